@@ -1,0 +1,150 @@
+//! Runs script files, on the library or on real OpenGL, and random sequences.
+
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+
+use clap::Parser;
+use pollster::block_on;
+use replay::setup::{Gpu, Options, parse_samples};
+use replay::{Machine, Player, Script, files};
+use wgpu_gl_query::SampleCounting;
+
+/// Runs call scripts. WGPU_BACKEND and WGPU_ADAPTER_NAME choose the adapter.
+#[derive(Debug, Parser)]
+#[command(name = "replay")]
+struct Arguments {
+    /// Script files, or folders of them.
+    #[arg(required_unless_present = "fuzz")]
+    paths: Vec<PathBuf>,
+    /// Print `LINE: RESULT` for each call of one script that gives a value or an error.
+    #[arg(long)]
+    print: bool,
+    /// How samples are counted: auto, native or emulated.
+    #[arg(long, default_value = "auto", value_parser = parse_samples)]
+    samples: SampleCounting,
+    /// Ask for WebGPU's default limits, and no optional feature but TIMESTAMP_QUERY.
+    #[arg(long)]
+    baseline: bool,
+    /// Run on real OpenGL instead of the library.
+    #[cfg(target_os = "linux")]
+    #[arg(long, conflicts_with_all = ["samples", "baseline", "fuzz"])]
+    driver: Option<replay::opengl::Driver>,
+    /// Set for the process that runs one script on a driver.
+    #[arg(long, hide = true)]
+    child: bool,
+    /// Compare the library with the CPU model on this many random sequences.
+    #[arg(long, value_name = "COUNT", conflicts_with_all = ["paths", "print"])]
+    fuzz: Option<u32>,
+    /// The seed of those sequences.
+    #[arg(long, default_value_t = 0, requires = "fuzz")]
+    seed: u64,
+}
+
+pub fn main() -> ExitCode {
+    env_logger::init();
+    match run(&Arguments::parse()) {
+        Ok(true) => ExitCode::SUCCESS,
+        Ok(false) => ExitCode::FAILURE,
+        Err(error) => {
+            eprintln!("replay: {error}");
+            ExitCode::from(2)
+        }
+    }
+}
+
+/// Tells whether everything passed.
+fn run(arguments: &Arguments) -> Result<bool, String> {
+    let paths = files::find(&arguments.paths)?;
+    if arguments.print && paths.len() != 1 {
+        return Err("--print takes one file".to_owned());
+    }
+    #[cfg(target_os = "linux")]
+    if let Some(driver) = arguments.driver {
+        return on_opengl(driver, arguments, &paths);
+    }
+    let gpu = block_on(Gpu::new(Options { samples: arguments.samples, baseline: arguments.baseline }))?;
+    let player = |script: &Script| Player::new(&gpu, script.profile).map_err(|error| error.to_string());
+    if arguments.print {
+        let script = files::load(&paths[0])?;
+        let mut player = player(&script)?;
+        print_results(&paths[0], &script, &mut player)?;
+        return block_on(player.finish()).pop().map_or(Ok(true), Err);
+    }
+    println!("{}", gpu.describe());
+    match arguments.fuzz {
+        Some(count) => fuzz(&gpu, arguments.seed, count),
+        None => Ok(check_all(&paths, |path, script| {
+            Ok(block_on(player(script)?.check(&path.display().to_string(), script)))
+        })),
+    }
+}
+
+fn print_results(path: &Path, script: &Script, machine: &mut impl Machine) -> Result<(), String> {
+    for row in block_on(replay::run(script, machine)).map_err(|error| format!("{}:{error}", path.display()))? {
+        row.result.iter().for_each(|result| println!("{}: {result}", row.line()));
+    }
+    Ok(())
+}
+
+/// Prints the problems that `check` finds in each script, and the totals.
+fn check_all(paths: &[PathBuf], check: impl Fn(&Path, &Script) -> Result<Vec<String>, String>) -> bool {
+    let mut failed = 0;
+    for path in paths {
+        let problems = files::load(path)
+            .and_then(|script| check(path, &script).map_err(|error| format!("{}: {error}", path.display())));
+        let problems = problems.unwrap_or_else(|error| vec![error]);
+        problems.iter().for_each(|problem| println!("{problem}"));
+        failed += usize::from(!problems.is_empty());
+    }
+    println!("{} passed, {failed} failed", paths.len() - failed);
+    failed == 0
+}
+
+fn fuzz(gpu: &Gpu, seed: u64, count: u32) -> Result<bool, String> {
+    let Err(failure) = block_on(replay::fuzz::run(gpu, seed, count)) else {
+        println!("{count} passed, 0 failed");
+        return Ok(true);
+    };
+    let path = format!("fuzz-{seed}.glq");
+    std::fs::write(&path, &failure.script).map_err(|error| format!("{path}: {error}"))?;
+    println!("{}\nthe shortest failing sequence is in {path}", failure.problems.join("\n"));
+    Ok(false)
+}
+
+/// Each script gets a process of its own, as Mesa fixes its version once in each.
+#[cfg(target_os = "linux")]
+fn on_opengl(driver: replay::opengl::Driver, arguments: &Arguments, paths: &[PathBuf]) -> Result<bool, String> {
+    use replay::opengl::{OpenGl, Witness};
+
+    if arguments.child {
+        let script = files::load(&paths[0])?;
+        let mut witness = Witness::new(OpenGl::new(driver, script.profile)?)?;
+        if arguments.print {
+            print_results(&paths[0], &script, &mut witness)?;
+        } else {
+            replay::mismatches(&paths[0].display().to_string(), block_on(replay::run(&script, &mut witness)))
+                .iter()
+                .for_each(|line| println!("{line}"));
+        }
+        return Ok(true);
+    }
+    let lines_of_child = |path: &Path, script: &Script| {
+        let mut child = driver.child(script.profile).map_err(|error| error.to_string())?;
+        child
+            .args(["--child", "--driver", driver.name()])
+            .args(arguments.print.then_some("--print"))
+            .arg("--")
+            .arg(path);
+        let output = child.output().map_err(|error| error.to_string())?;
+        if !output.status.success() {
+            return Err(format!("{}: {}", output.status, String::from_utf8_lossy(&output.stderr).trim()));
+        }
+        Ok(String::from_utf8_lossy(&output.stdout).lines().map(str::to_owned).collect::<Vec<_>>())
+    };
+    if arguments.print {
+        lines_of_child(&paths[0], &files::load(&paths[0])?)?.iter().for_each(|line| println!("{line}"));
+        return Ok(true);
+    }
+    println!("driver: {}", driver.name());
+    Ok(check_all(paths, lines_of_child))
+}

@@ -1,0 +1,101 @@
+//! Chooses the adapter, and opens its device.
+
+use std::sync::{Arc, Mutex};
+
+use wgpu_gl_query::{Context, ContextDescriptor, SampleCounting};
+
+/// How the library is set up.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Options {
+    /// How samples are counted.
+    pub samples: SampleCounting,
+    /// WebGPU's default limits, and no optional feature but `TIMESTAMP_QUERY`.
+    pub baseline: bool,
+}
+
+impl Options {
+    /// Reads `REPLAY_SAMPLES` and `REPLAY_BASELINE`, through which the tests are set up.
+    pub fn from_env() -> Result<Self, String> {
+        let samples = std::env::var("REPLAY_SAMPLES").map_or(Ok(SampleCounting::Auto), |word| parse_samples(&word))?;
+        Ok(Self { samples, baseline: std::env::var_os("REPLAY_BASELINE").is_some() })
+    }
+}
+
+/// Parses `auto`, `native` or `emulated`.
+pub fn parse_samples(word: &str) -> Result<SampleCounting, String> {
+    match word {
+        "auto" => Ok(SampleCounting::Auto),
+        "native" => Ok(SampleCounting::Native),
+        "emulated" => Ok(SampleCounting::Emulated),
+        _ => Err(format!("`{word}` is not auto, native or emulated")),
+    }
+}
+
+/// The adapter that `WGPU_BACKEND` and `WGPU_ADAPTER_NAME` choose.
+pub async fn adapter() -> Result<wgpu::Adapter, String> {
+    let instance = wgpu::Instance::new(wgpu::InstanceDescriptor::new_without_display_handle_from_env());
+    let Ok(name) = std::env::var("WGPU_ADAPTER_NAME") else {
+        return instance
+            .request_adapter(&wgpu::RequestAdapterOptions::default())
+            .await
+            .map_err(|error| format!("no adapter: {error}"));
+    };
+    let adapters = instance.enumerate_adapters(wgpu::Backends::all()).await;
+    let chosen =
+        adapters.into_iter().find(|adapter| adapter.get_info().name.to_lowercase().contains(&name.to_lowercase()));
+    chosen.ok_or_else(|| format!("no adapter has {name:?} in its name"))
+}
+
+/// An open device, which collects wgpu's errors instead of panicking.
+#[derive(Clone, Debug)]
+pub struct Gpu {
+    /// The device.
+    pub device: wgpu::Device,
+    /// Its queue.
+    pub queue: wgpu::Queue,
+    options: Options,
+    errors: Arc<Mutex<Vec<String>>>,
+}
+
+impl Gpu {
+    /// Opens a device with the library's optional features, as far as `options` allow.
+    pub async fn new(options: Options) -> Result<Self, String> {
+        let adapter = adapter().await?;
+        let (features, required_limits) = if options.baseline {
+            (wgpu::Features::TIMESTAMP_QUERY, wgpu::Limits::default())
+        } else {
+            (wgpu_gl_query::optional_features(), adapter.limits())
+        };
+        let descriptor = wgpu::DeviceDescriptor {
+            required_features: adapter.features() & features,
+            required_limits,
+            ..Default::default()
+        };
+        let (device, queue) = adapter.request_device(&descriptor).await.map_err(|error| error.to_string())?;
+        let errors = Arc::<Mutex<Vec<String>>>::default();
+        let sink = errors.clone();
+        device.on_uncaptured_error(Arc::new(move |error: wgpu::Error| {
+            sink.lock().iter_mut().for_each(|errors| errors.push(error.to_string()))
+        }));
+        Ok(Self { device, queue, options, errors })
+    }
+
+    /// The line that names the adapter.
+    pub fn describe(&self) -> String {
+        let info = self.device.adapter_info();
+        format!("adapter: {} ({})", if info.name.is_empty() { "unnamed" } else { &info.name }, info.backend)
+    }
+
+    /// wgpu's errors since the last call.
+    pub fn take_errors(&self) -> Vec<String> {
+        self.errors.lock().map(|mut errors| std::mem::take(&mut *errors)).unwrap_or_default()
+    }
+
+    pub(crate) fn context(&self, profile: wgpu_gl_query::Profile) -> Result<Context, wgpu_gl_query::Error> {
+        Context::new(
+            &self.device,
+            &self.queue,
+            &ContextDescriptor::default().with_profile(profile).with_sample_counting(self.options.samples),
+        )
+    }
+}

@@ -1,0 +1,31 @@
+// Rasterizes stream 0 as a list. Each vertex finds the input that emits it, and runs that again.
+
+var<private> wanted: u32;
+var<private> found: Emitted;
+
+fn deliver(primitive: u32, position: u32, is_odd: bool, vertex: Emitted) {
+    // As in wgpu's own strips, the oldest vertex stays first: flat varyings come from it.
+    let corner = select(position, 3u - position, is_odd && position > 0u);
+    if primitive * OUTPUT_CORNERS + corner == wanted {
+        found = vertex;
+    }
+}
+
+@vertex
+fn main(@builtin(vertex_index) vertex: u32) -> Emitted {
+    let primitive = vertex / OUTPUT_CORNERS;
+    var low = 0u;
+    var high = progress(PROGRESS_THREADS);
+    while high - low > 1u {
+        let middle = (low + high) / 2u;
+        if produced_before(middle).x <= primitive {
+            low = middle;
+        } else {
+            high = middle;
+        }
+    }
+    wanted = vertex;
+    produced = produced_before(low);
+    run_thread(low, primitive);
+    return found;
+}

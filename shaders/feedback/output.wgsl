@@ -1,0 +1,12 @@
+// The feedback buffer being written. The generated `store_vertex` calls `store_word`.
+
+@group(GROUP) @binding(4) var<storage, read_write> output: array<u32>;
+
+fn store_word(offset: u32, bits: u32) {
+    output[parameters.output_start + offset] = bits;
+}
+
+// Stores a vertex, counted from the first that this draw writes.
+fn capture_vertex(index: u32, vertex: Emitted) {
+    store_vertex(parameters.buffer, progress(PROGRESS_FIRST_VERTEX + parameters.stream) + index, vertex);
+}

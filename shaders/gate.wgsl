@@ -1,0 +1,44 @@
+// One thread a draw: zeroes its arguments if it must not run, and otherwise counts it.
+
+struct Parameters {
+    jobs: u32,
+    count: u32,
+}
+
+@group(0) @binding(0) var<uniform> parameters: Parameters;
+
+fn within(first: u32, count: u32, limit: u32) -> bool {
+    return limit == 0xffffffffu || (first <= limit && count <= limit - first);
+}
+
+// wgpu drops an indirect draw that reaches past its buffers, so such a draw counts for nothing.
+fn is_valid(job: u32, arguments: u32, flags: u32) -> bool {
+    let first_instance = word(arguments + 3u + (flags & INDEXED));
+    let draw_count = word(job + JOB_DRAW_COUNT);
+    return within(word(arguments + 2u), word(arguments), word(job + JOB_ELEMENT_LIMIT))
+        && within(first_instance, word(arguments + 1u), word(job + JOB_INSTANCE_LIMIT))
+        && (first_instance == 0u || (flags & NO_FIRST_INSTANCE) == 0u)
+        && (draw_count == 0u || word(job + JOB_DRAW_INDEX) < word(draw_count));
+}
+
+@compute @workgroup_size(WORKGROUP_SIZE)
+fn main(@builtin(global_invocation_id) id: vec3u) {
+    if thread_number(id) >= parameters.count {
+        return;
+    }
+    let job = parameters.jobs + thread_number(id) * JOB_WORDS;
+    let arguments = word(job + JOB_ARGUMENTS);
+    let flags = word(job + JOB_FLAGS);
+    let condition = word(job + JOB_CONDITION);
+    var runs = (flags & DISPATCH) != 0u || is_valid(job, arguments, flags);
+    if condition != 0u {
+        runs &= any(value_of(condition) != vec2u()) != ((flags & INVERTED) != 0u);
+    }
+    if !runs {
+        set_word(arguments, 0u);
+        set_word(arguments + 1u, 0u);
+    } else if (flags & RESTART) == 0u {
+        let vertices = word(arguments);
+        count_draw(job, vertices, primitives_in(flags, vertices), word(arguments + 1u));
+    }
+}

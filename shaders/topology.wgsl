@@ -1,0 +1,24 @@
+// The flags that describe a draw. Twins: plan::records::draw_flags.
+
+const INDEXED: u32 = 1u;
+const INVERTED: u32 = 2u;
+const STRIP: u32 = 4u;
+const RESTART: u32 = 8u;
+const NO_FIRST_INSTANCE: u32 = 16u;
+const DISPATCH: u32 = 32u;
+
+fn corners_of(flags: u32) -> u32 {
+    return max(flags >> 8u, 1u);
+}
+
+// Twin: Topology::primitives_in.
+fn primitives_in(flags: u32, vertices: u32) -> u32 {
+    let corners = corners_of(flags);
+    return select(vertices / corners, vertices - min(vertices, corners - 1u), (flags & STRIP) != 0u);
+}
+
+// Where a corner of a strip's primitive lies, from its first vertex. Every other triangle has
+// its first two corners swapped, which keeps its winding and its last vertex.
+fn strip_offset(corners: u32, primitive: u32, corner: u32) -> u32 {
+    return corner ^ u32(corners == 3u && corner < 2u && (primitive & 1u) == 1u);
+}

@@ -1,0 +1,177 @@
+//! Ends a batch: encodes it, adds its read-back, and submits it or hands it out.
+
+use std::sync::Arc;
+
+use crate::gpu::label;
+use crate::plan::Bank;
+use crate::results::{Cargo, Flight, Readback, Run, Stamps};
+use crate::{Context, Error, Target};
+
+/// The small buffers that submissions need, made at their first use.
+#[derive(Debug, Default)]
+pub(super) struct Submitter {
+    stamps: Option<Stamps>,
+    /// Always mapped. A request to map it again on submit fails just then, and so tells of the submit.
+    tripwire: Option<wgpu::Buffer>,
+}
+
+/// # Submission
+impl Context {
+    /// A plain encoder, for copies and for other libraries' passes, at this point of the commands.
+    ///
+    /// Timers measure what is recorded on it. No other query counts it, and no condition skips it.
+    /// Inside a pass, this breaks the pass.
+    pub fn encoder(&mut self) -> &mut wgpu::CommandEncoder {
+        self.encode();
+        self.encoder.commands()
+    }
+
+    fn encode(&mut self) {
+        if self.is_lost() {
+            self.recording.plan.finish(false);
+            self.recording.next_sheet();
+        } else {
+            self.encoder.encode(&mut self.recording);
+        }
+    }
+
+    /// Submits what has been recorded, and takes in the results that have arrived. Never blocks.
+    ///
+    /// Active queries, the condition and an open pass all carry on.
+    #[doc(alias = "glFlush")]
+    pub fn flush(&mut self) {
+        self.submit(false);
+    }
+
+    fn submit(&mut self, force_flight: bool) {
+        self.results.poll();
+        if let Some((commands, turn)) = self.seal(force_flight) {
+            let index = self.gpu.queue.submit([commands.finish()]);
+            match turn {
+                Sealed::Flight(flight) => {
+                    flight.turn.note_submitted();
+                    flight.set_index(index);
+                }
+                Sealed::Untracked(turn) => turn.note_submitted(),
+            }
+        }
+    }
+
+    /// As [`flush`](Self::flush), but hands you the command buffers to submit.
+    ///
+    /// Submit them before any later ones of this context. If they are dropped or overtaken, the
+    /// queries that they were part of report [`Error::NotSubmitted`].
+    #[must_use = "nothing runs until the command buffers are submitted"]
+    pub fn finish(&mut self) -> Vec<wgpu::CommandBuffer> {
+        self.results.poll();
+        let Some((commands, sealed)) = self.seal(false) else {
+            return Vec::new();
+        };
+        if let Sealed::Flight(flight) = sealed {
+            let tripwire = self.submitter.tripwire.get_or_insert_with(|| {
+                self.gpu.note_created();
+                let usage = wgpu::BufferUsages::MAP_WRITE;
+                self.gpu.device.create_buffer(&wgpu::BufferDescriptor {
+                    label: label!("tripwire"),
+                    size: 8,
+                    usage,
+                    mapped_at_creation: true,
+                })
+            });
+            // The sheets stay out of their pools for as long as the commands could still run.
+            let (turn, sheets): (_, Vec<_>) = (flight.turn.clone(), flight.sheets().cloned().collect());
+            commands.map_buffer_on_submit(tripwire, wgpu::MapMode::Write, .., move |_| {
+                turn.note_submitted();
+                drop(sheets);
+            });
+        }
+        vec![commands.finish()]
+    }
+
+    /// Flushes, and blocks until the GPU has finished. Every ended query then has its result.
+    ///
+    /// # Errors
+    /// If commands that [`finish`](Self::finish) handed out are not submitted.
+    #[cfg(not(target_family = "wasm"))]
+    #[doc(alias = "glFinish")]
+    pub fn wait_idle(&mut self) -> Result<(), Error> {
+        let batch = self.submit_all()?;
+        self.encoder.counters.cpu_waits += u64::from(self.results.wait(batch)?);
+        Ok(())
+    }
+
+    /// Flushes, and gives a future that completes when the GPU has finished.
+    ///
+    /// # Errors
+    /// If commands that [`finish`](Self::finish) handed out are not submitted, or wgpu refused the
+    /// commands that were flushed.
+    #[doc(alias = "glFinish")]
+    pub fn wait_idle_async(&mut self) -> impl Future<Output = Result<(), Error>> + use<> {
+        let future = self.submit_all().map(|batch| {
+            self.results.complete(Run { last_batch: Some(batch), ..Run::new(Target::AnySamplesPassed, batch) })
+        });
+        async move { future?.await.map(drop) }
+    }
+
+    /// Submits a batch that is sure to have a flight, and returns its number.
+    fn submit_all(&mut self) -> Result<u64, Error> {
+        crate::error::require(!self.results.is_held_up(), || Error::NotSubmitted)?;
+        self.submit(true);
+        self.check_alive()?;
+        Ok(self.results.batch - 1)
+    }
+
+    /// Ends the batch. It gets a flight only if something depends on how it goes.
+    fn seal(&mut self, force_flight: bool) -> Option<(wgpu::CommandEncoder, Sealed)> {
+        self.encode();
+        self.recording.plan.next_submission();
+        self.encoder.tools.pools.age();
+        let sheets = std::mem::take(&mut self.encoder.sheets);
+        let has_dependents = force_flight || !self.results.dependents.runs.is_empty();
+        if has_dependents {
+            self.encoder.commands();
+        }
+        let commands = self.encoder.take_commands();
+        if self.is_lost() {
+            self.results.dependents = Default::default();
+            return None;
+        }
+        let mut commands = commands?;
+        self.encoder.counters.submissions += 1;
+        self.results.dependents.runs.extend(self.queries.all_active().map(|active| active.result));
+        let (turn, needs) = self.results.close_batch();
+        if !force_flight && sheets.is_empty() && self.results.dependents.runs.is_empty() {
+            return Some((commands, Sealed::Untracked(turn)));
+        }
+
+        let stamps = self.submitter.stamps.get_or_insert_with(|| Stamps::new(&self.gpu));
+        let pools = &self.encoder.tools.pools;
+        let is_late = self.gpu.capabilities.workarounds.late_timestamp_resolve
+            && sheets.iter().any(|sheet| sheet.timestamp_slots > 0);
+        let readback = Readback::new(pools, stamps, &mut commands, if is_late { &[] } else { &sheets });
+        let late = is_late.then(|| {
+            let mut commands = self
+                .gpu
+                .device
+                .create_command_encoder(&wgpu::CommandEncoderDescriptor { label: label!("late resolve") });
+            sheets.iter().for_each(|sheet| sheet.resolve(&mut commands, Bank::Timestamp, 0..sheet.timestamp_slots));
+            let readback = Readback::new(pools, stamps, &mut commands, &sheets);
+            (commands.finish(), readback)
+        });
+        self.encoder.counters.submissions += u64::from(is_late);
+        let flight = Arc::new(Flight::new(
+            turn,
+            self.recording.plan.sheet,
+            sheets,
+            Cargo { readback, late, needs, index: None },
+        ));
+        self.results.launch(flight.clone());
+        Some((commands, Sealed::Flight(flight)))
+    }
+}
+
+/// What is to be told when a batch is submitted.
+enum Sealed {
+    Flight(Arc<Flight>),
+    Untracked(crate::results::Turn),
+}

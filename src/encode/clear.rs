@@ -1,0 +1,114 @@
+//! The pipelines that clear by drawing, so that scissor, masks and the condition apply.
+
+use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
+use wgpu::{ColorWrites, TextureFormat, TextureSampleType};
+
+use crate::gpu::{Gpu, label, wgsl};
+use crate::plan::ClearAspect;
+use crate::record::Attachments;
+
+/// Everything that a clear's pipeline depends on.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(super) struct ClearKey {
+    aspect: ClearAspect,
+    colors: SmallVec<[Option<TextureFormat>; 8]>,
+    depth_stencil: Option<TextureFormat>,
+    samples: u32,
+    multiview_mask: Option<std::num::NonZeroU32>,
+}
+
+impl ClearKey {
+    pub fn new(aspect: ClearAspect, attachments: &Attachments, tally: Option<TextureFormat>) -> Self {
+        let mut colors = attachments.color_formats.clone();
+        if let Some(format) = tally {
+            crate::pipeline::insert_tally(&mut colors, format);
+        }
+        Self {
+            aspect,
+            colors,
+            depth_stencil: attachments.depth_texture().map(wgpu::Texture::format),
+            samples: attachments.samples(),
+            multiview_mask: attachments.multiview_mask,
+        }
+    }
+}
+
+/// The clear shader for one colour target.
+pub(crate) fn clear_source(target: u32) -> String {
+    format!("const TARGET = {target}u;\n{}", wgsl!("full_screen", "clear"))
+}
+
+/// The clear pipelines made so far.
+#[derive(Debug, Default)]
+pub(super) struct ClearPipelines(FxHashMap<ClearKey, wgpu::RenderPipeline>);
+
+impl ClearPipelines {
+    pub fn get(&mut self, gpu: &Gpu, key: ClearKey) -> &wgpu::RenderPipeline {
+        self.0.entry(key).or_insert_with_key(|key| create(gpu, key))
+    }
+}
+
+fn create(gpu: &Gpu, key: &ClearKey) -> wgpu::RenderPipeline {
+    let mut targets: Vec<_> = key
+        .colors
+        .iter()
+        .map(|format| {
+            format.map(|format| wgpu::ColorTargetState { format, blend: None, write_mask: ColorWrites::empty() })
+        })
+        .collect();
+    let mut stencil = wgpu::StencilState::default();
+    let (mut location, mut entry_point) = (0, "no_output");
+    match key.aspect {
+        ClearAspect::Color { index, mask } => {
+            if let Some(Some(target)) = targets.get_mut(index as usize) {
+                target.write_mask = mask;
+                location = index;
+                entry_point = match target.format.sample_type(None, None) {
+                    Some(TextureSampleType::Uint) => "uint_color",
+                    Some(TextureSampleType::Sint) => "sint_color",
+                    _ => "float_color",
+                };
+            }
+        }
+        ClearAspect::Depth => entry_point = "depth",
+        ClearAspect::Stencil { mask } => {
+            let face =
+                wgpu::StencilFaceState { pass_op: wgpu::StencilOperation::Replace, ..wgpu::StencilFaceState::IGNORE };
+            stencil = wgpu::StencilState { front: face, back: face, read_mask: 0, write_mask: mask };
+        }
+    }
+    let module = gpu.wgsl_module(label!("clear"), &clear_source(location));
+    gpu.note_created();
+    gpu.device.create_render_pipeline(&wgpu::RenderPipelineDescriptor {
+        label: label!("clear"),
+        layout: None,
+        vertex: wgpu::VertexState {
+            module: &module,
+            entry_point: None,
+            compilation_options: wgpu::PipelineCompilationOptions::default(),
+            buffers: &[Some(wgpu::VertexBufferLayout {
+                array_stride: 16,
+                step_mode: wgpu::VertexStepMode::Instance,
+                attributes: &wgpu::vertex_attr_array![0 => Uint32x4],
+            })],
+        },
+        primitive: super::FULL_SCREEN,
+        depth_stencil: key.depth_stencil.map(|format| wgpu::DepthStencilState {
+            format,
+            depth_write_enabled: format.has_depth_aspect().then_some(key.aspect == ClearAspect::Depth),
+            depth_compare: format.has_depth_aspect().then_some(wgpu::CompareFunction::Always),
+            stencil,
+            bias: wgpu::DepthBiasState::default(),
+        }),
+        multisample: wgpu::MultisampleState { count: key.samples, ..Default::default() },
+        fragment: Some(wgpu::FragmentState {
+            module: &module,
+            entry_point: Some(entry_point),
+            compilation_options: wgpu::PipelineCompilationOptions::default(),
+            targets: &targets,
+        }),
+        multiview_mask: key.multiview_mask,
+        cache: None,
+    })
+}

@@ -1,0 +1,77 @@
+//! Replays a piece of a compute pass.
+
+use super::{PassTimestamps, SheetEncoder};
+use crate::plan::{Bank, Grid, Op, Piece};
+use crate::record::Handles;
+
+impl SheetEncoder<'_> {
+    pub(super) fn compute_piece(&mut self, piece: &Piece, label: wgpu::Label<'_>, timestamps: PassTimestamps<'_>) {
+        self.count_piece(piece);
+        let timestamp_writes = timestamps.map(|(query_set, begin, end)| wgpu::ComputePassTimestampWrites {
+            query_set,
+            beginning_of_pass_write_index: begin,
+            end_of_pass_write_index: end,
+        });
+        let mut pass = self
+            .commands()
+            .begin_compute_pass(&wgpu::ComputePassDescriptor { label, timestamp_writes })
+            .forget_lifetime();
+        for position in self.bound.positions() {
+            self.compute_op(&mut pass, self.plan.ops[position as usize]);
+        }
+        for position in piece.ops.clone() {
+            let op = self.plan.ops[position];
+            self.bound.note(position, &op);
+            self.compute_op(&mut pass, op);
+        }
+        if !piece.last {
+            (0..self.bound.open_debug_groups()).for_each(|_| pass.pop_debug_group());
+        }
+    }
+
+    fn compute_op(&self, pass: &mut wgpu::ComputePass<'_>, op: Op) {
+        let handles = self.handles;
+        match op {
+            Op::SetComputePipeline(id) => pass.set_pipeline(&handles.compute_pipelines[id as usize]),
+            Op::SetBindGroup { .. } | Op::SetImmediates { .. } => handles.bind_in_compute_pass(pass, op),
+            Op::PushDebugGroup(label) => pass.push_debug_group(&handles.text[label.range()]),
+            Op::PopDebugGroup => pass.pop_debug_group(),
+            Op::InsertDebugMarker(label) => pass.insert_debug_marker(&handles.text[label.range()]),
+            Op::WriteTimestamp { set, index } => pass.write_timestamp(&handles.query_sets[set as usize], index),
+            Op::Dispatch(Grid::Direct([x, y, z])) => pass.dispatch_workgroups(x, y, z),
+            Op::Dispatch(Grid::Indirect(place)) => {
+                pass.dispatch_workgroups_indirect(handles.buffer(place.buffer), place.offset)
+            }
+            Op::Dispatch(Grid::Arena(address)) => {
+                pass.dispatch_workgroups_indirect(&self.sheet().arena, 4 * u64::from(address))
+            }
+            Op::BeginStatistics(slot) => {
+                let (set, index) = self.sheet().locate(Bank::Statistics, slot);
+                pass.begin_pipeline_statistics_query(set, index);
+            }
+            Op::EndStatistics => pass.end_pipeline_statistics_query(),
+            Op::Timestamp(slot) => {
+                let (set, index) = self.sheet().locate(Bank::Timestamp, slot);
+                pass.write_timestamp(set, index);
+            }
+            _ => {}
+        }
+    }
+}
+
+impl Handles {
+    /// Repeats a command that binds a group or sets immediates, which both kinds of pass have.
+    pub fn bind_in_compute_pass(&self, pass: &mut wgpu::ComputePass<'_>, op: Op) {
+        match op {
+            Op::SetBindGroup { index, group, offsets } => {
+                pass.set_bind_group(
+                    index,
+                    group.map(|id| &self.bind_groups[id as usize]),
+                    &self.offsets[offsets.range()],
+                );
+            }
+            Op::SetImmediates { offset, bytes } => pass.set_immediates(offset, &self.bytes[bytes.range()]),
+            _ => {}
+        }
+    }
+}

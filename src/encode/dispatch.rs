@@ -1,0 +1,206 @@
+//! Runs kernels, and shows them the caller's buffers.
+
+use smallvec::SmallVec;
+use wgpu::{BindingResource, BufferUsages};
+
+use super::pool::{BufferLease, Purpose};
+use super::{Kernel, SheetEncoder, grid};
+use crate::gpu::label;
+use crate::plan::{Address, Indices, Jobs, Slice};
+
+/// Bytes for the parameters of one dispatch: the largest alignment that a device may ask for.
+const PARAMETER_BYTES: usize = 256;
+const PARAMETER_PAGE_BYTES: usize = 64 * PARAMETER_BYTES;
+
+/// Indices that one thread of `shaders/count_strips.wgsl` reads in a turn.
+const INDICES_PER_THREAD: u64 = 64;
+
+/// The parameters of a sheet's dispatches, uploaded when all are known.
+#[derive(Debug, Default)]
+pub(super) struct Parameters {
+    pub pages: Vec<BufferLease>,
+    bytes: Vec<u8>,
+}
+
+impl Parameters {
+    pub fn upload(&self, queue: &wgpu::Queue) {
+        for (page, bytes) in self.pages.iter().zip(self.bytes.chunks(PARAMETER_PAGE_BYTES)) {
+            queue.write_buffer(page, 0, bytes);
+        }
+    }
+}
+
+/// A range of a buffer that a kernel can bind.
+#[derive(Clone, Debug)]
+pub(crate) struct Window {
+    buffer: wgpu::Buffer,
+    offset: u64,
+    size: u64,
+}
+
+impl Window {
+    pub fn whole(buffer: &wgpu::Buffer) -> Self {
+        Self { buffer: buffer.clone(), offset: 0, size: buffer.size() }
+    }
+
+    pub fn binding(&self) -> BindingResource<'_> {
+        BindingResource::Buffer(wgpu::BufferBinding {
+            buffer: &self.buffer,
+            offset: self.offset,
+            size: wgpu::BufferSize::new(self.size),
+        })
+    }
+}
+
+/// Slices of the caller's buffers, as a kernel sees them.
+#[derive(Debug)]
+pub(crate) struct Source {
+    pub window: Window,
+    /// The byte in the window at which each slice starts.
+    pub starts: SmallVec<[u32; 4]>,
+    /// Holds the copy, if one was needed.
+    pub scratch: Option<BufferLease>,
+}
+
+impl Source {
+    /// The parameters that `shaders/indices.wgsl` takes: where index 0 would be, and its size.
+    pub fn index_format(&self, indices: Indices) -> [u32; 2] {
+        let origin = self.starts[0].wrapping_add(indices.origin.wrapping_sub(indices.slice.offset) as u32);
+        [origin, if indices.wide { 4 } else { 2 }]
+    }
+}
+
+impl SheetEncoder<'_> {
+    pub fn parameters(&mut self, words: &[u32]) -> Window {
+        let parameters = &mut self.parameters;
+        let start = parameters.bytes.len();
+        if start.is_multiple_of(PARAMETER_PAGE_BYTES) {
+            parameters.pages.push(self.tools.pools.buffer(Purpose::Parameters, PARAMETER_PAGE_BYTES as u64));
+        }
+        parameters.bytes.extend_from_slice(bytemuck::cast_slice(words));
+        parameters.bytes.resize(start + PARAMETER_BYTES, 0);
+        let buffer = parameters.pages[start / PARAMETER_PAGE_BYTES].clone();
+        Window { buffer, offset: (start % PARAMETER_PAGE_BYTES) as u64, size: PARAMETER_BYTES as u64 }
+    }
+
+    pub fn scratch(&self, bytes: u64) -> BufferLease {
+        self.tools.pools.buffer(Purpose::Scratch, bytes)
+    }
+
+    /// The compute pass that consecutive kernels share. Counts one dispatch.
+    pub fn kernel_pass(&mut self) -> &mut wgpu::ComputePass<'static> {
+        self.counters.dispatches += 1;
+        self.kernel_pass.get_or_insert_with(|| {
+            self.counters.passes += 1;
+            let descriptor = wgpu::ComputePassDescriptor { label: label!("kernels"), timestamp_writes: None };
+            self.commands.raw.begin_compute_pass(&descriptor).forget_lifetime()
+        })
+    }
+
+    /// Runs a kernel on the arena, with `resources` at bindings 2 and up.
+    pub fn dispatch(&mut self, kernel: Kernel, parameters: &[u32], resources: &[BindingResource<'_>], size: [u32; 2]) {
+        self.dispatch_on(&self.sheet().arena, kernel, parameters, resources, size);
+    }
+
+    fn dispatch_on(
+        &mut self,
+        target: &wgpu::Buffer,
+        kernel: Kernel,
+        parameters: &[u32],
+        resources: &[BindingResource<'_>],
+        size: [u32; 2],
+    ) {
+        let parameters = self.parameters(parameters);
+        let resources = [parameters.binding(), target.as_entire_binding()].into_iter().chain(resources.iter().cloned());
+        let entries: SmallVec<[_; 6]> =
+            resources.zip(0..).map(|(resource, binding)| wgpu::BindGroupEntry { binding, resource }).collect();
+        let (pipeline, layout) = self.tools.kernels.get(self.gpu, kernel).clone();
+        let group = layout.map(|layout| {
+            self.gpu.device.create_bind_group(&wgpu::BindGroupDescriptor {
+                label: label!("kernel"),
+                layout: &layout,
+                entries: &entries,
+            })
+        });
+        let pass = self.kernel_pass();
+        pass.set_pipeline(&pipeline);
+        pass.set_bind_group(0, group.as_ref(), &[]);
+        pass.dispatch_workgroups(size[0], size[1], 1);
+    }
+
+    /// Binds a slice in place. Returns the byte of the window at which it starts.
+    pub fn window(&self, slice: Slice) -> (Window, u32) {
+        let slack = slice.offset % u64::from(self.gpu.capabilities.limits.min_storage_buffer_offset_alignment);
+        (
+            Window {
+                buffer: self.handles.buffer(slice.buffer).clone(),
+                offset: slice.offset - slack,
+                size: slice.size + slack,
+            },
+            slack as u32,
+        )
+    }
+
+    /// Copies whole words from a buffer that has `COPY_SRC` or `STORAGE`.
+    fn copy(&mut self, source: Slice, destination: &wgpu::Buffer, offset: u64) {
+        let buffer = self.handles.buffer(source.buffer);
+        if source.size == 0 {
+            return;
+        }
+        if buffer.usage().contains(BufferUsages::COPY_SRC) {
+            return self.commands().copy_buffer_to_buffer(buffer, source.offset, destination, offset, source.size);
+        }
+        let (window, start) = self.window(source);
+        let words = (source.size / 4) as u32;
+        self.dispatch_on(
+            destination,
+            Kernel::Copy,
+            &[start / 4, (offset / 4) as u32, words],
+            &[window.binding()],
+            grid(words),
+        );
+    }
+
+    pub(super) fn fetch(&mut self, source: Slice, address: Address) {
+        self.copy(source, &self.sheet().arena, 4 * u64::from(address));
+    }
+
+    /// Shows slices of whole words to a kernel in one binding: in place if allowed and possible.
+    pub fn expose(&mut self, slices: &[Slice], allow_in_place: bool) -> Source {
+        if let &[slice] = slices
+            && allow_in_place
+            && slice.size > 0
+            && self.handles.buffer(slice.buffer).usage().contains(BufferUsages::STORAGE)
+        {
+            let (window, start) = self.window(slice);
+            return Source { window, starts: smallvec::smallvec![start], scratch: None };
+        }
+        let scratch = self.scratch(slices.iter().map(|slice| slice.size).sum());
+        let mut starts = SmallVec::new();
+        let mut end = 0;
+        for &slice in slices {
+            self.copy(slice, &scratch, end);
+            starts.push(end as u32);
+            end += slice.size;
+        }
+        Source { window: Window::whole(&scratch), starts, scratch: Some(scratch) }
+    }
+
+    pub(super) fn count_strips(&mut self, jobs: Jobs, indices: Indices) {
+        let source = self.expose(&[indices.slice], true);
+        let [origin, size] = source.index_format(indices);
+        // Many draws share the work between them, so each needs fewer threads.
+        let threads = (indices.slice.size / u64::from(size)).div_ceil(INDICES_PER_THREAD) as u32;
+        let width = grid(threads)[0].min((4096 / jobs.count).max(32));
+        let rows = self.gpu.capabilities.limits.max_compute_workgroups_per_dimension;
+        for first in (0..jobs.count).step_by(rows as usize) {
+            let parameters = [origin, size, jobs.address, first, width];
+            self.dispatch(
+                Kernel::CountStrips,
+                &parameters,
+                &[source.window.binding()],
+                [width, rows.min(jobs.count - first)],
+            );
+        }
+    }
+}

@@ -1,0 +1,126 @@
+//! The library's compute kernels, compiled on first use.
+
+use rustc_hash::FxHashMap;
+
+use crate::gpu::{Gpu, label, wgsl};
+
+/// Threads in a workgroup of every kernel.
+pub(crate) const WORKGROUP_SIZE: u32 = 64;
+
+/// Workgroups in a row of a grid. Twin: `shaders/grid.wgsl`.
+const GRID_WIDTH: u32 = 32768;
+
+/// A grid of at least this many threads, within WebGPU's limit on each dimension.
+pub(crate) fn grid(threads: u32) -> [u32; 2] {
+    let groups = threads.div_ceil(WORKGROUP_SIZE).max(1);
+    [groups.min(GRID_WIDTH), groups.div_ceil(GRID_WIDTH)]
+}
+
+/// One kernel. Binding 0 is its parameters, and binding 1 the arena unless it says otherwise.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Kernel {
+    /// Has no bindings.
+    Empty,
+    /// Binding 1 is the destination.
+    Copy,
+    Gate,
+    CountStrips,
+    Evaluate,
+    TallySum {
+        packed: bool,
+        multisampled: bool,
+    },
+    Scan,
+    StripTiles,
+    StripList,
+    Advance,
+}
+
+impl Kernel {
+    #[cfg(test)]
+    pub const ALL: [Self; 13] = [
+        Self::Empty,
+        Self::Copy,
+        Self::Gate,
+        Self::CountStrips,
+        Self::Evaluate,
+        Self::TallySum { packed: false, multisampled: false },
+        Self::TallySum { packed: false, multisampled: true },
+        Self::TallySum { packed: true, multisampled: false },
+        Self::TallySum { packed: true, multisampled: true },
+        Self::Scan,
+        Self::StripTiles,
+        Self::StripList,
+        Self::Advance,
+    ];
+
+    pub fn source(self) -> (wgpu::Label<'static>, &'static str) {
+        match self {
+            Self::Empty => (label!("empty"), wgsl!("empty")),
+            Self::Copy => (label!("copy"), wgsl!("grid", "copy")),
+            Self::Gate => (label!("gate"), wgsl!("grid", "wide", "arena", "topology", "value", "draw_job", "gate")),
+            Self::CountStrips => {
+                (label!("count strips"), wgsl!("wide", "arena", "topology", "indices", "draw_job", "count_strips"))
+            }
+            Self::Evaluate => (label!("evaluate"), wgsl!("grid", "wide", "arena", "value", "evaluate")),
+            Self::TallySum { packed: false, multisampled: false } => {
+                (label!("sum tally"), wgsl!("wide", "arena", "tally", "tally_texture", "tally_single"))
+            }
+            Self::TallySum { packed: false, multisampled: true } => {
+                (label!("sum tally"), wgsl!("wide", "arena", "tally", "tally_multisampled", "tally_single"))
+            }
+            Self::TallySum { packed: true, multisampled: false } => {
+                (label!("sum tally"), wgsl!("wide", "arena", "tally", "tally_texture", "tally_packed"))
+            }
+            Self::TallySum { packed: true, multisampled: true } => {
+                (label!("sum tally"), wgsl!("wide", "arena", "tally", "tally_multisampled", "tally_packed"))
+            }
+            Self::Scan => (label!("scan"), wgsl!("grid", "wide", "arena", "feedback/table", "feedback/scan")),
+            Self::StripTiles => (
+                label!("strip tiles"),
+                wgsl!(
+                    "grid",
+                    "wide",
+                    "arena",
+                    "topology",
+                    "indices",
+                    "feedback/progress",
+                    "feedback/strips",
+                    "feedback/strip_tiles"
+                ),
+            ),
+            Self::StripList => (
+                label!("strip list"),
+                wgsl!(
+                    "grid",
+                    "wide",
+                    "arena",
+                    "topology",
+                    "indices",
+                    "feedback/progress",
+                    "feedback/strips",
+                    "feedback/table",
+                    "feedback/strip_list"
+                ),
+            ),
+            Self::Advance => {
+                (label!("advance"), wgsl!("grid", "wide", "arena", "topology", "feedback/progress", "feedback/advance"))
+            }
+        }
+    }
+}
+
+/// The kernels compiled so far, each with the layout of its one bind group.
+#[derive(Debug, Default)]
+pub(crate) struct Kernels(FxHashMap<Kernel, (wgpu::ComputePipeline, Option<wgpu::BindGroupLayout>)>);
+
+impl Kernels {
+    pub fn get(&mut self, gpu: &Gpu, kernel: Kernel) -> &(wgpu::ComputePipeline, Option<wgpu::BindGroupLayout>) {
+        self.0.entry(kernel).or_insert_with(|| {
+            let (label, source) = kernel.source();
+            let pipeline = gpu.compute_pipeline(label, &gpu.wgsl_module(label, source), None);
+            let layout = (kernel != Kernel::Empty).then(|| pipeline.get_bind_group_layout(0));
+            (pipeline, layout)
+        })
+    }
+}

@@ -1,0 +1,247 @@
+//! Turns a plan into wgpu commands, with pooled objects and the library's kernels.
+
+mod clear;
+mod compute;
+mod dispatch;
+mod kernels;
+mod occlusion;
+mod pool;
+mod render;
+mod sheet;
+mod tally;
+mod timestamps;
+
+use std::sync::Arc;
+
+#[cfg(test)]
+pub(crate) use clear::clear_source;
+pub(crate) use dispatch::{Source, Window};
+pub(crate) use kernels::{Kernel, grid};
+pub(crate) use pool::{BufferLease, Lease, Pools, Purpose, Staging, Target, TargetKey};
+pub(crate) use sheet::Sheet;
+pub(crate) use tally::{SHADOW_FORMAT, tally_target};
+pub(crate) use timestamps::PAGE_SLOTS;
+
+use crate::Counters;
+use crate::feedback::GeometryBinding;
+use crate::gpu::{Gpu, label};
+use crate::plan::{Bank, Id, Piece, Plan, Step};
+use crate::record::{Bound, Handles, Pass, Recording, TimestampWrites};
+use occlusion::CommandEncoder;
+
+/// How the four vertices of `shaders/full_screen.wgsl` are drawn.
+const FULL_SCREEN: wgpu::PrimitiveState =
+    wgpu::PrimitiveState { topology: wgpu::PrimitiveTopology::TriangleStrip, ..wgpu::PrimitiveState::default() };
+
+/// The objects that encoding keeps from one sheet to the next.
+#[derive(Debug)]
+pub(crate) struct Tools {
+    pub pools: Pools,
+    kernels: kernels::Kernels,
+    clears: clear::ClearPipelines,
+    spread: Option<wgpu::RenderPipeline>,
+}
+
+/// Encodes sheets, one after the other, into the commands of the next submission.
+#[derive(Debug)]
+pub(crate) struct Encoder {
+    gpu: Arc<Gpu>,
+    pub tools: Tools,
+    pub counters: Counters,
+    commands: Option<CommandEncoder>,
+    /// The sheets in `commands` that have an arena.
+    pub sheets: Vec<Arc<Sheet>>,
+}
+
+impl Encoder {
+    pub fn new(gpu: &Arc<Gpu>) -> Self {
+        let tools =
+            Tools { pools: Pools::new(gpu), kernels: Default::default(), clears: Default::default(), spread: None };
+        Self { gpu: gpu.clone(), tools, counters: Counters::default(), commands: None, sheets: Vec::new() }
+    }
+
+    pub fn commands(&mut self) -> &mut wgpu::CommandEncoder {
+        &mut self.commands.get_or_insert_with(|| CommandEncoder::new(&self.gpu.device)).raw
+    }
+
+    pub fn take_commands(&mut self) -> Option<wgpu::CommandEncoder> {
+        self.commands.take().map(|commands| commands.raw)
+    }
+
+    /// Encodes what has been recorded, and empties the recording.
+    pub fn encode(&mut self, recording: &mut Recording) {
+        recording.plan.finish(!self.gpu.capabilities.workarounds.late_timestamp_resolve);
+        let Recording { plan, handles, passes, .. } = recording;
+        let sheet = Sheet::new(&self.gpu, &mut self.tools.pools, plan, &handles.imports);
+        if !plan.steps.is_empty() || sheet.is_some() {
+            keep_transient_attachments(plan, passes, &mut self.tools.pools);
+            let commands = self.commands.get_or_insert_with(|| CommandEncoder::new(&self.gpu.device));
+            if let Some(sheet) = &sheet {
+                sheet.upload(&self.gpu, &mut commands.raw, plan, &handles.imports);
+            }
+            let encoder = SheetEncoder {
+                gpu: &self.gpu,
+                tools: &mut self.tools,
+                counters: &mut self.counters,
+                commands,
+                plan,
+                handles,
+                passes,
+                sheet: sheet.as_ref(),
+                parameters: Default::default(),
+                kernel_pass: None,
+                bound: Bound::default(),
+                geometry: Vec::new(),
+            };
+            let parameter_pages = encoder.run();
+            self.sheets.extend(sheet.map(|mut sheet| {
+                sheet.parameter_pages = parameter_pages;
+                Arc::new(sheet)
+            }));
+        }
+        recording.next_sheet();
+    }
+}
+
+fn keep_transient_attachments(plan: &Plan, passes: &mut [Pass], pools: &mut Pools) {
+    for step in &plan.steps {
+        if let Step::Piece(piece) = step
+            && piece.first
+            && (!piece.last || piece.tally.is_some_and(|tally| tally.kind.shadow))
+            && let Some(attachments) = &mut passes[piece.pass as usize].attachments
+        {
+            attachments.make_durable(pools);
+        }
+    }
+}
+
+/// Encodes the steps of one plan.
+pub(crate) struct SheetEncoder<'a> {
+    pub gpu: &'a Gpu,
+    pub plan: &'a Plan,
+    pub handles: &'a Handles,
+    /// What the geometry draws of the next piece read, by the id of their job.
+    pub geometry: Vec<(Id, GeometryBinding)>,
+    tools: &'a mut Tools,
+    counters: &'a mut Counters,
+    commands: &'a mut CommandEncoder,
+    passes: &'a [Pass],
+    sheet: Option<&'a Sheet>,
+    parameters: dispatch::Parameters,
+    kernel_pass: Option<wgpu::ComputePass<'static>>,
+    /// The state that the caller's pass had at the end of its last piece.
+    bound: Bound,
+}
+
+/// The timestamps that one wgpu pass writes: the set, then the indices at its begin and end.
+type PassTimestamps<'a> = Option<(&'a wgpu::QuerySet, Option<u32>, Option<u32>)>;
+
+impl<'a> SheetEncoder<'a> {
+    pub fn sheet(&self) -> &'a Sheet {
+        self.sheet.expect("a plan with data or slots has a sheet")
+    }
+
+    /// The encoder, with no pass open on it.
+    fn commands(&mut self) -> &mut wgpu::CommandEncoder {
+        self.kernel_pass = None;
+        &mut self.commands.raw
+    }
+
+    fn run(mut self) -> Vec<BufferLease> {
+        for step in &self.plan.steps {
+            match *step {
+                Step::Piece(ref piece) => self.piece(piece),
+                Step::Timestamp { slot, .. } => self.timestamp(slot),
+                Step::Resolve { bank, ref slots } => self.sheet().resolve(self.commands(), bank, slots.clone()),
+                Step::Fetch { source, address } => self.fetch(source, address),
+                Step::Store { address, destination } => {
+                    let (arena, buffer) = (&self.sheet().arena, self.handles.buffer(destination.buffer));
+                    self.commands().copy_buffer_to_buffer(
+                        arena,
+                        4 * u64::from(address),
+                        buffer,
+                        destination.offset,
+                        destination.size,
+                    );
+                }
+                Step::Gate(jobs) => self.dispatch(Kernel::Gate, &[jobs.address, jobs.count], &[], grid(jobs.count)),
+                Step::CountStrips { jobs, indices } => self.count_strips(jobs, indices),
+                Step::Evaluate(jobs) => {
+                    self.dispatch(Kernel::Evaluate, &[jobs.address, jobs.count], &[], grid(jobs.count))
+                }
+                Step::Feedback(job) => self.feedback(job),
+            }
+        }
+        self.kernel_pass = None;
+        self.parameters.upload(&self.gpu.queue);
+        self.parameters.pages
+    }
+
+    fn piece(&mut self, piece: &Piece) {
+        let pass = &self.passes[piece.pass as usize];
+        let own = pass.timestamps.as_ref().and_then(|&TimestampWrites { ref set, begin, end }| {
+            let (begin, end) = (begin.filter(|_| piece.first), end.filter(|_| piece.last));
+            begin.or(end).map(|_| (set, begin, end))
+        });
+        // A wgpu pass writes to one set. A timestamp that it cannot take is written beside it.
+        let mut timestamps: PassTimestamps<'a> = own;
+        if let Some(slot) = piece.begin_timestamp {
+            let (set, index) = self.sheet().locate(Bank::Timestamp, slot);
+            match own {
+                None => timestamps = Some((set, Some(index), None)),
+                Some(_) => self.timestamp(slot),
+            }
+        }
+        let trailing = piece.end_timestamp.filter(|&slot| {
+            let (set, index) = self.sheet().locate(Bank::Timestamp, slot);
+            let (pass_set, _, end) = timestamps.get_or_insert((set, None, None));
+            let fits = *pass_set == set;
+            *end = if fits { Some(index) } else { *end };
+            !fits
+        });
+
+        let has_effect = piece.has_work || piece.first || timestamps.is_some();
+        match &pass.attachments {
+            Some(attachments) if !attachments.is_empty() && (has_effect || attachments.has_resolve_target()) => {
+                self.render_piece(piece, pass.label.as_deref(), attachments, timestamps);
+            }
+            None if has_effect => self.compute_piece(piece, pass.label.as_deref(), timestamps),
+            _ => {}
+        }
+        if piece.last {
+            self.bound.reset();
+        }
+        self.geometry.clear();
+        if let Some(slot) = trailing {
+            self.timestamp(slot);
+        }
+    }
+
+    fn count_piece(&mut self, piece: &Piece) {
+        self.counters.passes += 1;
+        self.counters.pass_breaks += u64::from(!piece.first);
+    }
+
+    /// Writes a timestamp between passes.
+    fn timestamp(&mut self, slot: u32) {
+        let (query_set, index) = self.sheet().locate(Bank::Timestamp, slot);
+        if self.gpu.capabilities.has(wgpu::Features::TIMESTAMP_QUERY_INSIDE_ENCODERS) {
+            return self.commands().write_timestamp(query_set, index);
+        }
+        self.counters.passes += 1;
+        self.counters.dispatches += 1;
+        let (kernel, _) = self.tools.kernels.get(self.gpu, Kernel::Empty).clone();
+        let writes = wgpu::ComputePassTimestampWrites {
+            query_set,
+            beginning_of_pass_write_index: None,
+            end_of_pass_write_index: Some(index),
+        };
+        let mut pass = self.commands().begin_compute_pass(&wgpu::ComputePassDescriptor {
+            label: label!("timestamp"),
+            timestamp_writes: Some(writes),
+        });
+        // Metal gives an empty pass no timestamp.
+        pass.set_pipeline(&kernel);
+        pass.dispatch_workgroups(1, 1, 1);
+    }
+}

@@ -1,0 +1,70 @@
+//! Adds `occlusionQuerySet` to the descriptor that wgpu hands the browser.
+//!
+//! Each method is shadowed on one object, for the length of one wgpu call. No prototype is
+//! touched, and a wgpu that passes the set on gets the same value written twice.
+
+use std::cell::RefCell;
+use std::rc::Rc;
+
+use js_sys::wasm_bindgen::closure::Closure;
+use js_sys::wasm_bindgen::{JsCast, JsValue};
+use js_sys::{Function, Reflect};
+
+/// A JavaScript object, or `undefined` on a backend other than WebGPU.
+pub(super) type Object = JsValue;
+
+/// Calls the method that was shadowed, with one argument.
+type Original<'a> = &'a dyn Fn(&JsValue) -> Result<JsValue, JsValue>;
+
+/// Runs `call` while `object.method(argument)` is `hook(original, argument)`.
+fn intercept<T>(
+    object: &JsValue,
+    method: &str,
+    hook: impl Fn(Original<'_>, JsValue) -> Result<JsValue, JsValue> + 'static,
+    call: impl FnOnce() -> T,
+) -> T {
+    let key = JsValue::from_str(method);
+    let Some(original) = Reflect::get(object, &key).ok().and_then(|value| value.dyn_into::<Function>().ok()) else {
+        return call();
+    };
+    let target: &js_sys::Object = object.unchecked_ref();
+    // The page may have a wrapper of its own there, which is called and then put back.
+    let own = js_sys::Object::get_own_property_descriptor(target, &key);
+    let this = object.clone();
+    let wrapper = Closure::<dyn Fn(JsValue) -> Result<JsValue, JsValue>>::new(move |argument: JsValue| {
+        hook(&|argument: &JsValue| original.call1(&this, argument), argument)
+    });
+    // These fail only on a frozen object, and then the browser reports the missing set.
+    let _ = Reflect::set(object, &key, wrapper.as_ref());
+    let result = call();
+    let _ = if own.is_undefined() {
+        Reflect::delete_property(target, &key)
+    } else {
+        Reflect::define_property(target, &key, own.unchecked_ref())
+    };
+    result
+}
+
+/// Runs `create`, and catches the object that it gets from `device.method(descriptor)`.
+pub(super) fn catch<T>(device: &wgpu::Device, method: &str, create: impl FnOnce() -> T) -> (T, Object) {
+    let Some(device) = device.as_webgpu() else {
+        return (create(), JsValue::UNDEFINED);
+    };
+    let caught = Rc::new(RefCell::new(JsValue::UNDEFINED));
+    let slot = caught.clone();
+    let hook = move |original: Original<'_>, descriptor: JsValue| {
+        original(&descriptor).inspect(|object| *slot.borrow_mut() = object.clone())
+    };
+    let created = intercept(device.as_ref(), method, hook, create);
+    (created, caught.replace(JsValue::UNDEFINED))
+}
+
+/// Runs `begin`, adding `set` to the descriptor of the render pass that it begins.
+pub(super) fn with_occlusion_set<T>(encoder: &Object, set: &Object, begin: impl FnOnce() -> T) -> T {
+    let set = set.clone();
+    let hook = move |original: Original<'_>, descriptor: JsValue| {
+        Reflect::set(&descriptor, &JsValue::from_str("occlusionQuerySet"), &set)?;
+        original(&descriptor)
+    };
+    intercept(encoder, "beginRenderPass", hook, begin)
+}

@@ -1,0 +1,270 @@
+//! Reuses buffers, textures and query sets. A lease returns its item when it is dropped.
+
+use std::hash::Hash;
+use std::sync::atomic::Ordering;
+use std::sync::{Arc, Mutex, Weak};
+
+use rustc_hash::FxHashMap;
+use wgpu::{BufferUsages, TextureUsages};
+
+use super::occlusion::QuerySet;
+use super::timestamps::TimestampPages;
+use crate::gpu::{Gpu, label, lock};
+use crate::plan::Bank;
+
+/// Submissions that an item may go unused for before it is freed.
+pub(super) const IDLE_SUBMISSIONS: u64 = 64;
+
+/// Counts towards [`Counters::pooled_bytes`](crate::Counters::pooled_bytes) while it lives.
+#[derive(Debug)]
+pub(super) struct Weight {
+    bytes: u64,
+    gpu: Arc<Gpu>,
+}
+
+impl Weight {
+    pub fn new(gpu: &Arc<Gpu>, bytes: u64) -> Self {
+        gpu.note_created();
+        gpu.pooled_bytes.fetch_add(bytes, Ordering::Relaxed);
+        Self { bytes, gpu: gpu.clone() }
+    }
+}
+
+impl Drop for Weight {
+    fn drop(&mut self) {
+        self.gpu.pooled_bytes.fetch_sub(self.bytes, Ordering::Relaxed);
+    }
+}
+
+#[derive(Debug)]
+struct Shelf<K, T> {
+    /// Each with the time at which it came back, the latest last.
+    idle: FxHashMap<K, Vec<(T, Weight, u64)>>,
+    now: u64,
+}
+
+#[derive(Debug)]
+struct Pool<K, T>(Arc<Mutex<Shelf<K, T>>>);
+
+impl<K: Copy + Eq + Hash, T: Clone> Pool<K, T> {
+    fn new() -> Self {
+        Self(Arc::new(Mutex::new(Shelf { idle: FxHashMap::default(), now: 0 })))
+    }
+
+    fn take(&self, key: K, create: impl FnOnce() -> (T, Weight)) -> Lease<K, T> {
+        let idle = lock(&self.0).idle.get_mut(&key).and_then(Vec::pop);
+        let (item, weight) = idle.map_or_else(create, |(item, weight, _)| (item, weight));
+        Lease { key, item, weight: Some(weight), home: Arc::downgrade(&self.0) }
+    }
+
+    fn age(&self) {
+        let shelf = &mut *lock(&self.0);
+        shelf.now += 1;
+        if shelf.now.is_multiple_of(IDLE_SUBMISSIONS / 4) {
+            shelf.idle.retain(|_, items| {
+                items.retain(|&(_, _, returned)| shelf.now - returned < IDLE_SUBMISSIONS);
+                !items.is_empty()
+            });
+        }
+    }
+}
+
+/// The use of a pooled item.
+#[derive(Debug)]
+pub(crate) struct Lease<K: Copy + Eq + Hash, T: Clone> {
+    key: K,
+    item: T,
+    weight: Option<Weight>,
+    home: Weak<Mutex<Shelf<K, T>>>,
+}
+
+impl<K: Copy + Eq + Hash, T: Clone> Lease<K, T> {
+    /// Has the item freed, and not reused, when the lease ends.
+    pub fn spoil(&mut self) {
+        self.home = Weak::new();
+    }
+}
+
+impl<K: Copy + Eq + Hash, T: Clone> std::ops::Deref for Lease<K, T> {
+    type Target = T;
+
+    fn deref(&self) -> &T {
+        &self.item
+    }
+}
+
+impl<K: Copy + Eq + Hash, T: Clone> std::ops::DerefMut for Lease<K, T> {
+    fn deref_mut(&mut self) -> &mut T {
+        &mut self.item
+    }
+}
+
+impl<K: Copy + Eq + Hash, T: Clone> Drop for Lease<K, T> {
+    fn drop(&mut self) {
+        if let (Some(home), Some(weight)) = (self.home.upgrade(), self.weight.take()) {
+            let shelf = &mut *lock(&home);
+            shelf.idle.entry(self.key).or_default().push((self.item.clone(), weight, shelf.now));
+        }
+    }
+}
+
+/// What a pooled buffer is for.
+///
+/// The kinds never trade buffers. Arenas and parameters are filled by `Queue::write_buffer`, which
+/// overtakes recorded commands, so they are held until their sheet is done. Scratch is touched
+/// only in command order, and is free again as soon as its commands are encoded.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Purpose {
+    Arena,
+    Parameters,
+    Scratch,
+}
+
+pub(crate) type BufferLease = Lease<(Purpose, u64), wgpu::Buffer>;
+pub(crate) type QuerySetLease = Lease<(bool, u32), QuerySet>;
+
+/// A buffer that results are mapped from.
+#[derive(Clone, Debug)]
+pub(crate) struct Staging {
+    pub buffer: wgpu::Buffer,
+    /// The stamp that its last use left in it.
+    pub stamp: u64,
+}
+
+/// Describes a pooled attachment.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct TargetKey {
+    pub format: wgpu::TextureFormat,
+    pub size: [u32; 2],
+    pub samples: u32,
+    /// Besides `RENDER_ATTACHMENT`.
+    pub usage: TextureUsages,
+}
+
+impl TargetKey {
+    pub fn like(texture: &wgpu::Texture, usage: TextureUsages) -> Self {
+        Self {
+            format: texture.format(),
+            size: [texture.width(), texture.height()],
+            samples: texture.sample_count(),
+            usage,
+        }
+    }
+}
+
+/// A pooled attachment.
+#[derive(Clone, Debug)]
+pub(crate) struct Target {
+    pub view: wgpu::TextureView,
+}
+
+/// All of one context's pools.
+#[derive(Debug)]
+pub(crate) struct Pools {
+    gpu: Arc<Gpu>,
+    buffers: Pool<(Purpose, u64), wgpu::Buffer>,
+    staging: Pool<u64, Staging>,
+    query_sets: Pool<(bool, u32), QuerySet>,
+    targets: Pool<TargetKey, Target>,
+    pub timestamps: TimestampPages,
+}
+
+impl Pools {
+    pub fn new(gpu: &Arc<Gpu>) -> Self {
+        Self {
+            gpu: gpu.clone(),
+            buffers: Pool::new(),
+            staging: Pool::new(),
+            query_sets: Pool::new(),
+            targets: Pool::new(),
+            timestamps: TimestampPages::default(),
+        }
+    }
+
+    /// Frees what has gone unused. Call it once for each submission.
+    pub fn age(&mut self) {
+        self.buffers.age();
+        self.staging.age();
+        self.query_sets.age();
+        self.targets.age();
+        self.timestamps.age();
+    }
+
+    /// Sizes are powers of two, so that frames of about the same size share buffers.
+    fn size_class(&self, bytes: u64) -> u64 {
+        let limits = &self.gpu.capabilities.limits;
+        bytes
+            .max(256)
+            .next_power_of_two()
+            .min(limits.max_storage_buffer_binding_size.min(limits.max_buffer_size) & !3)
+            .max(bytes)
+    }
+
+    fn create_buffer(&self, label: wgpu::Label<'_>, size: u64, usage: BufferUsages) -> (wgpu::Buffer, Weight) {
+        let descriptor =
+            wgpu::BufferDescriptor { label, size, usage: usage | BufferUsages::COPY_DST, mapped_at_creation: false };
+        (self.gpu.device.create_buffer(&descriptor), Weight::new(&self.gpu, size))
+    }
+
+    pub fn buffer(&self, purpose: Purpose, bytes: u64) -> BufferLease {
+        let size = self.size_class(bytes);
+        let storage = BufferUsages::STORAGE | BufferUsages::COPY_SRC;
+        self.buffers.take((purpose, size), || match purpose {
+            Purpose::Arena => self.create_buffer(
+                label!("arena"),
+                size,
+                storage | BufferUsages::INDIRECT | BufferUsages::VERTEX | BufferUsages::QUERY_RESOLVE,
+            ),
+            Purpose::Parameters => self.create_buffer(label!("parameters"), size, BufferUsages::UNIFORM),
+            Purpose::Scratch => self.create_buffer(label!("scratch"), size, storage),
+        })
+    }
+
+    pub fn staging(&self, bytes: u64) -> Lease<u64, Staging> {
+        let size = self.size_class(bytes);
+        self.staging.take(size, || {
+            let (buffer, weight) = self.create_buffer(label!("read-back"), size, BufferUsages::MAP_READ);
+            (Staging { buffer, stamp: 0 }, weight)
+        })
+    }
+
+    /// An occlusion or statistics set with at least `slots`.
+    pub fn query_set(&self, bank: Bank, slots: u32) -> QuerySetLease {
+        let is_occlusion = bank == Bank::Occlusion;
+        let count = slots.next_power_of_two().max(32);
+        let mut set = self.query_sets.take((is_occlusion, count), || {
+            let (label, ty) = match bank {
+                Bank::Occlusion => (label!("occlusion"), wgpu::QueryType::Occlusion),
+                _ => (label!("statistics"), wgpu::QueryType::PipelineStatistics(wgpu::PipelineStatisticsTypes::all())),
+            };
+            let set = QuerySet::new(&self.gpu.device, &wgpu::QuerySetDescriptor { label, ty, count });
+            (set, Weight::new(&self.gpu, u64::from(8 * count * bank.cells_per_slot())))
+        });
+        if is_occlusion && self.gpu.capabilities.workarounds.fresh_occlusion_sets {
+            set.spoil();
+        }
+        set
+    }
+
+    pub fn target(&self, key: TargetKey) -> Lease<TargetKey, Target> {
+        self.targets.take(key, || {
+            let size = wgpu::Extent3d { width: key.size[0], height: key.size[1], depth_or_array_layers: 1 };
+            let texture = self.gpu.device.create_texture(&wgpu::TextureDescriptor {
+                label: label!("attachment"),
+                size,
+                mip_level_count: 1,
+                sample_count: key.samples,
+                dimension: wgpu::TextureDimension::D2,
+                format: key.format,
+                usage: key.usage | TextureUsages::RENDER_ATTACHMENT,
+                view_formats: &[],
+                texture_binding_view_dimension: None,
+            });
+            let bytes = key.format.theoretical_memory_footprint(size) * u64::from(key.samples);
+            (
+                Target { view: texture.create_view(&wgpu::TextureViewDescriptor::default()) },
+                Weight::new(&self.gpu, bytes),
+            )
+        })
+    }
+}

@@ -1,0 +1,281 @@
+//! Replays a piece of a render pass.
+
+use super::clear::ClearKey;
+use super::{PassTimestamps, SheetEncoder};
+use crate::plan::{Bank, Call, ClearAspect, GateSource, Grid, Id, Op, Piece, Shading, SpecialDraw};
+use crate::record::{Attachments, Key};
+
+/// A wgpu pass that a piece is being replayed into.
+pub(super) struct Replay<'a> {
+    pub pass: wgpu::RenderPass<'static>,
+    pub piece: &'a Piece,
+    pub attachments: &'a Attachments,
+    /// The pass only counts, for the real one that follows.
+    pub is_shadow: bool,
+    /// Pipelines are set at their first draw: the caller's may not suit the piece's attachments.
+    pub pipeline: Pipeline,
+}
+
+/// The pipeline that the wgpu pass has.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Pipeline {
+    Callers,
+    Variant(Id),
+    Other,
+}
+
+impl SheetEncoder<'_> {
+    pub(super) fn render_piece(
+        &mut self,
+        piece: &Piece,
+        label: wgpu::Label<'_>,
+        attachments: &Attachments,
+        timestamps: PassTimestamps<'_>,
+    ) {
+        self.kernel_pass = None;
+        let tally = piece.tally.map(|tally| self.tally_textures(tally, attachments));
+        let mut colors = attachments.colors(piece);
+        match &tally {
+            Some(tally) if tally.is_shadow() => self.shadow_pass(piece, attachments, tally),
+            Some(tally) => _ = crate::pipeline::insert_tally(&mut colors, tally.attachment()),
+            None => {}
+        }
+        self.count_piece(piece);
+        let descriptor = wgpu::RenderPassDescriptor {
+            label,
+            color_attachments: &colors,
+            depth_stencil_attachment: attachments.depth_stencil(piece),
+            timestamp_writes: timestamps.map(|(query_set, begin, end)| wgpu::RenderPassTimestampWrites {
+                query_set,
+                beginning_of_pass_write_index: begin,
+                end_of_pass_write_index: end,
+            }),
+            occlusion_query_set: None,
+            multiview_mask: attachments.multiview_mask,
+        };
+        let set = piece.occlusion_set.map(|index| self.sheet().occlusion_set(index));
+        let pass = self.commands.begin_render_pass(descriptor, set);
+        self.replay(Replay { pass, piece, attachments, is_shadow: false, pipeline: Pipeline::Other });
+        if let Some(tally) = &tally {
+            self.sum_tally(tally);
+        }
+    }
+
+    /// Restores the state of the last piece, and replays this one.
+    pub(super) fn replay(&mut self, mut replay: Replay<'_>) {
+        let ops = &self.plan.ops;
+        for position in self.bound.positions() {
+            self.render_op(&mut replay, &ops[position as usize]);
+        }
+        let range = replay.piece.ops.clone();
+        for (op, position) in ops[range.clone()].iter().zip(range) {
+            self.bound.note(position, op);
+            self.render_op(&mut replay, op);
+        }
+        if !replay.piece.last {
+            (0..self.bound.open_debug_groups()).for_each(|_| replay.pass.pop_debug_group());
+        }
+    }
+
+    #[inline(always)]
+    fn render_op(&mut self, replay: &mut Replay<'_>, op: &Op) {
+        let (handles, pass) = (self.handles, &mut replay.pass);
+        match *op {
+            Op::SetRenderPipeline(_) => replay.pipeline = Pipeline::Other,
+            Op::SetBindGroup { index, group, offsets } => {
+                pass.set_bind_group(
+                    index,
+                    group.map(|id| &handles.bind_groups[id as usize]),
+                    &handles.offsets[offsets.range()],
+                );
+            }
+            Op::Draw(call) => {
+                self.use_callers_pipeline(replay);
+                self.draw(&mut replay.pass, call);
+            }
+            _ => self.rarer_op(replay, op),
+        }
+    }
+
+    fn rarer_op(&mut self, replay: &mut Replay<'_>, op: &Op) {
+        let (handles, pass) = (self.handles, &mut replay.pass);
+        match *op {
+            Op::SetVertexBuffer { slot, slice } => {
+                pass.set_vertex_buffer(slot, slice.map(|slice| handles.buffer_slice(slice)))
+            }
+            Op::SetIndexBuffer { slice, format } => pass.set_index_buffer(handles.buffer_slice(slice), format),
+            Op::SetImmediates { offset, bytes } => pass.set_immediates(offset, &handles.bytes[bytes.range()]),
+            Op::SetScissor([x, y, width, height]) => pass.set_scissor_rect(x, y, width, height),
+            Op::SetViewport([x, y, width, height, near, far]) => pass.set_viewport(x, y, width, height, near, far),
+            Op::SetBlendConstant(color) => pass.set_blend_constant(color),
+            Op::SetStencilReference(reference) => pass.set_stencil_reference(reference),
+            Op::PushDebugGroup(label) => pass.push_debug_group(&handles.text[label.range()]),
+            Op::PopDebugGroup => pass.pop_debug_group(),
+            Op::InsertDebugMarker(label) => pass.insert_debug_marker(&handles.text[label.range()]),
+            Op::Special(index) => self.special_draw(replay, self.plan.draws[index as usize]),
+            _ if replay.is_shadow => {}
+
+            Op::WriteTimestamp { set, index } => pass.write_timestamp(&handles.query_sets[set as usize], index),
+            Op::DrawMeshTasks(grid) => {
+                self.use_callers_pipeline(replay);
+                match grid {
+                    Grid::Direct([x, y, z]) => replay.pass.draw_mesh_tasks(x, y, z),
+                    Grid::Indirect(place) => {
+                        replay.pass.draw_mesh_tasks_indirect(handles.buffer(place.buffer), place.offset)
+                    }
+                    Grid::Arena(address) => {
+                        replay.pass.draw_mesh_tasks_indirect(&self.sheet().arena, 4 * u64::from(address))
+                    }
+                }
+            }
+            Op::ExecuteBundle(id) => {
+                pass.execute_bundles([&handles.bundles[id as usize]]);
+                replay.pipeline = Pipeline::Other;
+            }
+            Op::BeginOcclusion(index) => pass.begin_occlusion_query(index),
+            Op::EndOcclusion => pass.end_occlusion_query(),
+            Op::BeginStatistics(slot) => {
+                let (set, index) = self.sheet().locate(Bank::Statistics, slot);
+                pass.begin_pipeline_statistics_query(set, index);
+            }
+            Op::EndStatistics => pass.end_pipeline_statistics_query(),
+            Op::Timestamp(slot) => {
+                let (set, index) = self.sheet().locate(Bank::Timestamp, slot);
+                pass.write_timestamp(set, index);
+            }
+            _ => {}
+        }
+    }
+
+    #[inline(always)]
+    fn use_callers_pipeline(&self, replay: &mut Replay<'_>) {
+        if replay.pipeline != Pipeline::Callers
+            && let Some(Op::SetRenderPipeline(id)) =
+                self.bound.get(Key::Pipeline).map(|position| self.plan.ops[position])
+            && let Some(pipeline) = self.handles.render_pipelines[id as usize].base()
+        {
+            replay.pass.set_pipeline(pipeline);
+            replay.pipeline = Pipeline::Callers;
+        }
+    }
+
+    #[inline(always)]
+    fn draw(&self, pass: &mut wgpu::RenderPass<'_>, call: Call) {
+        match call {
+            Call::Direct(draw) => {
+                let (elements, instances) =
+                    (draw.first..draw.first + draw.count, draw.first_instance..draw.first_instance + draw.instances);
+                match draw.base_vertex {
+                    Some(base_vertex) => pass.draw_indexed(elements, base_vertex, instances),
+                    None => pass.draw(elements, instances),
+                }
+            }
+            Call::Indirect { source, count, count_source: None, indexed } => {
+                draw_indirect(pass, self.handles.buffer(source.buffer), source.offset, count, indexed);
+            }
+            Call::Indirect { source, count, count_source: Some(counts), indexed } => {
+                let (buffer, count_buffer) = (self.handles.buffer(source.buffer), self.handles.buffer(counts.buffer));
+                if indexed {
+                    pass.multi_draw_indexed_indirect_count(buffer, source.offset, count_buffer, counts.offset, count);
+                } else {
+                    pass.multi_draw_indirect_count(buffer, source.offset, count_buffer, counts.offset, count);
+                }
+            }
+            Call::Arena { address, count, indexed } => {
+                draw_indirect(pass, &self.sheet().arena, 4 * u64::from(address), count, indexed)
+            }
+            Call::Captured { .. } => unreachable!("the count of a captured draw is fetched into the arena"),
+        }
+    }
+
+    /// Draws with some of the pass's state replaced, and then puts the caller's back.
+    fn special_draw(&mut self, replay: &mut Replay<'_>, draw: SpecialDraw) {
+        let mut replaced = smallvec::SmallVec::<[Key; 4]>::new();
+        match draw.shading {
+            Shading::Variant { pipeline, shadow, geometry_job } => {
+                let id = shadow.filter(|_| replay.is_shadow).unwrap_or(pipeline);
+                if std::mem::replace(&mut replay.pipeline, Pipeline::Variant(id)) != Pipeline::Variant(id) {
+                    replay.pass.set_pipeline(&self.handles.variants[id as usize]);
+                }
+                if let Some((_, geometry)) = self.geometry.iter().find(|&&(job, _)| Some(job) == geometry_job) {
+                    replay.pass.set_bind_group(geometry.index, &geometry.group, &[]);
+                    replaced.push(Key::BindGroup(geometry.index));
+                }
+            }
+            Shading::Clear { aspect, value, stencil } => {
+                let key = ClearKey::new(
+                    aspect,
+                    replay.attachments,
+                    replay.piece.tally.map(|tally| self.tally_format(tally, replay.attachments)),
+                );
+                replay.pass.set_pipeline(self.tools.clears.get(self.gpu, key));
+                replay.pipeline = Pipeline::Other;
+                replay.pass.set_vertex_buffer(0, self.sheet().arena.slice(4 * u64::from(value)..).slice(..16));
+                replaced.push(Key::VertexBuffer(0));
+                if let Some(area) = self.clear_viewport(replay.attachments) {
+                    set_viewport(&mut replay.pass, area);
+                    replaced.push(Key::Viewport);
+                }
+                if matches!(aspect, ClearAspect::Stencil { .. }) {
+                    replay.pass.set_stencil_reference(stencil);
+                    replaced.push(Key::StencilReference);
+                }
+            }
+        }
+        if let Some(gate) = draw.gate {
+            let offset = match gate.source {
+                GateSource::Data(address) => 4 * u64::from(address),
+                GateSource::Cell(bank, cell) => 8 * u64::from(self.sheet().layout.cell(bank, cell)),
+            };
+            replay.pass.set_vertex_buffer(gate.slot, self.sheet().arena.slice(offset..offset + 8));
+            replaced.push(Key::VertexBuffer(gate.slot));
+        }
+        if let Some(weight) = draw.weight {
+            let [r, g, b, a] = weight.map(f64::from);
+            replay.pass.set_blend_constant(wgpu::Color { r, g, b, a });
+            replaced.push(Key::BlendConstant);
+        }
+        self.draw(&mut replay.pass, draw.call);
+        for key in replaced {
+            match self.bound.get(key) {
+                Some(position) => self.render_op(replay, &self.plan.ops[position]),
+                None if key == Key::StencilReference => replay.pass.set_stencil_reference(0),
+                None if key == Key::BlendConstant => replay.pass.set_blend_constant(wgpu::Color::TRANSPARENT),
+                None if key == Key::Viewport => {
+                    let [width, height] = replay.attachments.best_size();
+                    set_viewport(&mut replay.pass, [0, 0, width, height]);
+                }
+                None => {}
+            }
+        }
+    }
+
+    /// The viewport for a clear, which ignores the caller's. `None` if the default one serves.
+    fn clear_viewport(&self, attachments: &Attachments) -> Option<[u32; 4]> {
+        let has_viewport = self.bound.get(Key::Viewport).is_some();
+        let [width, height] = attachments.best_size();
+        match self.bound.get(Key::Scissor).map(|position| self.plan.ops[position]) {
+            // lavapipe lets samples leak past a scissor edge that cuts a primitive, so none is cut.
+            Some(Op::SetScissor(area))
+                if area[2] > 0 && area[3] > 0 && (has_viewport || attachments.size.is_some()) =>
+            {
+                Some(area)
+            }
+            _ => has_viewport.then_some([0, 0, width, height]),
+        }
+    }
+}
+
+fn set_viewport(pass: &mut wgpu::RenderPass<'_>, area: [u32; 4]) {
+    let [x, y, width, height] = area.map(|value| value as f32);
+    pass.set_viewport(x, y, width, height, 0.0, 1.0);
+}
+
+fn draw_indirect(pass: &mut wgpu::RenderPass<'_>, buffer: &wgpu::Buffer, offset: u64, count: u32, indexed: bool) {
+    match (count, indexed) {
+        (1, false) => pass.draw_indirect(buffer, offset),
+        (1, true) => pass.draw_indexed_indirect(buffer, offset),
+        (_, false) => pass.multi_draw_indirect(buffer, offset, count),
+        (_, true) => pass.multi_draw_indexed_indirect(buffer, offset, count),
+    }
+}

@@ -1,0 +1,200 @@
+//! The textures and passes of emulated sample counting.
+
+use wgpu::{BlendFactor, ColorWrites, LoadOp, Operations, StoreOp, TextureFormat, TextureUsages};
+
+use super::render::{Pipeline, Replay};
+use super::{Kernel, Lease, SheetEncoder, Target, TargetKey};
+use crate::Capabilities;
+use crate::gpu::{Gpu, label, wgsl};
+use crate::plan::{Encoding, Piece, Tally};
+use crate::record::Attachments;
+
+/// Target 0 of a shadow pass. Nothing is written to it, but alpha-to-coverage reads its alpha.
+pub(crate) const SHADOW_FORMAT: TextureFormat = TextureFormat::Rgba8Unorm;
+
+/// Where [`Encoding::Ulp`] starts. Twin: `shaders/tally_single.wgsl`.
+const ULP_START: f64 = 32768.0;
+
+/// The texels that one workgroup sums. Twin: `shaders/tally.wgsl`.
+const BLOCK: [u32; 2] = [64, 64];
+
+fn is_resolved(capabilities: &Capabilities, samples: u32) -> bool {
+    samples > 1 && capabilities.workarounds.resolve_multisampled_counts
+}
+
+/// The colour target that counts in this encoding.
+pub(crate) fn tally_target(capabilities: &Capabilities, encoding: Encoding, samples: u32) -> wgpu::ColorTargetState {
+    let (format, src_factor, dst_factor) = match encoding {
+        Encoding::Packed => (TextureFormat::Rgba16Float, BlendFactor::Constant, BlendFactor::One),
+        Encoding::Float => (TextureFormat::R32Float, BlendFactor::One, BlendFactor::One),
+        Encoding::Ulp if is_resolved(capabilities, samples) => {
+            (TextureFormat::Rgba16Float, BlendFactor::Zero, BlendFactor::Src)
+        }
+        Encoding::Ulp => (TextureFormat::R16Float, BlendFactor::Zero, BlendFactor::Src),
+    };
+    let component = wgpu::BlendComponent { src_factor, dst_factor, operation: wgpu::BlendOperation::Add };
+    wgpu::ColorTargetState {
+        format,
+        blend: Some(wgpu::BlendState { color: component, alpha: component }),
+        write_mask: ColorWrites::ALL,
+    }
+}
+
+fn attachment(
+    view: &wgpu::TextureView,
+    load: LoadOp<wgpu::Color>,
+    store: StoreOp,
+) -> wgpu::RenderPassColorAttachment<'_> {
+    wgpu::RenderPassColorAttachment { view, depth_slice: None, resolve_target: None, ops: Operations { load, store } }
+}
+
+/// The texture that one piece counts in.
+pub(super) struct TallyTextures {
+    tally: Tally,
+    key: TargetKey,
+    target: Lease<TargetKey, Target>,
+}
+
+impl TallyTextures {
+    pub fn is_shadow(&self) -> bool {
+        self.tally.kind.shadow
+    }
+
+    pub fn attachment(&self) -> wgpu::RenderPassColorAttachment<'_> {
+        let start = if self.tally.kind.encoding == Encoding::Ulp { ULP_START } else { 0.0 };
+        attachment(
+            &self.target.view,
+            LoadOp::Clear(wgpu::Color { r: start, g: start, b: start, a: start }),
+            StoreOp::Store,
+        )
+    }
+}
+
+impl SheetEncoder<'_> {
+    pub(super) fn tally_format(&self, tally: Tally, attachments: &Attachments) -> TextureFormat {
+        tally_target(&self.gpu.capabilities, tally.kind.encoding, attachments.samples()).format
+    }
+
+    pub(super) fn tally_textures(&self, tally: Tally, attachments: &Attachments) -> TallyTextures {
+        let samples = attachments.samples();
+        let key = TargetKey {
+            format: self.tally_format(tally, attachments),
+            size: attachments.best_size(),
+            samples,
+            usage: if is_resolved(&self.gpu.capabilities, samples) {
+                TextureUsages::empty()
+            } else {
+                TextureUsages::TEXTURE_BINDING
+            },
+        };
+        TallyTextures { tally, key, target: self.tools.pools.target(key) }
+    }
+
+    /// Draws a piece for counting alone, ahead of the real one, leaving depth and stencil as they are.
+    pub(super) fn shadow_pass(&mut self, piece: &Piece, attachments: &Attachments, textures: &TallyTextures) {
+        let unfinished = Piece { last: false, ..piece.clone() };
+        let mut depth_stencil = attachments.depth_stencil(&unfinished);
+        let copy = attachments.depth_texture().filter(|_| textures.tally.writes_depth_stencil).map(|texture| {
+            let copy = self.tools.pools.target(TargetKey::like(texture, TextureUsages::COPY_DST));
+            self.commands().copy_texture_to_texture(
+                texture.as_image_copy(),
+                copy.view.texture().as_image_copy(),
+                texture.size(),
+            );
+            copy
+        });
+        if let (Some(attachment), Some(copy)) = (&mut depth_stencil, &copy) {
+            attachment.view = &copy.view;
+        }
+        let unused =
+            self.tools.pools.target(TargetKey { format: SHADOW_FORMAT, usage: TextureUsages::empty(), ..textures.key });
+        let descriptor = wgpu::RenderPassDescriptor {
+            label: label!("shadow"),
+            color_attachments: &[
+                Some(attachment(&unused.view, LoadOp::Clear(wgpu::Color::TRANSPARENT), StoreOp::Discard)),
+                Some(textures.attachment()),
+            ],
+            depth_stencil_attachment: depth_stencil,
+            ..Default::default()
+        };
+        self.counters.passes += 1;
+        let pass = self.commands.begin_render_pass(descriptor, None);
+        let bound = self.bound.clone();
+        self.replay(Replay { pass, piece: &unfinished, attachments, is_shadow: true, pipeline: Pipeline::Other });
+        self.bound = bound;
+    }
+
+    /// Adds what a piece counted to the counters of its queries.
+    pub(super) fn sum_tally(&mut self, textures: &TallyTextures) {
+        let TallyTextures { tally, key, .. } = *textures;
+        let resolved = is_resolved(&self.gpu.capabilities, key.samples).then(|| self.resolve_tally(textures));
+        let view = &resolved.as_ref().unwrap_or(&textures.target).view;
+        let kernel = Kernel::TallySum {
+            packed: tally.kind.encoding == Encoding::Packed,
+            multisampled: key.samples > 1 && resolved.is_none(),
+        };
+        let (samples, averaged) = if resolved.is_some() { (1, key.samples) } else { (key.samples, 1) };
+        let is_ulp = tally.kind.encoding == Encoding::Ulp;
+        let parameters = [
+            key.size[0],
+            key.size[1],
+            samples,
+            averaged,
+            tally.lanes,
+            tally.lane_count,
+            is_ulp.into(),
+            tally.kind.encoding.capacity() as u32,
+        ];
+        let size = [key.size[0].div_ceil(BLOCK[0]), key.size[1].div_ceil(BLOCK[1])];
+        self.dispatch(kernel, &parameters, &[wgpu::BindingResource::TextureView(view)], size);
+    }
+
+    fn resolve_tally(&mut self, textures: &TallyTextures) -> Lease<TargetKey, Target> {
+        let resolved =
+            self.tools.pools.target(TargetKey { samples: 1, usage: TextureUsages::TEXTURE_BINDING, ..textures.key });
+        let color = wgpu::RenderPassColorAttachment {
+            resolve_target: Some(&resolved.view),
+            ..attachment(&textures.target.view, LoadOp::Load, StoreOp::Store)
+        };
+        let descriptor = wgpu::RenderPassDescriptor {
+            label: label!("resolve tally"),
+            color_attachments: &[Some(color)],
+            ..Default::default()
+        };
+        self.counters.passes += 1;
+        let mut pass = self.commands.begin_render_pass(descriptor, None);
+        if textures.tally.kind.encoding == Encoding::Ulp {
+            pass.set_pipeline(self.tools.spread.get_or_insert_with(|| spread_pipeline(self.gpu)));
+            pass.draw(0..4, 0..4);
+        }
+        resolved
+    }
+}
+
+/// See `shaders/tally_spread.wgsl`.
+fn spread_pipeline(gpu: &Gpu) -> wgpu::RenderPipeline {
+    let module = gpu.wgsl_module(label!("spread tally"), wgsl!("full_screen", "tally_spread"));
+    let compilation_options = wgpu::PipelineCompilationOptions::default();
+    gpu.note_created();
+    gpu.device.create_render_pipeline(&wgpu::RenderPipelineDescriptor {
+        label: label!("spread tally"),
+        layout: None,
+        vertex: wgpu::VertexState {
+            module: &module,
+            entry_point: None,
+            compilation_options: compilation_options.clone(),
+            buffers: &[],
+        },
+        primitive: super::FULL_SCREEN,
+        depth_stencil: None,
+        multisample: wgpu::MultisampleState { count: 4, ..Default::default() },
+        fragment: Some(wgpu::FragmentState {
+            module: &module,
+            entry_point: None,
+            compilation_options,
+            targets: &[Some(tally_target(&gpu.capabilities, Encoding::Ulp, 4))],
+        }),
+        multiview_mask: None,
+        cache: None,
+    })
+}

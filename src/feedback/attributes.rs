@@ -1,0 +1,42 @@
+//! Describes vertex formats to `shaders/feedback/attributes.wgsl`.
+
+use wgpu::VertexFormat;
+
+/// How a component's bits become a number.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Kind {
+    Uint,
+    Sint,
+    Unorm,
+    Snorm,
+    Float,
+}
+
+/// A format's kind, and the width of each of four components. `None` for 64-bit formats.
+pub(super) fn describe(format: VertexFormat) -> Option<(Kind, [u32; 4])> {
+    use VertexFormat as F;
+    let (kind, width) = match format {
+        F::Uint8 | F::Uint8x2 | F::Uint8x4 => (Kind::Uint, 8),
+        F::Sint8 | F::Sint8x2 | F::Sint8x4 => (Kind::Sint, 8),
+        F::Unorm8 | F::Unorm8x2 | F::Unorm8x4 | F::Unorm8x4Bgra => (Kind::Unorm, 8),
+        F::Snorm8 | F::Snorm8x2 | F::Snorm8x4 => (Kind::Snorm, 8),
+        F::Uint16 | F::Uint16x2 | F::Uint16x4 => (Kind::Uint, 16),
+        F::Sint16 | F::Sint16x2 | F::Sint16x4 => (Kind::Sint, 16),
+        F::Unorm16 | F::Unorm16x2 | F::Unorm16x4 => (Kind::Unorm, 16),
+        F::Snorm16 | F::Snorm16x2 | F::Snorm16x4 => (Kind::Snorm, 16),
+        F::Float16 | F::Float16x2 | F::Float16x4 => (Kind::Float, 16),
+        F::Float32 | F::Float32x2 | F::Float32x3 | F::Float32x4 => (Kind::Float, 32),
+        F::Uint32 | F::Uint32x2 | F::Uint32x3 | F::Uint32x4 => (Kind::Uint, 32),
+        F::Sint32 | F::Sint32x2 | F::Sint32x3 | F::Sint32x4 => (Kind::Sint, 32),
+        F::Unorm10_10_10_2 => return Some((Kind::Unorm, [10, 10, 10, 2])),
+        F::Snorm10_10_10_2 => return Some((Kind::Snorm, [10, 10, 10, 2])),
+        F::Float64 | F::Float64x2 | F::Float64x3 | F::Float64x4 => return None,
+    };
+    let components = 8 * format.size() as u32 / width;
+    Some((kind, [0, 1, 2, 3].map(|component| if component < components { width } else { 0 })))
+}
+
+/// The order in which a format's components reach the shader.
+pub(super) fn swizzle(format: VertexFormat) -> &'static str {
+    if format == VertexFormat::Unorm8x4Bgra { "zyxw" } else { "xyzw" }
+}

@@ -1,0 +1,236 @@
+//! Runs the kernels of one captured or geometry draw.
+//!
+//! 1. Indexed strips become a list: count each tile, scan, write.
+//! 2. `measure` sizes the draw.
+//! 3. A geometry stage is counted, and its counts are scanned.
+//! 4. `commit` finds what fits, and updates positions and counters.
+//! 5. Each feedback buffer is written by a dispatch of its own, so two may be one buffer.
+
+use bytemuck::{Pod, Zeroable};
+use smallvec::SmallVec;
+
+use super::FeedbackJob;
+use super::glue::FIRST_SOURCE_BINDING;
+use super::job::{Advance, progress};
+use super::program::Runner;
+use crate::encode::{BufferLease, Kernel, SheetEncoder, Source, Window, grid};
+use crate::gpu::label;
+use crate::plan::records::draw_flags;
+use crate::plan::{Address, Id, Indices, Op, Slice};
+
+/// Twins: `shaders/feedback/strips.wgsl`, `table.wgsl` and `advance.wgsl`.
+const TILE_INDICES: u32 = 32;
+const SCAN_RADIX: u32 = 128;
+const MEASURE: u32 = 1;
+const COMMIT: u32 = 2;
+
+/// The parameters of `shaders/feedback/pull.wgsl`.
+#[derive(Clone, Copy, Debug, Pod, Zeroable)]
+#[repr(C)]
+struct Pull {
+    starts: [u32; 16],
+    limits: [u32; 16],
+    table: [u32; 4],
+    arguments: Address,
+    progress: Address,
+    flags: u32,
+    index_format: [u32; 2],
+    buffer: u32,
+    stream: u32,
+    output_start: u32,
+}
+
+/// A prefix sum's buffer, and the `Table` of `shaders/feedback/table.wgsl` that describes it.
+struct Table {
+    buffer: BufferLease,
+    entries: u32,
+    shape: [u32; 4],
+}
+
+/// What the shaders that run the caller's code read.
+struct Inputs {
+    pull: Pull,
+    indices: Window,
+    vertices: SmallVec<[Window; 4]>,
+    table: Option<Window>,
+    scratch: Vec<BufferLease>,
+}
+
+/// The bind group with which a geometry draw is rasterized.
+pub(crate) struct GeometryBinding {
+    pub index: u32,
+    pub group: wgpu::BindGroup,
+    /// Kept from other jobs until the draw is encoded.
+    _scratch: Vec<BufferLease>,
+}
+
+impl SheetEncoder<'_> {
+    pub fn feedback(&mut self, id: Id) {
+        let job = &self.handles.feedback_jobs[id as usize];
+        let program = &job.program;
+        let mut inputs = self.inputs(job);
+        match &program.geometry {
+            None => self.advance(job, MEASURE | COMMIT),
+            Some(geometry) => {
+                self.advance(job, MEASURE);
+                let table = self.table(job.advance.max_threads, false);
+                inputs.pull.table = table.shape;
+                inputs.table = Some(Window::whole(&table.buffer));
+                self.run_callers_code(job, &geometry.count, &inputs, None);
+                self.scan(&table, job.advance.progress, progress::THREADS);
+                self.advance(job, COMMIT);
+                inputs.scratch.push(table.buffer);
+            }
+        }
+        if let Some(capture) = &program.capture {
+            for &(usage, slice) in &job.outputs {
+                let (output, start) = self.window(slice);
+                inputs.pull =
+                    Pull { buffer: usage.binding, stream: usage.stream, output_start: start / 4, ..inputs.pull };
+                self.run_callers_code(job, capture, &inputs, Some(&output));
+            }
+        }
+        if let Some(layout) =
+            program.geometry.as_ref().and_then(|geometry| geometry.draw_layout.as_ref()).filter(|_| job.is_rasterized)
+        {
+            inputs.pull.stream = 0;
+            let group = self.pull_group(layout, &inputs, None);
+            self.geometry.push((id, GeometryBinding { index: program.group, group, _scratch: inputs.scratch }));
+        }
+    }
+
+    fn inputs(&mut self, job: &FeedbackJob) -> Inputs {
+        let Advance { arguments, progress, flags, .. } = job.advance;
+        let mut inputs = Inputs {
+            pull: Pull { arguments, progress, flags, ..Pull::zeroed() },
+            indices: Window::whole(&self.sheet().arena),
+            vertices: SmallVec::new(),
+            table: None,
+            scratch: Vec::new(),
+        };
+        for slots in &job.program.sources {
+            let vertices = || job.vertices.iter().filter(|vertices| slots.contains(&vertices.slot));
+            let source =
+                self.expose_input(job, &vertices().map(|vertices| vertices.slice).collect::<SmallVec<[Slice; 4]>>());
+            for (vertices, &start) in vertices().zip(&source.starts) {
+                inputs.pull.starts[vertices.slot as usize] = start;
+                inputs.pull.limits[vertices.slot as usize] = vertices.elements;
+            }
+            inputs.vertices.push(source.window);
+            inputs.scratch.extend(source.scratch);
+        }
+        if let Some(indices) = job.indices {
+            let source = self.expose_input(job, &[indices.slice]);
+            if flags & draw_flags::RESTART == 0 {
+                inputs.pull.index_format = source.index_format(indices);
+                inputs.indices = source.window;
+                inputs.scratch.extend(source.scratch);
+            } else {
+                let list = self.list_strips(job.advance, &source, indices);
+                inputs.indices = Window::whole(&list);
+                inputs.scratch.push(list);
+            }
+        }
+        inputs
+    }
+
+    /// One dispatch cannot both read and write a buffer, so what is also an output is copied.
+    fn expose_input(&mut self, job: &FeedbackJob, slices: &[Slice]) -> Source {
+        let buffer = |slice: &Slice| self.handles.buffer(slice.buffer);
+        let is_output =
+            slices.iter().any(|input| job.outputs.iter().any(|(_, output)| buffer(output) == buffer(input)));
+        self.expose(slices, !is_output)
+    }
+
+    fn list_strips(&mut self, advance: Advance, source: &Source, indices: Indices) -> BufferLease {
+        let [origin, size] = source.index_format(indices);
+        let count = (indices.slice.size / u64::from(size)) as u32;
+        let table = self.table(count.div_ceil(TILE_INDICES), true);
+        let list = self.scratch(indices.list_bytes());
+        let strips = [advance.arguments, advance.progress, advance.flags, origin, size];
+        let resources = [source.window.binding(), table.buffer.as_entire_binding(), list.as_entire_binding()];
+        self.dispatch(Kernel::StripTiles, &strips, &resources[..2], grid(table.entries));
+        self.scan(&table, advance.progress, progress::TILES);
+        self.dispatch(Kernel::StripList, &[&table.shape[..], &strips].concat(), &resources, grid(table.entries));
+        list
+    }
+
+    fn table(&self, entries: u32, y_is_max: bool) -> Table {
+        let second = entries.div_ceil(SCAN_RADIX);
+        let third = second.div_ceil(SCAN_RADIX);
+        let levels = 1 + u32::from(second > 1) + u32::from(third > 1);
+        Table {
+            buffer: self.scratch(16 * u64::from(entries + second + third)),
+            entries,
+            shape: [entries, entries + second, levels, y_is_max.into()],
+        }
+    }
+
+    /// Scans as many entries as the progress record holds at `count`.
+    fn scan(&mut self, table: &Table, progress: Address, count: u32) {
+        let [second, third, levels, y_is_max] = table.shape;
+        for level in 0..levels {
+            let parameters = [second, third, levels, y_is_max, level, progress + count, progress + progress::TOTAL];
+            self.dispatch(
+                Kernel::Scan,
+                &parameters,
+                &[table.buffer.as_entire_binding()],
+                grid(table.entries.div_ceil(SCAN_RADIX.pow(level + 1))),
+            );
+        }
+    }
+
+    fn advance(&mut self, job: &FeedbackJob, phases: u32) {
+        let unused;
+        let positions = match &job.positions {
+            Some(positions) => &positions.buffer,
+            None => {
+                unused = self.scratch(16);
+                &unused
+            }
+        };
+        self.dispatch(
+            Kernel::Advance,
+            bytemuck::cast_slice(&[Advance { phases, ..job.advance }]),
+            &[positions.as_entire_binding()],
+            [1, 1],
+        );
+    }
+
+    fn pull_group(
+        &mut self,
+        layout: &wgpu::BindGroupLayout,
+        inputs: &Inputs,
+        output: Option<&Window>,
+    ) -> wgpu::BindGroup {
+        let parameters = self.parameters(bytemuck::cast_slice(&[inputs.pull]));
+        let arena = Window::whole(&self.sheet().arena);
+        let fixed = [Some(&parameters), Some(&arena), Some(&inputs.indices), inputs.table.as_ref(), output];
+        let windows = (0..)
+            .zip(fixed)
+            .filter_map(|(binding, window)| Some((binding, window?)))
+            .chain((FIRST_SOURCE_BINDING..).zip(&inputs.vertices));
+        let entries: SmallVec<[_; 8]> =
+            windows.map(|(binding, window)| wgpu::BindGroupEntry { binding, resource: window.binding() }).collect();
+        self.gpu.device.create_bind_group(&wgpu::BindGroupDescriptor {
+            label: label!("feedback"),
+            layout,
+            entries: &entries,
+        })
+    }
+
+    fn run_callers_code(&mut self, job: &FeedbackJob, runner: &Runner, inputs: &Inputs, output: Option<&Window>) {
+        let group = self.pull_group(&runner.layout, inputs, output);
+        let (plan, handles, arena) = (self.plan, self.handles, &self.sheet().arena);
+        let pass = self.kernel_pass();
+        pass.set_pipeline(&runner.pipeline);
+        for position in job.bound.positions() {
+            match plan.ops[position as usize] {
+                Op::SetBindGroup { index, .. } if !job.program.callers_groups.contains(&index) => {}
+                op => handles.bind_in_compute_pass(pass, op),
+            }
+        }
+        pass.set_bind_group(job.program.group, &group, &[]);
+        pass.dispatch_workgroups_indirect(arena, 4 * u64::from(job.advance.progress + progress::DISPATCH));
+    }
+}

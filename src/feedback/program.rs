@@ -1,0 +1,228 @@
+//! Links a vertex shader, its geometry stage and its captured outputs into kernels.
+
+use wgpu::ShaderStages;
+
+use super::glue::{Entry, FIRST_SOURCE_BINDING, Glue};
+use crate::error::require;
+use crate::gpu::{Gpu, label};
+use crate::limits::MAX_GEOMETRY_OUTPUT_VERTICES;
+use crate::pipeline::{Recipe, Stage, compile, layout_holder};
+use crate::rules::Topology;
+use crate::{Error, FeedbackDescriptor, MAX_VERTEX_STREAMS, Primitive, Unsupported};
+
+/// Storage buffers that a kernel binds besides vertex data: arena, indices, table and output.
+const OWN_STORAGE_BUFFERS: usize = 4;
+
+/// What one feedback binding takes.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct BufferUse {
+    pub binding: u32,
+    pub stream: u32,
+    /// Bytes of one vertex.
+    pub stride: u64,
+}
+
+/// A pipeline that runs the caller's code, and the layout of the library's bind group in it.
+#[derive(Debug)]
+pub(super) struct Runner {
+    pub pipeline: wgpu::ComputePipeline,
+    pub layout: wgpu::BindGroupLayout,
+}
+
+/// A geometry stage.
+#[derive(Debug)]
+pub(crate) struct Geometry {
+    pub output: Primitive,
+    pub max_vertices: u32,
+    pub(super) count: Runner,
+    /// The library's bind group layout in the render pipeline, if there is one.
+    pub(super) draw_layout: Option<wgpu::BindGroupLayout>,
+}
+
+/// What GL would call a program: pipelines that differ only in other state share its identity.
+#[derive(Debug)]
+pub(crate) struct Program {
+    identity: (wgpu::ShaderModule, usize, Vec<(String, u64)>, String),
+    pub callers_layout: wgpu::ComputePipeline,
+    pub geometry: Option<Geometry>,
+    pub(super) buffers: Vec<BufferUse>,
+    pub(super) capture: Option<Runner>,
+    /// The index of the library's bind group, and the caller's groups that the kernels use.
+    pub(super) group: u32,
+    pub(super) callers_groups: Vec<u32>,
+    /// For each source binding, the vertex buffer slots that it holds.
+    pub(super) sources: Vec<Vec<u32>>,
+}
+
+impl Program {
+    /// With a geometry stage, this makes `recipe` the one that rasterizes stream 0.
+    pub fn link(
+        gpu: &Gpu,
+        recipe: &mut Recipe,
+        topology: Topology,
+        descriptor: &FeedbackDescriptor<'_>,
+    ) -> Result<Self, Error> {
+        check_descriptor(descriptor)?;
+        let limits = &gpu.capabilities.limits;
+        let rasterizes_geometry = descriptor.geometry.is_some() && recipe.has_targets();
+        let vertex = recipe.vertex.clone();
+        let fragment = recipe.fragment.clone().filter(|_| rasterizes_geometry);
+        let taken = groups_of([&vertex].into_iter().chain(&fragment));
+        let group =
+            (0..limits.max_bind_groups).find(|group| !taken.contains(group)).ok_or(Unsupported::NoFreeBindGroup)?;
+
+        let storage_buffers = vertex
+            .globals()
+            .filter(|(_, global, _)| matches!(global.space, naga::AddressSpace::Storage { .. }))
+            .count();
+        let max_sources = (limits.max_storage_buffers_per_shader_stage as usize)
+            .saturating_sub(OWN_STORAGE_BUFFERS + storage_buffers)
+            .max(1);
+        Error::check_index(
+            "vertex buffer slot",
+            recipe.buffers.len().saturating_sub(1) as u32,
+            limits.max_vertex_buffers.min(16),
+        )?;
+        let glue = Glue::new(
+            vertex.specialize()?,
+            &recipe.vertex_layouts().collect::<Vec<_>>(),
+            topology,
+            descriptor,
+            group,
+            max_sources,
+        )?;
+        let callers_layout = layout_holder(gpu, recipe.layout.as_ref())?;
+        let linker = Linker { gpu, glue: &glue, callers_layout: &callers_layout, group, vertex: &vertex };
+
+        let buffers = descriptor.buffers.iter().zip(&glue.strides).zip(0..).filter(|&((_, &stride), _)| stride > 0);
+        let buffers: Vec<_> = buffers
+            .map(|((layout, &stride), binding)| BufferUse {
+                binding,
+                stream: layout.stream,
+                stride: 4 * u64::from(stride),
+            })
+            .collect();
+        let capture_entry = if descriptor.geometry.is_some() { Entry::GeometryCapture } else { Entry::Capture };
+        let capture = (!buffers.is_empty()).then(|| linker.runner(capture_entry)).transpose()?;
+        let geometry = descriptor.geometry.map(|state| {
+            let count = linker.runner(Entry::GeometryCount)?;
+            let draw_layout = rasterizes_geometry.then(|| linker.rasterize(recipe, state.output)).transpose()?;
+            Ok::<_, Error>(Geometry { output: state.output, max_vertices: state.max_vertices, count, draw_layout })
+        });
+        let constants = vertex.constants.iter().map(|(name, value)| (name.clone(), value.to_bits())).collect();
+        Ok(Self {
+            identity: (vertex.raw.clone(), vertex.entry, constants, format!("{descriptor:?}")),
+            geometry: geometry.transpose()?,
+            callers_layout,
+            buffers,
+            capture,
+            group,
+            callers_groups: groups_of([&vertex]),
+            sources: glue.sources,
+        })
+    }
+
+    pub fn is_same_as(&self, other: &Self) -> bool {
+        std::ptr::eq(self, other) || self.identity == other.identity
+    }
+}
+
+fn check_descriptor(descriptor: &FeedbackDescriptor<'_>) -> Result<(), Error> {
+    let streams = if descriptor.geometry.is_some() { MAX_VERTEX_STREAMS } else { 1 };
+    for (layout, binding) in descriptor.buffers.iter().zip(0..) {
+        Error::check_index("feedback binding", binding, MAX_VERTEX_STREAMS)?;
+        Error::check_index("stream index", layout.stream, streams)?;
+    }
+    descriptor.geometry.map_or(Ok(()), |geometry| {
+        Error::check_index("max_vertices", geometry.max_vertices, MAX_GEOMETRY_OUTPUT_VERTICES + 1)
+    })
+}
+
+fn groups_of<'a>(stages: impl IntoIterator<Item = &'a Stage>) -> Vec<u32> {
+    let mut groups: Vec<u32> =
+        stages.into_iter().flat_map(Stage::globals).filter_map(|(_, global, _)| Some(global.binding?.group)).collect();
+    groups.sort_unstable();
+    groups.dedup();
+    groups
+}
+
+struct Linker<'a> {
+    gpu: &'a Gpu,
+    glue: &'a Glue,
+    callers_layout: &'a wgpu::ComputePipeline,
+    group: u32,
+    vertex: &'a Stage,
+}
+
+impl Linker<'_> {
+    /// The layout of the library's group, and the caller's layout with that in a free place.
+    fn layouts(&self, entry: Entry, stages: &[&Stage]) -> Result<(wgpu::BindGroupLayout, wgpu::PipelineLayout), Error> {
+        let visibility = if entry == Entry::GeometryDraw { ShaderStages::VERTEX } else { ShaderStages::COMPUTE };
+        let storage = |binding: u32, read_only: bool| (binding, wgpu::BufferBindingType::Storage { read_only });
+        let mut bindings = vec![(0, wgpu::BufferBindingType::Uniform), storage(1, true), storage(2, true)];
+        bindings.extend((entry != Entry::Capture).then(|| storage(3, entry != Entry::GeometryCount)));
+        bindings.extend(matches!(entry, Entry::Capture | Entry::GeometryCapture).then(|| storage(4, false)));
+        bindings.extend((FIRST_SOURCE_BINDING..).take(self.glue.sources.len()).map(|binding| storage(binding, true)));
+        let entries = bindings.into_iter().map(|(binding, ty)| wgpu::BindGroupLayoutEntry {
+            binding,
+            visibility,
+            ty: wgpu::BindingType::Buffer { ty, has_dynamic_offset: false, min_binding_size: None },
+            count: None,
+        });
+        let device = &self.gpu.device;
+        let used = groups_of(stages.iter().copied());
+        self.gpu.checked(Error::Pipeline, || {
+            let own = device.create_bind_group_layout(&wgpu::BindGroupLayoutDescriptor {
+                label: label!("feedback"),
+                entries: &entries.collect::<Vec<_>>(),
+            });
+            let last =
+                used.iter().copied().fold(self.group, u32::max).min(self.gpu.capabilities.limits.max_bind_groups);
+            let callers = |index: u32| used.contains(&index).then(|| self.callers_layout.get_bind_group_layout(index));
+            let groups: Vec<_> =
+                (0..=last).map(|index| if index == self.group { Some(own.clone()) } else { callers(index) }).collect();
+            let layout = device.create_pipeline_layout(&wgpu::PipelineLayoutDescriptor {
+                label: label!("feedback"),
+                bind_group_layouts: &groups.iter().map(Option::as_ref).collect::<Vec<_>>(),
+                immediate_size: stages.iter().map(|stage| stage.immediate_size()).max().unwrap_or(0),
+            });
+            (own, layout)
+        })
+    }
+
+    fn runner(&self, entry: Entry) -> Result<Runner, Error> {
+        let (layout, pipeline_layout) = self.layouts(entry, &[self.vertex])?;
+        let module = compile(self.gpu, label!("feedback"), self.glue.module(entry)?)?;
+        let explain = |complaint: String| {
+            Error::Pipeline(format!(
+                "the vertex shader runs as a kernel, so its bindings need ShaderStages::COMPUTE visibility. {complaint}"
+            ))
+        };
+        let pipeline = self
+            .gpu
+            .checked(explain, || self.gpu.compute_pipeline(label!("feedback"), &module, Some(&pipeline_layout)))?;
+        Ok(Runner { pipeline, layout })
+    }
+
+    fn rasterize(&self, recipe: &mut Recipe, output: Primitive) -> Result<wgpu::BindGroupLayout, Error> {
+        let (own, layout) = self.layouts(Entry::GeometryDraw, &recipe.stages().collect::<Vec<_>>())?;
+        let module = self.glue.module(Entry::GeometryDraw)?;
+        let outputs = crate::rewrite::outputs(&module, &module.entry_points[0].function);
+        require(
+            outputs.iter().all(|output| output.binding.is_some()) && outputs.iter().any(|output| output.is_position()),
+            || {
+                Error::Shader("to be rasterized, the emitted struct needs a @builtin(position), and a @location for each other member".to_owned())
+            },
+        )?;
+        recipe.vertex = Stage::generated(self.gpu, recipe.label.as_deref(), module)?;
+        recipe.layout = Some(layout);
+        recipe.buffers.clear();
+        recipe.primitive.strip_index_format = None;
+        recipe.primitive.topology = match output {
+            Primitive::Points => wgpu::PrimitiveTopology::PointList,
+            Primitive::Lines => wgpu::PrimitiveTopology::LineList,
+            Primitive::Triangles => wgpu::PrimitiveTopology::TriangleList,
+        };
+        Ok(own)
+    }
+}

@@ -1,0 +1,125 @@
+//! The device, as every part that makes wgpu objects shares it.
+
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::task::{Context, Poll, Waker};
+
+use crate::{Capabilities, Error};
+
+/// Prefixes a label with the crate's name.
+macro_rules! label {
+    ($name:literal) => {
+        Some(concat!("wgpu-gl-query ", $name))
+    };
+}
+pub(crate) use label;
+
+/// The text of files in `shaders/`, one after the other.
+macro_rules! wgsl {
+    ($($file:literal),+) => {
+        concat!($(include_str!(concat!(env!("CARGO_MANIFEST_DIR"), "/shaders/", $file, ".wgsl")), "\n"),+)
+    };
+}
+pub(crate) use wgsl;
+
+/// One context's view of its device.
+#[derive(Debug)]
+pub(crate) struct Gpu {
+    /// Tells this context's handles from those of others.
+    pub id: u64,
+    pub device: wgpu::Device,
+    pub queue: wgpu::Queue,
+    pub capabilities: Capabilities,
+    pub resources_created: AtomicU64,
+    pub pooled_bytes: AtomicU64,
+}
+
+impl Gpu {
+    pub fn new(device: &wgpu::Device, queue: &wgpu::Queue, capabilities: Capabilities) -> Self {
+        static NEXT_ID: AtomicU64 = AtomicU64::new(0);
+        Self {
+            id: NEXT_ID.fetch_add(1, Ordering::Relaxed),
+            device: device.clone(),
+            queue: queue.clone(),
+            capabilities,
+            resources_created: AtomicU64::new(0),
+            pooled_bytes: AtomicU64::new(0),
+        }
+    }
+
+    pub fn note_created(&self) {
+        self.resources_created.fetch_add(1, Ordering::Relaxed);
+    }
+
+    pub fn is_browser(&self) -> bool {
+        self.capabilities.backend == wgpu::Backend::BrowserWebGpu
+    }
+
+    pub fn wgsl_module(&self, label: wgpu::Label<'_>, source: &str) -> wgpu::ShaderModule {
+        self.device.create_shader_module(wgpu::ShaderModuleDescriptor {
+            label,
+            source: wgpu::ShaderSource::Wgsl(source.into()),
+        })
+    }
+
+    /// A compute pipeline from a module with one entry point.
+    pub fn compute_pipeline(
+        &self,
+        label: wgpu::Label<'_>,
+        module: &wgpu::ShaderModule,
+        layout: Option<&wgpu::PipelineLayout>,
+    ) -> wgpu::ComputePipeline {
+        self.note_created();
+        self.device.create_compute_pipeline(&wgpu::ComputePipelineDescriptor {
+            label,
+            layout,
+            module,
+            entry_point: None,
+            compilation_options: wgpu::PipelineCompilationOptions::default(),
+            cache: None,
+        })
+    }
+
+    /// Runs `create`, and turns wgpu's complaint about it into an error.
+    ///
+    /// A browser complains only later, so there the complaint takes wgpu's usual way.
+    pub fn checked<T>(&self, error: impl FnOnce(String) -> Error, create: impl FnOnce() -> T) -> Result<T, Error> {
+        if self.is_browser() {
+            return Ok(create());
+        }
+        let scopes = [wgpu::ErrorFilter::Validation, wgpu::ErrorFilter::Internal]
+            .map(|filter| self.device.push_error_scope(filter));
+        let created = create();
+        let complaints = scopes
+            .into_iter()
+            .rev()
+            .map(|scope| std::pin::pin!(scope.pop()).poll(&mut Context::from_waker(Waker::noop())));
+        let first = complaints.fold(None, |first, complaint| match complaint {
+            Poll::Ready(Some(complaint)) => Some(complaint),
+            _ => first,
+        });
+        first.map_or(Ok(created), |complaint| Err(error(complaint.to_string())))
+    }
+
+    /// Lets wgpu run the callbacks of finished work. `false` if the device was lost meanwhile.
+    pub fn poll(&self, poll: wgpu::PollType) -> bool {
+        // wgpu has no error for a device that is lost during a poll: it panics.
+        let outcome = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| match self.device.poll(poll) {
+            // A submission that wgpu refused has an index that can never be waited for.
+            Err(wgpu::PollError::WrongSubmissionIndex(..)) => self.device.poll(wgpu::PollType::Poll),
+            status => status,
+        }));
+        match outcome {
+            Ok(_) => true,
+            Err(panic) if panic.downcast_ref::<String>().is_some_and(|message| message.contains("Device::poll")) => {
+                false
+            }
+            Err(panic) => std::panic::resume_unwind(panic),
+        }
+    }
+}
+
+/// Locks a mutex. Ours guard caches and free lists, which a panic elsewhere leaves whole.
+pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}

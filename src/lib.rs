@@ -1,0 +1,94 @@
+//! OpenGL's query objects, conditional rendering and transform feedback for [wgpu].
+//!
+//! A [`Context`] records render and compute passes much as a `wgpu::CommandEncoder` does, and keeps
+//! GL's query state beside them. You bring the device, shaders, buffers and bind groups.
+//!
+//! # A query's life
+//!
+//! 1. [`gen_query`](Context::gen_query) reserves a name.
+//! 2. [`begin_query`](Context::begin_query) and [`end_query`](Context::end_query) enclose any number
+//!    of draws, passes and submissions. [`Target`] lists what can be counted.
+//! 3. The GPU can use the result at once: to [skip commands](Context::begin_conditional_render), or
+//!    [in a buffer](Context::write_query_buffer).
+//! 4. The CPU gets it by [polling](Context::try_result), [awaiting](Context::result_async) or, outside
+//!    a browser, blocking in `result`.
+//!
+//! # One frame
+//!
+//! ```
+//! # use wgpu_gl_query::*;
+//! # fn frame(gl: &mut Context, targets: &wgpu::RenderPassDescriptor, visible: Query,
+//! #     bounding_box: &RenderPipeline, statue: &RenderPipeline) -> Result<(), Error> {
+//! let mut pass = gl.begin_render_pass(targets);
+//! pass.begin_query(Target::AnySamplesPassed, visible)?;
+//! pass.set_pipeline(bounding_box);
+//! pass.draw(0..36, 0..1)?;
+//! pass.end_query(Target::AnySamplesPassed)?;
+//!
+//! pass.begin_conditional_render(visible, ConditionalMode::Wait)?;
+//! pass.set_pipeline(statue);
+//! pass.draw(0..300_000, 0..1)?; // The GPU skips this if the box was hidden.
+//! pass.end_conditional_render()?;
+//! drop(pass);
+//! gl.flush();
+//! # Ok(()) }
+//! ```
+//!
+//! # Promises
+//!
+//! - You get GL's answer, or an [`Error`] that names the cause. A refused call changes nothing.
+//! - The CPU waits only when you ask it to.
+//! - With no query or condition active, the commands that went in come out.
+//! - WebGPU's baseline is enough. [`optional_features`] make it faster or finer.
+//!
+//! Emulators can forward GL's calls to [`raw`].
+
+#![warn(clippy::missing_errors_doc)]
+// In a browser wgpu's handles are not `Send`, and nothing here needs them to be.
+#![cfg_attr(target_family = "wasm", allow(clippy::arc_with_non_send_sync))]
+
+mod capabilities;
+mod context;
+mod descriptor;
+mod encode;
+mod enums;
+mod error;
+mod feedback;
+mod gpu;
+pub mod limits;
+mod pass;
+mod pipeline;
+mod plan;
+mod probe;
+pub mod raw;
+mod record;
+mod results;
+mod rewrite;
+mod rules;
+
+pub use capabilities::{Capabilities, Counters, optional_features};
+pub use context::{Context, Query};
+pub use descriptor::{ContextDescriptor, SampleCounting, Workarounds};
+pub use enums::{
+    ConditionalMode, ErrorCode, MAX_VERTEX_STREAMS, Primitive, QueryParameter, ResultType, Target, TargetParameter,
+};
+pub use error::{BufferRole, Error, Unsupported};
+pub use feedback::{Captured, FeedbackBufferLayout, FeedbackDescriptor, GeometryState, Output};
+pub use pass::{ComputePass, RenderPass};
+pub use pipeline::{RenderPipeline, ShaderModule, Variants};
+pub use rules::Profile;
+pub use {naga, wgpu};
+
+#[cfg(not(target_family = "wasm"))]
+const _: () = {
+    const fn is_send_and_sync<T: Send + Sync>() {}
+    is_send_and_sync::<(Context, RenderPass<'_>, RenderPipeline, ShaderModule, Captured, Error)>();
+};
+
+/// Compiles the code in the README and the manual.
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+#[doc = include_str!("../docs/transform-feedback.md")]
+#[doc = include_str!("../docs/browser.md")]
+#[doc = include_str!("../docs/gl.md")]
+struct Manual;

@@ -1,0 +1,128 @@
+//! Variants of a pipeline: with a tally, with a vertex gate, or both.
+
+use wgpu::ColorWrites;
+
+use super::traits::deciding_fragment;
+use super::{Recipe, Stage, Traits, VertexLayout};
+use crate::encode::{SHADOW_FORMAT, tally_target};
+use crate::gpu::Gpu;
+use crate::plan::{Encoding, TallyKind};
+use crate::rewrite::{FragmentEdit, Gate, Keep, VertexEdit, remove_side_effects};
+use crate::{Error, Unsupported};
+
+/// The largest `f16` below 1.
+const ULP_STEP: f32 = 1.0 - 1.0 / 2048.0;
+
+/// What a variant does with a tally.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Role {
+    /// Draws as the caller's pipeline does, and counts.
+    Count,
+    /// Draws as the caller's pipeline does, in a piece that has a tally.
+    Idle,
+    /// Counts, and has no other effect than on depth and stencil.
+    Shadow,
+}
+
+/// How a variant differs from the caller's pipeline. The default does not differ.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Variant {
+    pub tally: Option<(Encoding, Role)>,
+    /// Present for a vertex gate: whether it is inverted.
+    pub gate: Option<bool>,
+    pub hidden: bool,
+}
+
+/// Puts the tally in the first gap among colour targets, or after them. Returns its location.
+pub(crate) fn insert_tally<T, L: Extend<Option<T>> + std::ops::DerefMut<Target = [Option<T>]>>(
+    targets: &mut L,
+    tally: T,
+) -> u32 {
+    let location = targets.iter().position(Option::is_none).unwrap_or(targets.len());
+    match targets.get_mut(location) {
+        Some(gap) => *gap = Some(tally),
+        None => targets.extend([Some(tally)]),
+    }
+    location as u32
+}
+
+impl Variant {
+    /// The variants that count with this tally: for the pass itself, and for its shadow.
+    pub fn counting(self, kind: TallyKind) -> (Self, Option<Self>) {
+        let with = |role: Role| Self { tally: Some((kind.encoding, role)), ..self };
+        if kind.shadow { (self, Some(with(Role::Shadow))) } else { (with(Role::Count), None) }
+    }
+
+    pub(super) fn create(self, gpu: &Gpu, original: &Recipe, traits: &Traits) -> Result<wgpu::RenderPipeline, Error> {
+        let mut recipe = original.clone();
+        self.edit_vertex(gpu, &mut recipe, traits)?;
+        self.edit_fragment(gpu, &mut recipe)?;
+        recipe.create(gpu)
+    }
+
+    fn is_shadow(self) -> bool {
+        matches!(self.tally, Some((_, Role::Shadow)))
+    }
+
+    fn edit_vertex(self, gpu: &Gpu, recipe: &mut Recipe, traits: &Traits) -> Result<(), Error> {
+        let mut edit = VertexEdit { gate: None, hidden: self.hidden };
+        if let Some(inverted) = self.gate {
+            let room = traits.gate.ok_or(Unsupported::FirstInstance)?;
+            let attributes = vec![wgpu::VertexAttribute {
+                format: wgpu::VertexFormat::Uint32x2,
+                offset: 0,
+                shader_location: room.location,
+            }];
+            recipe.buffers.resize(recipe.buffers.len().max(room.slot as usize + 1), None);
+            recipe.buffers[room.slot as usize] =
+                Some(VertexLayout { stride: 0, step_mode: wgpu::VertexStepMode::Instance, attributes });
+            edit.gate = Some(Gate { location: room.location, inverted });
+        }
+        let strips = self.is_shadow() && traits.has_vertex_side_effects;
+        if strips || edit != VertexEdit::default() {
+            let module = recipe.vertex.specialize()?;
+            let module = if strips { remove_side_effects(module)? } else { module };
+            recipe.vertex = Stage::generated(gpu, recipe.label.as_deref(), edit.apply(module))?;
+        }
+        Ok(())
+    }
+
+    fn edit_fragment(self, gpu: &Gpu, recipe: &mut Recipe) -> Result<(), Error> {
+        let wgpu::MultisampleState { count, mask, alpha_to_coverage_enabled } = recipe.multisample;
+        let masks = gpu.capabilities.workarounds.sample_mask_in_shader && count > 1 && mask.trailing_ones() < count;
+        let mut edit =
+            FragmentEdit { keep: Keep::AllExcept(None), tally: None, sample_mask: masks.then_some(mask as u32) };
+        let mut stage = recipe.fragment.clone();
+        if self.is_shadow() {
+            stage = deciding_fragment(recipe).cloned();
+            recipe.multisample.alpha_to_coverage_enabled &= stage.is_some();
+            recipe.targets = vec![Some(wgpu::ColorTargetState {
+                format: SHADOW_FORMAT,
+                blend: None,
+                write_mask: ColorWrites::empty(),
+            })];
+        }
+        if let Some((encoding, role)) = self.tally {
+            let target = tally_target(&gpu.capabilities, encoding, count);
+            let target = if role == Role::Idle {
+                wgpu::ColorTargetState { blend: None, write_mask: ColorWrites::empty(), ..target }
+            } else {
+                target
+            };
+            let location = insert_tally(&mut recipe.targets, target);
+            edit.tally =
+                (role != Role::Idle).then_some((location, if encoding == Encoding::Ulp { ULP_STEP } else { 1.0 }));
+            edit.keep = match role {
+                Role::Count | Role::Idle => Keep::AllExcept(Some(location)),
+                Role::Shadow if alpha_to_coverage_enabled => Keep::Coverage,
+                Role::Shadow => Keep::Nothing,
+            };
+        } else if !masks {
+            return Ok(());
+        }
+        let module = stage.map(|stage| stage.specialize()).transpose()?;
+        let module = if self.is_shadow() { module.map(remove_side_effects).transpose()? } else { module };
+        recipe.fragment = Some(Stage::generated(gpu, recipe.label.as_deref(), edit.apply(module))?);
+        Ok(())
+    }
+}

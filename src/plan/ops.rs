@@ -1,0 +1,250 @@
+//! The commands of a pass, as plain data. wgpu's handles appear as indices into the recording.
+
+use std::ops::Range;
+
+use super::Bank;
+
+/// An index into one of the recording's lists of handles.
+pub(crate) type Id = u32;
+
+/// A word of the arena's data.
+pub(crate) type Address = u32;
+
+/// A range in one of the recording's lists of words or bytes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Span {
+    pub start: usize,
+    pub len: usize,
+}
+
+impl Span {
+    pub fn range(self) -> Range<usize> {
+        self.start..self.start + self.len
+    }
+}
+
+/// A position in one of the caller's buffers.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Place {
+    pub buffer: Id,
+    pub offset: u64,
+}
+
+impl Place {
+    pub fn slice(self, size: u64) -> Slice {
+        Slice { buffer: self.buffer, offset: self.offset, size }
+    }
+}
+
+/// A range of one of the caller's buffers.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Slice {
+    pub buffer: Id,
+    pub offset: u64,
+    pub size: u64,
+}
+
+impl Slice {
+    pub fn end(self) -> u64 {
+        self.offset + self.size
+    }
+}
+
+/// The part of an index buffer that a kernel reads.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Indices {
+    /// Whole words that hold every index which the draw may use.
+    pub slice: Slice,
+    /// The offset in the buffer of index 0.
+    pub origin: u64,
+    pub wide: bool,
+}
+
+impl Indices {
+    /// The most that these indices take as a list of `u32`, if they are strips.
+    pub fn list_bytes(self) -> u64 {
+        12 * self.slice.size / if self.wide { 4 } else { 2 }
+    }
+}
+
+/// The arguments of a direct draw.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Direct {
+    pub count: u32,
+    pub instances: u32,
+    pub first: u32,
+    /// Present if the draw is indexed.
+    pub base_vertex: Option<i32>,
+    pub first_instance: u32,
+}
+
+impl Direct {
+    pub fn new(elements: Range<u32>, base_vertex: Option<i32>, instances: Range<u32>) -> Self {
+        Self {
+            count: elements.end.saturating_sub(elements.start),
+            instances: instances.end.saturating_sub(instances.start),
+            first: elements.start,
+            base_vertex,
+            first_instance: instances.start,
+        }
+    }
+
+    /// The same draw as indirect arguments.
+    pub fn words(self) -> impl Iterator<Item = u32> {
+        let base_vertex = self.base_vertex.map(i32::cast_unsigned);
+        [self.count, self.instances, self.first].into_iter().chain(base_vertex).chain([self.first_instance])
+    }
+}
+
+/// The words of one draw's indirect arguments.
+pub(crate) fn argument_words(indexed: bool) -> u32 {
+    if indexed { 5 } else { 4 }
+}
+
+/// Where a draw's arguments come from.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Call {
+    Direct(Direct),
+    /// `count` draws from the caller's buffer, or fewer if `count_source` says so.
+    Indirect {
+        source: Place,
+        count: u32,
+        count_source: Option<Place>,
+        indexed: bool,
+    },
+    /// As many vertices as transform feedback wrote, a count that lies at `source`.
+    Captured {
+        source: Place,
+        instances: u32,
+    },
+    /// `count` draws from the arena.
+    Arena {
+        address: Address,
+        count: u32,
+        indexed: bool,
+    },
+}
+
+impl Call {
+    pub fn is_indexed(self) -> bool {
+        match self {
+            Self::Direct(direct) => direct.base_vertex.is_some(),
+            Self::Indirect { indexed, .. } | Self::Arena { indexed, .. } => indexed,
+            Self::Captured { .. } => false,
+        }
+    }
+
+    pub fn direct(self) -> Option<Direct> {
+        match self {
+            Self::Direct(direct) => Some(direct),
+            _ => None,
+        }
+    }
+
+    /// How many draws the call stands for, at most.
+    pub fn draws(self) -> u32 {
+        match self {
+            Self::Indirect { count, .. } | Self::Arena { count, .. } => count,
+            Self::Direct(_) | Self::Captured { .. } => 1,
+        }
+    }
+}
+
+/// Where the size of a dispatch or a mesh draw comes from.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Grid {
+    Direct([u32; 3]),
+    Indirect(Place),
+    Arena(Address),
+}
+
+/// One command of a render or compute pass.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Op {
+    SetRenderPipeline(Id),
+    SetComputePipeline(Id),
+    SetBindGroup {
+        index: u32,
+        group: Option<Id>,
+        offsets: Span,
+    },
+    SetVertexBuffer {
+        slot: u32,
+        slice: Option<Slice>,
+    },
+    SetIndexBuffer {
+        slice: Slice,
+        format: wgpu::IndexFormat,
+    },
+    SetImmediates {
+        offset: u32,
+        bytes: Span,
+    },
+    SetScissor([u32; 4]),
+    SetViewport([f32; 6]),
+    SetBlendConstant(wgpu::Color),
+    SetStencilReference(u32),
+    PushDebugGroup(Span),
+    PopDebugGroup,
+    InsertDebugMarker(Span),
+    /// A timestamp in the caller's own query set.
+    WriteTimestamp {
+        set: Id,
+        index: u32,
+    },
+
+    /// A draw with the caller's pipeline and state.
+    Draw(Call),
+    /// The draw at this index of [`Plan::draws`](super::Plan::draws).
+    Special(u32),
+    DrawMeshTasks(Grid),
+    ExecuteBundle(Id),
+    Dispatch(Grid),
+
+    BeginOcclusion(u32),
+    EndOcclusion,
+    BeginStatistics(u32),
+    EndStatistics,
+    Timestamp(u32),
+}
+
+/// A draw with a pipeline or state of the library's.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct SpecialDraw {
+    pub call: Call,
+    pub shading: Shading,
+    pub gate: Option<VertexGate>,
+    /// The blend constant that adds 1 to the draw's lane of a packed tally.
+    pub weight: Option<[f32; 4]>,
+}
+
+/// What a special draw runs.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Shading {
+    /// Variants of the caller's pipeline: for the pass, and for its shadow if it has one.
+    Variant { pipeline: Id, shadow: Option<Id>, geometry_job: Option<Id> },
+    /// The value to clear to is the four words at `value`.
+    Clear { aspect: ClearAspect, value: Address, stencil: u32 },
+}
+
+/// What a clear writes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum ClearAspect {
+    Color { index: u32, mask: wgpu::ColorWrites },
+    Depth,
+    Stencil { mask: u32 },
+}
+
+/// Two words, bound as a vertex buffer, that tell a gated vertex shader whether to run.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct VertexGate {
+    pub slot: u32,
+    pub source: GateSource,
+}
+
+/// Where in the arena a vertex gate reads.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum GateSource {
+    Data(Address),
+    Cell(Bank, u32),
+}

@@ -1,0 +1,64 @@
+//! What a plan is made of.
+
+use std::ops::Range;
+
+use super::{Address, Bank, Id, Indices, Slice, Tally};
+
+/// One thing for the encoder to do, outside any of the caller's passes.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Step {
+    Piece(Piece),
+    /// A timestamp that `leads` marks the start of what follows, else the end of what came before.
+    Timestamp {
+        slot: u32,
+        leads: bool,
+    },
+    /// Copies query slots to their cells.
+    Resolve {
+        bank: Bank,
+        slots: Range<u32>,
+    },
+    /// Copies from one of the caller's buffers into the arena.
+    Fetch {
+        source: Slice,
+        address: Address,
+    },
+    /// Copies from the arena into one of the caller's buffers.
+    Store {
+        address: Address,
+        destination: Slice,
+    },
+    /// Runs [`DrawJob`](super::records::DrawJob)s.
+    Gate(Jobs),
+    /// Counts those of the draw jobs that restart strips.
+    CountStrips {
+        jobs: Jobs,
+        indices: Indices,
+    },
+    /// Runs [`WriteJob`](super::records::WriteJob)s.
+    Evaluate(Jobs),
+    /// Runs the recording's feedback job at this index.
+    Feedback(Id),
+}
+
+/// An array of job records in the arena.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Jobs {
+    pub address: Address,
+    pub count: u32,
+}
+
+/// The part of one of the caller's passes that becomes one wgpu pass.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) struct Piece {
+    pub pass: Id,
+    pub ops: Range<usize>,
+    /// The first piece has the caller's load operations, and the last its store and resolve.
+    pub first: bool,
+    pub last: bool,
+    pub has_work: bool,
+    pub occlusion_set: Option<u32>,
+    pub tally: Option<Tally>,
+    pub begin_timestamp: Option<u32>,
+    pub end_timestamp: Option<u32>,
+}

@@ -1,0 +1,167 @@
+//! A render pass's descriptor, owned, so that each piece of the pass can be begun from it.
+
+use smallvec::SmallVec;
+use wgpu::{LoadOp, Operations, StoreOp, TextureFormat, TextureUsages, TextureView};
+
+use crate::encode::{Lease, Pools, Target, TargetKey};
+use crate::plan::Piece;
+
+/// The caller's own timestamps round a pass.
+#[derive(Debug)]
+pub(crate) struct TimestampWrites {
+    pub set: wgpu::QuerySet,
+    pub begin: Option<u32>,
+    pub end: Option<u32>,
+}
+
+#[derive(Debug)]
+struct Color {
+    view: TextureView,
+    depth_slice: Option<u32>,
+    resolve_target: Option<TextureView>,
+    ops: Operations<wgpu::Color>,
+}
+
+#[derive(Debug)]
+struct DepthStencil {
+    view: TextureView,
+    depth_ops: Option<Operations<f32>>,
+    stencil_ops: Option<Operations<u32>>,
+}
+
+/// What a render pass draws into.
+#[derive(Debug)]
+pub(crate) struct Attachments {
+    colors: SmallVec<[Option<Color>; 2]>,
+    depth_stencil: Option<DepthStencil>,
+    pub multiview_mask: Option<std::num::NonZeroU32>,
+    /// wgpu tells a view's texture, but not its mip level or format. These are the best known.
+    pub size: Option<[u32; 2]>,
+    pub color_formats: SmallVec<[Option<TextureFormat>; 8]>,
+    stand_ins: Vec<Lease<TargetKey, Target>>,
+}
+
+/// The caller's operations, as they apply to one piece.
+fn piece_ops<V: Copy>(ops: Operations<V>, piece: &Piece) -> Operations<V> {
+    Operations {
+        load: if piece.first { ops.load } else { LoadOp::Load },
+        store: if piece.last { ops.store } else { StoreOp::Store },
+    }
+}
+
+impl Attachments {
+    pub fn new(descriptor: &wgpu::RenderPassDescriptor<'_>) -> Self {
+        let colors = descriptor.color_attachments.iter().map(|color| {
+            color.as_ref().map(|color| Color {
+                view: color.view.clone(),
+                depth_slice: color.depth_slice,
+                resolve_target: color.resolve_target.cloned(),
+                ops: color.ops,
+            })
+        });
+        let mut attachments = Self {
+            colors: colors.collect(),
+            depth_stencil: descriptor.depth_stencil_attachment.as_ref().map(|attachment| DepthStencil {
+                view: attachment.view.clone(),
+                depth_ops: attachment.depth_ops,
+                stencil_ops: attachment.stencil_ops,
+            }),
+            multiview_mask: descriptor.multiview_mask,
+            size: None,
+            color_formats: descriptor
+                .color_attachments
+                .iter()
+                .map(|color| color.as_ref().map(|color| color.view.texture().format()))
+                .collect(),
+            stand_ins: Vec::new(),
+        };
+        let unmipped = attachments.textures().find(|texture| texture.mip_level_count() == 1);
+        attachments.size = unmipped.map(|texture| [texture.width(), texture.height()]);
+        attachments
+    }
+
+    fn textures(&self) -> impl Iterator<Item = &wgpu::Texture> {
+        self.colors.iter().flatten().map(|color| color.view.texture()).chain(self.depth_texture())
+    }
+
+    pub fn depth_texture(&self) -> Option<&wgpu::Texture> {
+        self.depth_stencil.as_ref().map(|attachment| attachment.view.texture())
+    }
+
+    pub fn color_format(&self, index: u32) -> Option<TextureFormat> {
+        *self.color_formats.get(index as usize)?
+    }
+
+    /// Takes `format` as a view's, if a view of that texture can have it.
+    pub fn learn_format(&mut self, index: usize, format: TextureFormat) {
+        if let Some(Some(known)) = self.color_formats.get_mut(index)
+            && known.remove_srgb_suffix() == format.remove_srgb_suffix()
+        {
+            *known = format;
+        }
+    }
+
+    pub fn learn_formats(&mut self, targets: &[Option<wgpu::ColorTargetState>]) {
+        for (index, target) in targets.iter().enumerate() {
+            target.iter().for_each(|target| self.learn_format(index, target.format));
+        }
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.textures().next().is_none()
+    }
+
+    pub fn samples(&self) -> u32 {
+        self.textures().next().map_or(1, wgpu::Texture::sample_count)
+    }
+
+    /// The size if it is known, else one that covers the attachments whichever mip level they are.
+    pub fn best_size(&self) -> [u32; 2] {
+        self.size.or(self.textures().next().map(|texture| [texture.width(), texture.height()])).unwrap_or([1, 1])
+    }
+
+    pub fn writes_depth(&self) -> bool {
+        self.depth_stencil.as_ref().is_some_and(|attachment| attachment.depth_ops.is_some())
+    }
+
+    pub fn writes_stencil(&self) -> bool {
+        self.depth_stencil.as_ref().is_some_and(|attachment| attachment.stencil_ops.is_some())
+    }
+
+    pub fn has_resolve_target(&self) -> bool {
+        self.colors.iter().flatten().any(|color| color.resolve_target.is_some())
+    }
+
+    /// Replaces transient attachments, which cannot outlast a break, by pooled textures.
+    /// No caller can tell: a transient attachment is always cleared first and discarded last.
+    pub fn make_durable(&mut self, pools: &mut Pools) {
+        let views = self.colors.iter_mut().flatten().map(|color| &mut color.view);
+        for view in views.chain(self.depth_stencil.as_mut().map(|attachment| &mut attachment.view)) {
+            if view.texture().usage().contains(TextureUsages::TRANSIENT_ATTACHMENT) {
+                let stand_in = pools.target(TargetKey::like(view.texture(), TextureUsages::COPY_SRC));
+                *view = stand_in.view.clone();
+                self.stand_ins.push(stand_in);
+            }
+        }
+    }
+
+    pub fn colors(&self, piece: &Piece) -> SmallVec<[Option<wgpu::RenderPassColorAttachment<'_>>; 8]> {
+        let colors = self.colors.iter().map(|color| {
+            color.as_ref().map(|color| wgpu::RenderPassColorAttachment {
+                view: &color.view,
+                depth_slice: color.depth_slice,
+                resolve_target: color.resolve_target.as_ref().filter(|_| piece.last),
+                ops: piece_ops(color.ops, piece),
+            })
+        });
+        colors.collect()
+    }
+
+    pub fn depth_stencil(&self, piece: &Piece) -> Option<wgpu::RenderPassDepthStencilAttachment<'_>> {
+        self.depth_stencil.as_ref().map(|attachment| wgpu::RenderPassDepthStencilAttachment {
+            view: &attachment.view,
+            depth_ops: attachment.depth_ops.map(|ops| piece_ops(ops, piece)),
+            stencil_ops: attachment.stencil_ops.map(|ops| piece_ops(ops, piece)),
+        })
+    }
+}

@@ -1,0 +1,113 @@
+//! Changes what a fragment shader outputs.
+
+use naga::{Binding, BuiltIn, Expression, Handle, Interpolation, Module, Scalar, Span, StructMember, Type, TypeInner};
+
+use super::{Varying, Wrapper, add_type, location, outputs};
+
+/// Which of the shader's colour outputs stay. Depth and sample mask always do.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Keep {
+    /// All but one at this location, where the tally is.
+    AllExcept(Option<u32>),
+    /// The one that alpha-to-coverage reads.
+    Coverage,
+    Nothing,
+}
+
+/// A change to a fragment shader.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct FragmentEdit {
+    pub keep: Keep,
+    /// A location, and a value to output there in every channel.
+    pub tally: Option<(u32, f32)>,
+    /// Samples outside this mask are dropped.
+    pub sample_mask: Option<u32>,
+}
+
+type Output = (Binding, Handle<Type>, Handle<Expression>);
+
+impl FragmentEdit {
+    /// Edits `module`, or a shader that does nothing if there is none.
+    pub fn apply(self, module: Option<Module>) -> Module {
+        let mut module = module.unwrap_or_else(empty_shader);
+        let varyings = outputs(&module, &module.entry_points[0].function);
+        let mut wrapper = Wrapper::new(&mut module);
+        let result = wrapper.call_inner(&module);
+
+        let mut outputs: Vec<Output> = Vec::new();
+        for varying in varyings {
+            if let (Some(binding), Some(base)) = (self.kept_binding(&varying), result) {
+                let value =
+                    varying.member.map_or(base, |index| wrapper.expression(Expression::AccessIndex { base, index }));
+                outputs.push((binding, varying.ty, value));
+            }
+        }
+        if let Some((index, value)) = self.tally {
+            let ty = add_type(&mut module, TypeInner::Vector { size: naga::VectorSize::Quad, scalar: Scalar::F32 });
+            outputs.push((location(index, Interpolation::Perspective), ty, wrapper.splat(value)));
+        }
+        if let Some(mask) = self.sample_mask {
+            let right = wrapper.expression(Expression::Literal(naga::Literal::U32(mask)));
+            match outputs.iter_mut().find(|(binding, ..)| *binding == Binding::BuiltIn(BuiltIn::SampleMask)) {
+                Some((_, _, value)) => {
+                    *value =
+                        wrapper.expression(Expression::Binary { op: naga::BinaryOperator::And, left: *value, right })
+                }
+                None => outputs.push((
+                    Binding::BuiltIn(BuiltIn::SampleMask),
+                    add_type(&mut module, TypeInner::Scalar(Scalar::U32)),
+                    right,
+                )),
+            }
+        }
+
+        let ty = (!outputs.is_empty()).then(|| output_struct(&mut module, &outputs));
+        wrapper.function.result = ty.map(|ty| naga::FunctionResult { ty, binding: None });
+        let value = ty.map(|ty| {
+            wrapper.expression(Expression::Compose {
+                ty,
+                components: outputs.iter().map(|&(_, _, value)| value).collect(),
+            })
+        });
+        wrapper.finish(&mut module, value);
+        module
+    }
+
+    fn kept_binding(self, varying: &Varying) -> Option<Binding> {
+        match (varying.binding.clone()?, self.keep) {
+            (binding @ Binding::BuiltIn(_), _) => Some(binding),
+            (binding, Keep::AllExcept(taken)) if varying.location() != taken => Some(binding),
+            (Binding::Location { location: 0, blend_src: None | Some(0), .. }, Keep::Coverage) => {
+                Some(location(0, Interpolation::Perspective))
+            }
+            _ => None,
+        }
+    }
+}
+
+fn output_struct(module: &mut Module, outputs: &[Output]) -> Handle<Type> {
+    // Every output fits 16 bytes, and needs no more alignment than that.
+    let members = outputs.iter().zip(0..).map(|((binding, ty, _), index): (&Output, u32)| StructMember {
+        name: Some(format!("output_{index}")),
+        ty: *ty,
+        binding: Some(binding.clone()),
+        offset: 16 * index,
+    });
+    let inner = TypeInner::Struct { members: members.collect(), span: 16 * outputs.len() as u32 };
+    module.types.insert(Type { name: Some("RewrittenOutput".to_owned()), inner }, Span::UNDEFINED)
+}
+
+fn empty_shader() -> Module {
+    let entry_point = naga::EntryPoint {
+        name: String::new(),
+        stage: naga::ShaderStage::Fragment,
+        early_depth_test: None,
+        workgroup_size: [0; 3],
+        workgroup_size_overrides: None,
+        function: naga::Function::default(),
+        mesh_info: None,
+        task_payload: None,
+        incoming_ray_payload: None,
+    };
+    Module { entry_points: vec![entry_point], ..Module::default() }
+}

@@ -1,0 +1,90 @@
+//! The states of transform feedback, and the draws that it allows (GL 4.6, section 13.3).
+
+use super::{Profile, Topology};
+use crate::error::require;
+use crate::{Error, MAX_VERTEX_STREAMS, Primitive};
+
+#[derive(Clone, Copy, Debug)]
+struct Session {
+    mode: Primitive,
+    paused: bool,
+    /// Vertices that still fit. Kept only where GL refuses a draw that would overflow.
+    room: u64,
+}
+
+/// What the rules need to know of a draw.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct FeedbackDraw {
+    /// What reaches transform feedback: the draw's topology, or the geometry stage's.
+    pub topology: Topology,
+    /// The vertices that it would write, if it is direct and not indexed.
+    pub vertices: Option<u64>,
+}
+
+/// Whether transform feedback is active or paused.
+#[derive(Debug)]
+pub(crate) struct FeedbackRules {
+    profile: Profile,
+    session: Option<Session>,
+}
+
+impl FeedbackRules {
+    pub fn new(profile: Profile) -> Self {
+        Self { profile, session: None }
+    }
+
+    pub fn is_capturing(&self) -> bool {
+        self.session.is_some_and(|session| !session.paused)
+    }
+
+    pub fn check_inactive(&self) -> Result<(), Error> {
+        require(self.session.is_none(), || Error::FeedbackActive)
+    }
+
+    pub fn check_binding(index: u32) -> Result<(), Error> {
+        Error::check_index("feedback binding", index, MAX_VERTEX_STREAMS)
+    }
+
+    pub fn begin(&mut self, mode: Primitive, room: u64) {
+        self.session = Some(Session { mode, paused: false, room });
+    }
+
+    pub fn end(&mut self) {
+        self.session = None;
+    }
+
+    pub fn check_pause(&self, paused: bool) -> Result<(), Error> {
+        let call = if paused { "glPauseTransformFeedback" } else { "glResumeTransformFeedback" };
+        self.profile.check_call(call, self.profile != Profile::Gl33)?;
+        match self.session.ok_or(Error::FeedbackInactive)?.paused {
+            true if paused => Err(Error::FeedbackPaused),
+            false if !paused => Err(Error::FeedbackNotPaused),
+            _ => Ok(()),
+        }
+    }
+
+    pub fn set_paused(&mut self, paused: bool) {
+        if let Some(session) = &mut self.session {
+            session.paused = paused;
+        }
+    }
+
+    pub fn check_draw(&self, draw: FeedbackDraw) -> Result<(), Error> {
+        let session = self.session.ok_or(Error::FeedbackInactive)?;
+        let (drawn, expected) = (draw.topology.primitive, session.mode);
+        require(drawn == expected, || Error::WrongPrimitive { drawn, expected })?;
+        if self.profile.is_es30_level() {
+            self.profile.check_call("capturing a strip", !draw.topology.strip)?;
+            self.profile.check_call("capturing an indexed or indirect draw", draw.vertices.is_some())?;
+            let fits = draw.vertices.is_some_and(|vertices| vertices <= session.room);
+            self.profile.check_call("a draw that overflows its feedback buffers", fits)?;
+        }
+        Ok(())
+    }
+
+    pub fn note_draw(&mut self, draw: FeedbackDraw) {
+        if let Some(session) = &mut self.session {
+            session.room = session.room.saturating_sub(draw.vertices.unwrap_or(0));
+        }
+    }
+}

@@ -1,0 +1,252 @@
+//! Query names, objects and active slots (GL 4.6, sections 4.2 and 10.9).
+//!
+//! Each `check_*` changes nothing. The change that it guards cannot fail.
+
+use rustc_hash::FxHashMap;
+
+use super::profile::{Profile, Version};
+use crate::error::require;
+use crate::limits::MAX_QUERY_NAMES;
+use crate::{ConditionalMode, Error, Target};
+
+/// A place for one active query: a target and a stream. The occlusion targets share one.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Seat(u32);
+
+impl Seat {
+    const COUNT: usize = 26;
+    pub const OCCLUSION: Self = Self::of(Target::SamplesPassed, 0);
+
+    /// The seat of a target whose stream index has been checked.
+    pub const fn of(target: Target, stream: u32) -> Self {
+        Self(match target {
+            Target::SamplesPassed | Target::AnySamplesPassed | Target::AnySamplesPassedConservative => 0,
+            Target::PrimitivesGenerated => 1 + stream,
+            Target::TransformFeedbackPrimitivesWritten => 5 + stream,
+            Target::TransformFeedbackStreamOverflow => 9 + stream,
+            Target::TransformFeedbackOverflow => 13,
+            Target::TimeElapsed | Target::Timestamp => 14,
+            statistic => 15 + statistic as u32 - Target::VerticesSubmitted as u32,
+        })
+    }
+
+    pub const fn bit(self) -> u32 {
+        1 << self.0
+    }
+}
+
+/// A query object. `R` identifies its latest result.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Object<R> {
+    pub target: Target,
+    pub result: R,
+    active: bool,
+}
+
+/// The query in a seat. It stays there when its name is deleted.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Active<R> {
+    pub name: u32,
+    pub target: Target,
+    pub result: R,
+}
+
+/// All of GL's query state.
+#[derive(Debug)]
+pub(crate) struct Queries<R> {
+    pub version: Version,
+    /// A generated name has no object until its first use.
+    names: FxHashMap<u32, Option<Object<R>>>,
+    last_name: u32,
+    seats: [Option<Active<R>>; Seat::COUNT],
+    taken_seats: u32,
+    condition: Option<u32>,
+}
+
+impl<R: Copy> Queries<R> {
+    pub fn new(profile: Profile, timer_extension: bool) -> Self {
+        Self {
+            version: Version { profile, timers: profile.is_desktop() || timer_extension },
+            names: FxHashMap::default(),
+            last_name: 0,
+            seats: [None; Seat::COUNT],
+            taken_seats: 0,
+            condition: None,
+        }
+    }
+
+    pub fn check_room(&self, count: usize) -> Result<(), Error> {
+        let wanted = (self.names.len() as u64).saturating_add(count as u64);
+        Error::check_limit("query names", wanted, MAX_QUERY_NAMES.into())
+    }
+
+    /// Names count upward, so that a stale handle meets no other query until they wrap round.
+    pub fn generate(&mut self, object: Option<(Target, R)>) -> u32 {
+        loop {
+            self.last_name = self.last_name.wrapping_add(1).max(1);
+            if !self.names.contains_key(&self.last_name) {
+                let object = object.map(|(target, result)| Object { target, result, active: false });
+                self.names.insert(self.last_name, object);
+                return self.last_name;
+            }
+        }
+    }
+
+    /// Frees a name, and returns the result that it held.
+    pub fn delete(&mut self, name: u32) -> Option<R> {
+        let object = self.names.remove(&name)?;
+        if self.names.capacity() > 1024 + 8 * self.names.len() {
+            self.names.shrink_to_fit();
+        }
+        object.map(|object| object.result)
+    }
+
+    /// The seat that deleting `name` vacates: WebGL ends the query, and GL lets it run.
+    pub fn seat_ended_by_delete(&self, name: u32) -> Option<Seat> {
+        if self.version.profile != Profile::WebGl2 {
+            return None;
+        }
+        let index = self.seats.iter().position(|seat| seat.is_some_and(|active| active.name == name))?;
+        Some(Seat(index as u32))
+    }
+
+    pub fn object(&self, name: u32) -> Result<Object<R>, Error> {
+        self.names.get(&name).ok_or(Error::UnknownQuery(name))?.ok_or(Error::NeverBegun(name))
+    }
+
+    /// The object of a query that is not active, as every getter demands.
+    pub fn ended(&self, name: u32) -> Result<Object<R>, Error> {
+        let object = self.object(name)?;
+        require(!object.active, || Error::QueryActive(name))?;
+        Ok(object)
+    }
+
+    pub fn active(&self, seat: Seat) -> Option<Active<R>> {
+        self.seats[seat.0 as usize]
+    }
+
+    pub fn all_active(&self) -> impl Iterator<Item = Active<R>> {
+        self.seats.iter().flatten().copied()
+    }
+
+    /// The [`Seat::bit`] of every active query.
+    pub fn taken_seats(&self) -> u32 {
+        self.taken_seats
+    }
+
+    pub fn current(&self, target: Target, stream: u32) -> Result<Option<u32>, Error> {
+        self.version.check_target(target)?;
+        self.version.check_stream(target, stream)?;
+        let active = self.active(Seat::of(target, stream));
+        Ok(active.filter(|active| active.target == target).map(|active| active.name))
+    }
+
+    fn check_seat(&self, target: Target, stream: u32) -> Result<Seat, Error> {
+        self.version.check_target(target)?;
+        require(target != Target::Timestamp, || Error::TimestampHasNoSpan)?;
+        self.version.check_stream(target, stream)?;
+        Ok(Seat::of(target, stream))
+    }
+
+    fn check_reusable(&self, name: u32, wanted: Target) -> Result<(), Error> {
+        let Some(object) = self.names.get(&name).ok_or(Error::UnknownQuery(name))? else {
+            return Ok(());
+        };
+        require(!object.active, || Error::QueryActive(name))?;
+        require(self.version.may_retarget(object.target, wanted), || Error::WrongTarget {
+            query: name,
+            has: object.target,
+            wanted,
+        })?;
+        require(self.condition != Some(name), || Error::QueryIsCondition(name))
+    }
+
+    pub fn check_begin(&self, target: Target, stream: u32, name: u32) -> Result<Seat, Error> {
+        let seat = self.check_seat(target, stream)?;
+        if let Some(active) = self.active(seat) {
+            return Err(Error::TargetBusy { target, active: active.name });
+        }
+        self.check_reusable(name, target)?;
+        Ok(seat)
+    }
+
+    pub fn check_counter(&self, name: u32, target: Target) -> Result<(), Error> {
+        self.version.profile.check_call("glQueryCounter", self.version.timers)?;
+        require(target == Target::Timestamp, || Error::NotTimestamp(target))?;
+        self.check_reusable(name, target)
+    }
+
+    /// Gives `name` a new result, active in `seat` if there is one. Returns the result it loses.
+    pub fn issue(&mut self, name: u32, target: Target, seat: Option<Seat>, result: R) -> Option<R> {
+        if let Some(seat) = seat {
+            self.seats[seat.0 as usize] = Some(Active { name, target, result });
+            self.taken_seats |= seat.bit();
+        }
+        let object = Object { target, result, active: seat.is_some() };
+        self.names.insert(name, Some(object)).flatten().map(|object| object.result)
+    }
+
+    pub fn check_end(&self, target: Target, stream: u32) -> Result<Seat, Error> {
+        let seat = self.check_seat(target, stream)?;
+        let matches = self.active(seat).is_some_and(|active| active.target == target);
+        require(matches, || Error::NoActiveQuery { target, index: stream })?;
+        Ok(seat)
+    }
+
+    pub fn end(&mut self, seat: Seat) -> Option<Active<R>> {
+        let active = self.seats[seat.0 as usize].take()?;
+        self.taken_seats &= !seat.bit();
+        if let Some(Some(object)) = self.names.get_mut(&active.name) {
+            object.active = false;
+        }
+        Some(active)
+    }
+
+    pub fn check_begin_condition(&self, name: u32, mode: ConditionalMode) -> Result<R, Error> {
+        let profile = self.version.profile;
+        profile.check_call("glBeginConditionalRender", profile.is_desktop())?;
+        self.version.check_mode(mode)?;
+        require(self.condition.is_none(), || Error::ConditionInProgress)?;
+        let object = self.object(name).map_err(|_| Error::ConditionHasNoObject(name))?;
+        require(object.target.is_condition(), || Error::NotAConditionTarget(object.target))?;
+        require(!object.active, || Error::QueryActive(name))?;
+        Ok(object.result)
+    }
+
+    pub fn check_end_condition(&self) -> Result<(), Error> {
+        let profile = self.version.profile;
+        profile.check_call("glEndConditionalRender", profile.is_desktop())?;
+        require(self.condition.is_some(), || Error::NoCondition)
+    }
+
+    pub fn set_condition(&mut self, name: Option<u32>) {
+        self.condition = name;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn names_skip_zero_and_live_names_when_they_wrap() {
+        let mut queries = Queries::<()>::new(Profile::Gl46, false);
+        assert_eq!(queries.generate(None), 1);
+        queries.last_name = u32::MAX - 1;
+        assert_eq!(queries.generate(None), u32::MAX);
+        assert_eq!(queries.generate(None), 2);
+    }
+
+    #[test]
+    fn only_the_occlusion_targets_share_a_seat() {
+        let mut seen = 0;
+        for &target in Target::ALL.iter().filter(|&&target| target != Target::Timestamp) {
+            for stream in 0..if target.is_indexed() { 4 } else { 1 } {
+                let bit = Seat::of(target, stream).bit();
+                assert_eq!(seen & bit != 0, target.is_any_samples(), "{target} {stream}");
+                seen |= bit;
+            }
+        }
+        assert_eq!(seen, (1 << Seat::COUNT) - 1);
+    }
+}
