@@ -1,24 +1,14 @@
 // Prepares a tally of four samples for a resolve, where it cannot be read multisampled.
 //
-// Instance n zeroes all but channel n of sample n. The average then holds each sample in a
-// channel of its own, exactly.
-
-struct Varyings {
-    @builtin(position) position: vec4f,
-    @location(0) @interpolate(flat, either) sample: u32,
-}
-
-struct Output {
-    @location(0) factor: vec4f,
-    @builtin(sample_mask) mask: u32,
-}
+// It zeroes all but channel n of sample n. The average then holds each sample in a channel of its
+// own, exactly.
 
 @vertex
-fn cover(@builtin(vertex_index) vertex: u32, @builtin(instance_index) sample: u32) -> Varyings {
-    return Varyings(full_screen(vertex), sample);
+fn cover(@builtin(vertex_index) vertex: u32) -> @builtin(position) vec4f {
+    return full_screen(vertex);
 }
 
 @fragment
-fn keep_one_channel(varyings: Varyings) -> Output {
-    return Output(vec4f(vec4u(0u, 1u, 2u, 3u) == vec4u(varyings.sample)), 1u << varyings.sample);
+fn keep_one_channel(@builtin(sample_index) sample: u32) -> @location(0) vec4f {
+    return vec4f(vec4u(0u, 1u, 2u, 3u) == vec4u(sample));
 }

@@ -165,7 +165,7 @@ impl SheetEncoder<'_> {
         let mut pass = self.commands.begin_render_pass(descriptor, None);
         if textures.tally.kind.encoding == Encoding::Ulp {
             pass.set_pipeline(self.tools.spread.get_or_insert_with(|| spread_pipeline(self.gpu)));
-            pass.draw(0..4, 0..4);
+            pass.draw(0..4, 0..1);
         }
         resolved
     }

@@ -1,8 +1,11 @@
 //! Changes what a fragment shader outputs.
 
-use naga::{Binding, BuiltIn, Expression, Handle, Interpolation, Module, Scalar, Span, StructMember, Type, TypeInner};
+use naga::{
+    BinaryOperator, Binding, Block, BuiltIn, Expression, Handle, Interpolation, Module, Scalar, Span, Statement,
+    StructMember, Type, TypeInner,
+};
 
-use super::{Varying, Wrapper, add_type, location, outputs};
+use super::{Varying, Wrapper, add_type, location, outputs, varyings};
 
 /// Which of the shader's colour outputs stay. Depth and sample mask always do.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -30,12 +33,15 @@ impl FragmentEdit {
     /// Edits `module`, or a shader that does nothing if there is none.
     pub fn apply(self, module: Option<Module>) -> Module {
         let mut module = module.unwrap_or_else(empty_shader);
-        let varyings = outputs(&module, &module.entry_points[0].function);
+        let originals = outputs(&module, &module.entry_points[0].function);
         let mut wrapper = Wrapper::new(&mut module);
+        if let Some(mask) = self.sample_mask {
+            discard_masked_samples(&mut module, &mut wrapper, mask);
+        }
         let result = wrapper.call_inner(&module);
 
         let mut outputs: Vec<Output> = Vec::new();
-        for varying in varyings {
+        for varying in originals {
             if let (Some(binding), Some(base)) = (self.kept_binding(&varying), result) {
                 let value =
                     varying.member.map_or(base, |index| wrapper.expression(Expression::AccessIndex { base, index }));
@@ -45,20 +51,6 @@ impl FragmentEdit {
         if let Some((index, value)) = self.tally {
             let ty = add_type(&mut module, TypeInner::Vector { size: naga::VectorSize::Quad, scalar: Scalar::F32 });
             outputs.push((location(index, Interpolation::Perspective), ty, wrapper.splat(value)));
-        }
-        if let Some(mask) = self.sample_mask {
-            let right = wrapper.expression(Expression::Literal(naga::Literal::U32(mask)));
-            match outputs.iter_mut().find(|(binding, ..)| *binding == Binding::BuiltIn(BuiltIn::SampleMask)) {
-                Some((_, _, value)) => {
-                    *value =
-                        wrapper.expression(Expression::Binary { op: naga::BinaryOperator::And, left: *value, right })
-                }
-                None => outputs.push((
-                    Binding::BuiltIn(BuiltIn::SampleMask),
-                    add_type(&mut module, TypeInner::Scalar(Scalar::U32)),
-                    right,
-                )),
-            }
         }
 
         let ty = (!outputs.is_empty()).then(|| output_struct(&mut module, &outputs));
@@ -83,6 +75,32 @@ impl FragmentEdit {
             _ => None,
         }
     }
+}
+
+/// Shades each sample, and discards those outside `mask`.
+///
+/// A `sample_mask` output would be cheaper, but naga's GLSL for it does not compile.
+fn discard_masked_samples(module: &mut Module, wrapper: &mut Wrapper, mask: u32) {
+    let arguments = (0..).zip(&wrapper.function.arguments);
+    let mut inputs = arguments.flat_map(|(index, argument)| {
+        varyings(module, argument.ty, argument.binding.as_ref()).into_iter().map(move |input| (index, input))
+    });
+    let existing = inputs
+        .find(|(_, input)| input.built_in() == Some(BuiltIn::SampleIndex))
+        .map(|(index, input)| (index, input.member));
+    let (argument, member) = existing.unwrap_or_else(|| {
+        let ty = add_type(module, TypeInner::Scalar(Scalar::U32));
+        let binding = Some(Binding::BuiltIn(BuiltIn::SampleIndex));
+        wrapper.function.arguments.push(naga::FunctionArgument { name: Some("sample".to_owned()), ty, binding });
+        (wrapper.arguments, None)
+    });
+    let base = wrapper.expression(Expression::FunctionArgument(argument));
+    let sample = member.map_or(base, |index| wrapper.expression(Expression::AccessIndex { base, index }));
+    let [mask, one] = [mask, 1].map(|value| wrapper.expression(Expression::Literal(naga::Literal::U32(value))));
+    let shifted = wrapper.expression(Expression::Binary { op: BinaryOperator::ShiftRight, left: mask, right: sample });
+    let bit = wrapper.expression(Expression::Binary { op: BinaryOperator::And, left: shifted, right: one });
+    let condition = wrapper.expression(Expression::Binary { op: BinaryOperator::NotEqual, left: bit, right: one });
+    wrapper.push(Statement::If { condition, accept: Block::from_vec(vec![Statement::Kill]), reject: Block::new() });
 }
 
 fn output_struct(module: &mut Module, outputs: &[Output]) -> Handle<Type> {
