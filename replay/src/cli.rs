@@ -65,7 +65,7 @@ fn run(arguments: &Arguments) -> Result<bool, String> {
     let gpu = block_on(Gpu::new(Options { samples: arguments.samples, baseline: arguments.baseline }))?;
     let player = |script: &Script| Player::new(&gpu, script.profile).map_err(|error| error.to_string());
     if arguments.print {
-        let script = files::load(&paths[0])?;
+        let script = Script::load(&paths[0])?;
         let mut player = player(&script)?;
         print_results(&paths[0], &script, &mut player)?;
         return block_on(player.finish()).pop().map_or(Ok(true), Err);
@@ -90,7 +90,7 @@ fn print_results(path: &Path, script: &Script, machine: &mut impl Machine) -> Re
 fn check_all(paths: &[PathBuf], check: impl Fn(&Path, &Script) -> Result<Vec<String>, String>) -> bool {
     let mut failed = 0;
     for path in paths {
-        let problems = files::load(path)
+        let problems = Script::load(path)
             .and_then(|script| check(path, &script).map_err(|error| format!("{}: {error}", path.display())));
         let problems = problems.unwrap_or_else(|error| vec![error]);
         problems.iter().for_each(|problem| println!("{problem}"));
@@ -117,7 +117,7 @@ fn on_opengl(driver: replay::opengl::Driver, arguments: &Arguments, paths: &[Pat
     use replay::opengl::{OpenGl, Witness};
 
     if arguments.child {
-        let script = files::load(&paths[0])?;
+        let script = Script::load(&paths[0])?;
         let mut witness = Witness::new(OpenGl::new(driver, script.profile)?)?;
         if arguments.print {
             print_results(&paths[0], &script, &mut witness)?;
@@ -142,7 +142,7 @@ fn on_opengl(driver: replay::opengl::Driver, arguments: &Arguments, paths: &[Pat
         Ok(String::from_utf8_lossy(&output.stdout).lines().map(str::to_owned).collect::<Vec<_>>())
     };
     if arguments.print {
-        lines_of_child(&paths[0], &files::load(&paths[0])?)?.iter().for_each(|line| println!("{line}"));
+        lines_of_child(&paths[0], &Script::load(&paths[0])?)?.iter().for_each(|line| println!("{line}"));
         return Ok(true);
     }
     println!("driver: {}", driver.name());

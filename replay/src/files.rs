@@ -1,8 +1,6 @@
-//! Finds and reads script files.
+//! Finds and reads script files. `xtask` includes this file too.
 
 use std::path::{Path, PathBuf};
-
-use crate::Script;
 
 /// The paths that are files, and the `.glq` files below those that are folders.
 pub fn find(paths: &[PathBuf]) -> Result<Vec<PathBuf>, String> {
@@ -43,9 +41,4 @@ pub fn read(path: &Path) -> Result<String, String> {
         [0xFE, 0xFF, ..] => utf16(u16::from_be_bytes),
         _ => String::from_utf8_lossy(&bytes).into_owned(),
     })
-}
-
-/// Reads and parses a script. The error names the file.
-pub fn load(path: &Path) -> Result<Script, String> {
-    Script::parse(&read(path)?).map_err(|error| format!("{}:{error}", path.display()))
 }

@@ -104,6 +104,12 @@ impl Script {
         block.map_or(Ok(script), |((number, line), ..)| Err(error(number, line, "the block has no EndRepeat")))
     }
 
+    /// Reads and parses a script. The error names the file.
+    #[cfg(not(target_family = "wasm"))]
+    pub fn load(path: &std::path::Path) -> Result<Self, String> {
+        Self::parse(&crate::files::read(path)?).map_err(|error| format!("{}:{error}", path.display()))
+    }
+
     fn unroll(&mut self, ((number, line), times, lines): Block<'_>) -> Result<(), SyntaxError> {
         if times.saturating_mul(lines.len().max(1)) > MAX_CALLS.saturating_sub(self.lines.len()) {
             return Err(error(number, line, format!("a script may have at most {MAX_CALLS} calls")));

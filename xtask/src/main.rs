@@ -1,1 +1,70 @@
-fn main() {}
+//! The project's commands. Each installs what it needs on Debian.
+
+mod browser;
+mod chromium;
+mod debian;
+mod package;
+mod server;
+mod shell;
+mod suite;
+mod wasm;
+
+use std::path::PathBuf;
+use std::process::Command;
+
+use anyhow::{Result, ensure};
+use clap::Parser;
+
+/// The exit code with which the demo says that it found no adapter.
+const NO_ADAPTER: i32 = 3;
+
+#[derive(Debug, Parser)]
+#[command(name = "cargo xtask", bin_name = "cargo xtask")]
+enum Task {
+    /// Render the city with and without occlusion culling, and write a PNG.
+    Demo {
+        /// Where the picture goes.
+        #[arg(default_value = "occlusion_culling.png")]
+        output: PathBuf,
+    },
+    /// Run every check: lints, docs, tests on each adapter, the examples and the browser.
+    Test {
+        /// Run only these parts.
+        parts: Vec<suite::Part>,
+    },
+    /// Run call scripts in headless Chromium. CHROMIUM names the browser, if it is not on PATH.
+    Browser(browser::Arguments),
+    /// Build the web demo, and serve it on loopback.
+    Web {
+        /// The port; 0 takes any free one.
+        #[arg(long, default_value_t = 8080)]
+        port: u16,
+    },
+}
+
+fn main() -> Result<()> {
+    match Task::parse() {
+        Task::Demo { output } => demo(&std::path::absolute(output)?),
+        Task::Test { parts } => suite::run(&parts),
+        Task::Browser(arguments) => browser::run_scripts(&arguments),
+        Task::Web { port } => {
+            let server = server::Server::start(browser::demo_site(wasm::Profile::Release)?, port)?;
+            println!("serving the demo at {} until you press Ctrl-C", server.url());
+            server.wait();
+            Ok(())
+        }
+    }
+}
+
+fn demo(output: &std::path::Path) -> Result<()> {
+    let mut command: Command = shell::cargo("run --release --example occlusion_culling --");
+    command.arg(output);
+    let status = command.status()?;
+    if status.code() == Some(NO_ADAPTER) && debian::is_debian() {
+        eprintln!("No GPU adapter was found, so lavapipe, Mesa's software Vulkan driver, will stand in.");
+        debian::install(debian::LAVAPIPE)?;
+        return shell::run(&mut command);
+    }
+    ensure!(status.success(), "the demo failed");
+    Ok(())
+}

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use super::{Outcome, check};
+use super::{Outcome, check, either};
 use crate::Profile;
 use crate::enums::{self as gl, INVALID_ENUM, INVALID_OPERATION, INVALID_VALUE};
 
@@ -86,7 +86,7 @@ impl Queries {
     }
 
     fn slot(&self, target: u32, index: Option<u32>, allows_timestamp: bool) -> Outcome<(u32, u32)> {
-        index.map_or(Ok(()), |_| self.need_gl46())?;
+        either(index.map_or(Ok(()), |_| self.need_gl46()), check(target != gl::UNKNOWN, INVALID_ENUM))?;
         self.check_target(target)?;
         check(allows_timestamp || target != gl::TIMESTAMP, INVALID_ENUM)?;
         let index = index.unwrap_or(0);
@@ -185,7 +185,7 @@ impl Queries {
     }
 
     pub fn begin_condition(&mut self, name: u32, mode: u32) -> Outcome<()> {
-        self.need_desktop()?;
+        either(self.need_desktop(), check(mode != gl::UNKNOWN, INVALID_ENUM))?;
         let last_mode = if self.profile == Profile::Gl46 {
             gl::QUERY_BY_REGION_NO_WAIT_INVERTED
         } else {

@@ -1,0 +1,83 @@
+//! Counts the samples of a triangle, and has the GPU skip a draw because another was hidden.
+
+use wgpu_gl_query::{ConditionalMode, Context, ContextDescriptor, Target};
+
+// Each triangle covers the whole target. The first is at depth 0.25, the next at 0.5, and so on.
+const SHADER: &str = "
+    @vertex fn main(@builtin(vertex_index) index: u32) -> @builtin(position) vec4f {
+        let corner = vec2f(f32(index % 3 == 1), f32(index % 3 == 2));
+        return vec4f(corner * 4 - 1, f32(index / 3 + 1) / 4, 1);
+    }";
+
+fn main() -> Result<(), Box<dyn std::error::Error>> {
+    env_logger::init();
+    let instance = wgpu::Instance::new(wgpu::InstanceDescriptor::new_without_display_handle_from_env());
+    let adapter = pollster::block_on(instance.request_adapter(&Default::default()))?;
+    let required_features = adapter.features() & wgpu_gl_query::optional_features();
+    let (device, queue) = pollster::block_on(adapter.request_device(&wgpu::DeviceDescriptor { required_features, ..Default::default() }))?;
+    let mut gl = Context::new(&device, &queue, &ContextDescriptor::default())?;
+
+    let format = wgpu::TextureFormat::Depth32Float;
+    let depth = device.create_texture(&wgpu::TextureDescriptor {
+        label: None,
+        size: wgpu::Extent3d { width: 40, height: 25, depth_or_array_layers: 1 },
+        mip_level_count: 1,
+        sample_count: 1,
+        dimension: wgpu::TextureDimension::D2,
+        format,
+        usage: wgpu::TextureUsages::RENDER_ATTACHMENT,
+        view_formats: &[],
+        texture_binding_view_dimension: None,
+    });
+    // wgpu's descriptors, given to `gl` instead of `device`.
+    let shader = gl.create_shader_module(wgpu::ShaderModuleDescriptor { label: None, source: wgpu::ShaderSource::Wgsl(SHADER.into()) })?;
+    let pipeline = gl.create_render_pipeline(&wgpu::RenderPipelineDescriptor {
+        label: None,
+        layout: None,
+        vertex: wgpu::VertexState { module: &shader, entry_point: None, compilation_options: Default::default(), buffers: &[] },
+        primitive: Default::default(),
+        depth_stencil: Some(wgpu::DepthStencilState {
+            format,
+            depth_write_enabled: Some(true),
+            depth_compare: Some(wgpu::CompareFunction::Less),
+            stencil: Default::default(),
+            bias: Default::default(),
+        }),
+        multisample: Default::default(),
+        fragment: None,
+        multiview_mask: None,
+        cache: None,
+    })?;
+
+    let (samples, visible, primitives) = (gl.gen_query()?, gl.gen_query()?, gl.gen_query()?);
+    let mut pass = gl.begin_render_pass(&wgpu::RenderPassDescriptor {
+        depth_stencil_attachment: Some(wgpu::RenderPassDepthStencilAttachment {
+            view: &depth.create_view(&Default::default()),
+            depth_ops: Some(wgpu::Operations { load: wgpu::LoadOp::Clear(1.0), store: wgpu::StoreOp::Store }),
+            stencil_ops: None,
+        }),
+        ..Default::default()
+    });
+    pass.set_pipeline(&pipeline);
+    pass.begin_query(Target::PrimitivesGenerated, primitives)?;
+
+    pass.begin_query(Target::SamplesPassed, samples)?;
+    pass.draw(0..3, 0..1)?;
+    pass.end_query(Target::SamplesPassed)?;
+
+    pass.begin_query(Target::AnySamplesPassed, visible)?;
+    pass.draw(3..6, 0..1)?; // Behind the first.
+    pass.end_query(Target::AnySamplesPassed)?;
+
+    pass.begin_conditional_render(visible, ConditionalMode::Wait)?;
+    pass.draw(6..9, 0..1000)?; // The GPU skips this.
+    pass.end_conditional_render()?;
+
+    pass.end_query(Target::PrimitivesGenerated)?;
+    drop(pass);
+
+    let results = (gl.result(samples)?, gl.result(visible)?, gl.result(primitives)?);
+    println!("samples, visible, primitives: {results:?}");
+    assert_eq!(results, (40 * 25, 0, 2));
+    Ok(())
+}

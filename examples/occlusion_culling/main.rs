@@ -1,0 +1,62 @@
+//! Renders a city with and without occlusion culling, and checks that only the cost differs.
+//!
+//! The culling itself is `City::draw_measured`, in `examples/common/city.rs`.
+
+#[path = "../common/mod.rs"]
+mod common;
+
+use common::city::{Camera, City, Frame, Report, SKY};
+use common::image::Image;
+use common::{COLOR_FORMAT, Framebuffer};
+use wgpu_gl_query::{Context, ContextDescriptor, Target};
+
+const SIZE: [u32; 2] = [1280, 720];
+
+/// The first frames compile shaders, so the fastest of several counts.
+const FRAMES: usize = 4;
+
+/// The exit code on which `cargo xtask demo` installs lavapipe.
+const NO_ADAPTER: i32 = 3;
+
+fn main() -> common::Result {
+    env_logger::init();
+    let (device, queue) = common::headless_device().unwrap_or_else(|error| {
+        eprintln!("no adapter: {error}");
+        std::process::exit(NO_ADAPTER)
+    });
+    let mut gl = Context::new(&device, &queue, &ContextDescriptor::default())?;
+    let adapter = device.adapter_info();
+    println!("adapter: {} ({})\n{}\n", adapter.name, adapter.backend, gl.capabilities());
+
+    let city = City::new(&gl, &device, COLOR_FORMAT, 1)?;
+    let camera = Camera::at(0.0);
+    city.look(&queue, camera, SIZE);
+    let framebuffer = Framebuffer::new(&device, SIZE, 1);
+    let mut frame = Frame::new(&mut gl)?;
+    let mut render = |is_culled: bool| -> common::Result<(Report, Image)> {
+        let mut reports = Vec::new();
+        for _ in 0..FRAMES {
+            city.draw_measured(&mut framebuffer.begin(&mut gl, SKY), &mut frame, is_culled)?;
+            gl.wait_idle()?;
+            reports.extend(frame.try_report(&mut gl)?);
+        }
+        let fastest = reports.into_iter().min_by(|a, b| a.milliseconds.total_cmp(&b.milliseconds)).ok_or("no frame was reported")?;
+        Ok((fastest, Image::read(&mut gl, &device, &framebuffer.color)?))
+    };
+    let (plain, plain_image) = render(false)?;
+    let (culled, culled_image) = render(true)?;
+
+    println!("{:<10} {:>15} {:>11} {:>10} {:>10}", "", "objects skipped", "primitives", "samples", "GPU time");
+    for (name, report) in [("no culling", &plain), ("culling", &culled)] {
+        let skipped = format!("{} of {}", report.skipped(), report.drawn.len());
+        println!("{name:<10} {skipped:>15} {:>11} {:>10} {:>7.1} ms", report.primitives, report.samples, report.milliseconds);
+    }
+    if plain_image != culled_image || plain.samples != culled.samples {
+        return Err("culling changed the image".into());
+    }
+    println!("\nthe two images are identical");
+    if gl.counter_bits(Target::TimeElapsed)? > 0 {
+        println!("culling runs at {:.1} times the speed", plain.milliseconds / culled.milliseconds);
+    }
+    culled_image.beside(&Image { size: [SIZE[1]; 2], pixels: city.map(&culled, camera, SIZE[1]) }).save("occlusion_culling.png")
+}

@@ -1,0 +1,85 @@
+//! Drives the page in `index.html`.
+
+use std::collections::VecDeque;
+
+use web_sys::wasm_bindgen::JsCast;
+use web_sys::{HtmlCanvasElement, HtmlElement, HtmlInputElement, js_sys};
+use wgpu_gl_query::{Context, ContextDescriptor, Target};
+
+use crate::common::city::{Camera, City, Frame, Report, SKY};
+use crate::common::{self, DEPTH_FORMAT, Framebuffer};
+
+const FRAMES_IN_FLIGHT: usize = 2;
+const NO_WEBGPU: &str = "This demo needs WebGPU, which this browser does not offer.";
+
+fn element<T: JsCast>(id: &str) -> common::Result<T> {
+    let element = web_sys::window().and_then(|window| window.document()?.get_element_by_id(id)?.dyn_into().ok());
+    element.ok_or_else(|| format!("the page has no #{id}").into())
+}
+
+fn set_text(id: &str, text: &str) -> common::Result {
+    element::<HtmlElement>(id).map(|element| element.set_text_content(Some(text)))
+}
+
+/// Waits for the next animation frame, and returns its time in seconds.
+async fn animation_frame() -> f32 {
+    let promise = js_sys::Promise::new(&mut |resolve, _| drop(web_sys::window().map(|window| window.request_animation_frame(&resolve))));
+    let milliseconds = wasm_bindgen_futures::JsFuture::from(promise).await.ok().and_then(|time| time.as_f64());
+    milliseconds.unwrap_or(0.0) as f32 / 1000.0
+}
+
+fn show(report: &Report, has_timer: bool) -> common::Result {
+    set_text("skipped", &format!("{} of {}", report.skipped(), report.drawn.len()))?;
+    set_text("primitives", &report.primitives.to_string())?;
+    set_text("samples", &report.samples.to_string())?;
+    set_text("time", &if has_timer { format!("{:.1} ms", report.milliseconds) } else { "no timer".to_owned() })
+}
+
+pub async fn run() {
+    if let Err(error) = animate().await {
+        set_text("message", &error.to_string()).expect("the page has a message");
+    }
+}
+
+async fn animate() -> common::Result {
+    if !wgpu::util::is_browser_webgpu_supported().await {
+        return Err(NO_WEBGPU.into());
+    }
+    let (canvas, switch) = (element::<HtmlCanvasElement>("view")?, element::<HtmlInputElement>("culling")?);
+    let size = [canvas.width(), canvas.height()];
+    let instance = wgpu::Instance::new(wgpu::InstanceDescriptor::new_without_display_handle());
+    let surface = instance.create_surface(wgpu::SurfaceTarget::Canvas(canvas.clone()))?;
+    let adapter = instance.request_adapter(&Default::default()).await.map_err(|_| NO_WEBGPU)?;
+    let (device, queue) = common::open_device(&adapter).await?;
+    let configuration = surface.get_default_config(&adapter, size[0], size[1]).ok_or(NO_WEBGPU)?;
+    surface.configure(&device, &configuration);
+
+    let mut gl = Context::new(&device, &queue, &ContextDescriptor::default())?;
+    let has_timer = gl.counter_bits(Target::TimeElapsed)? > 0;
+    let city = City::new(&gl, &device, configuration.format, 1)?;
+    let depth = common::attachment(&device, DEPTH_FORMAT, size, 1);
+    let mut idle = (0..FRAMES_IN_FLIGHT).map(|_| Frame::new(&mut gl)).collect::<Result<Vec<_>, _>>()?;
+    let mut in_flight = VecDeque::<Frame>::new();
+    canvas.set_hidden(false);
+    element::<HtmlElement>("counts")?.set_hidden(false);
+    set_text("message", "Each building's details are drawn only if a query has seen its bounding box.")?;
+
+    let start = animation_frame().await;
+    loop {
+        let seconds = animation_frame().await - start;
+        while let Some(report) = in_flight.front().map(|frame| frame.try_report(&mut gl)).transpose()?.flatten() {
+            show(&report, has_timer)?;
+            idle.extend(in_flight.pop_front());
+        }
+        let Some(mut frame) = idle.pop() else { continue };
+        let (wgpu::CurrentSurfaceTexture::Success(target) | wgpu::CurrentSurfaceTexture::Suboptimal(target)) = surface.get_current_texture() else {
+            return Err("The canvas was lost.".into());
+        };
+        city.look(&queue, Camera::at(seconds), size);
+        let framebuffer = Framebuffer { color: target.texture.create_view(&Default::default()), depth: depth.clone() };
+        city.draw_measured(&mut framebuffer.begin(&mut gl, SKY), &mut frame, switch.checked())?;
+        gl.flush();
+        queue.present(target);
+        in_flight.push_back(frame);
+    }
+}

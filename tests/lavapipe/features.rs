@@ -1,0 +1,150 @@
+//! The library together with wgpu's native features.
+
+use crate::support::*;
+
+fn with(features: Features) -> (Stage, Context) {
+    open_device(optional_features(), features, &ContextDescriptor::default())
+}
+
+#[test]
+fn immediates_survive_a_break_and_reach_a_capture() {
+    let (stage, mut gl) = with(Features::IMMEDIATES);
+    let source = "struct Data { color: vec4f, shift: vec4f } var<immediate> data: Data;
+        @vertex fn place(@location(0) at: vec3f) -> @builtin(position) vec4f { return vec4f(at.x / 32 - 1, 1 - at.y / 32, at.z, 1) + data.shift; }
+        @fragment fn shade() -> @location(0) vec4f { return data.color; }";
+    let layout = [FeedbackBufferLayout { stream: 0, outputs: &[Output::Position] }];
+    let pipeline = gl.create_feedback_pipeline(&descriptor(&shader(&gl, &[source]), RGBA), &FeedbackDescriptor::new(&layout)).unwrap();
+    let captured = stage.buffer(&[[0f32; 4]; 3], Usage::STORAGE | Usage::COPY_SRC);
+    let mut pass = stage.begin(&mut gl);
+    let visible = stage.outcome(&mut pass, true);
+    pass.set_pipeline(&pipeline);
+    pass.set_immediates(0, bytemuck::cast_slice(&[1f32, 1.0, 1.0, 1.0, 0.5, 0.0, 0.0, 0.0]));
+    pass.set_immediates(4, bytemuck::bytes_of(&0f32));
+    when(&mut pass, visible, |pass| stage.rect(pass, [0, 0, 2, 2], 0.5));
+    pass.flush();
+    pass.use_program(Some(&pipeline)).unwrap();
+    pass.bind_feedback_buffer(0, Some(captured.slice(..))).unwrap();
+    pass.begin_transform_feedback(Primitive::Triangles).unwrap();
+    stage.rect(&mut pass, [0, 8, 2, 2], 0.5);
+    drop(pass);
+    let image = stage.image(&mut gl);
+    assert_eq!([image.at(17, 1), image.at(17, 9)], [[255, 0, 255, 255]; 2]);
+    assert_eq!(stage.read::<[f32; 4]>(&mut gl, &captured)[0], [-0.5, 0.75, 0.5, 1.0]);
+}
+
+#[test]
+fn a_draw_count_buffer_limits_counts_and_conditional_draws() {
+    let (stage, mut gl) = with(Features::MULTI_DRAW_INDIRECT_COUNT);
+    let arguments = stage.buffer(&[0u32, 6, 12].map(|first| [6, 1, first, 0]), Usage::INDIRECT | Usage::COPY_SRC);
+    let counts = stage.buffer(&[u32::MAX, 2], Usage::INDIRECT | Usage::STORAGE);
+    let mut pass = stage.begin(&mut gl);
+    let visible = stage.outcome(&mut pass, true);
+    pass.set_vertex_buffer(0, stage.buffer(&[0, 1, 2].map(|x| rect_vertices([x, 0, 1, 1], 0.5)), Usage::VERTEX).slice(..));
+    let two = measure(&mut pass, Target::PrimitivesGenerated, |pass| when(pass, visible, |pass| pass.multi_draw_indirect_count(&arguments, 0, &counts, 4, 3).unwrap()));
+    pass.set_rasterizer_discard(true);
+    let all = measure(&mut pass, Target::PrimitivesGenerated, |pass| pass.multi_draw_indirect_count(&arguments, 0, &counts, 0, 3).unwrap());
+    drop(pass);
+    let image = stage.image(&mut gl);
+    assert_eq!((gl.result(two), gl.result(all), [0, 1, 2].map(|x| image.at(x, 0))), (Ok(4), Ok(6), [WHITE, WHITE, CLEAR]));
+}
+
+#[test]
+fn statistics_count_the_callers_work_and_never_the_librarys() {
+    let (stage, mut gl) = with(Features::PIPELINE_STATISTICS_QUERY);
+    let kernel = stage.kernel("@compute @workgroup_size(4) fn main() {}");
+    let targets = [Target::VertexShaderInvocations, Target::ClippingInputPrimitives, Target::ClippingOutputPrimitives, Target::FragmentShaderInvocations, Target::ComputeShaderInvocations];
+    let mut run = |is_noisy: bool| {
+        let [yes, no] = [true, false].map(|is_visible| stage.outcome(&mut stage.begin(&mut gl), is_visible));
+        let queries = gl.gen_queries(5).unwrap();
+        targets.iter().zip(&queries).for_each(|(&target, &query)| gl.begin_query(target, query).unwrap());
+        let mut pass = stage.begin(&mut gl);
+        stage.rect(&mut pass, [0, 0, 8, 8], 0.5);
+        if is_noisy {
+            pass.clear_color(0, Color::RED, wgpu::ColorWrites::ALL).unwrap();
+            when(&mut pass, no, |pass| stage.rect(pass, [20, 0, 8, 8], 0.5));
+            pass.flush();
+        }
+        stage.rect(&mut pass, [8, 0, 8, 8], 0.5);
+        drop(pass);
+        let mut pass = gl.begin_compute_pass(&Default::default());
+        pass.set_pipeline(&kernel);
+        if is_noisy {
+            let [yes, no] = [yes, no].map(|query| (query, 3));
+            [yes, no].into_iter().for_each(|(query, groups)| when(&mut pass, query, |pass| pass.dispatch_workgroups(groups, 1, 1).unwrap()));
+        } else {
+            pass.dispatch_workgroups(1, 1, 1).unwrap();
+            pass.dispatch_workgroups_indirect(&stage.buffer(&[2u32, 1, 1], Usage::INDIRECT), 0).unwrap();
+        }
+        drop(pass);
+        targets.iter().for_each(|&target| gl.end_query(target).unwrap());
+        queries.iter().map(|&query| gl.result(query).unwrap()).collect::<Vec<_>>()
+    };
+    let quiet = run(false);
+    assert_eq!([quiet[0], quiet[1], quiet[2], quiet[4]], [12, 4, 4, 12]);
+    assert!(quiet[3] >= 128);
+    assert_eq!(run(true), quiet);
+}
+
+#[test]
+fn under_rasterizer_discard_a_vertex_shader_still_has_its_side_effects() {
+    let (stage, mut gl) = with(Features::VERTEX_WRITABLE_STORAGE);
+    let source = "@group(0) @binding(0) var<storage, read_write> seen: array<u32, 6>;
+        @vertex fn place(@location(0) at: vec3f, @builtin(vertex_index) index: u32) -> @builtin(position) vec4f { seen[index] = 1u; return vec4f(at / 32, 1); }";
+    let pipeline = gl.create_render_pipeline(&descriptor(&shader(&gl, &[source, FRAGMENT]), RGBA)).unwrap();
+    let seen = stage.buffer(&[0u32; 6], Usage::STORAGE | Usage::COPY_SRC);
+    let mut pass = stage.begin(&mut gl);
+    pass.set_pipeline(&pipeline);
+    pass.set_bind_group(0, &common::bind_buffers(&stage.device, &pipeline.get_bind_group_layout(0), &[&seen]), &[]);
+    pass.set_rasterizer_discard(true);
+    let runs = measure(&mut pass, Target::VertexShaderInvocations, |pass| stage.rect(pass, [0, 0, 9, 9], 0.5));
+    drop(pass);
+    assert_eq!((stage.read::<u32>(&mut gl, &seen), gl.result(runs)), (vec![1; 6], Ok(6)));
+    assert!(stage.image(&mut gl).pixels.iter().all(|&pixel| pixel == CLEAR));
+}
+
+#[test]
+fn early_tests_count_before_the_shader_discards() {
+    let (stage, mut gl) = open_device(Features::empty(), Features::SHADER_EARLY_DEPTH_TEST, &ContextDescriptor::default().with_sample_counting(SampleCounting::Emulated));
+    let early = pipeline(&gl, "@fragment @early_depth_test(force) fn shade(@builtin(position) at: vec4f) -> @location(0) vec4f { if at.x < 6 { discard; } return vec4f(1); }");
+    let mut pass = stage.begin(&mut gl);
+    stage.rect(&mut pass, [0, 0, 2, 1], 0.25);
+    pass.set_pipeline(&early);
+    let query = measure(&mut pass, Target::SamplesPassed, |pass| stage.rect(pass, [0, 0, 10, 1], 0.5));
+    drop(pass);
+    assert_eq!((gl.result(query), stage.image(&mut gl).at(4, 0)), (Ok(8), CLEAR));
+}
+
+#[test]
+fn a_multiview_pass_is_drawn_and_timed_but_not_counted() {
+    let (stage, mut gl) = with(Features::MULTIVIEW);
+    let multiview_mask = std::num::NonZeroU32::new(0b11);
+    let mut texture = common::texture_descriptor(COLOR_FORMAT, [SIZE; 2], wgpu::TextureUsages::RENDER_ATTACHMENT);
+    texture.size.depth_or_array_layers = 2;
+    let view = stage.device.create_texture(&texture).create_view(&Default::default());
+    let module = shader(&gl, &[VERTEX, FRAGMENT]);
+    let pipeline = gl.create_render_pipeline(&wgpu::RenderPipelineDescriptor { multiview_mask, depth_stencil: None, ..descriptor(&module, RGBA) }).unwrap();
+    let mut pass = gl.begin_render_pass(&wgpu::RenderPassDescriptor { color_attachments: &[color_attachment(&view)], multiview_mask, ..Default::default() });
+    pass.set_pipeline(&pipeline);
+    let time = measure(&mut pass, Target::TimeElapsed, |pass| stage.rect(pass, [0, 0, 64, 64], 0.5));
+    measure(&mut pass, Target::AnySamplesPassed, |pass| assert_eq!(pass.draw(0..6, 0..1), Err(Unsupported::Multiview.into())));
+    drop(pass);
+    assert!(gl.result(time).unwrap() > 0);
+}
+
+#[test]
+fn the_callers_own_pass_timestamps_enclose_every_piece() {
+    let (stage, mut gl) = open_device(Features::empty(), Features::TIMESTAMP_QUERY, &ContextDescriptor::default());
+    let query_set = &stage.device.create_query_set(&wgpu::QuerySetDescriptor { label: None, ty: wgpu::QueryType::Timestamp, count: 2 });
+    let timestamp_writes = Some(wgpu::RenderPassTimestampWrites { query_set, beginning_of_pass_write_index: Some(0), end_of_pass_write_index: Some(1) });
+    let mut pass = stage.framebuffer.pass(Some(Color::BLACK), |descriptor| gl.begin_render_pass(&wgpu::RenderPassDescriptor { timestamp_writes, ..descriptor }));
+    pass.set_pipeline(&stage.pipeline);
+    stage.rect(&mut pass, [0, 0, 64, 64], 0.75);
+    let inner = measure(&mut pass, Target::TimeElapsed, |pass| stage.rect(pass, [0, 0, 64, 64], 0.5));
+    stage.rect(&mut pass, [0, 0, 64, 64], 0.25);
+    drop(pass);
+    let ticks = stage.buffer(&[0u64; 2], Usage::QUERY_RESOLVE | Usage::COPY_SRC);
+    gl.encoder().resolve_query_set(query_set, 0..2, &ticks, 0);
+    let ticks = stage.read::<u64>(&mut gl, &ticks);
+    assert!((1..ticks[1] - ticks[0]).contains(&gl.result(inner).unwrap()));
+    assert_eq!(gl.counters().pass_breaks, 2);
+}

@@ -1,0 +1,6 @@
+//! What needs lavapipe: its optional features, and its exact native counts to compare with.
+
+mod emulation;
+mod features;
+#[path = "../support/mod.rs"]
+mod support;

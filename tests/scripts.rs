@@ -1,0 +1,36 @@
+//! Each call script is one case. `REPLAY_SAMPLES`, `REPLAY_BASELINE` and wgpu's variables set them up.
+
+use std::path::Path;
+
+use libtest_mimic::{Arguments, Failed, Trial};
+use pollster::block_on;
+use replay::setup::{Gpu, Options};
+use replay::{Player, Script};
+
+const SEQUENCES: u32 = 100;
+
+fn gpu() -> Result<Gpu, Failed> {
+    Ok(block_on(Gpu::new(Options::from_env()?))?)
+}
+
+fn script(path: &Path) -> Result<(), Failed> {
+    let script = Script::load(path)?;
+    let problems = block_on(Player::new(&gpu()?, script.profile)?.check(&path.display().to_string(), &script));
+    if problems.is_empty() { Ok(()) } else { Err(problems.join("\n").into()) }
+}
+
+fn sequences() -> Result<(), Failed> {
+    let Err(failure) = block_on(replay::fuzz::run(&gpu()?, 0, SEQUENCES)) else { return Ok(()) };
+    let path = Path::new(env!("CARGO_TARGET_TMPDIR")).join("failing-sequence.glq");
+    std::fs::write(&path, failure.script)?;
+    Err(format!("{}\nthe sequence is in {}", failure.problems.join("\n"), path.display()).into())
+}
+
+fn main() {
+    env_logger::init();
+    let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/scripts");
+    let paths = replay::files::find(std::slice::from_ref(&root)).unwrap();
+    let scripts = paths.into_iter().map(|path| Trial::test(path.strip_prefix(&root).unwrap().display().to_string(), move || script(&path)));
+    let trials = [Trial::test("random sequences match the model", sequences)].into_iter().chain(scripts).collect();
+    libtest_mimic::run(&Arguments::from_args(), trials).exit();
+}

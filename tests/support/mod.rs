@@ -1,0 +1,158 @@
+//! A device, a context and a small framebuffer. Any wgpu error panics, and so fails the test.
+#![allow(dead_code, reason = "each test binary uses a part")]
+
+#[path = "../../examples/common/mod.rs"]
+pub mod common;
+
+pub use common::image::{Image, read_buffer};
+pub use common::{COLOR_FORMAT, DEPTH_FORMAT, Framebuffer};
+use replay::setup::Options;
+pub use wgpu::{BufferUsages as Usage, Color, CompareFunction, Features};
+pub use wgpu_gl_query::*;
+
+pub const SIZE: u32 = 64;
+pub const WHITE: [u8; 4] = [255; 4];
+pub const CLEAR: [u8; 4] = [0; 4];
+
+/// Takes vertices in pixels, with y down.
+pub const VERTEX: &str = "
+    @vertex fn place(@location(0) at: vec3f) -> @builtin(position) vec4f { return vec4f(at.x / 32 - 1, 1 - at.y / 32, at.z, 1); }";
+pub const FRAGMENT: &str = "@fragment fn shade() -> @location(0) vec4f { return vec4f(1); }";
+
+pub const POSITIONS: &[Option<wgpu::VertexBufferLayout<'static>>] = &[Some(wgpu::VertexBufferLayout {
+    array_stride: 12,
+    step_mode: wgpu::VertexStepMode::Vertex,
+    attributes: &wgpu::vertex_attr_array![0 => Float32x3],
+})];
+
+pub const RGBA: &[Option<wgpu::ColorTargetState>] = &[Some(wgpu::ColorTargetState { format: COLOR_FORMAT, blend: None, write_mask: wgpu::ColorWrites::ALL })];
+
+pub fn rect_vertices([x, y, width, height]: [u32; 4], z: f32) -> [[f32; 3]; 6] {
+    [0, 1, 2, 2, 1, 3].map(|corner| [(x + width * (corner & 1)) as f32, (y + height * (corner >> 1)) as f32, z])
+}
+
+/// What a test needs while a pass borrows the context.
+pub struct Stage {
+    pub device: wgpu::Device,
+    pub queue: wgpu::Queue,
+    pub framebuffer: Framebuffer,
+    /// Draws white, testing and writing depth.
+    pub pipeline: RenderPipeline,
+}
+
+/// Opens the set-up that the environment names.
+pub fn open() -> (Stage, Context) {
+    open_with(ContextDescriptor::default())
+}
+
+pub fn open_with(descriptor: ContextDescriptor) -> (Stage, Context) {
+    let options = Options::from_env().unwrap();
+    let features = if options.baseline { Features::TIMESTAMP_QUERY } else { optional_features() };
+    let counting = if descriptor.sample_counting == SampleCounting::Auto { options.samples } else { descriptor.sample_counting };
+    open_device(features, Features::empty(), &descriptor.with_sample_counting(counting))
+}
+
+/// Opens a device with what it has of `wanted`, and all of `required`.
+pub fn open_device(wanted: Features, required: Features, descriptor: &ContextDescriptor) -> (Stage, Context) {
+    let _ = env_logger::try_init();
+    let adapter = pollster::block_on(replay::setup::adapter()).unwrap();
+    let mut required_limits = wgpu::Limits::default();
+    if required.contains(Features::IMMEDIATES) {
+        required_limits.max_immediate_size = 128;
+    }
+    if required.contains(Features::MULTIVIEW) {
+        required_limits.max_multiview_view_count = 2;
+    }
+    let required_features = adapter.features() & wanted | required;
+    let (device, queue) = pollster::block_on(adapter.request_device(&wgpu::DeviceDescriptor { required_features, required_limits, ..Default::default() })).unwrap();
+    Stage::new(device, queue, descriptor)
+}
+
+pub fn shader(gl: &Context, parts: &[&str]) -> ShaderModule {
+    gl.create_shader_module(wgpu::ShaderModuleDescriptor { label: None, source: wgpu::ShaderSource::Wgsl(parts.concat().into()) }).unwrap()
+}
+
+pub fn descriptor<'a>(module: &'a wgpu::ShaderModule, targets: &'a [Option<wgpu::ColorTargetState>]) -> wgpu::RenderPipelineDescriptor<'a> {
+    common::pipeline(module, ["place", "shade"], POSITIONS, targets)
+}
+
+/// A pipeline with this fragment shader, which tests depth and does not write it.
+pub fn pipeline(gl: &Context, fragment: &str) -> RenderPipeline {
+    let depth_stencil = common::depth_test(CompareFunction::Less, false);
+    gl.create_render_pipeline(&wgpu::RenderPipelineDescriptor { depth_stencil, ..descriptor(&shader(gl, &[VERTEX, fragment]), RGBA) }).unwrap()
+}
+
+/// Runs `record` inside a new query.
+pub fn measure<C: std::ops::DerefMut<Target = Context>>(gl: &mut C, target: Target, record: impl FnOnce(&mut C)) -> Query {
+    let query = gl.gen_query().unwrap();
+    gl.begin_query(target, query).unwrap();
+    record(gl);
+    gl.end_query(target).unwrap();
+    query
+}
+
+/// Runs `record` under a condition that waits.
+pub fn when<C: std::ops::DerefMut<Target = Context>>(gl: &mut C, query: Query, record: impl FnOnce(&mut C)) {
+    gl.begin_conditional_render(query, ConditionalMode::Wait).unwrap();
+    record(gl);
+    gl.end_conditional_render().unwrap();
+}
+
+pub fn color_attachment(view: &wgpu::TextureView) -> Option<wgpu::RenderPassColorAttachment<'_>> {
+    Some(wgpu::RenderPassColorAttachment { view, depth_slice: None, resolve_target: None, ops: Default::default() })
+}
+
+pub fn depth_attachment(view: &wgpu::TextureView) -> Option<wgpu::RenderPassDepthStencilAttachment<'_>> {
+    let depth_ops = Some(wgpu::Operations { load: wgpu::LoadOp::Clear(1.0), store: wgpu::StoreOp::Store });
+    Some(wgpu::RenderPassDepthStencilAttachment { view, depth_ops, stencil_ops: None })
+}
+
+impl Stage {
+    pub fn new(device: wgpu::Device, queue: wgpu::Queue, context: &ContextDescriptor) -> (Self, Context) {
+        let gl = Context::new(&device, &queue, context).unwrap();
+        let pipeline = gl.create_render_pipeline(&descriptor(&shader(&gl, &[VERTEX, FRAGMENT]), RGBA)).unwrap();
+        (Self { framebuffer: Framebuffer::new(&device, [SIZE; 2], 1), device, queue, pipeline }, gl)
+    }
+
+    pub fn begin<'a>(&self, gl: &'a mut Context) -> RenderPass<'a> {
+        let mut pass = self.framebuffer.begin(gl, Color::TRANSPARENT);
+        pass.set_pipeline(&self.pipeline);
+        pass
+    }
+
+    pub fn buffer<T: bytemuck::Pod>(&self, contents: &[T], usage: Usage) -> wgpu::Buffer {
+        common::buffer(&self.device, contents, usage)
+    }
+
+    pub fn bind_rect(&self, pass: &mut RenderPass<'_>, area: [u32; 4], z: f32) {
+        pass.set_vertex_buffer(0, self.buffer(&rect_vertices(area, z), Usage::VERTEX | Usage::STORAGE).slice(..));
+    }
+
+    pub fn rect(&self, pass: &mut RenderPass<'_>, area: [u32; 4], z: f32) {
+        self.bind_rect(pass, area, z);
+        pass.draw(0..6, 0..1).unwrap();
+    }
+
+    /// A query that the GPU will find true or false, from a draw in the bottom right corner.
+    pub fn outcome(&self, pass: &mut RenderPass<'_>, is_visible: bool) -> Query {
+        measure(pass, Target::AnySamplesPassedConservative, |pass| self.rect(pass, [if is_visible { 62 } else { 99 }, 62, 1, 1], 0.5))
+    }
+
+    pub fn image(&self, gl: &mut Context) -> Image {
+        Image::read(gl, &self.device, &self.framebuffer.color).unwrap()
+    }
+
+    pub fn read<T: bytemuck::Pod>(&self, gl: &mut Context, buffer: &wgpu::Buffer) -> Vec<T> {
+        read_buffer(gl, &self.device, buffer).unwrap()
+    }
+
+    pub fn kernel(&self, source: &str) -> wgpu::ComputePipeline {
+        let module = self.device.create_shader_module(wgpu::ShaderModuleDescriptor { label: None, source: wgpu::ShaderSource::Wgsl(source.into()) });
+        let descriptor = wgpu::ComputePipelineDescriptor { label: None, layout: None, module: &module, entry_point: None, compilation_options: Default::default(), cache: None };
+        self.device.create_compute_pipeline(&descriptor)
+    }
+
+    pub fn is_gl(&self) -> bool {
+        self.device.adapter_info().backend == wgpu::Backend::Gl
+    }
+}

@@ -1,0 +1,136 @@
+//! Everything that `cargo xtask test` checks.
+
+use std::ffi::OsString;
+use std::process::Command;
+
+use anyhow::{Result, ensure};
+use clap::ValueEnum;
+
+use crate::{browser, debian, package, shell, wasm};
+
+const TEST: &str = "test --locked --workspace --all-features";
+
+/// One part of the suite.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+pub enum Part {
+    /// rustfmt, clippy for the host and for wasm, and the documentation.
+    Lint,
+    /// The Rust tests and the scripts, on each set-up.
+    Rust,
+    /// The GPU tests under the Vulkan validation layers.
+    Validation,
+    /// Each example, the windowed one under Xvfb.
+    Examples,
+    /// The minimal example from outside the checkout.
+    Package,
+    /// The scripts and the demo page in Chromium.
+    Browser,
+}
+
+pub fn run(parts: &[Part]) -> Result<()> {
+    let is_wanted = |part: &&Part| parts.is_empty() || parts.contains(part);
+    if parts != [Part::Lint] {
+        debian::install(&[debian::LAVAPIPE, debian::OPENGL, debian::CHROMIUM, debian::VALIDATION_LAYERS, debian::WINDOW_SYSTEM].concat())?;
+    }
+    for part in Part::value_variants().iter().filter(is_wanted) {
+        eprintln!("\n==== {part:?}");
+        match part {
+            Part::Lint => lint()?,
+            Part::Rust => rust_tests()?,
+            Part::Validation => validation()?,
+            Part::Examples => examples()?,
+            Part::Package => package::test()?,
+            Part::Browser => {
+                browser::run_scripts(&browser::Arguments { paths: vec![shell::root().join("tests/scripts")], samples: "auto".to_owned(), baseline: false, fuzz: 20 })?;
+                browser::test_demo()?;
+            }
+        }
+    }
+    eprintln!("\nall checks passed");
+    Ok(())
+}
+
+fn lint() -> Result<()> {
+    for (subcommand, component) in [("fmt", "rustfmt"), ("clippy", "clippy")] {
+        if shell::output(&mut shell::cargo(&format!("{subcommand} --version"))).is_none() {
+            shell::run(&mut shell::command("rustup", &format!("component add {component}")))?;
+        }
+    }
+    shell::run(&mut shell::cargo("fmt --all --check"))?;
+    shell::run(&mut shell::cargo("clippy --locked --workspace --all-targets --all-features -- --deny warnings"))?;
+    wasm::clippy()?;
+    shell::run(shell::cargo("doc --locked --workspace --lib --all-features --no-deps").env("RUSTDOCFLAGS", "--deny warnings"))
+}
+
+type Environment = Vec<(&'static str, OsString)>;
+
+fn environment(pairs: &[(&'static str, &str)]) -> Environment {
+    pairs.iter().map(|&(name, value)| (name, value.into())).collect()
+}
+
+/// lavapipe on Debian. Elsewhere, the GPU that is there.
+fn main_adapter() -> Environment {
+    if debian::is_debian() { environment(&[("WGPU_BACKEND", "vulkan"), ("WGPU_ADAPTER_NAME", "llvmpipe")]) } else { Vec::new() }
+}
+
+fn emulated() -> Environment {
+    [main_adapter(), environment(&[("REPLAY_SAMPLES", "emulated")])].concat()
+}
+
+fn baseline() -> Environment {
+    [emulated(), environment(&[("REPLAY_BASELINE", "1")])].concat()
+}
+
+fn rust_tests() -> Result<()> {
+    let test = |name: &str, targets: &str, environment: Environment| {
+        eprintln!("\n---- {name}");
+        shell::run(shell::cargo(&format!("{TEST} {targets} -- --quiet")).envs(environment).env("WGPU_VALIDATION", "0"))
+    };
+    // The `lavapipe` and `opengl` tests need Mesa's drivers.
+    if debian::is_debian() {
+        test("lavapipe", "", main_adapter())?;
+    } else {
+        test("this machine's GPU", "--lib --test scripts --test gpu --test rules --test steady --test cli", Vec::new())?;
+        test("documentation", "--doc", Vec::new())?;
+    }
+    let mut setups = vec![("emulated samples", emulated()), ("WebGPU's baseline", baseline())];
+    if debian::is_debian() {
+        setups.push(("SwiftShader", vec![("WGPU_BACKEND", "vulkan".into()), ("VK_ICD_FILENAMES", debian::swiftshader()?.into())]));
+        setups.push(("wgpu's GL backend", environment(&[("WGPU_BACKEND", "gl")])));
+    }
+    setups.into_iter().try_for_each(|(name, environment)| test(name, "--test scripts --test gpu", environment))
+}
+
+/// wgpu turns the layers on, with their synchronization checks, and logs what they say.
+fn validation() -> Result<()> {
+    if !debian::is_debian() {
+        eprintln!("this part runs only on Debian, with lavapipe");
+        return Ok(());
+    }
+    for (targets, environment) in [("--test scripts --test gpu --test lavapipe", main_adapter()), ("--test scripts --test gpu", baseline())] {
+        let mut command = shell::cargo(&format!("{TEST} {targets} -- --quiet --nocapture"));
+        let output = command.envs(environment).envs([("WGPU_VALIDATION", "1"), ("RUST_LOG", "wgpu_hal::vulkan::instance=debug")]).output()?;
+        let log = String::from_utf8_lossy(&output.stderr);
+        print!("{}", String::from_utf8_lossy(&output.stdout));
+        let messages: Vec<&str> = log.lines().filter(|line| line.contains("VALIDATION [") && (line.contains("ERROR") || line.contains("WARN"))).collect();
+        ensure!(output.status.success(), "the tests failed under the validation layers");
+        ensure!(log.contains("VK_LAYER_KHRONOS_validation"), "the validation layers did not load");
+        ensure!(messages.is_empty(), "the validation layers gave {} messages, the first: {}", messages.len(), messages[0]);
+    }
+    Ok(())
+}
+
+fn examples() -> Result<()> {
+    shell::run(&mut shell::cargo(&format!("{TEST} --no-run")))?;
+    let (folder, pictures) = (shell::target()?.join("debug/examples"), tempfile::tempdir()?);
+    let run = |mut command: Command| shell::run(command.current_dir(pictures.path()).envs(main_adapter()).env("WGPU_VALIDATION", "0"));
+    for example in ["minimal", "occlusion_culling", "lens_flare", "frame_profiler", "particles"] {
+        run(shell::command(folder.join(example), ""))?;
+    }
+    if debian::is_debian() {
+        let mut command = shell::command("xvfb-run", "--auto-servernum");
+        command.arg(folder.join("window")).arg("12").env_remove("WAYLAND_DISPLAY");
+        return run(command);
+    }
+    run(shell::command(folder.join("window"), "60"))
+}

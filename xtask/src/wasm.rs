@@ -1,0 +1,67 @@
+//! Builds for the browser.
+
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+use anyhow::{Context, Result, ensure};
+
+use crate::server::Site;
+use crate::{debian, shell};
+
+const TARGET: &str = "wasm32-unknown-unknown";
+
+/// Everything that is built for the browser. It is always built together, to share dependencies.
+const TARGETS: &str = "--package wgpu-gl-query --package replay --lib --bin replay --example web";
+
+#[derive(Clone, Copy, Debug)]
+pub enum Profile {
+    Dev,
+    Release,
+}
+
+fn has_target() -> bool {
+    shell::output(&mut shell::command("rustc", &format!("--print target-libdir --target {TARGET}"))).is_some_and(|folder| Path::new(&folder).is_dir())
+}
+
+/// A cargo command for the wasm target, and its target directory.
+///
+/// It uses rustup's target if that can be had, unless `XTASK_DEBIAN_WASM` is set.
+fn cargo(subcommand: &str) -> Result<(Command, PathBuf)> {
+    let arguments = format!("{subcommand} --target {TARGET} {TARGETS}");
+    let add_target = || shell::run(&mut shell::command("rustup", &format!("target add {TARGET}"))).is_ok();
+    if std::env::var_os("XTASK_DEBIAN_WASM").is_none() && (has_target() || add_target()) {
+        return Ok((shell::cargo(&arguments), shell::target()?));
+    }
+    ensure!(debian::is_debian(), "the {TARGET} target is missing; install it with rustup");
+    debian::install(debian::WASM_TOOLCHAIN)?;
+    let folder = shell::target()?.join("debian-wasm");
+    let path = std::env::var_os("PATH").unwrap_or_default();
+    // Cargo would find rustup's clippy before Debian's.
+    let mut command = shell::command(if subcommand == "clippy" { "/usr/bin/cargo-clippy" } else { "/usr/bin/cargo" }, &arguments);
+    command.arg("-Zbuild-std=std,panic_abort").env("CARGO_TARGET_DIR", &folder);
+    command.env("PATH", std::env::join_paths(["/usr/bin".into()].into_iter().chain(std::env::split_paths(&path)))?).env_remove("LD_LIBRARY_PATH");
+    command.envs([("CARGO", "/usr/bin/cargo"), ("RUSTC", "/usr/bin/rustc"), ("RUSTC_BOOTSTRAP", "1"), ("CARGO_TARGET_WASM32_UNKNOWN_UNKNOWN_LINKER", "wasm-ld-22")]);
+    Ok((command, folder))
+}
+
+pub fn clippy() -> Result<()> {
+    shell::run(cargo("clippy")?.0.args(["--", "--deny", "warnings"]))
+}
+
+/// Builds a program, and serves it as `app.js` beside the page.
+pub fn site(program: &str, profile: Profile, page: Vec<u8>) -> Result<Site> {
+    let (subcommand, folder) = match profile {
+        Profile::Dev => ("build", "debug"),
+        Profile::Release => ("build --release", "release"),
+    };
+    let (mut command, target) = cargo(subcommand)?;
+    shell::run(&mut command)?;
+    let input = target.join(TARGET).join(folder).join(program).with_extension("wasm");
+    let output = tempfile::tempdir()?;
+    let mut bindgen = wasm_bindgen_cli_support::Bindgen::new();
+    let keeps_names = matches!(profile, Profile::Dev);
+    bindgen.input_path(&input).out_name("app").web(true)?.omit_default_module_path(false).remove_name_section(!keeps_names);
+    bindgen.generate(output.path()).context("wasm-bindgen failed")?;
+    let read = |name: &str| std::fs::read(output.path().join(name));
+    Ok(vec![("/", "text/html", page), ("/app.js", "text/javascript", read("app.js")?), ("/app_bg.wasm", "application/wasm", read("app_bg.wasm")?)])
+}
