@@ -45,7 +45,9 @@ impl Profiler {
                 return Ok(self.frame - frame);
             };
             let (milliseconds, late) = (nanoseconds as f64 / 1e6, self.frame - frame);
-            println!("frame {frame:>2}  {name:<10} {milliseconds:>7.2} ms {primitives:>8} primitives  ({late} frames late)");
+            println!(
+                "frame {frame:>2}  {name:<10} {milliseconds:>7.2} ms {primitives:>8} primitives  ({late} frames late)"
+            );
             queries.into_iter().try_for_each(|query| gl.delete_query(query))?;
             self.pending.pop_front();
         }

@@ -42,7 +42,7 @@ fn main() -> common::Result {
 
     let query = gl.gen_query()?;
     let mut frames = Vec::new();
-    for center in [[-0.17, 0.78], [0.085, 0.70], [0.5, 0.62]] {
+    for center in [[-0.35, 0.75], [0.03, 0.61], [0.5, 0.62]] {
         let half_size = SIZE.map(|extent| 2.0 * SUN_RADIUS / extent as f32);
         queue.write_buffer(&sun, 0, bytemuck::cast_slice(&[center, half_size]));
         let framebuffer = Framebuffer::new(&device, SIZE, 1);
@@ -67,6 +67,7 @@ fn main() -> common::Result {
     println!("CPU waits while rendering: {}", gl.counters().cpu_waits);
     assert_eq!(gl.counters().cpu_waits, 0);
 
-    let images = frames.iter().map(|frame| Image::read(&mut gl, &device, &frame.color)).collect::<common::Result<Vec<_>>>()?;
+    let images =
+        frames.iter().map(|frame| Image::read(&mut gl, &device, &frame.color)).collect::<common::Result<Vec<_>>>()?;
     images[0].beside(&images[1]).beside(&images[2]).save("lens_flare.png")
 }

@@ -14,7 +14,9 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     let instance = wgpu::Instance::new(wgpu::InstanceDescriptor::new_without_display_handle_from_env());
     let adapter = pollster::block_on(instance.request_adapter(&Default::default()))?;
     let required_features = adapter.features() & wgpu_gl_query::optional_features();
-    let (device, queue) = pollster::block_on(adapter.request_device(&wgpu::DeviceDescriptor { required_features, ..Default::default() }))?;
+    let (device, queue) = pollster::block_on(
+        adapter.request_device(&wgpu::DeviceDescriptor { required_features, ..Default::default() }),
+    )?;
     let mut gl = Context::new(&device, &queue, &ContextDescriptor::default())?;
 
     let format = wgpu::TextureFormat::Depth32Float;
@@ -30,11 +32,19 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         texture_binding_view_dimension: None,
     });
     // wgpu's descriptors, given to `gl` instead of `device`.
-    let shader = gl.create_shader_module(wgpu::ShaderModuleDescriptor { label: None, source: wgpu::ShaderSource::Wgsl(SHADER.into()) })?;
+    let shader = gl.create_shader_module(wgpu::ShaderModuleDescriptor {
+        label: None,
+        source: wgpu::ShaderSource::Wgsl(SHADER.into()),
+    })?;
     let pipeline = gl.create_render_pipeline(&wgpu::RenderPipelineDescriptor {
         label: None,
         layout: None,
-        vertex: wgpu::VertexState { module: &shader, entry_point: None, compilation_options: Default::default(), buffers: &[] },
+        vertex: wgpu::VertexState {
+            module: &shader,
+            entry_point: None,
+            compilation_options: Default::default(),
+            buffers: &[],
+        },
         primitive: Default::default(),
         depth_stencil: Some(wgpu::DepthStencilState {
             format,

@@ -5,7 +5,10 @@ mod common;
 use common::Framebuffer;
 use common::image::Image;
 use wgpu::BufferUsages;
-use wgpu_gl_query::{Captured, Context, ContextDescriptor, FeedbackBufferLayout, FeedbackDescriptor, GeometryState, Output, Primitive, RenderPass, Target};
+use wgpu_gl_query::{
+    Captured, Context, ContextDescriptor, FeedbackBufferLayout, FeedbackDescriptor, GeometryState, Output, Primitive,
+    RenderPass, Target,
+};
 
 const SIZE: [u32; 2] = [1280, 720];
 const STEPS: usize = 150;
@@ -27,7 +30,11 @@ struct Particle {
 }
 
 /// Draws what the last step captured, or at first the launchers.
-fn draw_particles(pass: &mut RenderPass<'_>, buffer: &wgpu::Buffer, captured: Option<&Captured>) -> Result<(), wgpu_gl_query::Error> {
+fn draw_particles(
+    pass: &mut RenderPass<'_>,
+    buffer: &wgpu::Buffer,
+    captured: Option<&Captured>,
+) -> Result<(), wgpu_gl_query::Error> {
     pass.set_vertex_buffer(0, buffer.slice(..));
     match captured {
         Some(captured) => pass.draw_transform_feedback(captured, 0, 1),
@@ -42,9 +49,15 @@ fn main() -> common::Result {
 
     let mut particles = vec![Particle::default(); CAPACITY];
     for (particle, number) in particles.iter_mut().zip(0..LAUNCHERS) {
-        *particle = Particle { position: [0.45 * number as f32 - 1.35, -1.05], life: 0.13 * number as f32, seed: 1013 * number, ..Particle::default() };
+        *particle = Particle {
+            position: [0.45 * number as f32 - 1.35, -1.05],
+            life: 0.13 * number as f32,
+            seed: 1013 * number,
+            ..Particle::default()
+        };
     }
-    let mut buffers = [(); 2].map(|()| common::buffer(&device, &particles, BufferUsages::VERTEX | BufferUsages::STORAGE));
+    let mut buffers =
+        [(); 2].map(|()| common::buffer(&device, &particles, BufferUsages::VERTEX | BufferUsages::STORAGE));
     let layout = [Some(wgpu::VertexBufferLayout {
         array_stride: size_of::<Particle>() as u64,
         step_mode: wgpu::VertexStepMode::Vertex,
@@ -56,13 +69,23 @@ fn main() -> common::Result {
     let shader = gl.create_shader_module(wgpu::include_wgsl!("../shaders/examples/particles.wgsl"))?;
     let outputs = ["position", "velocity", "life", "kind", "seed"].map(Output::Name);
     let simulate = gl.create_feedback_pipeline(
-        &wgpu::RenderPipelineDescriptor { primitive, depth_stencil: None, fragment: None, ..common::pipeline(&shader, ["load", ""], &layout, &[]) },
-        &FeedbackDescriptor::new(&[FeedbackBufferLayout { stream: 0, outputs: &outputs }]).with_geometry(GeometryState::new("simulate", Primitive::Points, 201)),
+        &wgpu::RenderPipelineDescriptor {
+            primitive,
+            depth_stencil: None,
+            fragment: None,
+            ..common::pipeline(&shader, ["load", ""], &layout, &[])
+        },
+        &FeedbackDescriptor::new(&[FeedbackBufferLayout { stream: 0, outputs: &outputs }])
+            .with_geometry(GeometryState::new("simulate", Primitive::Points, 201)),
     )?;
     let shader = gl.create_shader_module(wgpu::include_wgsl!("../shaders/examples/sparks.wgsl"))?;
     let depth_stencil = common::depth_test(wgpu::CompareFunction::Always, false);
     let streaks = gl.create_feedback_pipeline(
-        &wgpu::RenderPipelineDescriptor { primitive, depth_stencil, ..common::pipeline(&shader, ["load", "glow"], &layout, &[common::additive()]) },
+        &wgpu::RenderPipelineDescriptor {
+            primitive,
+            depth_stencil,
+            ..common::pipeline(&shader, ["load", "glow"], &layout, &[common::additive()])
+        },
         &FeedbackDescriptor::default().with_geometry(GeometryState::new("stretch", Primitive::Triangles, 4)),
     )?;
 
@@ -72,7 +95,10 @@ fn main() -> common::Result {
     for queries in counts.chunks(COUNTS.len()) {
         let mut pass = gl.begin_render_pass(&wgpu::RenderPassDescriptor::default());
         pass.bind_feedback_buffer(0, Some(buffers[1].slice(..)))?;
-        COUNTS.into_iter().zip(queries).try_for_each(|((target, stream), &query)| pass.begin_query_indexed(target, stream, query))?;
+        COUNTS
+            .into_iter()
+            .zip(queries)
+            .try_for_each(|((target, stream), &query)| pass.begin_query_indexed(target, stream, query))?;
         pass.begin_transform_feedback(Primitive::Points)?;
         pass.set_pipeline(&simulate);
         draw_particles(&mut pass, &buffers[0], captured.as_ref())?;
@@ -93,9 +119,15 @@ fn main() -> common::Result {
     assert_eq!(gl.counters().cpu_waits, 0);
 
     let results = counts.iter().map(|&query| gl.result(query)).collect::<Result<Vec<_>, _>>()?;
-    for (step, counts) in (1..).zip(results.chunks(COUNTS.len())).filter(|(step, _): &(usize, _)| step.is_multiple_of(15)) {
+    for (step, counts) in
+        (1..).zip(results.chunks(COUNTS.len())).filter(|(step, _): &(usize, _)| step.is_multiple_of(15))
+    {
         println!("step {step:>3}: {:>5} alive, {:>3} died", counts[0], counts[1]);
     }
-    assert_eq!(gl.result(triangles)?, 2 * results[results.len() - COUNTS.len()], "each living particle is drawn as two triangles");
+    assert_eq!(
+        gl.result(triangles)?,
+        2 * results[results.len() - COUNTS.len()],
+        "each living particle is drawn as two triangles"
+    );
     Image::read(&mut gl, &device, &framebuffer.color)?.save("particles.png")
 }

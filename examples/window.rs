@@ -28,8 +28,15 @@ struct Overlay {
 impl Overlay {
     fn new(device: &wgpu::Device, format: wgpu::TextureFormat, size: [u32; 2]) -> Self {
         let usage = wgpu::TextureUsages::TEXTURE_BINDING | wgpu::TextureUsages::COPY_DST;
-        let texture = device.create_texture(&common::texture_descriptor(common::COLOR_FORMAT, size.map(|extent| extent.max(MAP_SIZE)), usage));
-        Self { texture, blitter: TextureBlitterBuilder::new(device, format).blend_state(wgpu::BlendState::ALPHA_BLENDING).build() }
+        let texture = device.create_texture(&common::texture_descriptor(
+            common::COLOR_FORMAT,
+            size.map(|extent| extent.max(MAP_SIZE)),
+            usage,
+        ));
+        Self {
+            texture,
+            blitter: TextureBlitterBuilder::new(device, format).blend_state(wgpu::BlendState::ALPHA_BLENDING).build(),
+        }
     }
 
     fn show(&self, queue: &wgpu::Queue, map: &[[u8; 4]]) {
@@ -59,14 +66,20 @@ struct Viewer {
 
 impl Viewer {
     async fn new(event_loop: &ActiveEventLoop) -> common::Result<Self> {
-        let window = Arc::new(event_loop.create_window(Window::default_attributes().with_inner_size(PhysicalSize::new(960, 540)))?);
-        let instance = wgpu::Instance::new(wgpu::InstanceDescriptor::new_with_display_handle_from_env(Box::new(event_loop.owned_display_handle())));
+        let window = Arc::new(
+            event_loop.create_window(Window::default_attributes().with_inner_size(PhysicalSize::new(960, 540)))?,
+        );
+        let instance = wgpu::Instance::new(wgpu::InstanceDescriptor::new_with_display_handle_from_env(Box::new(
+            event_loop.owned_display_handle(),
+        )));
         let surface = instance.create_surface(window.clone())?;
         let adapter = wgpu::util::initialize_adapter_from_env_or_default(&instance, Some(&surface)).await?;
         let (device, queue) = common::open_device(&adapter).await?;
-        let mut configuration = surface.get_default_config(&adapter, 1, 1).ok_or("the adapter cannot present to this window")?;
+        let mut configuration =
+            surface.get_default_config(&adapter, 1, 1).ok_or("the adapter cannot present to this window")?;
         let formats = surface.get_capabilities(&adapter).formats;
-        configuration.format = formats.into_iter().find(|format| !format.has_srgb_suffix()).unwrap_or(configuration.format);
+        configuration.format =
+            formats.into_iter().find(|format| !format.has_srgb_suffix()).unwrap_or(configuration.format);
 
         let mut gl = Context::new(&device, &queue, &ContextDescriptor::default())?;
         let mut viewer = Self {
@@ -113,7 +126,8 @@ impl Viewer {
             self.read_report(turn)?;
         }
         self.city.look(&self.queue, self.camera, [self.configuration.width, self.configuration.height]);
-        let framebuffer = Framebuffer { color: surface_texture.texture.create_view(&Default::default()), depth: self.depth.clone() };
+        let framebuffer =
+            Framebuffer { color: surface_texture.texture.create_view(&Default::default()), depth: self.depth.clone() };
         self.city.draw_measured(&mut framebuffer.begin(&mut self.gl, SKY), &mut self.frames[turn], self.is_culled)?;
         let map = self.overlay.texture.create_view(&Default::default());
         self.overlay.blitter.copy(&self.device, self.gl.encoder(), &map, &framebuffer.color);
@@ -166,8 +180,14 @@ impl ApplicationHandler for Application {
     fn window_event(&mut self, event_loop: &ActiveEventLoop, _: WindowId, event: WindowEvent) {
         let Some(viewer) = &mut self.viewer else { return };
         match event {
-            WindowEvent::CloseRequested | WindowEvent::KeyboardInput { event: KeyEvent { logical_key: Key::Named(NamedKey::Escape), .. }, .. } => event_loop.exit(),
-            WindowEvent::KeyboardInput { event: KeyEvent { logical_key: Key::Named(key), state: ElementState::Pressed, .. }, .. } => viewer.press(key),
+            WindowEvent::CloseRequested
+            | WindowEvent::KeyboardInput {
+                event: KeyEvent { logical_key: Key::Named(NamedKey::Escape), .. }, ..
+            } => event_loop.exit(),
+            WindowEvent::KeyboardInput {
+                event: KeyEvent { logical_key: Key::Named(key), state: ElementState::Pressed, .. },
+                ..
+            } => viewer.press(key),
             WindowEvent::Resized(_) => viewer.resize(),
             WindowEvent::RedrawRequested if self.outcome.is_ok() => {
                 self.outcome = viewer.redraw();
@@ -193,8 +213,18 @@ fn main() -> common::Result {
     event_loop.run_app(&mut application)?;
     application.outcome?;
     if let Some(viewer) = application.viewer.filter(|_| frame_limit.is_some()) {
-        let report = viewer.last_report.as_ref().filter(|report| report.skipped() > 0).ok_or("no frame reported that it had culled")?;
-        println!("{} frames, the last at {}×{}: {}", viewer.frames_shown, viewer.configuration.width, viewer.configuration.height, describe(report));
+        let report = viewer
+            .last_report
+            .as_ref()
+            .filter(|report| report.skipped() > 0)
+            .ok_or("no frame reported that it had culled")?;
+        println!(
+            "{} frames, the last at {}×{}: {}",
+            viewer.frames_shown,
+            viewer.configuration.width,
+            viewer.configuration.height,
+            describe(report)
+        );
     }
     drop(display);
     Ok(())

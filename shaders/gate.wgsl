@@ -30,6 +30,9 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
     let arguments = word(job + JOB_ARGUMENTS);
     let flags = word(job + JOB_FLAGS);
     let condition = word(job + JOB_CONDITION);
+    for (var index = 0u; index < word(job + JOB_SOURCE_WORDS); index++) {
+        set_word(arguments + index, word(word(job + JOB_SOURCE) + index));
+    }
     var runs = (flags & DISPATCH) != 0u || is_valid(job, arguments, flags);
     if condition != 0u {
         runs &= any(value_of(condition) != vec2u()) != ((flags & INVERTED) != 0u);

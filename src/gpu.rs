@@ -80,25 +80,41 @@ impl Gpu {
         })
     }
 
-    /// Runs `create`, and turns wgpu's complaint about it into an error.
+    /// Runs `work`, and returns wgpu's complaint about it too.
     ///
     /// A browser complains only later, so there the complaint takes wgpu's usual way.
-    pub fn checked<T>(&self, error: impl FnOnce(String) -> Error, create: impl FnOnce() -> T) -> Result<T, Error> {
+    pub fn with_complaint<T>(&self, work: impl FnOnce() -> T) -> (T, Option<wgpu::Error>) {
         if self.is_browser() {
-            return Ok(create());
+            return (work(), None);
         }
-        let scopes = [wgpu::ErrorFilter::Validation, wgpu::ErrorFilter::Internal]
-            .map(|filter| self.device.push_error_scope(filter));
-        let created = create();
-        let complaints = scopes
-            .into_iter()
-            .rev()
-            .map(|scope| std::pin::pin!(scope.pop()).poll(&mut Context::from_waker(Waker::noop())));
-        let first = complaints.fold(None, |first, complaint| match complaint {
-            Poll::Ready(Some(complaint)) => Some(complaint),
-            _ => first,
+        let outer = self.device.push_error_scope(wgpu::ErrorFilter::Validation);
+        let inner = self.device.push_error_scope(wgpu::ErrorFilter::Internal);
+        let value = work();
+        let [internal, validation] = [inner, outer].map(|scope| {
+            match std::pin::pin!(scope.pop()).poll(&mut Context::from_waker(Waker::noop())) {
+                Poll::Ready(complaint) => complaint,
+                Poll::Pending => None,
+            }
         });
-        first.map_or(Ok(created), |complaint| Err(error(complaint.to_string())))
+        (value, internal.or(validation))
+    }
+
+    /// Runs `create`, and turns wgpu's complaint about it into an error.
+    pub fn checked<T>(&self, error: impl FnOnce(String) -> Error, create: impl FnOnce() -> T) -> Result<T, Error> {
+        let (created, complaint) = self.with_complaint(create);
+        complaint.map_or(Ok(created), |complaint| Err(error(complaint.to_string())))
+    }
+
+    /// Asks whether a native device is lost, at the cost of a buffer. wgpu has no direct way.
+    pub fn is_lost(&self) -> bool {
+        let descriptor = wgpu::BufferDescriptor {
+            label: label!("liveness"),
+            size: 8,
+            usage: wgpu::BufferUsages::MAP_WRITE,
+            mapped_at_creation: true,
+        };
+        !self.is_browser()
+            && !self.with_complaint(|| self.device.create_buffer(&descriptor).get_mapped_range_mut(..).is_ok()).0
     }
 
     /// Lets wgpu run the callbacks of finished work. `false` if the device was lost meanwhile.

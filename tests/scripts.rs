@@ -30,7 +30,9 @@ fn main() {
     env_logger::init();
     let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/scripts");
     let paths = replay::files::find(std::slice::from_ref(&root)).unwrap();
-    let scripts = paths.into_iter().map(|path| Trial::test(path.strip_prefix(&root).unwrap().display().to_string(), move || script(&path)));
+    let scripts = paths
+        .into_iter()
+        .map(|path| Trial::test(path.strip_prefix(&root).unwrap().display().to_string(), move || script(&path)));
     let trials = [Trial::test("random sequences match the model", sequences)].into_iter().chain(scripts).collect();
     libtest_mimic::run(&Arguments::from_args(), trials).exit();
 }

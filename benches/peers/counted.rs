@@ -1,7 +1,9 @@
 //! The workloads that measure what a count costs: the same frame with a query and without.
 
 use wgpu::BufferUsages;
-use wgpu_gl_query::{Context, FeedbackBufferLayout, FeedbackDescriptor, Output, Primitive, Query, RenderPipeline, SampleCounting, Target};
+use wgpu_gl_query::{
+    Context, FeedbackBufferLayout, FeedbackDescriptor, Output, Primitive, Query, RenderPipeline, SampleCounting, Target,
+};
 
 use crate::common::city::{Camera, City, SKY};
 use crate::common::image::{Image, read_buffer};
@@ -57,10 +59,21 @@ impl Counted {
         let (size, content) = if subject == Subject::Primitives {
             let strip = |row: u32| (0..1999).map(move |step: u32| 1000 * (row + step % 2) + step / 2).chain([u32::MAX]);
             let indices: Vec<u32> = (0..STRIPS).flat_map(strip).collect();
-            let primitive = wgpu::PrimitiveState { topology: wgpu::PrimitiveTopology::TriangleStrip, strip_index_format: Some(wgpu::IndexFormat::Uint32), ..Default::default() };
+            let primitive = wgpu::PrimitiveState {
+                topology: wgpu::PrimitiveTopology::TriangleStrip,
+                strip_index_format: Some(wgpu::IndexFormat::Uint32),
+                ..Default::default()
+            };
             let content = Content::Strips {
-                pipeline: gl.create_render_pipeline(&wgpu::RenderPipelineDescriptor { primitive, ..common::pipeline(&shader, ["grid", "fill"], &[], &targets) })?,
-                arguments: common::buffer(&device, &[indices.len() as u32, 1, 0, 0, 0], BufferUsages::INDIRECT | BufferUsages::STORAGE),
+                pipeline: gl.create_render_pipeline(&wgpu::RenderPipelineDescriptor {
+                    primitive,
+                    ..common::pipeline(&shader, ["grid", "fill"], &[], &targets)
+                })?,
+                arguments: common::buffer(
+                    &device,
+                    &[indices.len() as u32, 1, 0, 0, 0],
+                    BufferUsages::INDIRECT | BufferUsages::STORAGE,
+                ),
                 indices: common::buffer(&device, &indices, BufferUsages::INDEX | BufferUsages::STORAGE),
             };
             ([scene::SIZE; 2], content)
@@ -68,11 +81,24 @@ impl Counted {
             let city = City::new(&gl, &device, COLOR_FORMAT, 1)?;
             city.look(&gpu.queue, Camera::at(0.0), CITY_SIZE);
             let depth_stencil = common::depth_test(wgpu::CompareFunction::Less, false);
-            let flare = gl.create_render_pipeline(&wgpu::RenderPipelineDescriptor { depth_stencil, ..common::pipeline(&shader, ["flare", "fill"], &[], &targets) })?;
+            let flare = gl.create_render_pipeline(&wgpu::RenderPipelineDescriptor {
+                depth_stencil,
+                ..common::pipeline(&shader, ["flare", "fill"], &[], &targets)
+            })?;
             (CITY_SIZE, Content::City(Box::new(city), flare))
         };
-        let queries = gl.gen_queries(usize::from(counts) * if subject == Subject::Many { FLARES as usize } else { 1 })?;
-        Ok(Self { framebuffer: Framebuffer::new(&device, size, 1), device, gl, subject, content, queries, results: Vec::new(), expected: None })
+        let queries =
+            gl.gen_queries(usize::from(counts) * if subject == Subject::Many { FLARES as usize } else { 1 })?;
+        Ok(Self {
+            framebuffer: Framebuffer::new(&device, size, 1),
+            device,
+            gl,
+            subject,
+            content,
+            queries,
+            results: Vec::new(),
+            expected: None,
+        })
     }
 
     fn image(&mut self) -> Result<Image> {
@@ -82,7 +108,12 @@ impl Counted {
 
 type Pass<'a> = wgpu_gl_query::RenderPass<'a>;
 
-fn within(pass: &mut Pass<'_>, target: Target, query: Option<&Query>, draw: impl FnOnce(&mut Pass<'_>) -> std::result::Result<(), wgpu_gl_query::Error>) -> Result {
+fn within(
+    pass: &mut Pass<'_>,
+    target: Target,
+    query: Option<&Query>,
+    draw: impl FnOnce(&mut Pass<'_>) -> std::result::Result<(), wgpu_gl_query::Error>,
+) -> Result {
     query.map_or(Ok(()), |&query| pass.begin_query(target, query))?;
     draw(pass)?;
     Ok(query.map_or(Ok(()), |_| pass.end_query(target))?)
@@ -92,23 +123,30 @@ impl Contender for Counted {
     fn run(&mut self) -> Result {
         let mut pass = self.framebuffer.begin(&mut self.gl, SKY);
         match &self.content {
-            Content::City(city, _) if self.subject == Subject::Scene => within(&mut pass, Target::SamplesPassed, self.queries.first(), |pass| city.draw(pass))?,
+            Content::City(city, _) if self.subject == Subject::Scene => {
+                within(&mut pass, Target::SamplesPassed, self.queries.first(), |pass| city.draw(pass))?
+            }
             Content::City(city, flare) => {
                 city.draw(&mut pass)?;
                 pass.set_pipeline(flare);
                 for index in 0..FLARES {
-                    within(&mut pass, Target::SamplesPassed, self.queries.get(index as usize), |pass| pass.draw(6 * index..6 * index + 6, 0..1))?;
+                    within(&mut pass, Target::SamplesPassed, self.queries.get(index as usize), |pass| {
+                        pass.draw(6 * index..6 * index + 6, 0..1)
+                    })?;
                 }
             }
             Content::Strips { pipeline, indices, arguments } => {
                 pass.set_pipeline(pipeline);
                 pass.set_index_buffer(indices.slice(..), wgpu::IndexFormat::Uint32);
-                within(&mut pass, Target::PrimitivesGenerated, self.queries.first(), |pass| pass.draw_indexed_indirect(arguments, 0))?;
+                within(&mut pass, Target::PrimitivesGenerated, self.queries.first(), |pass| {
+                    pass.draw_indexed_indirect(arguments, 0)
+                })?;
             }
         }
         drop(pass);
         self.gl.wait_idle()?;
-        self.results = self.queries.iter().map(|&query| self.gl.result(query)).collect::<std::result::Result<_, _>>()?;
+        self.results =
+            self.queries.iter().map(|&query| self.gl.result(query)).collect::<std::result::Result<_, _>>()?;
         Ok(())
     }
 
@@ -133,14 +171,24 @@ impl Capture {
     pub fn new(gpu: &Gpu) -> Result<Self> {
         let (device, mut gl) = (gpu.device.clone(), gpu.context(SampleCounting::Auto)?);
         let shader = gl.create_shader_module(crate::SHADER)?;
-        let layout = [Some(wgpu::VertexBufferLayout { array_stride: 16, step_mode: wgpu::VertexStepMode::Vertex, attributes: &wgpu::vertex_attr_array![0 => Float32x4] })];
+        let layout = [Some(wgpu::VertexBufferLayout {
+            array_stride: 16,
+            step_mode: wgpu::VertexStepMode::Vertex,
+            attributes: &wgpu::vertex_attr_array![0 => Float32x4],
+        })];
         let primitive = wgpu::PrimitiveState { topology: wgpu::PrimitiveTopology::PointList, ..Default::default() };
         let pipeline = gl.create_feedback_pipeline(
-            &wgpu::RenderPipelineDescriptor { primitive, depth_stencil: None, fragment: None, ..common::pipeline(&shader, ["transform", ""], &layout, &[]) },
+            &wgpu::RenderPipelineDescriptor {
+                primitive,
+                depth_stencil: None,
+                fragment: None,
+                ..common::pipeline(&shader, ["transform", ""], &layout, &[])
+            },
             &FeedbackDescriptor::new(&[FeedbackBufferLayout { stream: 0, outputs: &[Output::Position] }]),
         )?;
         let input = common::buffer(&device, &scene::capture_input(), BufferUsages::VERTEX | BufferUsages::STORAGE);
-        let output = common::buffer(&device, &vec![0u8; input.size() as usize], BufferUsages::STORAGE | BufferUsages::COPY_SRC);
+        let output =
+            common::buffer(&device, &vec![0u8; input.size() as usize], BufferUsages::STORAGE | BufferUsages::COPY_SRC);
         gl.use_program(Some(&pipeline))?;
         gl.bind_feedback_buffer(0, Some(output.slice(..)))?;
         gl.set_rasterizer_discard(true);
@@ -154,7 +202,9 @@ impl Contender for Capture {
         pass.set_pipeline(&self.pipeline);
         pass.set_vertex_buffer(0, self.input.slice(..));
         pass.begin_transform_feedback(Primitive::Points)?;
-        within(&mut pass, Target::TransformFeedbackPrimitivesWritten, Some(&self.query), |pass| pass.draw(0..scene::CAPTURED_VERTICES, 0..1))?;
+        within(&mut pass, Target::TransformFeedbackPrimitivesWritten, Some(&self.query), |pass| {
+            pass.draw(0..scene::CAPTURED_VERTICES, 0..1)
+        })?;
         pass.end_transform_feedback()?;
         drop(pass);
         self.written = self.gl.result(self.query)?;

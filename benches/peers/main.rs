@@ -86,7 +86,10 @@ impl Gpu {
 
 fn contenders(gpu: &Gpu, workload: &str) -> Result<Field> {
     let counted = |subject: Subject| -> Result<Field> {
-        Ok(vec![("ours", Box::new(Counted::new(gpu, subject, true)?)), ("uncounted", Box::new(Counted::new(gpu, subject, false)?))])
+        Ok(vec![
+            ("ours", Box::new(Counted::new(gpu, subject, true)?)),
+            ("uncounted", Box::new(Counted::new(gpu, subject, false)?)),
+        ])
     };
     let mut field: Field = Vec::new();
     match (workload, Pattern::ALL.into_iter().find(|pattern| pattern.name() == workload)) {
@@ -96,7 +99,12 @@ fn contenders(gpu: &Gpu, workload: &str) -> Result<Field> {
                 field.push(("wgpu", Box::new(rectangles::ByHand::new(gpu, pattern))));
             }
         }
-        ("recording", _) => return Ok(vec![("ours", Box::new(recording::Recording::new(true)?)), ("wgpu", Box::new(recording::Recording::new(false)?))]),
+        ("recording", _) => {
+            return Ok(vec![
+                ("ours", Box::new(recording::Recording::new(true)?)),
+                ("wgpu", Box::new(recording::Recording::new(false)?)),
+            ]);
+        }
         ("counted-scene", _) => return counted(Subject::Scene),
         ("counted-many", _) => return counted(Subject::Many),
         ("primitives", _) => return counted(Subject::Primitives),
@@ -118,7 +126,9 @@ fn summarize(mut times: Vec<f64>) -> (f64, f64) {
 
 /// Times the contenders in turn, and checks each before and after.
 fn race(field: &mut [(&str, Box<dyn Contender>)]) -> Result<Vec<(f64, f64)>> {
-    let check = |field: &mut [(&str, Box<dyn Contender>)]| field.iter_mut().try_for_each(|(name, contender)| contender.check().map_err(|error| format!("{name}: {error}")));
+    let check = |field: &mut [(&str, Box<dyn Contender>)]| {
+        field.iter_mut().try_for_each(|(name, contender)| contender.check().map_err(|error| format!("{name}: {error}")))
+    };
     for _ in 0..WARM_UP_ROUNDS {
         field.iter_mut().try_for_each(|(_, contender)| contender.run())?;
     }
@@ -145,7 +155,11 @@ fn report_scaling(gpu: &Gpu) -> Result {
             let (median, _) = summarize((0..7).map(|_| ours.time()).collect::<Result<_>>()?);
             let bytes = ours.gl.counters().pooled_bytes / u64::from(count);
             ours.check()?;
-            println!("{:<14} {count:>8} {median:>10.1} {:>12.2} {bytes:>14}", pattern.name(), 1e3 * median / f64::from(count));
+            println!(
+                "{:<14} {count:>8} {median:>10.1} {:>12.2} {bytes:>14}",
+                pattern.name(),
+                1e3 * median / f64::from(count)
+            );
         }
     }
     Ok(())
@@ -159,14 +173,25 @@ fn main() -> Result {
         return opengl::serve(driver, workload);
     }
     let arguments = Arguments::parse();
-    if let Some(unknown) = arguments.workloads.iter().find(|&name| name != "scaling" && WORKLOADS.iter().all(|(known, _)| known != name)) {
+    if let Some(unknown) =
+        arguments.workloads.iter().find(|&name| name != "scaling" && WORKLOADS.iter().all(|(known, _)| known != name))
+    {
         return Err(format!("there is no workload {unknown:?}").into());
     }
-    let is_wanted = |name: &str| arguments.workloads.is_empty() || arguments.workloads.iter().any(|wanted| wanted == name);
+    let is_wanted =
+        |name: &str| arguments.workloads.is_empty() || arguments.workloads.iter().any(|wanted| wanted == name);
     let (device, queue) = common::headless_device()?;
     let gpu = Gpu { device, queue };
     if !arguments.tsv {
-        println!("adapter: {}\n\n{:<14} {:<10} {:>9} {:>7} {:>10}  target", gpu.device.adapter_info().name, "workload", "contender", "ms", "spread", "ours / it");
+        println!(
+            "adapter: {}\n\n{:<14} {:<10} {:>9} {:>7} {:>10}  target",
+            gpu.device.adapter_info().name,
+            "workload",
+            "contender",
+            "ms",
+            "spread",
+            "ours / it"
+        );
     }
     for (workload, targets) in WORKLOADS.into_iter().filter(|(name, _)| is_wanted(name)) {
         let mut field = contenders(&gpu, workload)?;
@@ -174,11 +199,18 @@ fn main() -> Result {
         let summaries = race(&mut field)?;
         for ((name, _), &(median, spread)) in field.iter().zip(&summaries) {
             let ratio = summaries[0].0 / median;
-            let target = targets.iter().find(|(peer, _)| peer == name).map(|&(_, most)| format!("{most} {}", if ratio <= most { "met" } else { "MISSED" }));
+            let target = targets
+                .iter()
+                .find(|(peer, _)| peer == name)
+                .map(|&(_, most)| format!("{most} {}", if ratio <= most { "met" } else { "MISSED" }));
             if arguments.tsv {
                 println!("{workload}\t{name}\t{median:.4}");
             } else {
-                println!("{workload:<14} {name:<10} {median:>9.3} {:>6.0}% {ratio:>10.2}  {}", 100.0 * spread, target.unwrap_or_default());
+                println!(
+                    "{workload:<14} {name:<10} {median:>9.3} {:>6.0}% {ratio:>10.2}  {}",
+                    100.0 * spread,
+                    target.unwrap_or_default()
+                );
             }
         }
     }

@@ -23,7 +23,8 @@ pub struct Remote {
 impl Remote {
     pub fn new(driver: Driver, workload: &str) -> Result<Self> {
         let mut command = driver.child(Profile::Gl46)?;
-        let mut child = command.args([CHILD_FLAG, driver.name(), workload]).stdin(Stdio::piped()).stdout(Stdio::piped()).spawn()?;
+        let mut child =
+            command.args([CHILD_FLAG, driver.name(), workload]).stdin(Stdio::piped()).stdout(Stdio::piped()).spawn()?;
         Ok(Self { replies: BufReader::new(child.stdout.take().ok_or("no pipe")?), child })
     }
 
@@ -58,7 +59,8 @@ impl Contender for Remote {
 
 /// The child's end.
 pub fn serve(driver: &str, workload: &str) -> Result {
-    let opengl = OpenGl::new(if driver == Driver::Zink.name() { Driver::Zink } else { Driver::Llvmpipe }, Profile::Gl46)?;
+    let opengl =
+        OpenGl::new(if driver == Driver::Zink.name() { Driver::Zink } else { Driver::Llvmpipe }, Profile::Gl46)?;
     opengl.framebuffer(SIZE, 1);
     let mut contender: Box<dyn Contender> = match Pattern::ALL.into_iter().find(|pattern| pattern.name() == workload) {
         Some(pattern) => Box::new(Rectangles::new(&opengl, pattern)?),
@@ -97,7 +99,10 @@ struct Rectangles {
 
 impl Rectangles {
     fn new(opengl: &OpenGl, pattern: Pattern) -> Result<Self> {
-        let stages = [(gl::VERTEX_SHADER, include_str!("../../shaders/benches/rectangles.vert")), (gl::FRAGMENT_SHADER, include_str!("../../shaders/benches/rectangles.frag"))];
+        let stages = [
+            (gl::VERTEX_SHADER, include_str!("../../shaders/benches/rectangles.vert")),
+            (gl::FRAGMENT_SHADER, include_str!("../../shaders/benches/rectangles.frag")),
+        ];
         let program = opengl.program(&stages, &[])?;
         unsafe { gl::UseProgram(program) };
         Ok(Self { pattern, queries: gen_queries(RECTANGLES), results: Vec::new() })
@@ -129,14 +134,25 @@ impl Contender for Rectangles {
             }
         }
         indices.clone().filter(|_| pattern == Pattern::Batched).for_each(|index| self.draw_if_visible(index));
-        self.results = indices.filter(|_| pattern != Pattern::Plain).map(|index| result(self.queries[index as usize])).collect();
+        self.results =
+            indices.filter(|_| pattern != Pattern::Plain).map(|index| result(self.queries[index as usize])).collect();
         unsafe { gl::Finish() };
         Ok(())
     }
 
     fn check(&mut self) -> Result {
         let mut pixels = vec![[0u8; 4]; (SIZE * SIZE) as usize];
-        unsafe { gl::ReadPixels(0, 0, SIZE.cast_signed(), SIZE.cast_signed(), gl::RGBA, gl::UNSIGNED_BYTE, pixels.as_mut_ptr().cast()) };
+        unsafe {
+            gl::ReadPixels(
+                0,
+                0,
+                SIZE.cast_signed(),
+                SIZE.cast_signed(),
+                gl::RGBA,
+                gl::UNSIGNED_BYTE,
+                pixels.as_mut_ptr().cast(),
+            )
+        };
         self.pattern.check_results(RECTANGLES, &self.results)?;
         self.pattern.check_image(&pixels)
     }
@@ -151,7 +167,8 @@ struct Capture {
 
 impl Capture {
     fn new(opengl: OpenGl) -> Result<Self> {
-        let program = opengl.program(&[(gl::VERTEX_SHADER, include_str!("../../shaders/benches/transform.vert"))], &[c"gl_Position"])?;
+        let program = opengl
+            .program(&[(gl::VERTEX_SHADER, include_str!("../../shaders/benches/transform.vert"))], &[c"gl_Position"])?;
         let output = opengl.buffer(gl::TRANSFORM_FEEDBACK_BUFFER, &vec![[0f32; 4]; CAPTURED_VERTICES as usize]);
         opengl.buffer(gl::ARRAY_BUFFER, &scene::capture_input());
         unsafe {
@@ -180,6 +197,9 @@ impl Contender for Capture {
     }
 
     fn check(&mut self) -> Result {
-        scene::check_capture(self.written, bytemuck::cast_slice(&self.opengl.read_words(self.output, 0..4 * CAPTURED_VERTICES as usize)))
+        scene::check_capture(
+            self.written,
+            bytemuck::cast_slice(&self.opengl.read_words(self.output, 0..4 * CAPTURED_VERTICES as usize)),
+        )
     }
 }

@@ -40,7 +40,13 @@ impl Recording {
             let entries = [wgpu::BindGroupEntry { binding: 2, resource: tint.as_entire_binding() }];
             device.create_bind_group(&wgpu::BindGroupDescriptor { label: None, layout: &layout, entries: &entries })
         };
-        Ok(Self { groups: (0..GROUPS).map(group).collect(), framebuffer: Framebuffer::new(&device, [256; 2], 1), device, queue, recorder })
+        Ok(Self {
+            groups: (0..GROUPS).map(group).collect(),
+            framebuffer: Framebuffer::new(&device, [256; 2], 1),
+            device,
+            queue,
+            recorder,
+        })
     }
 }
 
@@ -60,7 +66,9 @@ impl Contender for Recording {
             }
             Recorder::ByHand(pipeline) => {
                 let mut encoder = self.device.create_command_encoder(&Default::default());
-                let mut pass = self.framebuffer.pass(Some(wgpu::Color::BLACK), |descriptor| encoder.begin_render_pass(&descriptor));
+                let mut pass = self
+                    .framebuffer
+                    .pass(Some(wgpu::Color::BLACK), |descriptor| encoder.begin_render_pass(&descriptor));
                 pass.set_pipeline(pipeline);
                 for (index, group) in draws {
                     pass.set_bind_group(0, group, &[]);

@@ -28,7 +28,12 @@ impl Ours {
             device: gpu.device.clone(),
             pattern,
             framebuffer: Framebuffer::new(&gpu.device, [SIZE; 2], 1),
-            pipeline: gl.create_render_pipeline(&common::pipeline(&shader, ["rectangle", "fill"], &[], &[Some(COLOR_FORMAT.into())]))?,
+            pipeline: gl.create_render_pipeline(&common::pipeline(
+                &shader,
+                ["rectangle", "fill"],
+                &[],
+                &[Some(COLOR_FORMAT.into())],
+            ))?,
             queries: gl.gen_queries(count as usize)?,
             results: Vec::new(),
             gl,
@@ -102,7 +107,11 @@ impl ByHand {
         let device = &gpu.device;
         let module = device.create_shader_module(crate::SHADER);
         let targets = [Some(COLOR_FORMAT.into())];
-        let gate = [Some(wgpu::VertexBufferLayout { array_stride: 0, step_mode: wgpu::VertexStepMode::Instance, attributes: &wgpu::vertex_attr_array![0 => Uint32x2] })];
+        let gate = [Some(wgpu::VertexBufferLayout {
+            array_stride: 0,
+            step_mode: wgpu::VertexStepMode::Instance,
+            attributes: &wgpu::vertex_attr_array![0 => Uint32x2],
+        })];
         let count = pattern.indices(RECTANGLES).len();
         let bytes = count * Self::stride(pattern) as usize;
         let usage = BufferUsages::QUERY_RESOLVE | BufferUsages::COPY_SRC | BufferUsages::STORAGE | BufferUsages::VERTEX;
@@ -122,9 +131,18 @@ impl ByHand {
             pattern,
             framebuffer: Framebuffer::new(device, [SIZE; 2], 1),
             pipeline: device.create_render_pipeline(&common::pipeline(&module, ["rectangle", "fill"], &[], &targets)),
-            gated: device.create_render_pipeline(&common::pipeline(&module, ["gated_rectangle", "fill"], &gate, &targets)),
+            gated: device.create_render_pipeline(&common::pipeline(
+                &module,
+                ["gated_rectangle", "fill"],
+                &gate,
+                &targets,
+            )),
             kernel: (kernel, group),
-            set: device.create_query_set(&wgpu::QuerySetDescriptor { label: None, ty: wgpu::QueryType::Occlusion, count: count as u32 }),
+            set: device.create_query_set(&wgpu::QuerySetDescriptor {
+                label: None,
+                ty: wgpu::QueryType::Occlusion,
+                count: count as u32,
+            }),
             staging: common::buffer(device, &vec![0u8; bytes], BufferUsages::MAP_READ | BufferUsages::COPY_DST),
             resolved,
             arguments,
@@ -202,7 +220,11 @@ fn draw_queried(pass: &mut wgpu::RenderPass<'_>, slot: u32, index: u32) {
 impl Contender for ByHand {
     fn run(&mut self) -> Result {
         let mut encoder = self.gpu.device.create_command_encoder(&Default::default());
-        if self.pattern == Pattern::Alternating { self.encode_alternating(&mut encoder) } else { self.encode_together(&mut encoder) }
+        if self.pattern == Pattern::Alternating {
+            self.encode_alternating(&mut encoder)
+        } else {
+            self.encode_together(&mut encoder)
+        }
         if self.pattern != Pattern::Plain {
             encoder.copy_buffer_to_buffer(&self.resolved, 0, &self.staging, 0, self.staging.size());
             encoder.map_buffer_on_submit(&self.staging, wgpu::MapMode::Read, .., |_| {});
@@ -212,7 +234,8 @@ impl Contender for ByHand {
         if self.pattern != Pattern::Plain {
             self.results.clear();
             let stride = Self::stride(self.pattern) as usize;
-            self.results.extend(self.staging.get_mapped_range(..)?.chunks(stride).map(|bytes| u64::from(bytes[..8] != [0; 8])));
+            self.results
+                .extend(self.staging.get_mapped_range(..)?.chunks(stride).map(|bytes| u64::from(bytes[..8] != [0; 8])));
             self.staging.unmap();
         }
         Ok(())
@@ -220,6 +243,9 @@ impl Contender for ByHand {
 
     fn check(&mut self) -> Result {
         self.pattern.check_results(RECTANGLES, &self.results)?;
-        self.pattern.check_image(&Image::read(&mut self.gpu.context(SampleCounting::Native)?, &self.gpu.device, &self.framebuffer.color)?.pixels)
+        self.pattern.check_image(
+            &Image::read(&mut self.gpu.context(SampleCounting::Native)?, &self.gpu.device, &self.framebuffer.color)?
+                .pixels,
+        )
     }
 }

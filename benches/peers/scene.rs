@@ -35,7 +35,8 @@ pub enum Pattern {
 }
 
 impl Pattern {
-    pub const ALL: [Self; 6] = [Self::Plain, Self::Queries, Self::Batched, Self::Alternating, Self::NoWait, Self::Latency];
+    pub const ALL: [Self; 6] =
+        [Self::Plain, Self::Queries, Self::Batched, Self::Alternating, Self::NoWait, Self::Latency];
 
     pub fn name(self) -> &'static str {
         ["plain", "queries", "batched", "alternating", "no-wait", "latency"][self as usize]
@@ -48,7 +49,11 @@ impl Pattern {
 
     pub fn check_results(self, count: u32, results: &[u64]) -> Result {
         let expected = self.indices(count).filter(|_| self != Self::Plain).map(|index| u64::from(index % 2));
-        if results.iter().copied().eq(expected) { Ok(()) } else { Err(format!("{}: wrong query results", self.name()).into()) }
+        if results.iter().copied().eq(expected) {
+            Ok(())
+        } else {
+            Err(format!("{}: wrong query results", self.name()).into())
+        }
     }
 
     /// Checks the middle of each rectangle's cell.
@@ -63,7 +68,11 @@ impl Pattern {
                 (_, true) => pixel == GREEN,
             }
         };
-        if self.indices(RECTANGLES).all(is_right) { Ok(()) } else { Err(format!("{}: wrong image", self.name()).into()) }
+        if self.indices(RECTANGLES).all(is_right) {
+            Ok(())
+        } else {
+            Err(format!("{}: wrong image", self.name()).into())
+        }
     }
 }
 
@@ -72,7 +81,8 @@ pub fn capture_input() -> Vec<[f32; 4]> {
 }
 
 pub fn check_capture(written: u64, captured: &[[f32; 4]]) -> Result {
-    let expected = capture_input().into_iter().map(|[x, y, z, w]| [2.0 * x + 1.0, 2.0 * y + 2.0, 2.0 * z + 3.0, 2.0 * w + 4.0]);
+    let expected =
+        capture_input().into_iter().map(|[x, y, z, w]| [2.0 * x + 1.0, 2.0 * y + 2.0, 2.0 * z + 3.0, 2.0 * w + 4.0]);
     let is_right = written == u64::from(CAPTURED_VERTICES) && captured.iter().copied().eq(expected);
     if is_right { Ok(()) } else { Err("capture: wrong vertices".into()) }
 }

@@ -14,7 +14,14 @@ const BLOCKS: u32 = 45;
 const PITCH: f32 = 20.0;
 const HALF_EXTENT: f32 = BLOCKS as f32 * PITCH / 2.0;
 const FLOORS: [u32; 8] = [3, 4, 4, 5, 6, 7, 9, 14];
-const TINTS: [[u8; 4]; 6] = [[222, 196, 160, 0], [196, 120, 96, 0], [228, 222, 208, 0], [160, 176, 188, 0], [206, 162, 112, 0], [176, 186, 160, 0]];
+const TINTS: [[u8; 4]; 6] = [
+    [222, 196, 160, 0],
+    [196, 120, 96, 0],
+    [228, 222, 208, 0],
+    [160, 176, 188, 0],
+    [206, 162, 112, 0],
+    [176, 186, 160, 0],
+];
 
 #[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
 #[repr(C)]
@@ -74,7 +81,13 @@ impl Report {
 impl Frame {
     pub fn new(gl: &mut Context) -> Result<Self, Error> {
         let visible = gl.gen_queries((BLOCKS * BLOCKS) as usize)?;
-        Ok(Self { visible, samples: [gl.gen_query()?, gl.gen_query()?], primitives: gl.gen_query()?, time: gl.gen_query()?, is_culled: false })
+        Ok(Self {
+            visible,
+            samples: [gl.gen_query()?, gl.gen_query()?],
+            primitives: gl.gen_query()?,
+            time: gl.gen_query()?,
+            is_culled: false,
+        })
     }
 
     /// The report, if the GPU has finished the frame. Never waits.
@@ -83,7 +96,11 @@ impl Frame {
         let Some(nanoseconds) = gl.try_result(self.time)? else { return Ok(None) };
         let mut result = |query: Query| gl.try_result(query).map(Option::unwrap_or_default);
         Ok(Some(Report {
-            drawn: self.visible.iter().map(|&query| Ok(!self.is_culled || result(query)? != 0)).collect::<Result<_, Error>>()?,
+            drawn: self
+                .visible
+                .iter()
+                .map(|&query| Ok(!self.is_culled || result(query)? != 0))
+                .collect::<Result<_, Error>>()?,
             primitives: result(self.primitives)?,
             samples: result(self.samples[0])? + result(self.samples[1])?,
             milliseconds: nanoseconds as f64 / 1e6,
@@ -120,10 +137,18 @@ impl City {
             .collect();
         buildings.sort_by_key(|building| building.model);
 
-        let ty = wgpu::BindingType::Buffer { ty: wgpu::BufferBindingType::Uniform, has_dynamic_offset: false, min_binding_size: None };
+        let ty = wgpu::BindingType::Buffer {
+            ty: wgpu::BufferBindingType::Uniform,
+            has_dynamic_offset: false,
+            min_binding_size: None,
+        };
         let entry = wgpu::BindGroupLayoutEntry { binding: 0, visibility: wgpu::ShaderStages::VERTEX, ty, count: None };
-        let group_layout = device.create_bind_group_layout(&wgpu::BindGroupLayoutDescriptor { label: None, entries: &[entry] });
-        let layout = device.create_pipeline_layout(&wgpu::PipelineLayoutDescriptor { bind_group_layouts: &[Some(&group_layout)], ..Default::default() });
+        let group_layout =
+            device.create_bind_group_layout(&wgpu::BindGroupLayoutDescriptor { label: None, entries: &[entry] });
+        let layout = device.create_pipeline_layout(&wgpu::PipelineLayoutDescriptor {
+            bind_group_layouts: &[Some(&group_layout)],
+            ..Default::default()
+        });
         let shader = gl.create_shader_module(wgpu::include_wgsl!("../../shaders/examples/city.wgsl"))?;
         let buffers = [
             Some(wgpu::VertexBufferLayout {
@@ -143,7 +168,12 @@ impl City {
                 primitive: wgpu::PrimitiveState { cull_mode: Some(wgpu::Face::Back), ..Default::default() },
                 depth_stencil: super::depth_test(wgpu::CompareFunction::Less, !write_mask.is_empty()),
                 multisample: wgpu::MultisampleState { count: samples, ..Default::default() },
-                ..super::pipeline(&shader, ["place", "shade"], &buffers, &[Some(wgpu::ColorTargetState { write_mask, ..format.into() })])
+                ..super::pipeline(
+                    &shader,
+                    ["place", "shade"],
+                    &buffers,
+                    &[Some(wgpu::ColorTargetState { write_mask, ..format.into() })],
+                )
             })
         };
         let camera = super::buffer(device, &[Mat4::IDENTITY], BufferUsages::UNIFORM | BufferUsages::COPY_DST);
@@ -166,7 +196,13 @@ impl City {
     }
 
     /// Draws one part of a building's model, for `count` buildings from `first` on.
-    fn draw_part(&self, pass: &mut RenderPass<'_>, first: usize, count: usize, part: fn(&Model) -> &Range<u32>) -> Result<(), Error> {
+    fn draw_part(
+        &self,
+        pass: &mut RenderPass<'_>,
+        first: usize,
+        count: usize,
+        part: fn(&Model) -> &Range<u32>,
+    ) -> Result<(), Error> {
         pass.set_vertex_buffer(1, self.instances.slice((first * size_of::<Building>()) as u64..));
         pass.draw_indexed(part(&self.models[self.buildings[first].model as usize]).clone(), 0, 0..count as u32)
     }
@@ -229,9 +265,13 @@ impl City {
     pub fn map(&self, report: &Report, camera: Camera, size: u32) -> Vec<[u8; 4]> {
         let mut drawn = vec![false; self.buildings.len()];
         let block_at = |position: Vec2| ((position + HALF_EXTENT) / PITCH).as_uvec2().dot([1, BLOCKS].into()) as usize;
-        self.buildings.iter().zip(&report.drawn).for_each(|(building, &is_drawn)| drawn[block_at(building.position)] = is_drawn);
+        self.buildings
+            .iter()
+            .zip(&report.drawn)
+            .for_each(|(building, &is_drawn)| drawn[block_at(building.position)] = is_drawn);
         let pixel = |index: u32| {
-            let position = (vec2((index % size) as f32, (index / size) as f32) + 0.5) / size as f32 * 2.0 * HALF_EXTENT - HALF_EXTENT;
+            let position = (vec2((index % size) as f32, (index / size) as f32) + 0.5) / size as f32 * 2.0 * HALF_EXTENT
+                - HALF_EXTENT;
             let from_eye = position - vec2(camera.eye.x, camera.eye.z);
             let in_block = (position + HALF_EXTENT).rem_euclid(Vec2::splat(PITCH)) - PITCH / 2.0;
             let is_ahead = from_eye.normalize_or_zero().dot(vec2(camera.heading.sin(), -camera.heading.cos())) > 0.74;

@@ -7,7 +7,12 @@ use wgpu_gl_query::Context;
 use super::Result;
 
 /// Has `copy` fill a buffer of `size` bytes after all that `gl` has recorded, and returns those.
-fn read(gl: &mut Context, device: &wgpu::Device, size: u64, copy: impl FnOnce(&mut wgpu::CommandEncoder, &wgpu::Buffer)) -> Result<Vec<u8>> {
+fn read(
+    gl: &mut Context,
+    device: &wgpu::Device,
+    size: u64,
+    copy: impl FnOnce(&mut wgpu::CommandEncoder, &wgpu::Buffer),
+) -> Result<Vec<u8>> {
     let usage = wgpu::BufferUsages::MAP_READ | wgpu::BufferUsages::COPY_DST;
     let staging = device.create_buffer(&wgpu::BufferDescriptor { label: None, size, usage, mapped_at_creation: false });
     copy(gl.encoder(), &staging);
@@ -17,7 +22,9 @@ fn read(gl: &mut Context, device: &wgpu::Device, size: u64, copy: impl FnOnce(&m
 }
 
 pub fn read_buffer<T: bytemuck::Pod>(gl: &mut Context, device: &wgpu::Device, buffer: &wgpu::Buffer) -> Result<Vec<T>> {
-    let bytes = read(gl, device, buffer.size(), |encoder, staging| encoder.copy_buffer_to_buffer(buffer, 0, staging, 0, buffer.size()))?;
+    let bytes = read(gl, device, buffer.size(), |encoder, staging| {
+        encoder.copy_buffer_to_buffer(buffer, 0, staging, 0, buffer.size())
+    })?;
     Ok(bytes.chunks_exact(size_of::<T>()).map(bytemuck::pod_read_unaligned).collect())
 }
 
@@ -35,9 +42,14 @@ impl Image {
         let pitch = (4 * width).next_multiple_of(wgpu::COPY_BYTES_PER_ROW_ALIGNMENT);
         let bytes = read(gl, device, (pitch * height).into(), |encoder, buffer| {
             let layout = wgpu::TexelCopyBufferLayout { bytes_per_row: Some(pitch), ..Default::default() };
-            encoder.copy_texture_to_buffer(texture.as_image_copy(), wgpu::TexelCopyBufferInfo { buffer, layout }, texture.size());
+            encoder.copy_texture_to_buffer(
+                texture.as_image_copy(),
+                wgpu::TexelCopyBufferInfo { buffer, layout },
+                texture.size(),
+            );
         })?;
-        let rows = bytes.chunks(pitch as usize).flat_map(|row| &bytemuck::cast_slice::<u8, [u8; 4]>(row)[..width as usize]);
+        let rows =
+            bytes.chunks(pitch as usize).flat_map(|row| &bytemuck::cast_slice::<u8, [u8; 4]>(row)[..width as usize]);
         Ok(Self { size: [width, height], pixels: rows.copied().collect() })
     }
 
@@ -52,7 +64,10 @@ impl Image {
     /// This image, with one of the same height to its right.
     pub fn beside(&self, right: &Self) -> Self {
         let [width, height] = self.size;
-        Self::from_fn([width + right.size[0], height], |x, y| if x < width { self.at(x, y) } else { right.at(x - width, y) })
+        Self::from_fn(
+            [width + right.size[0], height],
+            |x, y| if x < width { self.at(x, y) } else { right.at(x - width, y) },
+        )
     }
 
     /// Writes a PNG to the program's first argument, or to `default`.

@@ -41,7 +41,11 @@ impl Mesh {
     fn quad(&mut self, center: Vec3, right: Vec3, up: Vec3, color: [u8; 4]) {
         let first = self.vertices.len() as u32;
         let normal = right.cross(up).normalize();
-        self.vertices.extend([-right - up, right - up, up - right, right + up].map(|corner| Vertex { position: center + corner, normal, color }));
+        self.vertices.extend([-right - up, right - up, up - right, right + up].map(|corner| Vertex {
+            position: center + corner,
+            normal,
+            color,
+        }));
         self.indices.extend([0, 1, 2, 2, 1, 3].map(|corner| first + corner));
     }
 
@@ -79,7 +83,8 @@ impl Mesh {
     /// Each floor has three windows on each side.
     fn window(&mut self, number: u32, seed: u32) {
         let turn = Quat::from_rotation_y((number / 3 % 4) as f32 * std::f32::consts::FRAC_PI_2);
-        let center = vec3((number % 3) as f32 * 3.0 - 3.0, (number / 12) as f32 * FLOOR_HEIGHT + 2.0, HALF_WIDTH + 0.05);
+        let center =
+            vec3((number % 3) as f32 * 3.0 - 3.0, (number / 12) as f32 * FLOOR_HEIGHT + 2.0, HALF_WIDTH + 0.05);
         let glass = if hash(number * 31 + seed).is_multiple_of(5) { [255, 226, 150, 0] } else { [52, 76, 104, 0] };
         self.quad(turn * center, turn * Vec3::X * 0.85, Vec3::Y * 0.9, glass);
         self.cuboid(turn, center - Vec3::Y, vec3(1.05, 0.12, 0.3), [240, 238, 230, 40]);

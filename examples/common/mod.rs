@@ -23,20 +23,37 @@ pub async fn open_device(adapter: &wgpu::Adapter) -> Result<(wgpu::Device, wgpu:
 #[cfg(not(target_family = "wasm"))]
 pub fn headless_device() -> Result<(wgpu::Device, wgpu::Queue)> {
     let instance = wgpu::Instance::new(wgpu::InstanceDescriptor::new_without_display_handle_from_env());
-    pollster::block_on(async { open_device(&wgpu::util::initialize_adapter_from_env_or_default(&instance, None).await?).await })
+    pollster::block_on(async {
+        open_device(&wgpu::util::initialize_adapter_from_env_or_default(&instance, None).await?).await
+    })
 }
 
 pub fn buffer<T: bytemuck::Pod>(device: &wgpu::Device, contents: &[T], usage: wgpu::BufferUsages) -> wgpu::Buffer {
-    device.create_buffer_init(&wgpu::util::BufferInitDescriptor { label: None, contents: bytemuck::cast_slice(contents), usage })
+    device.create_buffer_init(&wgpu::util::BufferInitDescriptor {
+        label: None,
+        contents: bytemuck::cast_slice(contents),
+        usage,
+    })
 }
 
 /// A bind group of whole buffers, at bindings 0 and up.
-pub fn bind_buffers(device: &wgpu::Device, layout: &wgpu::BindGroupLayout, buffers: &[&wgpu::Buffer]) -> wgpu::BindGroup {
-    let entries: Vec<_> = (0..).zip(buffers).map(|(binding, buffer)| wgpu::BindGroupEntry { binding, resource: buffer.as_entire_binding() }).collect();
+pub fn bind_buffers(
+    device: &wgpu::Device,
+    layout: &wgpu::BindGroupLayout,
+    buffers: &[&wgpu::Buffer],
+) -> wgpu::BindGroup {
+    let entries: Vec<_> = (0..)
+        .zip(buffers)
+        .map(|(binding, buffer)| wgpu::BindGroupEntry { binding, resource: buffer.as_entire_binding() })
+        .collect();
     device.create_bind_group(&wgpu::BindGroupDescriptor { label: None, layout, entries: &entries })
 }
 
-pub fn texture_descriptor(format: wgpu::TextureFormat, [width, height]: [u32; 2], usage: wgpu::TextureUsages) -> wgpu::TextureDescriptor<'static> {
+pub fn texture_descriptor(
+    format: wgpu::TextureFormat,
+    [width, height]: [u32; 2],
+    usage: wgpu::TextureUsages,
+) -> wgpu::TextureDescriptor<'static> {
     wgpu::TextureDescriptor {
         label: None,
         size: wgpu::Extent3d { width, height, depth_or_array_layers: 1 },
@@ -50,9 +67,16 @@ pub fn texture_descriptor(format: wgpu::TextureFormat, [width, height]: [u32; 2]
     }
 }
 
-pub fn attachment(device: &wgpu::Device, format: wgpu::TextureFormat, size: [u32; 2], sample_count: u32) -> wgpu::TextureView {
+pub fn attachment(
+    device: &wgpu::Device,
+    format: wgpu::TextureFormat,
+    size: [u32; 2],
+    sample_count: u32,
+) -> wgpu::TextureView {
     let usage = wgpu::TextureUsages::RENDER_ATTACHMENT | wgpu::TextureUsages::COPY_SRC;
-    device.create_texture(&wgpu::TextureDescriptor { sample_count, ..texture_descriptor(format, size, usage) }).create_view(&Default::default())
+    device
+        .create_texture(&wgpu::TextureDescriptor { sample_count, ..texture_descriptor(format, size, usage) })
+        .create_view(&Default::default())
 }
 
 /// A colour and a depth attachment.
@@ -63,18 +87,33 @@ pub struct Framebuffer {
 
 impl Framebuffer {
     pub fn new(device: &wgpu::Device, size: [u32; 2], samples: u32) -> Self {
-        Self { color: attachment(device, COLOR_FORMAT, size, samples), depth: attachment(device, DEPTH_FORMAT, size, samples) }
+        Self {
+            color: attachment(device, COLOR_FORMAT, size, samples),
+            depth: attachment(device, DEPTH_FORMAT, size, samples),
+        }
     }
 
     /// Hands `begin` a descriptor that clears to `background` and depth 1, or loads if there is none.
-    pub fn pass<T>(&self, background: Option<wgpu::Color>, begin: impl FnOnce(wgpu::RenderPassDescriptor<'_>) -> T) -> T {
+    pub fn pass<T>(
+        &self,
+        background: Option<wgpu::Color>,
+        begin: impl FnOnce(wgpu::RenderPassDescriptor<'_>) -> T,
+    ) -> T {
         let store = wgpu::StoreOp::Store;
         let ops = wgpu::Operations { load: background.map_or(wgpu::LoadOp::Load, wgpu::LoadOp::Clear), store };
         begin(wgpu::RenderPassDescriptor {
-            color_attachments: &[Some(wgpu::RenderPassColorAttachment { view: &self.color, depth_slice: None, resolve_target: None, ops })],
+            color_attachments: &[Some(wgpu::RenderPassColorAttachment {
+                view: &self.color,
+                depth_slice: None,
+                resolve_target: None,
+                ops,
+            })],
             depth_stencil_attachment: Some(wgpu::RenderPassDepthStencilAttachment {
                 view: &self.depth,
-                depth_ops: Some(wgpu::Operations { load: background.map_or(wgpu::LoadOp::Load, |_| wgpu::LoadOp::Clear(1.0)), store }),
+                depth_ops: Some(wgpu::Operations {
+                    load: background.map_or(wgpu::LoadOp::Load, |_| wgpu::LoadOp::Clear(1.0)),
+                    store,
+                }),
                 stencil_ops: None,
             }),
             ..Default::default()
@@ -82,7 +121,11 @@ impl Framebuffer {
     }
 
     /// Begins a pass that clears to `background`.
-    pub fn begin<'a>(&self, gl: &'a mut wgpu_gl_query::Context, background: wgpu::Color) -> wgpu_gl_query::RenderPass<'a> {
+    pub fn begin<'a>(
+        &self,
+        gl: &'a mut wgpu_gl_query::Context,
+        background: wgpu::Color,
+    ) -> wgpu_gl_query::RenderPass<'a> {
         self.pass(Some(background), |descriptor| gl.begin_render_pass(&descriptor))
     }
 }
@@ -107,11 +150,21 @@ pub fn pipeline<'a>(
     wgpu::RenderPipelineDescriptor {
         label: Some(vertex),
         layout: None,
-        vertex: wgpu::VertexState { module, entry_point: Some(vertex), compilation_options: Default::default(), buffers },
+        vertex: wgpu::VertexState {
+            module,
+            entry_point: Some(vertex),
+            compilation_options: Default::default(),
+            buffers,
+        },
         primitive: Default::default(),
         depth_stencil: depth_test(wgpu::CompareFunction::Less, true),
         multisample: Default::default(),
-        fragment: Some(wgpu::FragmentState { module, entry_point: Some(fragment), compilation_options: Default::default(), targets }),
+        fragment: Some(wgpu::FragmentState {
+            module,
+            entry_point: Some(fragment),
+            compilation_options: Default::default(),
+            targets,
+        }),
         multiview_mask: None,
         cache: None,
     }
@@ -119,6 +172,10 @@ pub fn pipeline<'a>(
 
 /// A target that adds what is drawn to what is there.
 pub fn additive() -> Option<wgpu::ColorTargetState> {
-    let add = wgpu::BlendComponent { src_factor: wgpu::BlendFactor::One, dst_factor: wgpu::BlendFactor::One, operation: wgpu::BlendOperation::Add };
+    let add = wgpu::BlendComponent {
+        src_factor: wgpu::BlendFactor::One,
+        dst_factor: wgpu::BlendFactor::One,
+        operation: wgpu::BlendOperation::Add,
+    };
     Some(wgpu::ColorTargetState { blend: Some(wgpu::BlendState { color: add, alpha: add }), ..COLOR_FORMAT.into() })
 }

@@ -40,7 +40,10 @@ fn main() -> common::Result {
             gl.wait_idle()?;
             reports.extend(frame.try_report(&mut gl)?);
         }
-        let fastest = reports.into_iter().min_by(|a, b| a.milliseconds.total_cmp(&b.milliseconds)).ok_or("no frame was reported")?;
+        let fastest = reports
+            .into_iter()
+            .min_by(|a, b| a.milliseconds.total_cmp(&b.milliseconds))
+            .ok_or("no frame was reported")?;
         Ok((fastest, Image::read(&mut gl, &device, &framebuffer.color)?))
     };
     let (plain, plain_image) = render(false)?;
@@ -49,7 +52,10 @@ fn main() -> common::Result {
     println!("{:<10} {:>15} {:>11} {:>10} {:>10}", "", "objects skipped", "primitives", "samples", "GPU time");
     for (name, report) in [("no culling", &plain), ("culling", &culled)] {
         let skipped = format!("{} of {}", report.skipped(), report.drawn.len());
-        println!("{name:<10} {skipped:>15} {:>11} {:>10} {:>7.1} ms", report.primitives, report.samples, report.milliseconds);
+        println!(
+            "{name:<10} {skipped:>15} {:>11} {:>10} {:>7.1} ms",
+            report.primitives, report.samples, report.milliseconds
+        );
     }
     if plain_image != culled_image || plain.samples != culled.samples {
         return Err("culling changed the image".into());
@@ -58,5 +64,7 @@ fn main() -> common::Result {
     if gl.counter_bits(Target::TimeElapsed)? > 0 {
         println!("culling runs at {:.1} times the speed", plain.milliseconds / culled.milliseconds);
     }
-    culled_image.beside(&Image { size: [SIZE[1]; 2], pixels: city.map(&culled, camera, SIZE[1]) }).save("occlusion_culling.png")
+    culled_image
+        .beside(&Image { size: [SIZE[1]; 2], pixels: city.map(&culled, camera, SIZE[1]) })
+        .save("occlusion_culling.png")
 }

@@ -23,7 +23,9 @@ fn set_text(id: &str, text: &str) -> common::Result {
 
 /// Waits for the next animation frame, and returns its time in seconds.
 async fn animation_frame() -> f32 {
-    let promise = js_sys::Promise::new(&mut |resolve, _| drop(web_sys::window().map(|window| window.request_animation_frame(&resolve))));
+    let promise = js_sys::Promise::new(&mut |resolve, _| {
+        drop(web_sys::window().map(|window| window.request_animation_frame(&resolve)))
+    });
     let milliseconds = wasm_bindgen_futures::JsFuture::from(promise).await.ok().and_then(|time| time.as_f64());
     milliseconds.unwrap_or(0.0) as f32 / 1000.0
 }
@@ -72,7 +74,9 @@ async fn animate() -> common::Result {
             idle.extend(in_flight.pop_front());
         }
         let Some(mut frame) = idle.pop() else { continue };
-        let (wgpu::CurrentSurfaceTexture::Success(target) | wgpu::CurrentSurfaceTexture::Suboptimal(target)) = surface.get_current_texture() else {
+        let (wgpu::CurrentSurfaceTexture::Success(target) | wgpu::CurrentSurfaceTexture::Suboptimal(target)) =
+            surface.get_current_texture()
+        else {
             return Err("The canvas was lost.".into());
         };
         city.look(&queue, Camera::at(seconds), size);

@@ -40,12 +40,12 @@ fn disc(varyings: Varyings) -> @location(0) vec4f {
 fn place_flare(@builtin(vertex_index) vertex: u32, @builtin(instance_index) ghost: u32) -> Varyings {
     let brightness = f32(sun.visible_samples) / f32(sun.all_samples);
     let step = f32(ghost);
-    let tint = select(0.22 + 0.14 * cos(1.9 * step + vec3f(0.0, 2.1, 4.2)), vec3f(0.95, 0.7, 0.35), ghost == 0u);
-    let scale = select(1.0 + f32(ghost * 5u % 3u), 11.0, ghost == 0u);
+    let tint = select(0.22 + 0.14 * cos(1.9 * step + vec3f(0.0, 2.1, 4.2)), vec3f(0.6, 0.4, 0.12), ghost == 0u);
+    let scale = select(1.0 + f32(ghost * 5u % 3u), 7.0, ghost == 0u);
     return sprite(vertex, sun.center * (1.0 - 0.4 * step), scale, tint * brightness);
 }
 
 @fragment
 fn glow(varyings: Varyings) -> @location(0) vec4f {
-    return vec4f(varyings.color * smoothstep(0.0, 0.9, 1.0 - length(varyings.offset)), 0.0);
+    return vec4f(varyings.color * smoothstep(0.0, 1.2, 1.0 - length(varyings.offset)), 0.0);
 }

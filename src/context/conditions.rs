@@ -63,10 +63,7 @@ impl Context {
         }
         let run = &self.results.runs[&id];
         run.fault(true).map_or(Ok(()), Err)?;
-        let needs_break = run.stage == self.recording.plan.stage_number() && !self.progress.has_awaited(run);
-        if mode.waits() {
-            self.progress.await_run(run);
-        }
+        let needs_break = run.stage == self.recording.plan.stage_number();
         self.queries.set_condition(Some(name));
         self.condition = Some(Condition {
             run: id,

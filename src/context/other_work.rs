@@ -6,7 +6,9 @@ use super::conditions::Verdict;
 use super::counting::{DRAW_STATISTICS, seats};
 use crate::error::require;
 use crate::plan::records::{DrawJob, draw_flags};
-use crate::plan::{Admitted, Call, ClearAspect, Direct, Grid, Needs, Op, Shading, SpecialDraw, TallyUse, Term, Work};
+use crate::plan::{
+    Admitted, Call, ClearAspect, Direct, Grid, Needs, Op, Shading, Sources, SpecialDraw, TallyUse, Term, Work,
+};
 use crate::record::Key;
 use crate::{BufferRole, Context, Error, Target, Unsupported};
 
@@ -33,20 +35,22 @@ impl Context {
             return Ok(());
         }
         let work = Work { statistics: self.counts_statistics(DISPATCH_STATISTICS), ..Work::default() };
-        let mut needs = Needs { after_stage: verdict.stage(), ..Needs::new(BufferUsages::all(), Some(work)) };
-        if verdict.is_pending() && matches!(grid, Grid::Indirect(_)) && self.recording.plan.is_busy() {
-            // An earlier dispatch of this pass may have written the arguments.
-            needs.after_stage = self.recording.plan.stage_number();
-        }
-        let admitted = self.recording.plan.admit(&needs);
+        let fetches = verdict.is_pending() && matches!(grid, Grid::Indirect(_));
+        let admitted = self.recording.plan.admit_dispatch(Needs {
+            after_stage: verdict.stage(),
+            fetches,
+            ..Needs::new(BufferUsages::all(), Some(work))
+        });
         self.credit(admitted, DISPATCH_STATISTICS);
         if verdict.is_pending() {
             let address = self.recording.plan.push_data(if let Grid::Direct(size) = grid { size } else { [0; 3] });
-            if let Grid::Indirect(place) = grid {
-                self.recording.plan.fetch(place.slice(12), address);
-            }
+            let arguments = if let Grid::Indirect(place) = grid { Some(place.slice(12)) } else { None };
             let job = self.gate_job(address, verdict);
-            self.recording.plan.push_draw_job(DrawJob { flags: job.flags | draw_flags::DISPATCH, ..job }, None);
+            self.recording.plan.push_draw_job(
+                DrawJob { flags: job.flags | draw_flags::DISPATCH, ..job },
+                Sources { arguments, draw_count: None },
+                None,
+            );
             grid = Grid::Arena(address);
         }
         self.recording.plan.push_work(Op::Dispatch(grid));
@@ -61,7 +65,7 @@ impl Context {
     fn subtract_validation(&mut self, work: Work) {
         let plan = &mut self.recording.plan;
         plan.close_statistics();
-        let slot = plan.admit(&Needs::new(BufferUsages::empty(), Some(work))).statistics;
+        let slot = plan.admit_dispatch(Needs::new(BufferUsages::empty(), Some(work))).statistics;
         let nothing = plan.push_data([0; 3]);
         plan.push_work(Op::Dispatch(Grid::Arena(nothing)));
         plan.close_statistics();

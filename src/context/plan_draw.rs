@@ -3,8 +3,8 @@
 use super::check_draw::{CheckedDraw, GateUse};
 use crate::plan::records::{DrawJob, draw_flags, topology_flags};
 use crate::plan::{
-    Address, Call, Direct, GateSource, Op, Reader, Shading, SpecialDraw, TallyDraw, TallyUse, VertexGate, Work,
-    argument_words,
+    Address, Call, Direct, GateSource, Op, Place, Reader, Shading, Sources, SpecialDraw, TallyDraw, TallyUse,
+    VertexGate, Work, argument_words,
 };
 use crate::record::intern;
 use crate::rules::Seat;
@@ -124,9 +124,11 @@ impl Context {
         let address = self.recording.plan.push_data(direct.words());
         let indexed = direct.base_vertex.is_some();
         let job = self.gate_job(address, verdict);
-        self.recording
-            .plan
-            .push_draw_job(DrawJob { flags: job.flags | if indexed { draw_flags::INDEXED } else { 0 }, ..job }, None);
+        self.recording.plan.push_draw_job(
+            DrawJob { flags: job.flags | if indexed { draw_flags::INDEXED } else { 0 }, ..job },
+            Sources::default(),
+            None,
+        );
         Call::Arena { address, count: 1, indexed }
     }
 
@@ -151,13 +153,17 @@ impl Context {
         if !needs_jobs && draw.feedback.is_none() {
             return None;
         }
-        let (address, draw_count) = self.plan_arguments(draw.call);
+        let address = self.plan_arguments(draw.call);
         let words = argument_words(draw.call.is_indexed());
         if needs_jobs {
-            let job = DrawJob { draw_count, ..self.draw_job(draw, counts) };
+            let job = self.draw_job(draw, counts);
             for draw_index in 0..draw.call.draws() {
                 let job = DrawJob { arguments: address + draw_index * words, draw_index, ..job };
-                self.recording.plan.push_draw_job(job, draw.indices.filter(|_| counts && restarts));
+                self.recording.plan.push_draw_job(
+                    job,
+                    sources(draw.call, draw_index),
+                    draw.indices.filter(|_| counts && restarts),
+                );
             }
         }
         if let Some(work) = draw.feedback.as_ref().filter(|_| !draw.has_geometry) {
@@ -168,25 +174,16 @@ impl Context {
         Some(address)
     }
 
-    /// Puts a draw's arguments in the arena. Returns them, and a multi-draw's count or 0.
-    fn plan_arguments(&mut self, call: Call) -> (Address, Address) {
+    /// Makes room in the arena for a draw's arguments, with those that the CPU knows.
+    fn plan_arguments(&mut self, call: Call) -> Address {
         let plan = &mut self.recording.plan;
-        let mut fetch = |source: crate::plan::Place, words: u32| {
-            let address = plan.push_data(std::iter::repeat_n(0, words as usize));
-            plan.fetch(source.slice(4 * u64::from(words)), address);
-            address
-        };
         match call {
-            Call::Direct(direct) => (plan.push_data(direct.words()), 0),
-            Call::Indirect { source, count, count_source, indexed } => {
-                (fetch(source, count * argument_words(indexed)), count_source.map_or(0, |source| fetch(source, 1)))
+            Call::Direct(direct) => plan.push_data(direct.words()),
+            Call::Indirect { count, indexed, .. } => {
+                plan.push_data(std::iter::repeat_n(0, (count * argument_words(indexed)) as usize))
             }
-            Call::Captured { source, instances } => {
-                let address = fetch(source, 1);
-                plan.push_data([instances, 0, 0]);
-                (address, 0)
-            }
-            Call::Arena { address, .. } => (address, 0),
+            Call::Captured { instances, .. } => plan.push_data([0, instances, 0, 0]),
+            Call::Arena { address, .. } => address,
         }
     }
 
@@ -213,5 +210,18 @@ impl Context {
             fill(&mut job.vertex_counters, targets.vertices);
         }
         job
+    }
+}
+
+/// Where the rest of the arguments of one of a call's draws lie.
+fn sources(call: Call, draw_index: u32) -> Sources {
+    match call {
+        Call::Indirect { source, count_source, indexed, .. } => {
+            let size = 4 * u64::from(argument_words(indexed));
+            let place = Place { offset: source.offset + size * u64::from(draw_index), ..source };
+            Sources { arguments: Some(place.slice(size)), draw_count: count_source }
+        }
+        Call::Captured { source, .. } => Sources { arguments: Some(source.slice(4)), draw_count: None },
+        Call::Direct(_) | Call::Arena { .. } => Sources::default(),
     }
 }

@@ -15,8 +15,8 @@ impl Context {
     /// Exactly [`ty.size()`](ResultType::size) bytes are written, clamped to the type. Later
     /// commands see them, in this pass too: it breaks before a draw that could read the buffer.
     ///
-    /// On the GPU a result is pending while the pass that it ended in goes on unbroken and nothing
-    /// has waited for it. Then `ResultAvailable` writes 0, and `ResultNoWait` writes nothing.
+    /// On the GPU a result is pending while the pass that it ended in goes on unbroken and no
+    /// `Result` write has waited for it. Then `ResultAvailable` writes 0, and `ResultNoWait` writes nothing.
     ///
     /// # Errors
     /// Outside GL 4.6, if the query has no object or is active, if `buffer` lacks `COPY_DST`, or if

@@ -7,7 +7,7 @@ use crate::{Context, Error, Profile, Query, QueryParameter, ResultType, Target};
 #[derive(Debug, Default)]
 pub(super) struct Progress {
     runs_ended: u64,
-    /// A command on the GPU waits for the runs up to this one.
+    /// A query buffer write waits for the runs up to this one.
     runs_awaited: u64,
     /// In WebGL, the last batch that had retired when the current task began.
     visible_batch: u64,
@@ -107,9 +107,9 @@ impl Context {
     /// As [`try_result`](Self::try_result), and if, when it is awaited, it needs commands that
     /// [`finish`](Self::finish) handed out and that are not submitted.
     pub fn result_async(&mut self, query: Query) -> impl Future<Output = Result<u64, Error>> + use<> {
-        let future = self.ended_run(query).map(|id| {
+        let future = self.ended_run(query).and_then(|id| {
             self.submit_run(id);
-            self.results.complete(self.results.runs[&id].clone())
+            self.check_alive().map(|()| self.results.complete(self.results.runs[&id].clone()))
         });
         async move { future?.await }
     }

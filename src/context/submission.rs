@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use crate::encode::Sheet;
 use crate::gpu::label;
 use crate::plan::Bank;
 use crate::results::{Cargo, Flight, Readback, Run, Stamps};
@@ -31,8 +32,21 @@ impl Context {
             self.recording.plan.finish(false);
             self.recording.next_sheet();
         } else {
-            self.encoder.encode(&mut self.recording);
+            self.guarded(|context| context.encoder.encode(&mut context.recording));
         }
+    }
+
+    /// Runs `work`, which may make wgpu objects, and finds out if the device was lost before.
+    ///
+    /// What a lost device makes is invalid, and wgpu would report its use as the caller's mistake.
+    /// Any other error that is held back here comes again when the commands are finished.
+    fn guarded<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> T {
+        let (gpu, created) = (self.gpu.clone(), self.counters().resources_created);
+        let (value, complaint) = gpu.with_complaint(|| work(self));
+        if (complaint.is_some() || self.counters().resources_created != created) && gpu.is_lost() {
+            self.results.abandon();
+        }
+        value
     }
 
     /// Submits what has been recorded, and takes in the results that have arrived. Never blocks.
@@ -144,29 +158,39 @@ impl Context {
             return Some((commands, Sealed::Untracked(turn)));
         }
 
+        let cargo = self.guarded(|context| context.read_back(&mut commands, &sheets, needs));
+        let flight = Arc::new(Flight::new(turn, self.recording.plan.sheet, sheets, cargo));
+        self.results.launch(flight.clone());
+        if self.is_lost() {
+            self.results.abandon();
+            return None;
+        }
+        Some((commands, Sealed::Flight(flight)))
+    }
+
+    /// Ends `commands` with the copy of the sheets' results.
+    fn read_back(
+        &mut self,
+        commands: &mut wgpu::CommandEncoder,
+        sheets: &[Arc<Sheet>],
+        needs: Vec<Arc<Flight>>,
+    ) -> Cargo {
         let stamps = self.submitter.stamps.get_or_insert_with(|| Stamps::new(&self.gpu));
         let pools = &self.encoder.tools.pools;
         let is_late = self.gpu.capabilities.workarounds.late_timestamp_resolve
             && sheets.iter().any(|sheet| sheet.timestamp_slots > 0);
-        let readback = Readback::new(pools, stamps, &mut commands, if is_late { &[] } else { &sheets });
+        let readback = Readback::new(pools, stamps, commands, if is_late { &[] } else { sheets });
         let late = is_late.then(|| {
             let mut commands = self
                 .gpu
                 .device
                 .create_command_encoder(&wgpu::CommandEncoderDescriptor { label: label!("late resolve") });
             sheets.iter().for_each(|sheet| sheet.resolve(&mut commands, Bank::Timestamp, 0..sheet.timestamp_slots));
-            let readback = Readback::new(pools, stamps, &mut commands, &sheets);
+            let readback = Readback::new(pools, stamps, &mut commands, sheets);
             (commands.finish(), readback)
         });
         self.encoder.counters.submissions += u64::from(is_late);
-        let flight = Arc::new(Flight::new(
-            turn,
-            self.recording.plan.sheet,
-            sheets,
-            Cargo { readback, late, needs, index: None },
-        ));
-        self.results.launch(flight.clone());
-        Some((commands, Sealed::Flight(flight)))
+        Cargo { readback, late, needs, index: None }
     }
 }
 

@@ -66,10 +66,11 @@ impl Glue {
         if let Some(geometry) = descriptor.geometry {
             let inputs: Vec<String> =
                 (0..topology.corners()).map(|corner| format!("input_vertex(input, {corner}u)")).collect();
+            let array = format!("array<{}, {}>", code.type_name(code.shaded), topology.corners());
             let id = if code.takes_primitive_id { ", id" } else { "" };
             shared.push(format!("const MAX_VERTICES = {}u;", geometry.max_vertices));
             shared.push(format!(
-                "fn run_geometry(input: u32, id: u32) {{ caller_geometry(array({}){id}); }}",
+                "fn run_geometry(input: u32, id: u32) {{ caller_geometry({array}({}){id}); }}",
                 inputs.join(", ")
             ));
         }

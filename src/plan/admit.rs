@@ -130,6 +130,17 @@ impl Plan {
         admitted
     }
 
+    /// As [`admit`](Self::admit), in a compute pass, where a break costs little.
+    pub fn admit_dispatch(&mut self, needs: Needs) -> Admitted {
+        // An earlier dispatch may have written what is fetched. And lavapipe crashes if a
+        // statistics slot opens after an indirect dispatch in the same pass.
+        let opens_slot = needs.work.is_some_and(|work| work.statistics) && !self.stage.statistics_open;
+        if self.stage.has_work && (needs.fetches || opens_slot) {
+            self.end_stage(false);
+        }
+        self.admit(&needs)
+    }
+
     /// Whether the command must come after something that this stage does.
     fn must_follow(&self, needs: &Needs) -> bool {
         let stage = &self.stage;

@@ -2,6 +2,7 @@
 //! run in between. It makes no wgpu call, and is tested without a device.
 
 mod admit;
+mod fetch;
 mod ops;
 pub(crate) mod records;
 mod slots;
@@ -12,6 +13,7 @@ mod tally;
 mod tests;
 
 pub(crate) use admit::{Admitted, Needs, TallyUse, Work};
+pub(crate) use fetch::Sources;
 pub(crate) use ops::*;
 pub(crate) use slots::{Bank, Layout, PerBank, RESOLVE_STEP, SET_SIZE, Term};
 pub(crate) use step::{Jobs, Piece, Step};
@@ -86,7 +88,11 @@ impl Plan {
     fn commands(&self) -> usize {
         let stage = &self.stage;
         let jobs = stage.draw_jobs.len() + stage.write_jobs.len();
-        self.ops.len() + self.data.len() + stage.write_words.len() + jobs * size_of::<DrawJob>() / 4
+        self.ops.len()
+            + self.data.len()
+            + stage.write_words.len()
+            + stage.fetches.words
+            + jobs * size_of::<DrawJob>() / 4
     }
 
     /// Checks the limits on unsubmitted work, for a call that adds about `commands`.
@@ -177,34 +183,18 @@ impl Plan {
         address
     }
 
-    /// Has `source` copied to `address` before the piece.
-    pub fn fetch(&mut self, source: Slice, address: Address) {
-        match self.stage.fetches.last_mut() {
-            Some((last, start))
-                if last.buffer == source.buffer
-                    && last.end() == source.offset
-                    && u64::from(*start) * 4 + last.size == u64::from(address) * 4 =>
-            {
-                last.size += source.size;
-            }
-            _ => self.stage.fetches.push((source, address)),
-        }
-    }
-
     /// Has a job run before the piece. With `indices`, its counts come from them.
-    pub fn push_draw_job(&mut self, job: DrawJob, indices: Option<Indices>) {
-        let index = self.stage.draw_jobs.len() as u32;
-        self.stage.draw_jobs.push(job);
+    pub fn push_draw_job(&mut self, job: DrawJob, sources: Sources, indices: Option<Indices>) {
+        let stage = &mut self.stage;
+        let index = stage.draw_jobs.len() as u32;
+        stage.fetches.add(index as usize, sources);
+        stage
+            .draw_jobs
+            .push(DrawJob { source_words: sources.arguments.map_or(0, |slice| slice.size as u32 / 4), ..job });
         let Some(indices) = indices else { return };
-        let same_binding = |other: &Indices| {
-            (other.slice.buffer, other.origin, other.wide) == (indices.slice.buffer, indices.origin, indices.wide)
-        };
-        match self.stage.strip_counts.last_mut() {
-            Some((jobs, last)) if same_binding(last) && joined(last.slice, indices.slice).is_some() => {
-                jobs.end = index + 1;
-                last.slice = joined(last.slice, indices.slice).unwrap_or(last.slice);
-            }
-            _ => self.stage.strip_counts.push((index..index + 1, indices)),
+        match stage.strip_counts.last_mut().and_then(|(jobs, last)| Some((jobs, last.joined(indices)?, last))) {
+            Some((jobs, joined, last)) => (jobs.end, *last) = (index + 1, joined),
+            None => stage.strip_counts.push((index..index + 1, indices)),
         }
     }
 
@@ -273,14 +263,4 @@ impl Plan {
         self.links.shrink_to_fit();
         self.stage = Stage::default();
     }
-}
-
-/// The largest range of indices that several draws are counted from at once.
-const JOINED_INDEX_BYTES: u64 = 16 << 20;
-
-/// One slice that covers both, unless it would be larger than either and too large.
-fn joined(a: Slice, b: Slice) -> Option<Slice> {
-    let offset = a.offset.min(b.offset);
-    let size = a.end().max(b.end()) - offset;
-    (size <= a.size.max(b.size).max(JOINED_INDEX_BYTES)).then_some(Slice { offset, size, ..a })
 }

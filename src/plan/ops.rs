@@ -48,6 +48,12 @@ impl Slice {
     pub fn end(self) -> u64 {
         self.offset + self.size
     }
+
+    /// The smallest slice that holds this one and another of the same buffer.
+    pub fn union(self, other: Self) -> Self {
+        let offset = self.offset.min(other.offset);
+        Self { offset, size: self.end().max(other.end()) - offset, ..self }
+    }
 }
 
 /// The part of an index buffer that a kernel reads.
@@ -61,6 +67,17 @@ pub(crate) struct Indices {
 }
 
 impl Indices {
+    /// Draws are counted together while their indices span at most this many bytes.
+    const JOINED_BYTES: u64 = 16 << 20;
+
+    /// These and `other` as one range, if they are of one binding and that is not too large.
+    pub fn joined(self, other: Self) -> Option<Self> {
+        let slice = self.slice.union(other.slice);
+        let is_alike = (self.slice.buffer, self.origin, self.wide) == (other.slice.buffer, other.origin, other.wide);
+        (is_alike && slice.size <= self.slice.size.max(other.slice.size).max(Self::JOINED_BYTES))
+            .then_some(Self { slice, ..self })
+    }
+
     /// The most that these indices take as a list of `u32`, if they are strips.
     pub fn list_bytes(self) -> u64 {
         12 * self.slice.size / if self.wide { 4 } else { 2 }

@@ -48,6 +48,9 @@ pub(crate) fn topology_flags(topology: Topology, indexed: bool) -> u32 {
 #[repr(C)]
 pub(crate) struct DrawJob {
     pub arguments: Address,
+    /// Where the first words of the arguments were fetched to, and how many they are.
+    pub source: Address,
+    pub source_words: u32,
     pub flags: u32,
     /// A value record, or 0.
     pub condition: Address,

@@ -4,6 +4,7 @@
 
 use std::ops::Range;
 
+use super::fetch::Fetches;
 use super::records::{DrawJob, WriteJob};
 use super::tally::OpenTally;
 use super::{Address, Bank, Id, Indices, Jobs, Op, PerBank, Plan, RESOLVE_STEP, Slice, Step, Tally};
@@ -14,7 +15,7 @@ pub(super) struct Stage {
     /// The slots that earlier stages used, and which banks this one's kernels and gates read.
     pub earlier_slots: PerBank,
     pub reads_before: PerBank,
-    pub fetches: Vec<(Slice, Address)>,
+    pub fetches: Fetches,
     pub draw_jobs: Vec<DrawJob>,
     pub strip_counts: Vec<(Range<u32>, Indices)>,
     pub feedback_jobs: Vec<Id>,
@@ -72,7 +73,7 @@ impl Plan {
         let reads = std::mem::take(&mut self.stage.reads_before);
         self.plan_resolves(reads, self.stage.earlier_slots);
         let stage = &mut self.stage;
-        self.steps.extend(stage.fetches.drain(..).map(|(source, address)| Step::Fetch { source, address }));
+        stage.fetches.plan(&mut self.data, &mut self.steps, &mut stage.draw_jobs);
         if !stage.draw_jobs.is_empty() {
             let address = self.data.len() as Address;
             self.data.extend_from_slice(bytemuck::cast_slice(&stage.draw_jobs));

@@ -5,14 +5,17 @@ use crate::support::*;
 #[test]
 fn a_thousand_queries_then_a_thousand_conditions_cost_one_break_and_no_wait() {
     let (stage, mut gl) = open();
-    let cells = |z: f32| (0..1000).map(|cell| rect_vertices([cell % 32 * 2, cell / 32 * 2, 2, 2], z)).collect::<Vec<_>>();
+    let cells =
+        |z: f32| (0..1000).map(|cell| rect_vertices([cell % 32 * 2, cell / 32 * 2, 2, 2], z)).collect::<Vec<_>>();
     let [behind, in_front] = [0.5, 0.125].map(|z| stage.buffer(&cells(z), Usage::VERTEX));
     let green = pipeline(&gl, "@fragment fn shade() -> @location(0) vec4f { return vec4f(0, 1, 0, 1); }");
     let mut pass = stage.begin(&mut gl);
     stage.rect(&mut pass, [0, 0, 32, 64], 0.25);
     pass.set_vertex_buffer(0, behind.slice(..));
     let draw = |pass: &mut RenderPass<'_>, cell: u32| pass.draw(6 * cell..6 * cell + 6, 0..1).unwrap();
-    let queries: Vec<_> = (0..1000).map(|cell| measure(&mut pass, Target::AnySamplesPassedConservative, |pass| draw(pass, cell))).collect();
+    let queries: Vec<_> = (0..1000)
+        .map(|cell| measure(&mut pass, Target::AnySamplesPassedConservative, |pass| draw(pass, cell)))
+        .collect();
     pass.set_pipeline(&green);
     pass.set_vertex_buffer(0, in_front.slice(..));
     (0..).zip(queries).for_each(|(cell, query)| when(&mut pass, query, |pass| draw(pass, cell)));
@@ -31,7 +34,12 @@ fn only_a_waiting_mode_on_a_query_of_the_same_pass_breaks() {
     let mut pass = stage.begin(&mut gl);
     let pending = stage.outcome(&mut pass, false);
     let drawless = measure(&mut pass, Target::SamplesPassed, |_| {});
-    let cases = [(earlier, ConditionalMode::NoWait), (earlier, ConditionalMode::Wait), (drawless, ConditionalMode::Wait), (pending, ConditionalMode::NoWait)];
+    let cases = [
+        (earlier, ConditionalMode::NoWait),
+        (earlier, ConditionalMode::Wait),
+        (drawless, ConditionalMode::Wait),
+        (pending, ConditionalMode::NoWait),
+    ];
     for (x, (query, mode)) in (0..).zip(cases) {
         pass.begin_conditional_render(query, mode).unwrap();
         stage.rect(&mut pass, [x, 0, 1, 1], 0.5);
@@ -67,7 +75,8 @@ fn alternating_conditions_need_no_kernel_after_the_first() {
 #[test]
 fn a_first_instance_survives_a_condition() {
     let (stage, mut gl) = open();
-    let vertex = "@vertex fn place(@location(0) at: vec3f, @builtin(instance_index) instance: u32) -> @builtin(position) vec4f {
+    let vertex =
+        "@vertex fn place(@location(0) at: vec3f, @builtin(instance_index) instance: u32) -> @builtin(position) vec4f {
         return vec4f((at.x + f32(instance)) / 32 - 1, 1 - at.y / 32, at.z, 1); }";
     let shifted = gl.create_render_pipeline(&descriptor(&shader(&gl, &[vertex, FRAGMENT]), RGBA)).unwrap();
     let mut pass = stage.begin(&mut gl);
@@ -91,7 +100,8 @@ fn dispatches_obey_the_condition() {
     let count = stage.kernel("@group(0) @binding(0) var<storage, read_write> runs: atomic<u32>; @compute @workgroup_size(1) fn main() { atomicAdd(&runs, 1u); }");
     let runs = stage.buffer(&[0u32], Usage::STORAGE | Usage::COPY_SRC);
     let size = stage.buffer(&[0u32, 10, 1], Usage::STORAGE | Usage::INDIRECT);
-    let [into_runs, into_size] = [&runs, &size].map(|buffer| common::bind_buffers(&stage.device, &count.get_bind_group_layout(0), &[buffer]));
+    let [into_runs, into_size] =
+        [&runs, &size].map(|buffer| common::bind_buffers(&stage.device, &count.get_bind_group_layout(0), &[buffer]));
     let [yes, no] = [true, false].map(|is_visible| stage.outcome(&mut stage.begin(&mut gl), is_visible));
 
     let mut pass = gl.begin_compute_pass(&Default::default());
@@ -131,5 +141,8 @@ fn the_switches_suspend_counting_and_the_condition() {
     });
     drop(pass);
     let image = stage.image(&mut gl);
-    assert_eq!((gl.result(samples), gl.result(primitives.unwrap()), image.at(11, 1), image.at(21, 1)), (Ok(7), Ok(4), WHITE, CLEAR));
+    assert_eq!(
+        (gl.result(samples), gl.result(primitives.unwrap()), image.at(11, 1), image.at(21, 1)),
+        (Ok(7), Ok(4), WHITE, CLEAR)
+    );
 }

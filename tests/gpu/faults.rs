@@ -41,7 +41,10 @@ fn waiting_on_commands_that_are_held_is_an_error_until_they_are_submitted() {
     let held = gl.finish();
     let second = counted(&stage, &mut gl, 4);
     for query in [first, second] {
-        assert_eq!((gl.result(query), block_on(gl.result_async(query)), gl.try_result(query)), (Err(Error::NotSubmitted), Err(Error::NotSubmitted), Ok(None)));
+        assert_eq!(
+            (gl.result(query), block_on(gl.result_async(query)), gl.try_result(query)),
+            (Err(Error::NotSubmitted), Err(Error::NotSubmitted), Ok(None))
+        );
     }
     assert_eq!(gl.wait_idle(), Err(Error::NotSubmitted));
     stage.queue.submit(held);
@@ -53,7 +56,9 @@ fn commands_that_are_overtaken_fail_with_all_that_built_on_them() {
     let (stage, mut gl) = open();
     let first = counted(&stage, &mut gl, 3);
     let held = gl.finish();
-    let dependent = measure(&mut stage.begin(&mut gl), Target::SamplesPassed, |pass| when(pass, first, |pass| stage.rect(pass, [0, 0, 5, 1], 0.5)));
+    let dependent = measure(&mut stage.begin(&mut gl), Target::SamplesPassed, |pass| {
+        when(pass, first, |pass| stage.rect(pass, [0, 0, 5, 1], 0.5))
+    });
     gl.flush();
     assert_works(&stage, &mut gl);
     stage.queue.submit(held);
@@ -81,8 +86,12 @@ fn a_validation_error_gives_no_stale_number() {
 #[test]
 fn a_panic_in_wgpus_error_handler_leaves_the_context_usable() {
     let (stage, mut gl) = open();
-    let query = measure(&mut stage.begin(&mut gl), Target::AnySamplesPassedConservative, |pass| pass.draw(0..3, 0..1).unwrap());
-    assert!(std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| gl.flush())).is_err(), "no vertex buffer is bound");
+    let query =
+        measure(&mut stage.begin(&mut gl), Target::AnySamplesPassedConservative, |pass| pass.draw(0..3, 0..1).unwrap());
+    assert!(
+        std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| gl.flush())).is_err(),
+        "no vertex buffer is bound"
+    );
     assert!(gl.result(query).is_err());
     assert_works(&stage, &mut gl);
 }
@@ -107,7 +116,10 @@ fn a_lost_device_ends_every_wait() {
         stage.device.destroy();
         assert_fails(&mut gl, query, Error::DeviceLost);
         assert!(gl.is_lost() && !gl.is_query(query));
-        assert_eq!((gl.gen_query(), gl.wait_idle(), block_on(gl.wait_idle_async())), (Err(Error::DeviceLost), Err(Error::DeviceLost), Err(Error::DeviceLost)));
+        assert_eq!(
+            (gl.gen_query(), gl.wait_idle(), block_on(gl.wait_idle_async())),
+            (Err(Error::DeviceLost), Err(Error::DeviceLost), Err(Error::DeviceLost))
+        );
         assert_eq!(stage.begin(&mut gl).draw(0..3, 0..1), Err(Error::DeviceLost));
         gl.flush();
     }
@@ -130,7 +142,10 @@ fn two_contexts_share_a_device_and_refuse_each_others_handles() {
     let (other_stage, mut other) = Stage::new(stage.device.clone(), stage.queue.clone(), &ContextDescriptor::default());
     let (mine, theirs) = (counted(&stage, &mut gl, 3), counted(&other_stage, &mut other, 4));
     assert_eq!(mine.name(), theirs.name());
-    assert_eq!((gl.result(theirs), gl.delete_query(theirs), gl.is_query(theirs)), (Err(Error::ForeignHandle("query")), Err(Error::ForeignHandle("query")), false));
+    assert_eq!(
+        (gl.result(theirs), gl.delete_query(theirs), gl.is_query(theirs)),
+        (Err(Error::ForeignHandle("query")), Err(Error::ForeignHandle("query")), false)
+    );
     assert_eq!(other_stage.begin(&mut gl).draw(0..3, 0..1), Err(Error::ForeignHandle("pipeline")));
     let on_a_thread = std::thread::spawn(move || other.result(theirs));
     assert_eq!((gl.result(mine), on_a_thread.join().unwrap()), (Ok(3), Ok(4)));
@@ -143,12 +158,17 @@ fn dropping_a_context_or_a_future_at_any_point_leaks_nothing() {
         stage.queue.submit([]);
         stage.device.poll(wgpu::PollType::wait_indefinitely()).unwrap();
         let hal = stage.device.get_internal_counters().hal;
-        [hal.buffers, hal.textures, hal.query_sets, hal.bind_groups, hal.render_pipelines, hal.compute_pipelines].map(|counter| counter.read())
+        [hal.buffers, hal.textures, hal.query_sets, hal.bind_groups, hal.render_pipelines, hal.compute_pipelines]
+            .map(|counter| counter.read())
     };
     let mut before = None;
     // The first round lets wgpu fill its own pools.
     for steps in [5, 0, 1, 2, 3, 4, 5] {
-        let (stage, mut gl) = Stage::new(stage.device.clone(), stage.queue.clone(), &ContextDescriptor::default().with_sample_counting(SampleCounting::Emulated));
+        let (stage, mut gl) = Stage::new(
+            stage.device.clone(),
+            stage.queue.clone(),
+            &ContextDescriptor::default().with_sample_counting(SampleCounting::Emulated),
+        );
         let mut pass = stage.begin(&mut gl);
         let query = measure(&mut pass, Target::SamplesPassed, |pass| stage.rect(pass, [0, 0, 4, 4], 0.5));
         when(&mut pass, query, |pass| stage.rect(pass, [0, 0, 4, 4], 0.25));
@@ -157,7 +177,10 @@ fn dropping_a_context_or_a_future_at_any_point_leaks_nothing() {
             1 => _ = pass.encoder(),
             2 => drop(pass.finish()),
             3 => pass.flush(),
-            4 => _ = std::pin::pin!(pass.result_async(query)).poll(&mut std::task::Context::from_waker(std::task::Waker::noop())),
+            4 => {
+                _ = std::pin::pin!(pass.result_async(query))
+                    .poll(&mut std::task::Context::from_waker(std::task::Waker::noop()))
+            }
             _ => pass.wait_idle().unwrap(),
         }
         std::mem::forget(pass);

@@ -11,10 +11,18 @@ const PRELUDE: &str = "struct V { @builtin(position) at: vec4f, @location(0) @in
     fn end_primitive(stream: u32) {}
     fn emit(stream: u32, value: u32) { emit_vertex(stream, V(vec4f(), value)); }";
 
-const STREAMS: &[FeedbackBufferLayout<'static>] =
-    &[FeedbackBufferLayout { stream: 0, outputs: &[Output::Name("value")] }, FeedbackBufferLayout { stream: 2, outputs: &[Output::Name("value")] }];
+const STREAMS: &[FeedbackBufferLayout<'static>] = &[
+    FeedbackBufferLayout { stream: 0, outputs: &[Output::Name("value")] },
+    FeedbackBufferLayout { stream: 2, outputs: &[Output::Name("value")] },
+];
 
-fn staged(gl: &Context, function: &str, topology: PrimitiveTopology, output: Primitive, max_vertices: u32) -> Result<RenderPipeline, Error> {
+fn staged(
+    gl: &Context,
+    function: &str,
+    topology: PrimitiveTopology,
+    output: Primitive,
+    max_vertices: u32,
+) -> Result<RenderPipeline, Error> {
     let feedback = FeedbackDescriptor::new(STREAMS).with_geometry(GeometryState::new("stage", output, max_vertices));
     capturing(gl, &[PRELUDE, function].concat(), topology, &[], &feedback)
 }
@@ -31,7 +39,9 @@ fn strips_go_in_and_come_out_as_separate_primitives() {
     }";
     let pipeline = staged(&gl, function, PrimitiveTopology::TriangleStrip, Primitive::Triangles, 9).unwrap();
     let buffers = [output(&stage, 13), output(&stage, 7)];
-    capture(&mut gl, &pipeline, Primitive::Triangles, &buffers.each_ref().map(|buffer| buffer.slice(..)), |pass| pass.draw(10..14, 0..1).unwrap());
+    capture(&mut gl, &pipeline, Primitive::Triangles, &buffers.each_ref().map(|buffer| buffer.slice(..)), |pass| {
+        pass.draw(10..14, 0..1).unwrap()
+    });
     assert_eq!(stage.read::<u32>(&mut gl, &buffers[0]), [10, 11, 12, 12, 11, 100, 12, 11, 13, 13, 11, 101, 7777]);
     assert_eq!(stage.read::<u32>(&mut gl, &buffers[1]), [1, 2, 3, 1, 2, 3, 7777]);
 }
@@ -44,7 +54,9 @@ fn a_million_inputs_keep_their_order() {
     let (thirds, others): (Vec<u32>, Vec<u32>) = (0..1_200_000).map(|line| 2 * line).partition(|value| value % 3 == 0);
     let expected = [thirds.iter().flat_map(|&value| [value, value + 1]).collect(), others];
     let buffers = expected.each_ref().map(|values| output(&stage, values.len()));
-    capture(&mut gl, &pipeline, Primitive::Points, &buffers.each_ref().map(|buffer| buffer.slice(..)), |pass| pass.draw(0..2_400_000, 0..1).unwrap());
+    capture(&mut gl, &pipeline, Primitive::Points, &buffers.each_ref().map(|buffer| buffer.slice(..)), |pass| {
+        pass.draw(0..2_400_000, 0..1).unwrap()
+    });
     assert!(buffers.map(|buffer| stage.read::<u32>(&mut gl, &buffer)) == expected);
 }
 
@@ -62,17 +74,35 @@ fn stream_zero_is_rasterized_counted_and_skipped() {
             }
         }
         @fragment fn shade(corner: Corner) -> @location(0) vec4f { return vec4f(corner.shade); }";
-    let primitive = wgpu::PrimitiveState { topology: PrimitiveTopology::PointList, cull_mode: Some(wgpu::Face::Front), ..Default::default() };
+    let primitive = wgpu::PrimitiveState {
+        topology: PrimitiveTopology::PointList,
+        cull_mode: Some(wgpu::Face::Front),
+        ..Default::default()
+    };
     let feedback = FeedbackDescriptor::default().with_geometry(GeometryState::new("square", Primitive::Triangles, 4));
-    let squares = gl.create_feedback_pipeline(&wgpu::RenderPipelineDescriptor { primitive, ..descriptor(&shader(&gl, &[source]), RGBA) }, &feedback).unwrap();
+    let squares = gl
+        .create_feedback_pipeline(
+            &wgpu::RenderPipelineDescriptor { primitive, ..descriptor(&shader(&gl, &[source]), RGBA) },
+            &feedback,
+        )
+        .unwrap();
     // Every third point goes to stream 1, which is not drawn.
-    let points: Vec<[f32; 3]> = (0..300u16).map(|n| [f32::from(n % 20 * 3), f32::from(n / 20 * 3), f32::from(n % 3 == 2)]).collect();
+    let points: Vec<[f32; 3]> =
+        (0..300u16).map(|n| [f32::from(n % 20 * 3), f32::from(n / 20 * 3), f32::from(n % 3 == 2)]).collect();
     let arguments = stage.buffer(&[[100u32, 1, 100, 0], [100, 1, 200, 0]], Usage::INDIRECT | Usage::STORAGE);
 
     let mut pass = stage.begin(&mut gl);
     let hidden = stage.outcome(&mut pass, false);
     pass.set_pipeline(&squares);
-    pass.set_bind_group(0, &common::bind_buffers(&stage.device, &squares.get_bind_group_layout(0), &[&stage.buffer(&[2f32; 4], Usage::UNIFORM)]), &[]);
+    pass.set_bind_group(
+        0,
+        &common::bind_buffers(
+            &stage.device,
+            &squares.get_bind_group_layout(0),
+            &[&stage.buffer(&[2f32; 4], Usage::UNIFORM)],
+        ),
+        &[],
+    );
     pass.set_vertex_buffer(0, stage.buffer(&points, Usage::VERTEX | Usage::STORAGE).slice(..));
     let samples = measure(&mut pass, Target::SamplesPassed, |pass| {
         when(pass, hidden, |pass| pass.draw(0..3, 0..1).unwrap());
@@ -83,14 +113,25 @@ fn stream_zero_is_rasterized_counted_and_skipped() {
     assert_eq!(gl.result(samples), Ok(4 * 198));
     let image = stage.image(&mut gl);
     for (n, &[x, y, stream]) in points.iter().enumerate() {
-        assert_eq!(image.at(x as u32 + 1, y as u32 + 1), if n < 3 || stream == 1.0 { CLEAR } else { [x as u8; 4] }, "point {n}");
+        assert_eq!(
+            image.at(x as u32 + 1, y as u32 + 1),
+            if n < 3 || stream == 1.0 { CLEAR } else { [x as u8; 4] },
+            "point {n}"
+        );
     }
 }
 
 #[test]
 fn a_draw_that_is_too_large_is_reported_and_writes_nothing() {
     let (stage, mut gl) = open();
-    let pipeline = staged(&gl, "fn stage(input: array<V, 1>) { emit(0u, 1u); }", PrimitiveTopology::PointList, Primitive::Points, 1).unwrap();
+    let pipeline = staged(
+        &gl,
+        "fn stage(input: array<V, 1>) { emit(0u, 1u); }",
+        PrimitiveTopology::PointList,
+        Primitive::Points,
+        1,
+    )
+    .unwrap();
     let (buffer, written) = (output(&stage, 4), gl.gen_query().unwrap());
     gl.begin_query(Target::TransformFeedbackPrimitivesWritten, written).unwrap();
     capture(&mut gl, &pipeline, Primitive::Points, &[buffer.slice(..8), buffer.slice(8..)], |pass| {
@@ -104,11 +145,19 @@ fn a_draw_that_is_too_large_is_reported_and_writes_nothing() {
 #[test]
 fn a_stage_that_does_not_fit_is_refused_by_name() {
     let (_, gl) = open();
-    let points = |function: &str, max_vertices| staged(&gl, function, PrimitiveTopology::PointList, Primitive::Points, max_vertices);
+    let points = |function: &str, max_vertices| {
+        staged(&gl, function, PrimitiveTopology::PointList, Primitive::Points, max_vertices)
+    };
     let mentions = |result: Result<RenderPipeline, Error>, word: &str| matches!(result, Err(Error::Shader(message)) if message.contains(word));
     assert!(mentions(points("", 1), "no function named \"stage\""));
     assert!(mentions(points("fn stage(input: V) {}", 1), "must take an array"));
     assert!(mentions(points("fn stage(input: array<V, 1>) {}", 1), "must call `fn emit_vertex"));
-    assert_eq!(points("fn stage(input: array<V, 2>) {}", 1), Err(Error::WrongPrimitive { drawn: Primitive::Points, expected: Primitive::Lines }));
-    assert!(matches!(points("fn stage(input: array<V, 1>) { emit(0u, 0u); }", 257), Err(Error::IndexOutOfRange { what: "max_vertices", .. })));
+    assert_eq!(
+        points("fn stage(input: array<V, 2>) {}", 1),
+        Err(Error::WrongPrimitive { drawn: Primitive::Points, expected: Primitive::Lines })
+    );
+    assert!(matches!(
+        points("fn stage(input: array<V, 1>) { emit(0u, 0u); }", 257),
+        Err(Error::IndexOutOfRange { what: "max_vertices", .. })
+    ));
 }

@@ -9,27 +9,62 @@ fn without_queries_nothing_is_added() {
     (0..50).for_each(|x| stage.rect(&mut pass, [x, 0, 1, 1], 0.5));
     drop(pass);
     gl.flush();
-    let Counters { passes, pass_breaks, dispatches, submissions, cpu_waits, resources_created, pooled_bytes, .. } = gl.counters();
-    assert_eq!([passes, pass_breaks, dispatches, submissions, cpu_waits, resources_created, pooled_bytes], [1, 0, 0, 1, 0, 0, 0]);
+    let Counters { passes, pass_breaks, dispatches, submissions, cpu_waits, resources_created, pooled_bytes, .. } =
+        gl.counters();
+    assert_eq!(
+        [passes, pass_breaks, dispatches, submissions, cpu_waits, resources_created, pooled_bytes],
+        [1, 0, 0, 1, 0, 0, 0]
+    );
     assert_eq!(stage.image(&mut gl).at(49, 0), WHITE);
 }
 
 #[test]
 fn every_kind_of_break_keeps_all_state() {
     let (stage, mut gl) = open();
-    let ty = wgpu::BindingType::Buffer { ty: wgpu::BufferBindingType::Uniform, has_dynamic_offset: true, min_binding_size: None };
-    let entries = [wgpu::BindGroupLayoutEntry { binding: 0, visibility: wgpu::ShaderStages::FRAGMENT, ty, count: None }];
-    let group_layout = stage.device.create_bind_group_layout(&wgpu::BindGroupLayoutDescriptor { label: None, entries: &entries });
-    let layout = stage.device.create_pipeline_layout(&wgpu::PipelineLayoutDescriptor { bind_group_layouts: &[None, Some(&group_layout)], ..Default::default() });
+    let ty = wgpu::BindingType::Buffer {
+        ty: wgpu::BufferBindingType::Uniform,
+        has_dynamic_offset: true,
+        min_binding_size: None,
+    };
+    let entries =
+        [wgpu::BindGroupLayoutEntry { binding: 0, visibility: wgpu::ShaderStages::FRAGMENT, ty, count: None }];
+    let group_layout =
+        stage.device.create_bind_group_layout(&wgpu::BindGroupLayoutDescriptor { label: None, entries: &entries });
+    let layout = stage.device.create_pipeline_layout(&wgpu::PipelineLayoutDescriptor {
+        bind_group_layouts: &[None, Some(&group_layout)],
+        ..Default::default()
+    });
     let mut colors = [[0f32; 4]; 17];
     colors[16] = [1.0, 1.0, 0.0, 1.0];
     let colors = stage.buffer(&colors, Usage::UNIFORM);
-    let resource = wgpu::BindingResource::Buffer(wgpu::BufferBinding { buffer: &colors, offset: 0, size: wgpu::BufferSize::new(16) });
-    let group = stage.device.create_bind_group(&wgpu::BindGroupDescriptor { label: None, layout: &group_layout, entries: &[wgpu::BindGroupEntry { binding: 0, resource }] });
+    let resource = wgpu::BindingResource::Buffer(wgpu::BufferBinding {
+        buffer: &colors,
+        offset: 0,
+        size: wgpu::BufferSize::new(16),
+    });
+    let group = stage.device.create_bind_group(&wgpu::BindGroupDescriptor {
+        label: None,
+        layout: &group_layout,
+        entries: &[wgpu::BindGroupEntry { binding: 0, resource }],
+    });
     let scale = wgpu::BlendComponent { src_factor: wgpu::BlendFactor::Constant, ..wgpu::BlendComponent::REPLACE };
-    let targets = [Some(wgpu::ColorTargetState { blend: Some(wgpu::BlendState { color: scale, alpha: scale }), ..COLOR_FORMAT.into() })];
-    let module = shader(&gl, &[VERTEX, "@group(1) @binding(0) var<uniform> color: vec4f; @fragment fn shade() -> @location(0) vec4f { return color; }"]);
-    let pipeline = gl.create_render_pipeline(&wgpu::RenderPipelineDescriptor { layout: Some(&layout), ..descriptor(&module, &targets) }).unwrap();
+    let targets = [Some(wgpu::ColorTargetState {
+        blend: Some(wgpu::BlendState { color: scale, alpha: scale }),
+        ..COLOR_FORMAT.into()
+    })];
+    let module = shader(
+        &gl,
+        &[
+            VERTEX,
+            "@group(1) @binding(0) var<uniform> color: vec4f; @fragment fn shade() -> @location(0) vec4f { return color; }",
+        ],
+    );
+    let pipeline = gl
+        .create_render_pipeline(&wgpu::RenderPipelineDescriptor {
+            layout: Some(&layout),
+            ..descriptor(&module, &targets)
+        })
+        .unwrap();
     let vertices = stage.buffer(&[[0, 0, 64, 2], [0, 0, 64, 64]].map(|area| rect_vertices(area, 0.5)), Usage::VERTEX);
     let indices = stage.buffer(&[9u16, 9, 0, 1, 2, 3, 4, 5], Usage::INDEX);
 
@@ -58,7 +93,11 @@ fn every_kind_of_break_keeps_all_state() {
         pass.pop_debug_group();
         drop(pass);
         let image = stage.image(&mut gl);
-        assert_eq!([(8, 8), (31, 31), (7, 20), (32, 20), (62, 62)].map(|(x, y)| image.at(x, y)), [[0, 255, 0, 255], [0, 255, 0, 255], CLEAR, CLEAR, WHITE], "{kind}");
+        assert_eq!(
+            [(8, 8), (31, 31), (7, 20), (32, 20), (62, 62)].map(|(x, y)| image.at(x, y)),
+            [[0, 255, 0, 255], [0, 255, 0, 255], CLEAR, CLEAR, WHITE],
+            "{kind}"
+        );
         assert_eq!(gl.counters().pass_breaks - breaks, 1);
     }
 }
@@ -67,16 +106,30 @@ fn every_kind_of_break_keeps_all_state() {
 fn a_broken_pass_resolves_and_discards_only_at_its_end() {
     let (stage, mut gl) = open();
     let multisample = wgpu::MultisampleState { count: 4, ..Default::default() };
-    let pipeline = gl.create_render_pipeline(&wgpu::RenderPipelineDescriptor { multisample, ..descriptor(&shader(&gl, &[VERTEX, FRAGMENT]), RGBA) }).unwrap();
+    let pipeline = gl
+        .create_render_pipeline(&wgpu::RenderPipelineDescriptor {
+            multisample,
+            ..descriptor(&shader(&gl, &[VERTEX, FRAGMENT]), RGBA)
+        })
+        .unwrap();
     for usage in [wgpu::TextureUsages::empty(), wgpu::TextureUsages::TRANSIENT_ATTACHMENT] {
         let [color, depth] = [COLOR_FORMAT, DEPTH_FORMAT].map(|format| {
-            let descriptor = common::texture_descriptor(format, [SIZE; 2], usage | wgpu::TextureUsages::RENDER_ATTACHMENT);
-            stage.device.create_texture(&wgpu::TextureDescriptor { sample_count: 4, ..descriptor }).create_view(&Default::default())
+            let descriptor =
+                common::texture_descriptor(format, [SIZE; 2], usage | wgpu::TextureUsages::RENDER_ATTACHMENT);
+            stage
+                .device
+                .create_texture(&wgpu::TextureDescriptor { sample_count: 4, ..descriptor })
+                .create_view(&Default::default())
         });
         let store = wgpu::StoreOp::Discard;
         let ops = wgpu::Operations { load: wgpu::LoadOp::Clear(Color::BLUE), store };
         let mut pass = gl.begin_render_pass(&wgpu::RenderPassDescriptor {
-            color_attachments: &[Some(wgpu::RenderPassColorAttachment { view: &color, depth_slice: None, resolve_target: Some(&stage.framebuffer.color), ops })],
+            color_attachments: &[Some(wgpu::RenderPassColorAttachment {
+                view: &color,
+                depth_slice: None,
+                resolve_target: Some(&stage.framebuffer.color),
+                ops,
+            })],
             depth_stencil_attachment: Some(wgpu::RenderPassDepthStencilAttachment {
                 view: &depth,
                 depth_ops: Some(wgpu::Operations { load: wgpu::LoadOp::Clear(1.0), store }),
@@ -86,7 +139,9 @@ fn a_broken_pass_resolves_and_discards_only_at_its_end() {
         });
         pass.set_pipeline(&pipeline);
         let first = measure(&mut pass, Target::SamplesPassed, |pass| stage.rect(pass, [0, 0, 4, 4], 0.25));
-        let second = measure(&mut pass, Target::SamplesPassed, |pass| when(pass, first, |pass| stage.rect(pass, [0, 0, 8, 4], 0.5)));
+        let second = measure(&mut pass, Target::SamplesPassed, |pass| {
+            when(pass, first, |pass| stage.rect(pass, [0, 0, 8, 4], 0.5))
+        });
         // Nothing is drawn after this break, and the resolve must still happen.
         assert_eq!(pass.result(second), Ok(4 * 16));
         drop(pass);
@@ -100,7 +155,10 @@ fn clears_reach_each_kind_of_target_and_leave_the_state_alone() {
     let (stage, mut gl) = open();
     let formats = [COLOR_FORMAT, wgpu::TextureFormat::R32Uint, wgpu::TextureFormat::Rg16Sint];
     let views = formats.map(|format| common::attachment(&stage.device, format, [SIZE; 2], 1));
-    let mut pass = gl.begin_render_pass(&wgpu::RenderPassDescriptor { color_attachments: &views.each_ref().map(color_attachment), ..Default::default() });
+    let mut pass = gl.begin_render_pass(&wgpu::RenderPassDescriptor {
+        color_attachments: &views.each_ref().map(color_attachment),
+        ..Default::default()
+    });
     pass.set_viewport(0.0, 0.0, 2.0, 2.0, 0.0, 1.0);
     pass.clear_color(0, Color::WHITE, wgpu::ColorWrites::GREEN).unwrap();
     pass.set_scissor_rect(10, 10, 5, 5);
@@ -111,7 +169,10 @@ fn clears_reach_each_kind_of_target_and_leave_the_state_alone() {
     assert_eq!(pass.clear_stencil(0, 0xFF), Err(Error::NoAttachment("stencil")));
     drop(pass);
     let images = views.map(|view| Image::read(&mut gl, &stage.device, &view).unwrap());
-    assert_eq!(images.each_ref().map(|image| image.at(14, 14)), [[0, 255, 0, 0], 4_000_000_001u32.to_le_bytes(), [0xFE, 0xFF, 3, 0]]);
+    assert_eq!(
+        images.each_ref().map(|image| image.at(14, 14)),
+        [[0, 255, 0, 0], 4_000_000_001u32.to_le_bytes(), [0xFE, 0xFF, 3, 0]]
+    );
     assert_eq!(images.each_ref().map(|image| image.at(15, 14)), [[0, 255, 0, 0], CLEAR, CLEAR]);
 }
 
@@ -122,7 +183,11 @@ fn bundles_and_imported_pipelines_pass_through_where_the_result_stays_exact() {
     let vertices = stage.buffer(&rect_vertices([0, 0, 4, 4], 0.5), Usage::VERTEX);
     let mut encoder = stage.device.create_render_bundle_encoder(&wgpu::RenderBundleEncoderDescriptor {
         color_formats: &[Some(COLOR_FORMAT)],
-        depth_stencil: Some(wgpu::RenderBundleDepthStencil { format: DEPTH_FORMAT, depth_read_only: false, stencil_read_only: true }),
+        depth_stencil: Some(wgpu::RenderBundleDepthStencil {
+            format: DEPTH_FORMAT,
+            depth_read_only: false,
+            stencil_read_only: true,
+        }),
         sample_count: 1,
         ..Default::default()
     });
@@ -134,7 +199,8 @@ fn bundles_and_imported_pipelines_pass_through_where_the_result_stays_exact() {
     let is_opaque = |result: Result<(), Error>| matches!(result, Err(Error::Unsupported(Unsupported::Opaque(_))));
 
     let mut pass = stage.begin(&mut gl);
-    let seen = measure(&mut pass, Target::AnySamplesPassedConservative, |pass| pass.execute_bundles([&bundle]).unwrap());
+    let seen =
+        measure(&mut pass, Target::AnySamplesPassedConservative, |pass| pass.execute_bundles([&bundle]).unwrap());
     assert_eq!(pass.draw(0..6, 0..1), Err(Error::NoPipeline));
     pass.set_pipeline(&imported);
     when(&mut pass, seen, |pass| {
@@ -172,13 +238,19 @@ fn a_pass_that_was_replaced_or_forgotten_does_no_harm() {
 #[test]
 fn bad_shaders_and_pipelines_are_errors() {
     let (stage, gl) = open();
-    let source = |text: &'static str| wgpu::ShaderModuleDescriptor { label: None, source: wgpu::ShaderSource::Wgsl(text.into()) };
+    let source = |text: &'static str| wgpu::ShaderModuleDescriptor {
+        label: None,
+        source: wgpu::ShaderSource::Wgsl(text.into()),
+    };
     assert!(matches!(gl.create_shader_module(source("fn broken(")), Err(Error::Shader(_))));
     assert!(matches!(gl.create_shader_module(source("@vertex fn no_position() {}")), Err(Error::Shader(_))));
     let foreign = stage.device.create_shader_module(source(VERTEX));
     assert_eq!(gl.create_render_pipeline(&descriptor(&foreign, RGBA)), Err(Unsupported::UnknownShader.into()));
     let no_fragment = gl.create_render_pipeline(&descriptor(&shader(&gl, &[VERTEX]), RGBA));
     assert!(matches!(no_fragment, Err(Error::Shader(message)) if message.contains("\"shade\"")));
-    let wrong_type = gl.create_render_pipeline(&descriptor(&shader(&gl, &[VERTEX, FRAGMENT]), &[Some(wgpu::TextureFormat::R32Uint.into())]));
+    let wrong_type = gl.create_render_pipeline(&descriptor(
+        &shader(&gl, &[VERTEX, FRAGMENT]),
+        &[Some(wgpu::TextureFormat::R32Uint.into())],
+    ));
     assert!(matches!(wrong_type, Err(Error::Pipeline(_))));
 }

@@ -5,16 +5,25 @@ use crate::support::*;
 const NOWHERE: &str = "@vertex fn place() -> @builtin(position) vec4f { return vec4f(9, 9, 0, 1); }";
 
 fn strips(gl: &Context, format: wgpu::IndexFormat) -> RenderPipeline {
-    let primitive = wgpu::PrimitiveState { topology: wgpu::PrimitiveTopology::TriangleStrip, strip_index_format: Some(format), ..Default::default() };
+    let primitive = wgpu::PrimitiveState {
+        topology: wgpu::PrimitiveTopology::TriangleStrip,
+        strip_index_format: Some(format),
+        ..Default::default()
+    };
     let module = shader(gl, &[NOWHERE, FRAGMENT]);
-    gl.create_render_pipeline(&wgpu::RenderPipelineDescriptor { primitive, ..common::pipeline(&module, ["place", "shade"], &[], RGBA) }).unwrap()
+    gl.create_render_pipeline(&wgpu::RenderPipelineDescriptor {
+        primitive,
+        ..common::pipeline(&module, ["place", "shade"], &[], RGBA)
+    })
+    .unwrap()
 }
 
 #[test]
 fn a_multi_draw_of_strips_in_the_middle_of_a_buffer_matches_the_cpu() {
     let (stage, mut gl) = open();
     let pipeline = strips(&gl, wgpu::IndexFormat::Uint16);
-    let indices: Vec<u16> = (0..40_000u32).map(|at| if at.wrapping_mul(2_654_435_761) >> 29 == 0 { u16::MAX } else { 5 }).collect();
+    let indices: Vec<u16> =
+        (0..40_000u32).map(|at| if at.wrapping_mul(2_654_435_761) >> 29 == 0 { u16::MAX } else { 5 }).collect();
     let draws = [[9001u32, 2, 0, 0, 0], [2, 7, 5, 0, 0], [30_000, 1, 777, 0, 0], [64, 3, 63, 0, 0]];
     let expected = draws.map(|[count, instances, first, ..]| {
         let runs = indices[301 + first as usize..][..count as usize].split(|&index| index == u16::MAX);
@@ -25,8 +34,11 @@ fn a_multi_draw_of_strips_in_the_middle_of_a_buffer_matches_the_cpu() {
         let mut pass = stage.begin(&mut gl);
         pass.set_pipeline(&pipeline);
         pass.set_index_buffer(stage.buffer(&indices, Usage::INDEX | usage).slice(602..), wgpu::IndexFormat::Uint16);
-        let multi = measure(&mut pass, Target::PrimitivesGenerated, |pass| pass.multi_draw_indexed_indirect(&arguments, 280, 4).unwrap());
-        let direct = measure(&mut pass, Target::PrimitivesGenerated, |pass| pass.draw_indexed(777..30_777, 0, 0..1).unwrap());
+        let multi = measure(&mut pass, Target::PrimitivesGenerated, |pass| {
+            pass.multi_draw_indexed_indirect(&arguments, 280, 4).unwrap()
+        });
+        let direct =
+            measure(&mut pass, Target::PrimitivesGenerated, |pass| pass.draw_indexed(777..30_777, 0, 0..1).unwrap());
         drop(pass);
         assert_eq!((gl.result(multi), gl.result(direct)), (Ok(expected.iter().sum()), Ok(expected[2])));
     }
@@ -37,14 +49,23 @@ fn hostile_arguments_count_for_nothing() {
     let (stage, mut gl) = open();
     let pipeline = strips(&gl, wgpu::IndexFormat::Uint32);
     let most = u32::MAX;
-    let indexed = stage.buffer(&[[most, most, 0, 0, 0], [3, 1, most, 0, 0], [3, 1, 6, 0, 0], [most, 1, 2, 0, 0], [4, 1, 4, 0, 0]], Usage::INDIRECT | Usage::STORAGE);
-    let plain = stage.buffer(&[[most, most, 0, 0], [6, 1, 1, 0], [3, 1, most - 1, 0], [6, 1, 0, 0]], Usage::INDIRECT | Usage::STORAGE);
+    let indexed = stage.buffer(
+        &[[most, most, 0, 0, 0], [3, 1, most, 0, 0], [3, 1, 6, 0, 0], [most, 1, 2, 0, 0], [4, 1, 4, 0, 0]],
+        Usage::INDIRECT | Usage::STORAGE,
+    );
+    let plain = stage.buffer(
+        &[[most, most, 0, 0], [6, 1, 1, 0], [3, 1, most - 1, 0], [6, 1, 0, 0]],
+        Usage::INDIRECT | Usage::STORAGE,
+    );
     let mut pass = stage.begin(&mut gl);
     let query = measure(&mut pass, Target::PrimitivesGenerated, |pass| {
         stage.bind_rect(pass, [0, 0, 1, 1], 0.5);
         pass.multi_draw_indirect(&plain, 0, 4).unwrap();
         pass.set_pipeline(&pipeline);
-        pass.set_index_buffer(stage.buffer(&[0u32; 8], Usage::INDEX | Usage::STORAGE).slice(..), wgpu::IndexFormat::Uint32);
+        pass.set_index_buffer(
+            stage.buffer(&[0u32; 8], Usage::INDEX | Usage::STORAGE).slice(..),
+            wgpu::IndexFormat::Uint32,
+        );
         pass.multi_draw_indexed_indirect(&indexed, 0, 5).unwrap();
     });
     drop(pass);
@@ -56,7 +77,8 @@ fn a_refused_draw_names_its_buffer_and_counts_for_nothing() {
     let (stage, mut gl) = open();
     let pipeline = strips(&gl, wgpu::IndexFormat::Uint16);
     let any_of = Usage::STORAGE | Usage::COPY_SRC;
-    let [bare, readable] = [Usage::INDIRECT, Usage::INDIRECT | Usage::STORAGE].map(|usage| stage.buffer(&[3u32, 1, 0, 0, 0], usage));
+    let [bare, readable] =
+        [Usage::INDIRECT, Usage::INDIRECT | Usage::STORAGE].map(|usage| stage.buffer(&[3u32, 1, 0, 0, 0], usage));
     let mut pass = stage.begin(&mut gl);
     let query = measure(&mut pass, Target::PrimitivesGenerated, |pass| {
         assert_eq!(pass.draw(0..3, 0..1), Err(Error::MissingBuffer(BufferRole::Vertex(0))));

@@ -31,7 +31,9 @@ fn a_caller_can_submit_for_itself() {
     let (stage, mut gl) = open();
     let first = counted(&stage, &mut gl, 3);
     let early = gl.finish();
-    let second = measure(&mut stage.begin(&mut gl), Target::SamplesPassed, |pass| when(pass, first, |pass| stage.rect(pass, [0, 0, 5, 1], 0.5)));
+    let second = measure(&mut stage.begin(&mut gl), Target::SamplesPassed, |pass| {
+        when(pass, first, |pass| stage.rect(pass, [0, 0, 5, 1], 0.5))
+    });
     let late = gl.finish();
     let future = gl.result_async(second);
     assert_eq!(gl.try_result(first), Ok(None));
@@ -43,7 +45,8 @@ fn a_caller_can_submit_for_itself() {
 #[test]
 fn webgl_results_appear_only_between_tasks() {
     let (stage, mut gl) = open_with(ContextDescriptor::default().with_profile(Profile::WebGl2));
-    let query = measure(&mut stage.begin(&mut gl), Target::AnySamplesPassed, |pass| stage.rect(pass, [0, 0, 4, 4], 0.5));
+    let query =
+        measure(&mut stage.begin(&mut gl), Target::AnySamplesPassed, |pass| stage.rect(pass, [0, 0, 4, 4], 0.5));
     gl.wait_idle().unwrap();
     assert_eq!((gl.try_result(query), gl.result(query), gl.try_result(query)), (Ok(None), Ok(1), Ok(None)));
     gl.end_task();
@@ -56,9 +59,14 @@ fn a_hundred_thousand_queries_fit_one_pass() {
     let steady = pipeline(&gl, FRAGMENT);
     let mut pass = stage.begin(&mut gl);
     pass.set_pipeline(&steady);
-    pass.set_vertex_buffer(0, stage.buffer(&[[99, 0, 1, 1], [0, 0, 1, 1]].map(|area| rect_vertices(area, 0.5)), Usage::VERTEX).slice(..));
+    pass.set_vertex_buffer(
+        0,
+        stage.buffer(&[[99, 0, 1, 1], [0, 0, 1, 1]].map(|area| rect_vertices(area, 0.5)), Usage::VERTEX).slice(..),
+    );
     let draw = |pass: &mut RenderPass<'_>, which: u32| pass.draw(6 * which..6 * which + 6, 0..1).unwrap();
-    let queries: Vec<_> = (0..100_000).map(|index| measure(&mut pass, Target::AnySamplesPassedConservative, |pass| draw(pass, index % 2))).collect();
+    let queries: Vec<_> = (0..100_000)
+        .map(|index| measure(&mut pass, Target::AnySamplesPassedConservative, |pass| draw(pass, index % 2)))
+        .collect();
     drop(pass);
     assert!((0..).zip(&queries).all(|(index, &query)| gl.result(query) == Ok(index % 2)));
     assert!(gl.counters().pooled_bytes < 256 * 100_000);
@@ -100,8 +108,12 @@ fn no_wait_leaves_the_bytes_alone_while_the_result_is_pending() {
 #[test]
 fn a_later_draw_of_the_same_pass_sees_a_write_and_an_earlier_one_does_not() {
     let (stage, mut gl) = open();
-    let arguments = stage.buffer(&[6u32, 1, 0, 0], Usage::INDIRECT | Usage::UNIFORM | Usage::COPY_DST | Usage::COPY_SRC);
-    let tinted = pipeline(&gl, "@group(0) @binding(0) var<uniform> words: vec4u; @fragment fn shade() -> @location(0) vec4f { return vec4f(words) / 255; }");
+    let arguments =
+        stage.buffer(&[6u32, 1, 0, 0], Usage::INDIRECT | Usage::UNIFORM | Usage::COPY_DST | Usage::COPY_SRC);
+    let tinted = pipeline(
+        &gl,
+        "@group(0) @binding(0) var<uniform> words: vec4u; @fragment fn shade() -> @location(0) vec4f { return vec4f(words) / 255; }",
+    );
     let mut pass = stage.begin(&mut gl);
     let samples = measure(&mut pass, Target::SamplesPassed, |pass| stage.rect(pass, [0, 10, 9, 1], 0.5));
     pass.set_pipeline(&tinted);
@@ -117,7 +129,9 @@ fn a_later_draw_of_the_same_pass_sees_a_write_and_an_earlier_one_does_not() {
 
 /// Times two spans between three timestamps, with breaks and submissions between them.
 fn timed(stage: &Stage, gl: &mut Context) -> [Query; 5] {
-    let stamp = |gl: &mut Context| gl.gen_query().and_then(|query| gl.query_counter(query, Target::Timestamp).map(|()| query)).unwrap();
+    let stamp = |gl: &mut Context| {
+        gl.gen_query().and_then(|query| gl.query_counter(query, Target::Timestamp).map(|()| query)).unwrap()
+    };
     let work = |pass: &mut RenderPass<'_>| (0..20).for_each(|_| stage.rect(pass, [0, 0, 64, 64], 0.5));
     let first = stamp(gl);
     let mut pass = stage.begin(gl);
@@ -133,7 +147,10 @@ fn timed(stage: &Stage, gl: &mut Context) -> [Query; 5] {
 }
 
 fn assert_nested([first, early, second, late, third]: [u64; 5]) {
-    assert!(first > 0 && late > 0 && first + early <= second + 1 && second + late <= third + 1, "{first} {early} {second} {late} {third}");
+    assert!(
+        first > 0 && late > 0 && first + early <= second + 1 && second + late <= third + 1,
+        "{first} {early} {second} {late} {third}"
+    );
 }
 
 #[test]
@@ -145,7 +162,9 @@ fn timers_nest_and_read_the_same_in_a_buffer() {
         gl.wait_idle().unwrap();
     }
     let buffer = stage.buffer(&[0u64; 5], Usage::COPY_DST | Usage::COPY_SRC);
-    (0..).zip(queries).for_each(|(index, query)| gl.write_query_buffer(query, QueryParameter::Result, ResultType::U64, &buffer, 8 * index).unwrap());
+    (0..).zip(queries).for_each(|(index, query)| {
+        gl.write_query_buffer(query, QueryParameter::Result, ResultType::U64, &buffer, 8 * index).unwrap()
+    });
     let times = queries.map(|query| gl.result(query).unwrap());
     assert_nested(times);
     assert_eq!(stage.read::<u64>(&mut gl, &buffer), times);
@@ -157,22 +176,39 @@ fn timers_nest_and_read_the_same_in_a_buffer() {
 fn without_timestamps_timers_have_no_bits() {
     let (stage, mut gl) = open_device(Features::empty(), Features::empty(), &ContextDescriptor::default());
     let times = timed(&stage, &mut gl).map(|query| gl.result(query).unwrap());
-    let statistic = measure(&mut stage.begin(&mut gl), Target::FragmentShaderInvocations, |pass| stage.rect(pass, [0, 0, 4, 4], 0.5));
+    let statistic = measure(&mut stage.begin(&mut gl), Target::FragmentShaderInvocations, |pass| {
+        stage.rect(pass, [0, 0, 4, 4], 0.5)
+    });
     assert_eq!((times, gl.result(statistic), gl.current_timestamp()), ([0; 5], Ok(0), Ok(0)));
-    let targets = [Target::TimeElapsed, Target::Timestamp, Target::FragmentShaderInvocations, Target::VerticesSubmitted, Target::AnySamplesPassed];
+    let targets = [
+        Target::TimeElapsed,
+        Target::Timestamp,
+        Target::FragmentShaderInvocations,
+        Target::VerticesSubmitted,
+        Target::AnySamplesPassed,
+    ];
     assert_eq!(targets.map(|target| gl.counter_bits(target).unwrap()), [0, 0, 0, 64, 1]);
-    assert_eq!(gl.capabilities().missing_features().fold(Features::empty(), |all, (feature, _)| all | feature), optional_features());
-    assert!(gl.capabilities().to_string().contains("without TIMESTAMP_QUERY: timers have 0 counter bits"), "{}", gl.capabilities());
+    assert_eq!(
+        gl.capabilities().missing_features().fold(Features::empty(), |all, (feature, _)| all | feature),
+        optional_features()
+    );
+    assert!(
+        gl.capabilities().to_string().contains("without TIMESTAMP_QUERY: timers have 0 counter bits"),
+        "{}",
+        gl.capabilities()
+    );
 }
 
 #[test]
 fn metals_workarounds_give_the_same_answers() {
     let mut workarounds = Workarounds::default();
-    (workarounds.late_timestamp_resolve, workarounds.fresh_occlusion_sets, workarounds.few_timestamp_sets) = (true, true, true);
+    (workarounds.late_timestamp_resolve, workarounds.fresh_occlusion_sets, workarounds.few_timestamp_sets) =
+        (true, true, true);
     let (stage, mut gl) = open_with(ContextDescriptor::default().with_workarounds(workarounds));
     let queries = timed(&stage, &mut gl);
     let buffer = stage.buffer(&[0u64], Usage::COPY_DST | Usage::COPY_SRC);
-    let write = |gl: &mut Context| gl.write_query_buffer(queries[4], QueryParameter::Result, ResultType::U64, &buffer, 0);
+    let write =
+        |gl: &mut Context| gl.write_query_buffer(queries[4], QueryParameter::Result, ResultType::U64, &buffer, 0);
     assert_eq!(write(&mut gl), Err(Unsupported::PendingTimer.into()));
     let last = block_on(gl.result_async(queries[4])).unwrap();
     assert_nested(queries.map(|query| poll(&mut gl, query)));
@@ -187,6 +223,9 @@ fn metals_workarounds_give_the_same_answers() {
     assert_eq!(frame(&mut gl) + 1, frame(&mut gl), "each frame has a fresh occlusion set");
 
     let query = gl.gen_query().unwrap();
-    let refusal = std::iter::repeat_with(|| gl.query_counter(query, Target::Timestamp)).take(40_000).find_map(Result::err);
-    assert!(matches!(refusal, Some(Error::OutOfMemory { limit, .. }) if limit == u64::from(limits::MAX_PENDING_TIMESTAMPS)));
+    let refusal =
+        std::iter::repeat_with(|| gl.query_counter(query, Target::Timestamp)).take(40_000).find_map(Result::err);
+    assert!(
+        matches!(refusal, Some(Error::OutOfMemory { limit, .. }) if limit == u64::from(limits::MAX_PENDING_TIMESTAMPS))
+    );
 }

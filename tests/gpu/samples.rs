@@ -11,13 +11,21 @@ fn auto_trusts_the_hardware_only_on_vulkan_and_native_refuses_a_boolean() {
     let (stage, gl) = open_device(Features::empty(), Features::empty(), &ContextDescriptor::default());
     let info = stage.device.adapter_info();
     match (info.backend, info.device_type) {
-        (wgpu::Backend::Vulkan, wgpu::DeviceType::Cpu) => assert_eq!(gl.capabilities().sample_counting, SampleCounting::Native),
+        (wgpu::Backend::Vulkan, wgpu::DeviceType::Cpu) => {
+            assert_eq!(gl.capabilities().sample_counting, SampleCounting::Native)
+        }
         (wgpu::Backend::Vulkan, _) => assert_ne!(gl.capabilities().sample_counting, SampleCounting::Auto),
         _ => assert_eq!(gl.capabilities().sample_counting, SampleCounting::Emulated),
     }
-    let mut gl = Context::new(&stage.device, &stage.queue, &ContextDescriptor::default().with_sample_counting(SampleCounting::Native)).unwrap();
+    let mut gl = Context::new(
+        &stage.device,
+        &stage.queue,
+        &ContextDescriptor::default().with_sample_counting(SampleCounting::Native),
+    )
+    .unwrap();
     let query = gl.gen_query().unwrap();
-    let expected = if info.backend == wgpu::Backend::Vulkan { Ok(()) } else { Err(Unsupported::BooleanOcclusion.into()) };
+    let expected =
+        if info.backend == wgpu::Backend::Vulkan { Ok(()) } else { Err(Unsupported::BooleanOcclusion.into()) };
     assert_eq!(gl.begin_query(Target::SamplesPassed, query), expected);
 }
 
@@ -30,10 +38,14 @@ fn many_small_queries_share_their_passes() {
     let mut pass = stage.begin(&mut gl);
     stage.rect(&mut pass, [0, 0, 10, 64], 0.25);
     pass.set_pipeline(&flare);
-    let queries: Vec<_> = (0..100).map(|index| measure(&mut pass, Target::SamplesPassed, |pass| stage.rect(pass, [index % 20, 0, 8, 3], 0.5))).collect();
+    let queries: Vec<_> = (0..100)
+        .map(|index| measure(&mut pass, Target::SamplesPassed, |pass| stage.rect(pass, [index % 20, 0, 8, 3], 0.5)))
+        .collect();
     assert_eq!(pass.counters().resources_created, prepared, "no variant was left to make");
     drop(pass);
-    assert!((0u64..).zip(queries).all(|(index, query)| gl.result(query) == Ok(3 * (index % 20).saturating_sub(2).min(8))));
+    assert!(
+        (0u64..).zip(queries).all(|(index, query)| gl.result(query) == Ok(3 * (index % 20).saturating_sub(2).min(8)))
+    );
     assert_eq!((gl.counters().pass_breaks, gl.counters().dispatches), (5, 5));
 }
 
@@ -44,7 +56,8 @@ fn one_draw_of_any_depth_is_exact() {
     let module = shader(&gl, &[VERTEX, FRAGMENT]);
     let corners = rect_vertices([0, 0, 2, 1], 0.5);
     // Each triangle of the strip covers one pixel, and every other one faces away.
-    let strip: Vec<_> = [[0.0, 0.0, 0.5], [1.6, 0.0, 0.5], [0.0, 1.6, 0.5f32]].into_iter().cycle().take(layers + 2).collect();
+    let strip: Vec<_> =
+        [[0.0, 0.0, 0.5], [1.6, 0.0, 0.5], [0.0, 1.6, 0.5f32]].into_iter().cycle().take(layers + 2).collect();
     let cases = [
         (wgpu::PrimitiveTopology::TriangleList, corners.repeat(layers), 2 * layers),
         (wgpu::PrimitiveTopology::TriangleStrip, strip, layers.div_ceil(2)),
@@ -52,11 +65,18 @@ fn one_draw_of_any_depth_is_exact() {
     for (topology, vertices, expected) in cases {
         let primitive = wgpu::PrimitiveState { topology, cull_mode: Some(wgpu::Face::Front), ..Default::default() };
         let depth_stencil = common::depth_test(CompareFunction::LessEqual, true);
-        let pipeline = gl.create_render_pipeline(&wgpu::RenderPipelineDescriptor { primitive, depth_stencil, ..descriptor(&module, RGBA) }).unwrap();
+        let pipeline = gl
+            .create_render_pipeline(&wgpu::RenderPipelineDescriptor {
+                primitive,
+                depth_stencil,
+                ..descriptor(&module, RGBA)
+            })
+            .unwrap();
         let mut pass = stage.begin(&mut gl);
         pass.set_pipeline(&pipeline);
         pass.set_vertex_buffer(0, stage.buffer(&vertices, Usage::VERTEX).slice(..));
-        let query = measure(&mut pass, Target::SamplesPassed, |pass| pass.draw(0..vertices.len() as u32, 0..1).unwrap());
+        let query =
+            measure(&mut pass, Target::SamplesPassed, |pass| pass.draw(0..vertices.len() as u32, 0..1).unwrap());
         drop(pass);
         assert_eq!(gl.result(query), Ok(expected as u64), "{topology:?}");
     }
@@ -64,13 +84,19 @@ fn one_draw_of_any_depth_is_exact() {
 
 #[test]
 fn an_indirect_draw_too_deep_to_count_is_an_error_and_still_a_condition() {
-    let (stage, mut gl) = open_device(Features::empty(), Features::empty(), &ContextDescriptor::default().with_sample_counting(SampleCounting::Emulated));
+    let (stage, mut gl) = open_device(
+        Features::empty(),
+        Features::empty(),
+        &ContextDescriptor::default().with_sample_counting(SampleCounting::Emulated),
+    );
     let steady = pipeline(&gl, FRAGMENT);
     let mut pass = stage.begin(&mut gl);
     pass.set_pipeline(&steady);
     stage.bind_rect(&mut pass, [0, 0, 1, 1], 0.5);
     let [deepest, too_deep] = [27_647u32, 40_000].map(|layers| {
-        measure(&mut pass, Target::SamplesPassed, |pass| pass.draw_indirect(&stage.buffer(&[6, layers, 0, 0], Usage::INDIRECT), 0).unwrap())
+        measure(&mut pass, Target::SamplesPassed, |pass| {
+            pass.draw_indirect(&stage.buffer(&[6, layers, 0, 0], Usage::INDIRECT), 0).unwrap()
+        })
     });
     assert_eq!((pass.result(deepest), pass.result(too_deep)), (Ok(27_647), Err(Error::OverdrawTooDeep)));
     when(&mut pass, too_deep, |pass| stage.rect(pass, [5, 0, 1, 1], 0.5));
@@ -83,7 +109,8 @@ fn full_targets(stage: &Stage) -> ([Option<wgpu::ColorTargetState>; 4], [wgpu::T
     ([(); 4].map(|()| RGBA[0].clone()), [(); 4].map(|()| common::attachment(&stage.device, COLOR_FORMAT, [SIZE; 2], 1)))
 }
 
-const FOUR_OUTPUTS: &str = "struct Out { @location(0) a: vec4f, @location(1) b: vec4f, @location(2) c: vec4f, @location(3) d: vec4f }
+const FOUR_OUTPUTS: &str =
+    "struct Out { @location(0) a: vec4f, @location(1) b: vec4f, @location(2) c: vec4f, @location(3) d: vec4f }
     @group(0) @binding(0) var<storage, read_write> runs: atomic<u32>;
     @fragment fn shade(@builtin(position) at: vec4f) -> Out {
         let run = atomicAdd(&runs, 1u);
@@ -99,10 +126,13 @@ fn with_no_attachment_to_spare_side_effects_still_happen_once() {
     let make = |gl: &Context, but: &str, writes| {
         let module = shader(gl, &[VERTEX, &FOUR_OUTPUTS.replace("BUT", but)]);
         let depth_stencil = common::depth_test(CompareFunction::Less, writes);
-        let pipeline = gl.create_render_pipeline(&wgpu::RenderPipelineDescriptor { depth_stencil, ..descriptor(&module, &targets) }).unwrap();
+        let pipeline = gl
+            .create_render_pipeline(&wgpu::RenderPipelineDescriptor { depth_stencil, ..descriptor(&module, &targets) })
+            .unwrap();
         (common::bind_buffers(&stage.device, &pipeline.get_bind_group_layout(0), &[&runs]), pipeline)
     };
-    let ((group, reads), (_, writes), (_, entangled)) = (make(&gl, "", false), make(&gl, "", true), make(&gl, "|| run == 9", false));
+    let ((group, reads), (_, writes), (_, entangled)) =
+        (make(&gl, "", false), make(&gl, "", true), make(&gl, "|| run == 9", false));
     let mut pass = gl.begin_render_pass(&wgpu::RenderPassDescriptor {
         color_attachments: &views.each_ref().map(color_attachment),
         depth_stencil_attachment: depth_attachment(&stage.framebuffer.depth),
@@ -117,7 +147,11 @@ fn with_no_attachment_to_spare_side_effects_still_happen_once() {
         assert_eq!(pass.draw(0..6, 0..1), Err(Unsupported::SideEffects.into()));
         pass.set_pipeline(&writes);
         let refusal = pass.draw(0..6, 0..1).err();
-        assert_eq!(matches!(refusal, Some(Error::Unsupported(Unsupported::DepthCopy(_)))), stage.is_gl(), "{refusal:?}");
+        assert_eq!(
+            matches!(refusal, Some(Error::Unsupported(Unsupported::DepthCopy(_)))),
+            stage.is_gl(),
+            "{refusal:?}"
+        );
     });
     drop(pass);
     let layers = if stage.is_gl() { 2 } else { 3 };
@@ -131,7 +165,11 @@ fn a_mip_level_is_counted_once_its_size_is_told() {
     let [color, depth] = [COLOR_FORMAT, DEPTH_FORMAT].map(|format| {
         let descriptor = common::texture_descriptor(format, [SIZE; 2], wgpu::TextureUsages::RENDER_ATTACHMENT);
         let texture = stage.device.create_texture(&wgpu::TextureDescriptor { mip_level_count: 3, ..descriptor });
-        texture.create_view(&wgpu::TextureViewDescriptor { base_mip_level: 1, mip_level_count: Some(1), ..Default::default() })
+        texture.create_view(&wgpu::TextureViewDescriptor {
+            base_mip_level: 1,
+            mip_level_count: Some(1),
+            ..Default::default()
+        })
     });
     let mut pass = Framebuffer { color, depth }.begin(&mut gl, Color::BLACK);
     pass.set_pipeline(&stage.pipeline);
@@ -148,11 +186,20 @@ fn a_mip_level_is_counted_once_its_size_is_told() {
 #[test]
 fn the_gl_backends_workarounds_give_the_same_answers() {
     let mut workarounds = Workarounds::default();
-    (workarounds.conservative_occlusion, workarounds.resolve_multisampled_counts, workarounds.sample_mask_in_shader) = (true, true, true);
-    let (stage, mut gl) = open_with(ContextDescriptor::default().with_sample_counting(SampleCounting::Emulated).with_workarounds(workarounds));
+    (workarounds.conservative_occlusion, workarounds.resolve_multisampled_counts, workarounds.sample_mask_in_shader) =
+        (true, true, true);
+    let (stage, mut gl) = open_with(
+        ContextDescriptor::default().with_sample_counting(SampleCounting::Emulated).with_workarounds(workarounds),
+    );
     let multisample = wgpu::MultisampleState { count: 4, mask: 0b1011, ..Default::default() };
     let depth_stencil = common::depth_test(CompareFunction::Less, false);
-    let masked = gl.create_render_pipeline(&wgpu::RenderPipelineDescriptor { multisample, depth_stencil, ..descriptor(&shader(&gl, &[VERTEX, FRAGMENT]), RGBA) }).unwrap();
+    let masked = gl
+        .create_render_pipeline(&wgpu::RenderPipelineDescriptor {
+            multisample,
+            depth_stencil,
+            ..descriptor(&shader(&gl, &[VERTEX, FRAGMENT]), RGBA)
+        })
+        .unwrap();
     let mut pass = Framebuffer::new(&stage.device, [SIZE; 2], 4).begin(&mut gl, Color::BLACK);
     pass.set_pipeline(&masked);
     stage.bind_rect(&mut pass, [0, 0, 2, 2], 0.5);

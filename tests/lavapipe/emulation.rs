@@ -7,8 +7,14 @@ use crate::support::*;
 
 /// Native counting, then emulation in an `f32`, then emulation in an `f16`.
 fn setups(required: Features) -> [(Stage, Context); 3] {
-    [(SampleCounting::Native, Features::empty()), (SampleCounting::Emulated, Features::FLOAT32_BLENDABLE), (SampleCounting::Emulated, Features::empty())]
-        .map(|(counting, float)| open_device(Features::empty(), required | float, &ContextDescriptor::default().with_sample_counting(counting)))
+    [
+        (SampleCounting::Native, Features::empty()),
+        (SampleCounting::Emulated, Features::FLOAT32_BLENDABLE),
+        (SampleCounting::Emulated, Features::empty()),
+    ]
+    .map(|(counting, float)| {
+        open_device(Features::empty(), required | float, &ContextDescriptor::default().with_sample_counting(counting))
+    })
 }
 
 fn resolved(stage: &Stage, gl: &mut Context, view: &wgpu::TextureView) -> Image {
@@ -18,7 +24,8 @@ fn resolved(stage: &Stage, gl: &mut Context, view: &wgpu::TextureView) -> Image 
     }
     let target = common::attachment(&stage.device, texture.format(), [texture.width(), texture.height()], 1);
     let ops = wgpu::Operations { load: wgpu::LoadOp::Load, store: wgpu::StoreOp::Store };
-    let color_attachments = &[Some(wgpu::RenderPassColorAttachment { view, depth_slice: None, resolve_target: Some(&target), ops })];
+    let color_attachments =
+        &[Some(wgpu::RenderPassColorAttachment { view, depth_slice: None, resolve_target: Some(&target), ops })];
     gl.begin_render_pass(&wgpu::RenderPassDescriptor { color_attachments, ..Default::default() });
     Image::read(gl, &stage.device, &target).unwrap()
 }
@@ -29,7 +36,8 @@ fn the_city_counts_the_same() {
         let [native, others @ ..] = setups(Features::empty()).map(|(stage, mut gl)| {
             let (city, size) = (City::new(&gl, &stage.device, COLOR_FORMAT, samples).unwrap(), [333, 187]);
             city.look(&stage.queue, Camera::at(3.0), size);
-            let (framebuffer, mut frame) = (Framebuffer::new(&stage.device, size, samples), Frame::new(&mut gl).unwrap());
+            let (framebuffer, mut frame) =
+                (Framebuffer::new(&stage.device, size, samples), Frame::new(&mut gl).unwrap());
             city.draw_measured(&mut framebuffer.begin(&mut gl, SKY), &mut frame, true).unwrap();
             let image = resolved(&stage, &mut gl, &framebuffer.color);
             let report = frame.try_report(&mut gl).unwrap().unwrap();
@@ -56,7 +64,11 @@ struct Case {
 
 fn wgsl(text: &str) -> Case {
     let (directives, body) = text.split_at(if text.starts_with("enable") { text.find(';').unwrap() + 1 } else { 0 });
-    Case { fragment: Some(wgpu::ShaderSource::Wgsl([directives, SOUP, body].concat().into())), targets: RGBA.to_vec(), ..Case::default() }
+    Case {
+        fragment: Some(wgpu::ShaderSource::Wgsl([directives, SOUP, body].concat().into())),
+        targets: RGBA.to_vec(),
+        ..Case::default()
+    }
 }
 
 impl Case {
@@ -67,14 +79,39 @@ impl Case {
     /// The counts of a small draw and a large one, with an uncounted draw between, and the images.
     fn run(&self, stage: &Stage, gl: &mut Context) -> ([u64; 2], Vec<Image>) {
         let vertex = shader(gl, &[SOUP]);
-        let fragment = self.fragment.clone().map(|source| gl.create_shader_module(wgpu::ShaderModuleDescriptor { label: None, source }).unwrap());
+        let fragment = self
+            .fragment
+            .clone()
+            .map(|source| gl.create_shader_module(wgpu::ShaderModuleDescriptor { label: None, source }).unwrap());
         let compilation_options = wgpu::PipelineCompilationOptions { constants: self.constants, ..Default::default() };
-        let fragment = fragment.as_ref().map(|module| wgpu::FragmentState { module, entry_point: self.entry_point, compilation_options, targets: &self.targets });
-        let pipeline = gl.create_render_pipeline(&wgpu::RenderPipelineDescriptor { fragment, multisample: self.multisample, ..descriptor(&vertex, &[]) }).unwrap();
+        let fragment = fragment.as_ref().map(|module| wgpu::FragmentState {
+            module,
+            entry_point: self.entry_point,
+            compilation_options,
+            targets: &self.targets,
+        });
+        let pipeline = gl
+            .create_render_pipeline(&wgpu::RenderPipelineDescriptor {
+                fragment,
+                multisample: self.multisample,
+                ..descriptor(&vertex, &[])
+            })
+            .unwrap();
         let attachment = |format| common::attachment(&stage.device, format, [61, 47], self.multisample.count);
-        let views: Vec<_> = self.targets.iter().map(|target| target.as_ref().map(|target| attachment(target.format))).collect();
-        let random = |seed: u32| (seed.wrapping_mul(2_654_435_761).rotate_left(13).wrapping_mul(0x85EB_CA6B) >> 8) as f32 / 16_777_216.0;
-        let vertices: Vec<_> = (0..900).map(|n| [2.0 * random(3 * n) - 1.0, 2.0 * random(3 * n + 1) - 1.0, 0.9 - 0.0007 * n as f32 + 0.2 * random(3 * n + 2)]).collect();
+        let views: Vec<_> =
+            self.targets.iter().map(|target| target.as_ref().map(|target| attachment(target.format))).collect();
+        let random = |seed: u32| {
+            (seed.wrapping_mul(2_654_435_761).rotate_left(13).wrapping_mul(0x85EB_CA6B) >> 8) as f32 / 16_777_216.0
+        };
+        let vertices: Vec<_> = (0..900)
+            .map(|n| {
+                [
+                    2.0 * random(3 * n) - 1.0,
+                    2.0 * random(3 * n + 1) - 1.0,
+                    0.9 - 0.0007 * n as f32 + 0.2 * random(3 * n + 2),
+                ]
+            })
+            .collect();
 
         let mut pass = gl.begin_render_pass(&wgpu::RenderPassDescriptor {
             color_attachments: &views.iter().map(|view| color_attachment(view.as_ref()?)).collect::<Vec<_>>(),
@@ -87,7 +124,10 @@ impl Case {
         pass.draw(30..60, 0..1).unwrap();
         let large = measure(&mut pass, Target::SamplesPassed, |pass| pass.draw(60..900, 0..1).unwrap());
         drop(pass);
-        ([small, large].map(|query| gl.result(query).unwrap()), views.iter().flatten().map(|view| resolved(stage, gl, view)).collect())
+        (
+            [small, large].map(|query| gl.result(query).unwrap()),
+            views.iter().flatten().map(|view| resolved(stage, gl, view)).collect(),
+        )
     }
 
     #[track_caller]
@@ -131,7 +171,11 @@ fn no_fragment_stage_and_no_output() {
     Case::default().check();
     Case::default().multisampled(false).check();
     Case { targets: Vec::new(), ..wgsl("@fragment fn shade(in: In) { if in.uv.x > 0.2 { discard; } }") }.check();
-    Case { targets: Vec::new(), ..wgsl("@fragment fn shade(in: In) -> @builtin(frag_depth) f32 { return 1 - in.at.z; }") }.check();
+    Case {
+        targets: Vec::new(),
+        ..wgsl("@fragment fn shade(in: In) -> @builtin(frag_depth) f32 { return 1 - in.at.z; }")
+    }
+    .check();
     // An output with no target lies where the tally goes.
     Case { targets: Vec::new(), ..wgsl(HOLES) }.check();
 }
@@ -139,8 +183,14 @@ fn no_fragment_stage_and_no_output() {
 #[test]
 fn gaps_integer_targets_and_masks() {
     let masked = wgpu::ColorTargetState { write_mask: wgpu::ColorWrites::empty(), ..COLOR_FORMAT.into() };
-    let case = wgsl("struct Out { @location(1) id: u32, @location(3) pair: vec2i } @fragment fn shade(in: In) -> Out { return Out(u32(in.at.x), vec2i(in.uv * 99)); }");
-    Case { targets: vec![Some(masked), Some(TextureFormat::R32Uint.into()), None, Some(TextureFormat::Rg16Sint.into())], ..case }.check();
+    let case = wgsl(
+        "struct Out { @location(1) id: u32, @location(3) pair: vec2i } @fragment fn shade(in: In) -> Out { return Out(u32(in.at.x), vec2i(in.uv * 99)); }",
+    );
+    Case {
+        targets: vec![Some(masked), Some(TextureFormat::R32Uint.into()), None, Some(TextureFormat::Rg16Sint.into())],
+        ..case
+    }
+    .check();
 }
 
 #[test]
@@ -155,7 +205,9 @@ fn several_entry_points_and_overrides() {
 
 #[test]
 fn enable_directives() {
-    let case = wgsl("enable f16; @fragment fn shade(in: In) -> @location(0) vec4f { if f16(in.uv.x) > 0.3h { discard; } return vec4f(1); }");
+    let case = wgsl(
+        "enable f16; @fragment fn shade(in: In) -> @location(0) vec4f { if f16(in.uv.x) > 0.3h { discard; } return vec4f(1); }",
+    );
     Case { features: Features::SHADER_F16, ..case }.check();
 }
 
@@ -168,14 +220,18 @@ fn modules_from_glsl_and_spirv() {
     let info = naga::valid::Validator::new(Default::default(), Default::default()).validate(&module).unwrap();
     let words = naga::back::spv::write_vec(&module, &info, &Default::default(), None).unwrap();
     let sources = [
-        wgpu::ShaderSource::Naga(std::borrow::Cow::Owned(naga::front::spv::parse_u8_slice(bytemuck::cast_slice(&words), &Default::default()).unwrap())),
+        wgpu::ShaderSource::Naga(std::borrow::Cow::Owned(
+            naga::front::spv::parse_u8_slice(bytemuck::cast_slice(&words), &Default::default()).unwrap(),
+        )),
         wgpu::ShaderSource::Naga(std::borrow::Cow::Owned(module)),
         #[cfg(feature = "spirv")]
         wgpu::ShaderSource::SpirV(words.into()),
         #[cfg(feature = "glsl")]
         wgpu::ShaderSource::Glsl { shader: text.into(), stage: naga::ShaderStage::Fragment, defines: &[] },
     ];
-    sources.into_iter().for_each(|source| Case { fragment: Some(source), targets: RGBA.to_vec(), ..Case::default() }.check());
+    sources
+        .into_iter()
+        .for_each(|source| Case { fragment: Some(source), targets: RGBA.to_vec(), ..Case::default() }.check());
 }
 
 #[test]
@@ -185,7 +241,10 @@ fn dual_source_blending() {
         @fragment fn shade(in: In) -> Out { if in.uv.x > 0.6 { discard; } return Out(vec4f(0.5, 0, 0, abs(in.uv.y) + 0.3), vec4f(0.5)); }",
     );
     let mix = wgpu::BlendComponent { dst_factor: wgpu::BlendFactor::Src1, ..wgpu::BlendComponent::REPLACE };
-    let targets = vec![Some(wgpu::ColorTargetState { blend: Some(wgpu::BlendState { color: mix, alpha: mix }), ..COLOR_FORMAT.into() })];
+    let targets = vec![Some(wgpu::ColorTargetState {
+        blend: Some(wgpu::BlendState { color: mix, alpha: mix }),
+        ..COLOR_FORMAT.into()
+    })];
     let case = Case { targets, features: Features::DUAL_SOURCE_BLENDING, ..case };
     case.clone().check();
     case.multisampled(true).check();
@@ -193,7 +252,9 @@ fn dual_source_blending() {
 
 #[test]
 fn no_attachment_to_spare() {
-    let masked = |format: TextureFormat| Some(wgpu::ColorTargetState { write_mask: wgpu::ColorWrites::empty(), ..format.into() });
+    let masked = |format: TextureFormat| {
+        Some(wgpu::ColorTargetState { write_mask: wgpu::ColorWrites::empty(), ..format.into() })
+    };
     let with = |case: Case, extra: Vec<_>| Case { targets: [RGBA, &extra].concat(), ..case };
     let four_bytes = vec![masked(TextureFormat::Rg16Float); 6];
     with(wgsl(HOLES), four_bytes).check();
@@ -205,7 +266,10 @@ fn no_attachment_to_spare() {
 #[test]
 fn the_blend_constant_stays_the_callers() {
     let scale = wgpu::BlendComponent { src_factor: wgpu::BlendFactor::Constant, ..wgpu::BlendComponent::REPLACE };
-    let targets = [Some(wgpu::ColorTargetState { blend: Some(wgpu::BlendState { color: scale, alpha: scale }), ..COLOR_FORMAT.into() })];
+    let targets = [Some(wgpu::ColorTargetState {
+        blend: Some(wgpu::BlendState { color: scale, alpha: scale }),
+        ..COLOR_FORMAT.into()
+    })];
     for (stage, mut gl) in setups(Features::empty()) {
         let scaled = gl.create_render_pipeline(&descriptor(&shader(&gl, &[VERTEX, FRAGMENT]), &targets)).unwrap();
         let mut pass = stage.begin(&mut gl);
@@ -216,6 +280,9 @@ fn the_blend_constant_stays_the_callers() {
         let second = measure(&mut pass, Target::SamplesPassed, |pass| stage.rect(pass, [8, 0, 3, 2], 0.5));
         drop(pass);
         let image = stage.image(&mut gl);
-        assert_eq!((gl.result(query), gl.result(second), [image.at(5, 1), image.at(9, 1)]), (Ok(4), Ok(6), [[255, 0, 0, 255]; 2]));
+        assert_eq!(
+            (gl.result(query), gl.result(second), [image.at(5, 1), image.at(9, 1)]),
+            (Ok(4), Ok(6), [[255, 0, 0, 255]; 2])
+        );
     }
 }

@@ -13,7 +13,9 @@ fn immediates_survive_a_break_and_reach_a_capture() {
         @vertex fn place(@location(0) at: vec3f) -> @builtin(position) vec4f { return vec4f(at.x / 32 - 1, 1 - at.y / 32, at.z, 1) + data.shift; }
         @fragment fn shade() -> @location(0) vec4f { return data.color; }";
     let layout = [FeedbackBufferLayout { stream: 0, outputs: &[Output::Position] }];
-    let pipeline = gl.create_feedback_pipeline(&descriptor(&shader(&gl, &[source]), RGBA), &FeedbackDescriptor::new(&layout)).unwrap();
+    let pipeline = gl
+        .create_feedback_pipeline(&descriptor(&shader(&gl, &[source]), RGBA), &FeedbackDescriptor::new(&layout))
+        .unwrap();
     let captured = stage.buffer(&[[0f32; 4]; 3], Usage::STORAGE | Usage::COPY_SRC);
     let mut pass = stage.begin(&mut gl);
     let visible = stage.outcome(&mut pass, true);
@@ -39,20 +41,36 @@ fn a_draw_count_buffer_limits_counts_and_conditional_draws() {
     let counts = stage.buffer(&[u32::MAX, 2], Usage::INDIRECT | Usage::STORAGE);
     let mut pass = stage.begin(&mut gl);
     let visible = stage.outcome(&mut pass, true);
-    pass.set_vertex_buffer(0, stage.buffer(&[0, 1, 2].map(|x| rect_vertices([x, 0, 1, 1], 0.5)), Usage::VERTEX).slice(..));
-    let two = measure(&mut pass, Target::PrimitivesGenerated, |pass| when(pass, visible, |pass| pass.multi_draw_indirect_count(&arguments, 0, &counts, 4, 3).unwrap()));
+    pass.set_vertex_buffer(
+        0,
+        stage.buffer(&[0, 1, 2].map(|x| rect_vertices([x, 0, 1, 1], 0.5)), Usage::VERTEX).slice(..),
+    );
+    let two = measure(&mut pass, Target::PrimitivesGenerated, |pass| {
+        when(pass, visible, |pass| pass.multi_draw_indirect_count(&arguments, 0, &counts, 4, 3).unwrap())
+    });
     pass.set_rasterizer_discard(true);
-    let all = measure(&mut pass, Target::PrimitivesGenerated, |pass| pass.multi_draw_indirect_count(&arguments, 0, &counts, 0, 3).unwrap());
+    let all = measure(&mut pass, Target::PrimitivesGenerated, |pass| {
+        pass.multi_draw_indirect_count(&arguments, 0, &counts, 0, 3).unwrap()
+    });
     drop(pass);
     let image = stage.image(&mut gl);
-    assert_eq!((gl.result(two), gl.result(all), [0, 1, 2].map(|x| image.at(x, 0))), (Ok(4), Ok(6), [WHITE, WHITE, CLEAR]));
+    assert_eq!(
+        (gl.result(two), gl.result(all), [0, 1, 2].map(|x| image.at(x, 0))),
+        (Ok(4), Ok(6), [WHITE, WHITE, CLEAR])
+    );
 }
 
 #[test]
 fn statistics_count_the_callers_work_and_never_the_librarys() {
     let (stage, mut gl) = with(Features::PIPELINE_STATISTICS_QUERY);
     let kernel = stage.kernel("@compute @workgroup_size(4) fn main() {}");
-    let targets = [Target::VertexShaderInvocations, Target::ClippingInputPrimitives, Target::ClippingOutputPrimitives, Target::FragmentShaderInvocations, Target::ComputeShaderInvocations];
+    let targets = [
+        Target::VertexShaderInvocations,
+        Target::ClippingInputPrimitives,
+        Target::ClippingOutputPrimitives,
+        Target::FragmentShaderInvocations,
+        Target::ComputeShaderInvocations,
+    ];
     let mut run = |is_noisy: bool| {
         let [yes, no] = [true, false].map(|is_visible| stage.outcome(&mut stage.begin(&mut gl), is_visible));
         let queries = gl.gen_queries(5).unwrap();
@@ -70,7 +88,9 @@ fn statistics_count_the_callers_work_and_never_the_librarys() {
         pass.set_pipeline(&kernel);
         if is_noisy {
             let [yes, no] = [yes, no].map(|query| (query, 3));
-            [yes, no].into_iter().for_each(|(query, groups)| when(&mut pass, query, |pass| pass.dispatch_workgroups(groups, 1, 1).unwrap()));
+            [yes, no].into_iter().for_each(|(query, groups)| {
+                when(&mut pass, query, |pass| pass.dispatch_workgroups(groups, 1, 1).unwrap())
+            });
         } else {
             pass.dispatch_workgroups(1, 1, 1).unwrap();
             pass.dispatch_workgroups_indirect(&stage.buffer(&[2u32, 1, 1], Usage::INDIRECT), 0).unwrap();
@@ -104,8 +124,15 @@ fn under_rasterizer_discard_a_vertex_shader_still_has_its_side_effects() {
 
 #[test]
 fn early_tests_count_before_the_shader_discards() {
-    let (stage, mut gl) = open_device(Features::empty(), Features::SHADER_EARLY_DEPTH_TEST, &ContextDescriptor::default().with_sample_counting(SampleCounting::Emulated));
-    let early = pipeline(&gl, "@fragment @early_depth_test(force) fn shade(@builtin(position) at: vec4f) -> @location(0) vec4f { if at.x < 6 { discard; } return vec4f(1); }");
+    let (stage, mut gl) = open_device(
+        Features::empty(),
+        Features::SHADER_EARLY_DEPTH_TEST,
+        &ContextDescriptor::default().with_sample_counting(SampleCounting::Emulated),
+    );
+    let early = pipeline(
+        &gl,
+        "@fragment @early_depth_test(force) fn shade(@builtin(position) at: vec4f) -> @location(0) vec4f { if at.x < 6 { discard; } return vec4f(1); }",
+    );
     let mut pass = stage.begin(&mut gl);
     stage.rect(&mut pass, [0, 0, 2, 1], 0.25);
     pass.set_pipeline(&early);
@@ -122,11 +149,23 @@ fn a_multiview_pass_is_drawn_and_timed_but_not_counted() {
     texture.size.depth_or_array_layers = 2;
     let view = stage.device.create_texture(&texture).create_view(&Default::default());
     let module = shader(&gl, &[VERTEX, FRAGMENT]);
-    let pipeline = gl.create_render_pipeline(&wgpu::RenderPipelineDescriptor { multiview_mask, depth_stencil: None, ..descriptor(&module, RGBA) }).unwrap();
-    let mut pass = gl.begin_render_pass(&wgpu::RenderPassDescriptor { color_attachments: &[color_attachment(&view)], multiview_mask, ..Default::default() });
+    let pipeline = gl
+        .create_render_pipeline(&wgpu::RenderPipelineDescriptor {
+            multiview_mask,
+            depth_stencil: None,
+            ..descriptor(&module, RGBA)
+        })
+        .unwrap();
+    let mut pass = gl.begin_render_pass(&wgpu::RenderPassDescriptor {
+        color_attachments: &[color_attachment(&view)],
+        multiview_mask,
+        ..Default::default()
+    });
     pass.set_pipeline(&pipeline);
     let time = measure(&mut pass, Target::TimeElapsed, |pass| stage.rect(pass, [0, 0, 64, 64], 0.5));
-    measure(&mut pass, Target::AnySamplesPassed, |pass| assert_eq!(pass.draw(0..6, 0..1), Err(Unsupported::Multiview.into())));
+    measure(&mut pass, Target::AnySamplesPassed, |pass| {
+        assert_eq!(pass.draw(0..6, 0..1), Err(Unsupported::Multiview.into()))
+    });
     drop(pass);
     assert!(gl.result(time).unwrap() > 0);
 }
@@ -134,9 +173,19 @@ fn a_multiview_pass_is_drawn_and_timed_but_not_counted() {
 #[test]
 fn the_callers_own_pass_timestamps_enclose_every_piece() {
     let (stage, mut gl) = open_device(Features::empty(), Features::TIMESTAMP_QUERY, &ContextDescriptor::default());
-    let query_set = &stage.device.create_query_set(&wgpu::QuerySetDescriptor { label: None, ty: wgpu::QueryType::Timestamp, count: 2 });
-    let timestamp_writes = Some(wgpu::RenderPassTimestampWrites { query_set, beginning_of_pass_write_index: Some(0), end_of_pass_write_index: Some(1) });
-    let mut pass = stage.framebuffer.pass(Some(Color::BLACK), |descriptor| gl.begin_render_pass(&wgpu::RenderPassDescriptor { timestamp_writes, ..descriptor }));
+    let query_set = &stage.device.create_query_set(&wgpu::QuerySetDescriptor {
+        label: None,
+        ty: wgpu::QueryType::Timestamp,
+        count: 2,
+    });
+    let timestamp_writes = Some(wgpu::RenderPassTimestampWrites {
+        query_set,
+        beginning_of_pass_write_index: Some(0),
+        end_of_pass_write_index: Some(1),
+    });
+    let mut pass = stage.framebuffer.pass(Some(Color::BLACK), |descriptor| {
+        gl.begin_render_pass(&wgpu::RenderPassDescriptor { timestamp_writes, ..descriptor })
+    });
     pass.set_pipeline(&stage.pipeline);
     stage.rect(&mut pass, [0, 0, 64, 64], 0.75);
     let inner = measure(&mut pass, Target::TimeElapsed, |pass| stage.rect(pass, [0, 0, 64, 64], 0.5));

@@ -1,5 +1,5 @@
 //! A device, a context and a small framebuffer. Any wgpu error panics, and so fails the test.
-#![allow(dead_code, reason = "each test binary uses a part")]
+#![allow(dead_code, unused_imports, reason = "each test binary uses a part")]
 
 #[path = "../../examples/common/mod.rs"]
 pub mod common;
@@ -25,7 +25,8 @@ pub const POSITIONS: &[Option<wgpu::VertexBufferLayout<'static>>] = &[Some(wgpu:
     attributes: &wgpu::vertex_attr_array![0 => Float32x3],
 })];
 
-pub const RGBA: &[Option<wgpu::ColorTargetState>] = &[Some(wgpu::ColorTargetState { format: COLOR_FORMAT, blend: None, write_mask: wgpu::ColorWrites::ALL })];
+pub const RGBA: &[Option<wgpu::ColorTargetState>] =
+    &[Some(wgpu::ColorTargetState { format: COLOR_FORMAT, blend: None, write_mask: wgpu::ColorWrites::ALL })];
 
 pub fn rect_vertices([x, y, width, height]: [u32; 4], z: f32) -> [[f32; 3]; 6] {
     [0, 1, 2, 2, 1, 3].map(|corner| [(x + width * (corner & 1)) as f32, (y + height * (corner >> 1)) as f32, z])
@@ -48,7 +49,8 @@ pub fn open() -> (Stage, Context) {
 pub fn open_with(descriptor: ContextDescriptor) -> (Stage, Context) {
     let options = Options::from_env().unwrap();
     let features = if options.baseline { Features::TIMESTAMP_QUERY } else { optional_features() };
-    let counting = if descriptor.sample_counting == SampleCounting::Auto { options.samples } else { descriptor.sample_counting };
+    let counting =
+        if descriptor.sample_counting == SampleCounting::Auto { options.samples } else { descriptor.sample_counting };
     open_device(features, Features::empty(), &descriptor.with_sample_counting(counting))
 }
 
@@ -64,26 +66,46 @@ pub fn open_device(wanted: Features, required: Features, descriptor: &ContextDes
         required_limits.max_multiview_view_count = 2;
     }
     let required_features = adapter.features() & wanted | required;
-    let (device, queue) = pollster::block_on(adapter.request_device(&wgpu::DeviceDescriptor { required_features, required_limits, ..Default::default() })).unwrap();
+    let (device, queue) = pollster::block_on(adapter.request_device(&wgpu::DeviceDescriptor {
+        required_features,
+        required_limits,
+        ..Default::default()
+    }))
+    .unwrap();
     Stage::new(device, queue, descriptor)
 }
 
 pub fn shader(gl: &Context, parts: &[&str]) -> ShaderModule {
-    gl.create_shader_module(wgpu::ShaderModuleDescriptor { label: None, source: wgpu::ShaderSource::Wgsl(parts.concat().into()) }).unwrap()
+    gl.create_shader_module(wgpu::ShaderModuleDescriptor {
+        label: None,
+        source: wgpu::ShaderSource::Wgsl(parts.concat().into()),
+    })
+    .unwrap()
 }
 
-pub fn descriptor<'a>(module: &'a wgpu::ShaderModule, targets: &'a [Option<wgpu::ColorTargetState>]) -> wgpu::RenderPipelineDescriptor<'a> {
+pub fn descriptor<'a>(
+    module: &'a wgpu::ShaderModule,
+    targets: &'a [Option<wgpu::ColorTargetState>],
+) -> wgpu::RenderPipelineDescriptor<'a> {
     common::pipeline(module, ["place", "shade"], POSITIONS, targets)
 }
 
 /// A pipeline with this fragment shader, which tests depth and does not write it.
 pub fn pipeline(gl: &Context, fragment: &str) -> RenderPipeline {
     let depth_stencil = common::depth_test(CompareFunction::Less, false);
-    gl.create_render_pipeline(&wgpu::RenderPipelineDescriptor { depth_stencil, ..descriptor(&shader(gl, &[VERTEX, fragment]), RGBA) }).unwrap()
+    gl.create_render_pipeline(&wgpu::RenderPipelineDescriptor {
+        depth_stencil,
+        ..descriptor(&shader(gl, &[VERTEX, fragment]), RGBA)
+    })
+    .unwrap()
 }
 
 /// Runs `record` inside a new query.
-pub fn measure<C: std::ops::DerefMut<Target = Context>>(gl: &mut C, target: Target, record: impl FnOnce(&mut C)) -> Query {
+pub fn measure<C: std::ops::DerefMut<Target = Context>>(
+    gl: &mut C,
+    target: Target,
+    record: impl FnOnce(&mut C),
+) -> Query {
     let query = gl.gen_query().unwrap();
     gl.begin_query(target, query).unwrap();
     record(gl);
@@ -135,7 +157,9 @@ impl Stage {
 
     /// A query that the GPU will find true or false, from a draw in the bottom right corner.
     pub fn outcome(&self, pass: &mut RenderPass<'_>, is_visible: bool) -> Query {
-        measure(pass, Target::AnySamplesPassedConservative, |pass| self.rect(pass, [if is_visible { 62 } else { 99 }, 62, 1, 1], 0.5))
+        measure(pass, Target::AnySamplesPassedConservative, |pass| {
+            self.rect(pass, [if is_visible { 62 } else { 99 }, 62, 1, 1], 0.5)
+        })
     }
 
     pub fn image(&self, gl: &mut Context) -> Image {
@@ -147,8 +171,18 @@ impl Stage {
     }
 
     pub fn kernel(&self, source: &str) -> wgpu::ComputePipeline {
-        let module = self.device.create_shader_module(wgpu::ShaderModuleDescriptor { label: None, source: wgpu::ShaderSource::Wgsl(source.into()) });
-        let descriptor = wgpu::ComputePipelineDescriptor { label: None, layout: None, module: &module, entry_point: None, compilation_options: Default::default(), cache: None };
+        let module = self.device.create_shader_module(wgpu::ShaderModuleDescriptor {
+            label: None,
+            source: wgpu::ShaderSource::Wgsl(source.into()),
+        });
+        let descriptor = wgpu::ComputePipelineDescriptor {
+            label: None,
+            layout: None,
+            module: &module,
+            entry_point: None,
+            compilation_options: Default::default(),
+            cache: None,
+        };
         self.device.create_compute_pipeline(&descriptor)
     }
 

@@ -19,8 +19,7 @@ const WATCH_DEVICE: &str = "window.device = app.device();
     window.wrapper = device.createCommandEncoder = descriptor => GPUDevice.prototype.createCommandEncoder.call(device, descriptor);
     window.methods = () => [GPUDevice.prototype.createQuerySet, GPUDevice.prototype.createCommandEncoder, GPUCommandEncoder.prototype.beginRenderPass];
     window.before = methods(); 0";
-const DEVICE_IS_AS_IT_WAS: &str =
-    "device.createCommandEncoder === wrapper && !Object.hasOwn(device, 'createQuerySet') && methods().every((method, index) => method === before[index])";
+const DEVICE_IS_AS_IT_WAS: &str = "device.createCommandEncoder === wrapper && !Object.hasOwn(device, 'createQuerySet') && methods().every((method, index) => method === before[index])";
 
 #[derive(Debug, clap::Args)]
 pub struct Arguments {
@@ -44,13 +43,19 @@ pub fn run_scripts(arguments: &Arguments) -> Result<()> {
     let mut page = Page::open()?;
     page.go_to(&server.url())?;
     page.evaluate("import('./app.js').then(async app => { await app.default(); window.app = app; })")?;
-    println!("{}", text_of(&page.evaluate(&format!("app.open_device({}, {})", json!(arguments.samples), arguments.baseline))?));
+    println!(
+        "{}",
+        text_of(&page.evaluate(&format!("app.open_device({}, {})", json!(arguments.samples), arguments.baseline))?)
+    );
     page.evaluate(WATCH_DEVICE)?;
 
     let mut calls = Vec::new();
     for path in &paths {
         let name = path.display().to_string();
-        calls.push((format!("app.check({}, {})", json!(name), json!(files::read(path).map_err(|error| anyhow!(error))?)), name));
+        calls.push((
+            format!("app.check({}, {})", json!(name), json!(files::read(path).map_err(|error| anyhow!(error))?)),
+            name,
+        ));
     }
     calls.extend((arguments.fuzz > 0).then(|| (format!("app.fuzz(0, {})", arguments.fuzz), "sequences".to_owned())));
     let mut failed = 0;
@@ -80,7 +85,9 @@ fn counts(page: &mut Page, is_ready: fn(u64) -> bool) -> Result<[u64; 3]> {
     retry("the demo's counts", || {
         let problems = page.take_problems();
         ensure!(problems.is_empty(), "the demo page failed: {}", problems.join("\n"));
-        let shown = page.evaluate("['skipped', 'primitives', 'samples'].map(id => parseInt(document.getElementById(id).textContent))")?;
+        let shown = page.evaluate(
+            "['skipped', 'primitives', 'samples'].map(id => parseInt(document.getElementById(id).textContent))",
+        )?;
         Ok(serde_json::from_value::<[u64; 3]>(shown).ok().filter(|counts| is_ready(counts[0])))
     })
 }
@@ -96,9 +103,14 @@ pub fn test_demo() -> Result<()> {
     page.evaluate("document.getElementById('culling').click()")?;
     let plain = counts(&mut page, |skipped| skipped == 0)?;
     println!("objects skipped, primitives and samples: {culled:?} with culling, {plain:?} without");
-    ensure!(plain[1] > 3 * culled[1] && culled[2] > 0 && plain[2] > 0, "the switch does not change the counts as it should");
+    ensure!(
+        plain[1] > 3 * culled[1] && culled[2] > 0 && plain[2] > 0,
+        "the switch does not change the counts as it should"
+    );
 
     page.run_first("delete Navigator.prototype.gpu")?;
     page.go_to(&format!("{}?again", server.url()))?;
-    retry("the message for a browser without WebGPU", || Ok(text(&mut page, "message")?.contains("needs WebGPU").then_some(())))
+    retry("the message for a browser without WebGPU", || {
+        Ok(text(&mut page, "message")?.contains("needs WebGPU").then_some(()))
+    })
 }

@@ -70,8 +70,14 @@ impl Page {
         let (program, profile) = (find()?, tempfile::tempdir()?);
         let mut command = shell::command(&program, &format!("{FLAGS} {WEBGPU_FLAGS}"));
         // Chromium refuses to run as root with its sandbox.
-        command.args(shell::is_root().then_some("--no-sandbox")).arg(format!("--user-data-dir={}", profile.path().display()));
-        let child = command.stdout(Stdio::null()).stderr(Stdio::null()).spawn().with_context(|| format!("{} did not start", program.display()))?;
+        command
+            .args(shell::is_root().then_some("--no-sandbox"))
+            .arg(format!("--user-data-dir={}", profile.path().display()));
+        let child = command
+            .stdout(Stdio::null())
+            .stderr(Stdio::null())
+            .spawn()
+            .with_context(|| format!("{} did not start", program.display()))?;
         let mut process = Process(child, profile);
         let (port, path) = retry("Chromium to start", || {
             ensure!(process.0.try_wait()?.is_none(), "Chromium exited at once");
@@ -80,13 +86,17 @@ impl Page {
         })?;
         let stream = TcpStream::connect((Ipv4Addr::LOCALHOST, port))?;
         stream.set_read_timeout(Some(PATIENCE))?;
-        let (socket, _) = tungstenite::client(format!("ws://127.0.0.1:{port}{path}"), stream).map_err(|error| anyhow!("{error}"))?;
+        let (socket, _) =
+            tungstenite::client(format!("ws://127.0.0.1:{port}{path}"), stream).map_err(|error| anyhow!("{error}"))?;
 
         let mut page = Self { socket, session: None, calls: 0, problems: Vec::new(), _process: process };
         let target = page.call("Target.createTarget", json!({ "url": "about:blank" }))?;
-        let attached = page.call("Target.attachToTarget", json!({ "targetId": target["targetId"], "flatten": true }))?;
+        let attached =
+            page.call("Target.attachToTarget", json!({ "targetId": target["targetId"], "flatten": true }))?;
         page.session = Some(attached["sessionId"].clone());
-        ["Runtime.enable", "Log.enable", "Page.enable"].into_iter().try_for_each(|method| page.call(method, json!({})).map(drop))?;
+        ["Runtime.enable", "Log.enable", "Page.enable"]
+            .into_iter()
+            .try_for_each(|method| page.call(method, json!({})).map(drop))?;
         Ok(page)
     }
 
@@ -100,7 +110,8 @@ impl Page {
     fn call(&mut self, method: &str, parameters: Value) -> Result<Value> {
         self.send(method, parameters)?;
         loop {
-            let mut message: Value = serde_json::from_slice(&self.socket.read().context("Chromium did not answer")?.into_data())?;
+            let mut message: Value =
+                serde_json::from_slice(&self.socket.read().context("Chromium did not answer")?.into_data())?;
             if message["id"] == self.calls {
                 ensure!(message["error"].is_null(), "{method}: {}", message["error"]);
                 return Ok(message["result"].take());
@@ -108,9 +119,19 @@ impl Page {
             let event = &message["params"];
             match message["method"].as_str() {
                 // A panic leaves its promise unsettled, so there is no answer to wait for.
-                Some("Runtime.exceptionThrown") => bail!("{}\n{}", self.problems.join("\n"), text_of(&event["exceptionDetails"]["exception"]["description"])),
-                Some("Runtime.consoleAPICalled") if event["type"] == "error" => self.problems.push(text_of(&event["args"][0]["value"])),
-                Some("Log.entryAdded") if event["entry"]["level"] == "error" || event["entry"]["source"] == "rendering" => {
+                Some("Runtime.exceptionThrown") => bail!(
+                    "{}\n{}",
+                    self.problems.join("\n"),
+                    text_of(&event["exceptionDetails"]["exception"]["description"])
+                ),
+                Some("Runtime.consoleAPICalled") if event["type"] == "error" => {
+                    self.problems.push(text_of(&event["args"][0]["value"]))
+                }
+                // Dawn remarks on valid draws of nothing.
+                Some("Log.entryAdded") if text_of(&event["entry"]["text"]).ends_with("of 0 is unusual.") => {}
+                Some("Log.entryAdded")
+                    if event["entry"]["level"] == "error" || event["entry"]["source"] == "rendering" =>
+                {
                     self.problems.push(text_of(&event["entry"]["text"]));
                 }
                 _ => {}
@@ -131,7 +152,10 @@ impl Page {
 
     /// The value of an expression, or of the promise that it gives.
     pub fn evaluate(&mut self, expression: &str) -> Result<Value> {
-        let mut answer = self.call("Runtime.evaluate", json!({ "expression": expression, "awaitPromise": true, "returnByValue": true }))?;
+        let mut answer = self.call(
+            "Runtime.evaluate",
+            json!({ "expression": expression, "awaitPromise": true, "returnByValue": true }),
+        )?;
         ensure!(answer["exceptionDetails"].is_null(), "the page threw {}", answer["exceptionDetails"]["exception"]);
         Ok(answer["result"]["value"].take())
     }

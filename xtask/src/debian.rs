@@ -20,7 +20,8 @@ pub fn is_debian() -> bool {
 }
 
 fn is_installed(package: &str) -> bool {
-    shell::output(shell::command("dpkg-query", "--show --showformat=${db:Status-Status}\\n").arg(package)).is_some_and(|status| status.lines().any(|line| line == "installed"))
+    shell::output(shell::command("dpkg-query", "--show --showformat=${db:Status-Status}\\n").arg(package))
+        .is_some_and(|status| status.lines().any(|line| line == "installed"))
 }
 
 /// Installs those of the packages that are missing. On other systems it does nothing.
@@ -32,7 +33,11 @@ pub fn install(packages: &[&str]) -> Result<()> {
     eprintln!("Installing the missing Debian packages: {}", missing.join(" "));
     let apt = |arguments: &str| {
         let line = format!("DEBIAN_FRONTEND=noninteractive apt-get -qq {arguments}");
-        shell::run(&mut if shell::is_root() { shell::command("env", &line) } else { shell::command("sudo", &format!("env {line}")) })
+        shell::run(&mut if shell::is_root() {
+            shell::command("env", &line)
+        } else {
+            shell::command("sudo", &format!("env {line}"))
+        })
     };
     apt("update")?;
     apt(&format!("install --yes --no-install-recommends {}", missing.join(" ")))
@@ -40,6 +45,11 @@ pub fn install(packages: &[&str]) -> Result<()> {
 
 /// The manifest of the SwiftShader that comes with Chromium.
 pub fn swiftshader() -> Result<PathBuf> {
-    let files = shell::output(&mut shell::command("dpkg-query", "--listfiles chromium chromium-common")).unwrap_or_default();
-    files.lines().find(|file| file.ends_with("/vk_swiftshader_icd.json")).map(PathBuf::from).context("Debian's chromium package has no SwiftShader")
+    let files =
+        shell::output(&mut shell::command("dpkg-query", "--listfiles chromium chromium-common")).unwrap_or_default();
+    files
+        .lines()
+        .find(|file| file.ends_with("/vk_swiftshader_icd.json"))
+        .map(PathBuf::from)
+        .context("Debian's chromium package has no SwiftShader")
 }

@@ -18,13 +18,18 @@ pub struct Server {
 
 impl Server {
     pub fn start(site: Site, port: u16) -> Result<Self> {
-        let server = Arc::new(tiny_http::Server::http((Ipv4Addr::LOCALHOST, port)).map_err(|error| anyhow!("cannot listen on port {port}: {error}"))?);
+        let server = Arc::new(
+            tiny_http::Server::http((Ipv4Addr::LOCALHOST, port))
+                .map_err(|error| anyhow!("cannot listen on port {port}: {error}"))?,
+        );
         let address = server.server_addr().to_ip().context("the server has no address")?;
         let listener = server.clone();
         let thread = std::thread::spawn(move || {
             for request in listener.incoming_requests() {
                 let file = site.iter().find(|(path, ..)| request.url().split('?').next() == Some(path));
-                let response = match file.and_then(|(_, kind, bytes)| Some((Header::from_bytes("Content-Type", *kind).ok()?, bytes))) {
+                let response = match file
+                    .and_then(|(_, kind, bytes)| Some((Header::from_bytes("Content-Type", *kind).ok()?, bytes)))
+                {
                     Some((header, bytes)) => Response::from_data(bytes.clone()).with_header(header),
                     None => Response::from_string("not found").with_status_code(404),
                 };

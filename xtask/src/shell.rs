@@ -9,7 +9,8 @@ use anyhow::{Context, Result, ensure};
 /// The root of the checkout.
 pub fn root() -> PathBuf {
     // Cargo sets this when it runs us, so it stays right if the checkout is moved.
-    let manifest = std::env::var_os("CARGO_MANIFEST_DIR").map_or_else(|| env!("CARGO_MANIFEST_DIR").into(), PathBuf::from);
+    let manifest =
+        std::env::var_os("CARGO_MANIFEST_DIR").map_or_else(|| env!("CARGO_MANIFEST_DIR").into(), PathBuf::from);
     manifest.parent().unwrap_or(Path::new(".")).to_owned()
 }
 
@@ -47,7 +48,11 @@ pub fn run(command: &mut Command) -> Result<()> {
 
 /// What a command prints, if it succeeds.
 pub fn output(command: &mut Command) -> Option<String> {
-    command.output().ok().filter(|output| output.status.success()).map(|output| String::from_utf8_lossy(&output.stdout).trim().to_owned())
+    command
+        .output()
+        .ok()
+        .filter(|output| output.status.success())
+        .map(|output| String::from_utf8_lossy(&output.stdout).trim().to_owned())
 }
 
 pub fn is_root() -> bool {
@@ -57,6 +62,8 @@ pub fn is_root() -> bool {
 /// The first of these programs that is on PATH.
 pub fn find_program(names: &[&str]) -> Option<PathBuf> {
     let path = std::env::var_os("PATH")?;
-    let candidates = names.iter().flat_map(|name| std::env::split_paths(&path).map(move |folder| folder.join(format!("{name}{}", std::env::consts::EXE_SUFFIX))));
+    let candidates = names.iter().flat_map(|name| {
+        std::env::split_paths(&path).map(move |folder| folder.join(format!("{name}{}", std::env::consts::EXE_SUFFIX)))
+    });
     candidates.into_iter().find(|candidate| candidate.is_file())
 }

@@ -30,7 +30,10 @@ pub enum Part {
 pub fn run(parts: &[Part]) -> Result<()> {
     let is_wanted = |part: &&Part| parts.is_empty() || parts.contains(part);
     if parts != [Part::Lint] {
-        debian::install(&[debian::LAVAPIPE, debian::OPENGL, debian::CHROMIUM, debian::VALIDATION_LAYERS, debian::WINDOW_SYSTEM].concat())?;
+        debian::install(
+            &[debian::LAVAPIPE, debian::OPENGL, debian::CHROMIUM, debian::VALIDATION_LAYERS, debian::WINDOW_SYSTEM]
+                .concat(),
+        )?;
     }
     for part in Part::value_variants().iter().filter(is_wanted) {
         eprintln!("\n==== {part:?}");
@@ -41,7 +44,12 @@ pub fn run(parts: &[Part]) -> Result<()> {
             Part::Examples => examples()?,
             Part::Package => package::test()?,
             Part::Browser => {
-                browser::run_scripts(&browser::Arguments { paths: vec![shell::root().join("tests/scripts")], samples: "auto".to_owned(), baseline: false, fuzz: 20 })?;
+                browser::run_scripts(&browser::Arguments {
+                    paths: vec![shell::root().join("tests/scripts")],
+                    samples: "auto".to_owned(),
+                    baseline: false,
+                    fuzz: 20,
+                })?;
                 browser::test_demo()?;
             }
         }
@@ -59,7 +67,9 @@ fn lint() -> Result<()> {
     shell::run(&mut shell::cargo("fmt --all --check"))?;
     shell::run(&mut shell::cargo("clippy --locked --workspace --all-targets --all-features -- --deny warnings"))?;
     wasm::clippy()?;
-    shell::run(shell::cargo("doc --locked --workspace --lib --all-features --no-deps").env("RUSTDOCFLAGS", "--deny warnings"))
+    shell::run(
+        shell::cargo("doc --locked --workspace --lib --all-features --no-deps").env("RUSTDOCFLAGS", "--deny warnings"),
+    )
 }
 
 type Environment = Vec<(&'static str, OsString)>;
@@ -70,7 +80,11 @@ fn environment(pairs: &[(&'static str, &str)]) -> Environment {
 
 /// lavapipe on Debian. Elsewhere, the GPU that is there.
 fn main_adapter() -> Environment {
-    if debian::is_debian() { environment(&[("WGPU_BACKEND", "vulkan"), ("WGPU_ADAPTER_NAME", "llvmpipe")]) } else { Vec::new() }
+    if debian::is_debian() {
+        environment(&[("WGPU_BACKEND", "vulkan"), ("WGPU_ADAPTER_NAME", "llvmpipe")])
+    } else {
+        Vec::new()
+    }
 }
 
 fn emulated() -> Environment {
@@ -90,12 +104,19 @@ fn rust_tests() -> Result<()> {
     if debian::is_debian() {
         test("lavapipe", "", main_adapter())?;
     } else {
-        test("this machine's GPU", "--lib --test scripts --test gpu --test rules --test steady --test cli", Vec::new())?;
+        test(
+            "this machine's GPU",
+            "--lib --test scripts --test gpu --test rules --test steady --test cli",
+            Vec::new(),
+        )?;
         test("documentation", "--doc", Vec::new())?;
     }
     let mut setups = vec![("emulated samples", emulated()), ("WebGPU's baseline", baseline())];
     if debian::is_debian() {
-        setups.push(("SwiftShader", vec![("WGPU_BACKEND", "vulkan".into()), ("VK_ICD_FILENAMES", debian::swiftshader()?.into())]));
+        setups.push((
+            "SwiftShader",
+            vec![("WGPU_BACKEND", "vulkan".into()), ("VK_ICD_FILENAMES", debian::swiftshader()?.into())],
+        ));
         setups.push(("wgpu's GL backend", environment(&[("WGPU_BACKEND", "gl")])));
     }
     setups.into_iter().try_for_each(|(name, environment)| test(name, "--test scripts --test gpu", environment))
@@ -107,15 +128,28 @@ fn validation() -> Result<()> {
         eprintln!("this part runs only on Debian, with lavapipe");
         return Ok(());
     }
-    for (targets, environment) in [("--test scripts --test gpu --test lavapipe", main_adapter()), ("--test scripts --test gpu", baseline())] {
+    for (targets, environment) in
+        [("--test scripts --test gpu --test lavapipe", main_adapter()), ("--test scripts --test gpu", baseline())]
+    {
         let mut command = shell::cargo(&format!("{TEST} {targets} -- --quiet --nocapture"));
-        let output = command.envs(environment).envs([("WGPU_VALIDATION", "1"), ("RUST_LOG", "wgpu_hal::vulkan::instance=debug")]).output()?;
+        let output = command
+            .envs(environment)
+            .envs([("WGPU_VALIDATION", "1"), ("RUST_LOG", "wgpu_hal::vulkan::instance=debug")])
+            .output()?;
         let log = String::from_utf8_lossy(&output.stderr);
         print!("{}", String::from_utf8_lossy(&output.stdout));
-        let messages: Vec<&str> = log.lines().filter(|line| line.contains("VALIDATION [") && (line.contains("ERROR") || line.contains("WARN"))).collect();
+        let messages: Vec<&str> = log
+            .lines()
+            .filter(|line| line.contains("VALIDATION [") && (line.contains("ERROR") || line.contains("WARN")))
+            .collect();
         ensure!(output.status.success(), "the tests failed under the validation layers");
         ensure!(log.contains("VK_LAYER_KHRONOS_validation"), "the validation layers did not load");
-        ensure!(messages.is_empty(), "the validation layers gave {} messages, the first: {}", messages.len(), messages[0]);
+        ensure!(
+            messages.is_empty(),
+            "the validation layers gave {} messages, the first: {}",
+            messages.len(),
+            messages[0]
+        );
     }
     Ok(())
 }
@@ -123,7 +157,9 @@ fn validation() -> Result<()> {
 fn examples() -> Result<()> {
     shell::run(&mut shell::cargo(&format!("{TEST} --no-run")))?;
     let (folder, pictures) = (shell::target()?.join("debug/examples"), tempfile::tempdir()?);
-    let run = |mut command: Command| shell::run(command.current_dir(pictures.path()).envs(main_adapter()).env("WGPU_VALIDATION", "0"));
+    let run = |mut command: Command| {
+        shell::run(command.current_dir(pictures.path()).envs(main_adapter()).env("WGPU_VALIDATION", "0"))
+    };
     for example in ["minimal", "occlusion_culling", "lens_flare", "frame_profiler", "particles"] {
         run(shell::command(folder.join(example), ""))?;
     }

@@ -20,7 +20,8 @@ pub enum Profile {
 }
 
 fn has_target() -> bool {
-    shell::output(&mut shell::command("rustc", &format!("--print target-libdir --target {TARGET}"))).is_some_and(|folder| Path::new(&folder).is_dir())
+    shell::output(&mut shell::command("rustc", &format!("--print target-libdir --target {TARGET}")))
+        .is_some_and(|folder| Path::new(&folder).is_dir())
 }
 
 /// A cargo command for the wasm target, and its target directory.
@@ -37,10 +38,18 @@ fn cargo(subcommand: &str) -> Result<(Command, PathBuf)> {
     let folder = shell::target()?.join("debian-wasm");
     let path = std::env::var_os("PATH").unwrap_or_default();
     // Cargo would find rustup's clippy before Debian's.
-    let mut command = shell::command(if subcommand == "clippy" { "/usr/bin/cargo-clippy" } else { "/usr/bin/cargo" }, &arguments);
+    let mut command =
+        shell::command(if subcommand == "clippy" { "/usr/bin/cargo-clippy" } else { "/usr/bin/cargo" }, &arguments);
     command.arg("-Zbuild-std=std,panic_abort").env("CARGO_TARGET_DIR", &folder);
-    command.env("PATH", std::env::join_paths(["/usr/bin".into()].into_iter().chain(std::env::split_paths(&path)))?).env_remove("LD_LIBRARY_PATH");
-    command.envs([("CARGO", "/usr/bin/cargo"), ("RUSTC", "/usr/bin/rustc"), ("RUSTC_BOOTSTRAP", "1"), ("CARGO_TARGET_WASM32_UNKNOWN_UNKNOWN_LINKER", "wasm-ld-22")]);
+    command
+        .env("PATH", std::env::join_paths(["/usr/bin".into()].into_iter().chain(std::env::split_paths(&path)))?)
+        .env_remove("LD_LIBRARY_PATH");
+    command.envs([
+        ("CARGO", "/usr/bin/cargo"),
+        ("RUSTC", "/usr/bin/rustc"),
+        ("RUSTC_BOOTSTRAP", "1"),
+        ("CARGO_TARGET_WASM32_UNKNOWN_UNKNOWN_LINKER", "wasm-ld-22"),
+    ]);
     Ok((command, folder))
 }
 
@@ -60,8 +69,17 @@ pub fn site(program: &str, profile: Profile, page: Vec<u8>) -> Result<Site> {
     let output = tempfile::tempdir()?;
     let mut bindgen = wasm_bindgen_cli_support::Bindgen::new();
     let keeps_names = matches!(profile, Profile::Dev);
-    bindgen.input_path(&input).out_name("app").web(true)?.omit_default_module_path(false).remove_name_section(!keeps_names);
+    bindgen
+        .input_path(&input)
+        .out_name("app")
+        .web(true)?
+        .omit_default_module_path(false)
+        .remove_name_section(!keeps_names);
     bindgen.generate(output.path()).context("wasm-bindgen failed")?;
     let read = |name: &str| std::fs::read(output.path().join(name));
-    Ok(vec![("/", "text/html", page), ("/app.js", "text/javascript", read("app.js")?), ("/app_bg.wasm", "application/wasm", read("app_bg.wasm")?)])
+    Ok(vec![
+        ("/", "text/html", page),
+        ("/app.js", "text/javascript", read("app.js")?),
+        ("/app_bg.wasm", "application/wasm", read("app_bg.wasm")?),
+    ])
 }

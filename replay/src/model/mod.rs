@@ -222,3 +222,32 @@ impl Model {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::runner::take_reply;
+    use crate::{Script, files};
+
+    /// The scripts were checked on real OpenGL, so they vouch for the model.
+    #[test]
+    fn the_model_agrees_with_the_scripts() {
+        let mut compared = 0;
+        for path in files::find(&[concat!(env!("CARGO_MANIFEST_DIR"), "/../tests/scripts").into()]).unwrap() {
+            let script = Script::load(&path).unwrap();
+            let (mut model, mut names) = (Model::new(script.profile), vec![0; script.words.spellings.len()]);
+            for line in &script.lines {
+                let reply = match model.predict(&line.call, &names) {
+                    Ok(reply) => reply,
+                    Err(Refusal::Error(code)) => Reply::Error(code),
+                    Err(Refusal::Unpredictable) => break,
+                };
+                if let Some(result) = take_reply(&line.call, &reply, &mut names, &script.words.spellings) {
+                    assert_eq!(Some(&result), line.expected.as_ref(), "{}:{}", path.display(), line.number);
+                    compared += 1;
+                }
+            }
+        }
+        assert!(compared > 5000);
+    }
+}

@@ -1,0 +1,168 @@
+//! What a steady frame creates and allocates. It is counted on wgpu's noop device, which is quick.
+#![expect(unsafe_code, reason = "allocations can only be counted by a global allocator")]
+
+mod support;
+
+use std::alloc::{GlobalAlloc, Layout, System};
+use std::cell::Cell;
+
+use support::*;
+
+thread_local! {
+    /// This thread's allocations, and the bytes that it holds.
+    static HEAP: Cell<(u64, i64)> = const { Cell::new((0, 0)) };
+}
+
+struct Counting;
+
+// SAFETY: each call goes to the system's allocator as it came.
+unsafe impl GlobalAlloc for Counting {
+    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+        HEAP.set((HEAP.get().0 + 1, HEAP.get().1 + layout.size() as i64));
+        unsafe { System.alloc(layout) }
+    }
+
+    unsafe fn dealloc(&self, pointer: *mut u8, layout: Layout) {
+        HEAP.set((HEAP.get().0, HEAP.get().1 - layout.size() as i64));
+        unsafe { System.dealloc(pointer, layout) }
+    }
+}
+
+#[global_allocator]
+static ALLOCATOR: Counting = Counting;
+
+struct Scene {
+    stage: Stage,
+    gl: Context,
+    vertices: wgpu::Buffer,
+    arguments: wgpu::Buffer,
+    results: wgpu::Buffer,
+    capturing: RenderPipeline,
+    queries: Vec<Query>,
+}
+
+impl Scene {
+    fn new() -> Self {
+        let (device, queue) = wgpu::Device::noop(&wgpu::DeviceDescriptor {
+            required_features: optional_features(),
+            ..Default::default()
+        });
+        let (stage, mut gl) = Stage::new(device, queue, &ContextDescriptor::default());
+        let layout = [FeedbackBufferLayout { stream: 0, outputs: &[Output::Position] }];
+        let capturing = gl
+            .create_feedback_pipeline(
+                &descriptor(&shader(&gl, &[VERTEX, FRAGMENT]), RGBA),
+                &FeedbackDescriptor::new(&layout),
+            )
+            .unwrap();
+        gl.use_program(Some(&capturing)).unwrap();
+        gl.bind_feedback_buffer(0, Some(stage.buffer(&[0u32; 64], Usage::STORAGE).slice(..))).unwrap();
+        Self {
+            vertices: stage.buffer(&rect_vertices([0, 0, 1, 1], 0.5), Usage::VERTEX | Usage::STORAGE),
+            arguments: stage.buffer(&[6u32, 1, 0, 0], Usage::INDIRECT | Usage::COPY_SRC),
+            results: stage.buffer(&[0u32], Usage::COPY_DST),
+            queries: gl.gen_queries(20_004).unwrap(),
+            capturing,
+            stage,
+            gl,
+        }
+    }
+
+    /// Records a frame in which each object has a query, and a conditional draw that is counted.
+    fn record(&mut self, objects: usize) {
+        let (&[time, primitives, samples, _], visible) = self.queries.split_first_chunk().unwrap();
+        let mut pass = self.stage.begin(&mut self.gl);
+        pass.set_vertex_buffer(0, self.vertices.slice(..));
+        pass.begin_query(Target::TimeElapsed, time).unwrap();
+        for &query in &visible[..objects] {
+            pass.draw(0..6, 0..1).unwrap();
+            pass.begin_query(Target::AnySamplesPassed, query).unwrap();
+            pass.draw(0..6, 0..1).unwrap();
+            pass.end_query(Target::AnySamplesPassed).unwrap();
+        }
+        pass.begin_query(Target::PrimitivesGenerated, primitives).unwrap();
+        pass.begin_query(Target::SamplesPassed, samples).unwrap();
+        visible[..objects]
+            .iter()
+            .for_each(|&query| when(&mut pass, query, |pass| pass.draw_indirect(&self.arguments, 0).unwrap()));
+        [Target::SamplesPassed, Target::PrimitivesGenerated, Target::TimeElapsed]
+            .into_iter()
+            .for_each(|target| pass.end_query(target).unwrap());
+        pass.write_query_buffer(samples, QueryParameter::Result, ResultType::U32, &self.results, 0).unwrap();
+    }
+
+    fn frame(&mut self, objects: usize) {
+        self.record(objects);
+        self.gl.flush();
+    }
+}
+
+#[test]
+fn a_steady_frame_creates_nothing() {
+    let mut scene = Scene::new();
+    let mut frame = || {
+        scene.record(100);
+        let mut pass = scene.stage.begin(&mut scene.gl);
+        pass.clear_depth(0.5).unwrap();
+        pass.set_pipeline(&scene.capturing);
+        pass.set_vertex_buffer(0, scene.vertices.slice(..));
+        pass.begin_transform_feedback(Primitive::Triangles).unwrap();
+        pass.draw(0..6, 0..1).unwrap();
+        pass.end_transform_feedback().unwrap();
+        drop(pass);
+        scene.stage.queue.submit(scene.gl.finish());
+        scene.gl.counters().resources_created
+    };
+    let warm = (0..3).map(|_| frame()).last().unwrap();
+    assert!(warm > 0 && (0..200).all(|_| frame() == warm));
+}
+
+#[test]
+fn no_allocation_is_made_for_each_draw() {
+    let [few, many] = [1000, 4000].map(|objects| {
+        let mut scene = Scene::new();
+        (0..4).for_each(|_| scene.frame(objects));
+        let start = HEAP.get().0;
+        scene.record(objects);
+        let recorded = HEAP.get().0;
+        scene.gl.flush();
+        (recorded - start, HEAP.get().0 - recorded)
+    });
+    assert!(few.0 <= 2 && many.0 == few.0, "recording allocated {} and {} times", few.0, many.0);
+    // wgpu's own lists double a few more times for 9000 more draws.
+    assert!(many.1 < few.1 + 100, "flushing allocated {} and {} times", few.1, many.1);
+}
+
+#[test]
+fn memory_is_flat_over_a_hundred_thousand_frames_whose_results_are_never_read() {
+    let Scene { stage, mut gl, queries, .. } = Scene::new();
+    let spanning = queries[1];
+    gl.begin_query(Target::TimeElapsed, spanning).unwrap();
+    let mut run = |frames: u32| {
+        for _ in 0..frames {
+            let fresh = gl.gen_query().unwrap();
+            [queries[0], fresh].into_iter().for_each(|query| gl.query_counter(query, Target::Timestamp).unwrap());
+            gl.delete_query(fresh).unwrap();
+            gl.flush();
+        }
+        (gl.counters().pooled_bytes, HEAP.get().1)
+    };
+    let (early, late) = (run(1000), run(99_000));
+    assert_eq!(early.0, late.0);
+    assert!(late.1 - early.1 < 16_384, "the heap grew by {} bytes", late.1 - early.1);
+    drop(stage);
+}
+
+#[test]
+fn pools_are_proportional_to_the_queries_and_shrink_after_a_spike() {
+    let mut scene = Scene::new();
+    let mut settle = |objects: usize, frames: u32| {
+        (0..frames).for_each(|_| scene.frame(objects));
+        (scene.gl.counters().pooled_bytes, HEAP.get().1)
+    };
+    let (before, spike, after) = (settle(10, 10), settle(20_000, 1), settle(10, 200));
+    assert!(spike.0 > 10 * before.0 && spike.0 - before.0 < 256 * 20_000, "{before:?} {spike:?}");
+    assert_eq!(after.0, before.0);
+    // The results of the spike's queries stay, as their names do.
+    assert!(after.1 - before.1 < 400 * 20_000 && after.1 < spike.1 / 2, "{before:?} {spike:?} {after:?}");
+}
