@@ -40,7 +40,7 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
     if !runs {
         set_word(arguments, 0u);
         set_word(arguments + 1u, 0u);
-    } else if (flags & RESTART) == 0u {
+    } else if (flags & (COUNTED | RESTART)) == COUNTED {
         let vertices = word(arguments);
         count_draw(job, vertices, primitives_in(flags, vertices), word(arguments + 1u));
     }

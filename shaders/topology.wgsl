@@ -6,6 +6,7 @@ const STRIP: u32 = 4u;
 const RESTART: u32 = 8u;
 const NO_FIRST_INSTANCE: u32 = 16u;
 const DISPATCH: u32 = 32u;
+const COUNTED: u32 = 64u;
 
 fn corners_of(flags: u32) -> u32 {
     return max(flags >> 8u, 1u);

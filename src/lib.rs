@@ -55,6 +55,7 @@ mod enums;
 mod error;
 mod feedback;
 mod gpu;
+mod id_map;
 pub mod limits;
 mod pass;
 mod pipeline;

@@ -22,7 +22,9 @@ const SHADER: wgpu::ShaderModuleDescriptor<'static> = wgpu::include_wgsl!("../..
 const WARM_UP_ROUNDS: usize = 3;
 /// Rounds go on until there are this many, and this long has passed.
 const LEAST_ROUNDS: usize = 15;
-const LEAST_TIME: Duration = Duration::from_secs(4);
+const LEAST_TIME: Duration = Duration::from_secs(5);
+/// In each round, a contender runs again and again for this long.
+const TURN_MILLISECONDS: f64 = 20.0;
 
 /// Each workload, and the most that ours may take as a multiple of other contenders.
 const WORKLOADS: [(&str, &[(&str, f64)]); 11] = [
@@ -139,7 +141,12 @@ fn race(field: &mut [(&str, Box<dyn Contender>)]) -> Result<Vec<(f64, f64)>> {
         // Whoever follows another process finds cold caches, so the first two swap places each round.
         for turn in 0..field.len() {
             let index = if turn < 2 && field.len() > 1 { turn ^ (round % 2) } else { turn };
-            times[index].push(field[index].1.time()?);
+            let mut spent = 0.0;
+            while spent < TURN_MILLISECONDS {
+                let time = field[index].1.time()?;
+                times[index].push(time);
+                spent += time;
+            }
         }
     }
     check(field)?;
@@ -165,7 +172,24 @@ fn report_scaling(gpu: &Gpu) -> Result {
     Ok(())
 }
 
+/// Stops glibc from handing freed memory back to the kernel between runs.
+///
+/// Otherwise page faults on Mesa's scene memory are most of the time, and the heap's layout decides
+/// which contender pays them. Every contender gets this, as the OpenGL ones run this program too.
+#[cfg(all(target_os = "linux", target_env = "gnu"))]
+#[expect(unsafe_code, reason = "the allocator is set through a C function")]
+fn keep_freed_memory() {
+    // SAFETY: no other thread exists yet.
+    unsafe {
+        libc::mallopt(libc::M_TRIM_THRESHOLD, i32::MAX);
+        libc::mallopt(libc::M_TOP_PAD, 64 << 20);
+        libc::mallopt(libc::M_MMAP_THRESHOLD, 32 << 20);
+    }
+}
+
 fn main() -> Result {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    keep_freed_memory();
     #[cfg(target_os = "linux")]
     if let [_, flag, driver, workload] = &std::env::args().collect::<Vec<_>>()[..]
         && flag == opengl::CHILD_FLAG

@@ -70,7 +70,7 @@ pub(super) struct CheckedDraw {
 }
 
 impl Context {
-    #[inline]
+    #[inline(always)]
     pub(crate) fn draw(&mut self, call: Call) -> Result<(), Error> {
         let is_unwatched = self.has_plain_pipeline
             && self.counting_seats() == 0

@@ -61,7 +61,13 @@ impl Context {
         }
         let recording = &mut self.recording;
         let Some((pipeline, shadow)) = &draw.raster.pipelines else {
-            return recording.plan.push_work(Op::Draw(call));
+            // A shader that can read its draw's index would see that draws were merged.
+            let may_merge = !self.gpu.capabilities.has(wgpu::Features::SHADER_DRAW_INDEX);
+            return if may_merge {
+                recording.plan.push_merged_draw(call)
+            } else {
+                recording.plan.push_work(Op::Draw(call))
+            };
         };
         let variants = &mut recording.handles.variants;
         let shading = Shading::Variant {
@@ -121,7 +127,7 @@ impl Context {
 
     /// A direct draw as an indirect one, which a kernel zeroes if the condition says so.
     pub(super) fn gated_call(&mut self, direct: Direct, verdict: super::conditions::Verdict) -> Call {
-        let address = self.recording.plan.push_data(direct.words());
+        let address = self.recording.plan.push_arguments(direct);
         let indexed = direct.base_vertex.is_some();
         let job = self.gate_job(address, verdict);
         self.recording.plan.push_draw_job(
@@ -178,7 +184,7 @@ impl Context {
     fn plan_arguments(&mut self, call: Call) -> Address {
         let plan = &mut self.recording.plan;
         match call {
-            Call::Direct(direct) => plan.push_data(direct.words()),
+            Call::Direct(direct) => plan.push_arguments(direct),
             Call::Indirect { count, indexed, .. } => {
                 plan.push_data(std::iter::repeat_n(0, (count * argument_words(indexed)) as usize))
             }
@@ -192,7 +198,7 @@ impl Context {
         let mut job = self.gate_job(0, draw.verdict);
         [job.element_limit, job.instance_limit] = draw.limits;
         job.flags |= match draw.topology.filter(|_| counts) {
-            Some(topology) => topology_flags(topology, indexed),
+            Some(topology) => topology_flags(topology, indexed) | draw_flags::COUNTED,
             None if indexed => draw_flags::INDEXED,
             None => 0,
         };

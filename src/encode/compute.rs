@@ -17,10 +17,10 @@ impl SheetEncoder<'_> {
             .begin_compute_pass(&wgpu::ComputePassDescriptor { label, timestamp_writes })
             .forget_lifetime();
         for position in self.bound.positions() {
-            self.compute_op(&mut pass, self.plan.ops[position as usize]);
+            self.compute_op(&mut pass, self.plan.ops.get(position as usize));
         }
         for position in piece.ops.clone() {
-            let op = self.plan.ops[position];
+            let op = self.plan.ops.get(position);
             self.bound.note(position, &op);
             self.compute_op(&mut pass, op);
         }

@@ -65,12 +65,12 @@ impl SheetEncoder<'_> {
     pub(super) fn replay(&mut self, mut replay: Replay<'_>) {
         let ops = &self.plan.ops;
         for position in self.bound.positions() {
-            self.render_op(&mut replay, &ops[position as usize]);
+            self.render_op(&mut replay, &ops.get(position as usize));
         }
-        let range = replay.piece.ops.clone();
-        for (op, position) in ops[range.clone()].iter().zip(range) {
-            self.bound.note(position, op);
-            self.render_op(&mut replay, op);
+        for position in replay.piece.ops.clone() {
+            let op = ops.get(position);
+            self.bound.note(position, &op);
+            self.render_op(&mut replay, &op);
         }
         if !replay.piece.last {
             (0..self.bound.open_debug_groups()).for_each(|_| replay.pass.pop_debug_group());
@@ -151,7 +151,7 @@ impl SheetEncoder<'_> {
     fn use_callers_pipeline(&self, replay: &mut Replay<'_>) {
         if replay.pipeline != Pipeline::Callers
             && let Some(Op::SetRenderPipeline(id)) =
-                self.bound.get(Key::Pipeline).map(|position| self.plan.ops[position])
+                self.bound.get(Key::Pipeline).map(|position| self.plan.ops.get(position))
             && let Some(pipeline) = self.handles.render_pipelines[id as usize].base()
         {
             replay.pass.set_pipeline(pipeline);
@@ -238,7 +238,7 @@ impl SheetEncoder<'_> {
         self.draw(&mut replay.pass, draw.call);
         for key in replaced {
             match self.bound.get(key) {
-                Some(position) => self.render_op(replay, &self.plan.ops[position]),
+                Some(position) => self.render_op(replay, &self.plan.ops.get(position)),
                 None if key == Key::StencilReference => replay.pass.set_stencil_reference(0),
                 None if key == Key::BlendConstant => replay.pass.set_blend_constant(wgpu::Color::TRANSPARENT),
                 None if key == Key::Viewport => {
@@ -254,7 +254,7 @@ impl SheetEncoder<'_> {
     fn clear_viewport(&self, attachments: &Attachments) -> Option<[u32; 4]> {
         let has_viewport = self.bound.get(Key::Viewport).is_some();
         let [width, height] = attachments.best_size();
-        match self.bound.get(Key::Scissor).map(|position| self.plan.ops[position]) {
+        match self.bound.get(Key::Scissor).map(|position| self.plan.ops.get(position)) {
             // lavapipe lets samples leak past a scissor edge that cuts a primitive, so none is cut.
             Some(Op::SetScissor(area))
                 if area[2] > 0 && area[3] > 0 && (has_viewport || attachments.size.is_some()) =>

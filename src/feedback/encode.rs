@@ -225,7 +225,7 @@ impl SheetEncoder<'_> {
         let pass = self.kernel_pass();
         pass.set_pipeline(&runner.pipeline);
         for position in job.bound.positions() {
-            match plan.ops[position as usize] {
+            match plan.ops.get(position as usize) {
                 Op::SetBindGroup { index, .. } if !job.program.callers_groups.contains(&index) => {}
                 op => handles.bind_in_compute_pass(pass, op),
             }

@@ -3,6 +3,7 @@
 
 mod admit;
 mod fetch;
+mod op_list;
 mod ops;
 pub(crate) mod records;
 mod slots;
@@ -21,6 +22,7 @@ pub(crate) use tally::{Encoding, Parts, Tally, TallyDraw, TallyKind, is_small};
 
 use crate::Error;
 use crate::limits::{MAX_UNSUBMITTED_COMMANDS, MAX_UNSUBMITTED_PASSES};
+use op_list::OpList;
 use records::{DrawJob, WriteJob};
 use stage::Stage;
 
@@ -36,7 +38,7 @@ pub(crate) enum Reader {
 pub(crate) struct Plan {
     pub sheet: u64,
     pub steps: Vec<Step>,
-    pub ops: Vec<Op>,
+    pub ops: OpList,
     pub draws: Vec<SpecialDraw>,
     /// The start of the arena. Word 0 is kept for the address of the counters.
     pub data: Vec<u32>,
@@ -44,6 +46,8 @@ pub(crate) struct Plan {
     pub links: Vec<(Address, Term)>,
     pub slots: PerBank,
     resolved: PerBank,
+    /// Words of `data` that are kept for the arguments of direct draws.
+    argument_room: std::ops::Range<usize>,
     stage: Stage,
     /// Counts up through all sheets, from 1.
     stage_number: u64,
@@ -60,12 +64,13 @@ impl Plan {
         Self {
             sheet: 0,
             steps: Vec::new(),
-            ops: Vec::new(),
+            ops: OpList::default(),
             draws: Vec::new(),
             data: vec![0],
             links: Vec::new(),
             slots: PerBank::default(),
             resolved: PerBank::default(),
+            argument_room: 0..0,
             stage: Stage::default(),
             stage_number: 1,
             previous_conditional_draws: 0,
@@ -122,7 +127,7 @@ impl Plan {
     }
 
     /// Adds a command that the piece must be encoded for.
-    #[inline]
+    #[inline(always)]
     pub fn push_work(&mut self, op: Op) {
         self.stage.has_work = true;
         self.ops.push(op);
@@ -137,6 +142,36 @@ impl Plan {
         let address = self.data.len() as Address;
         self.data.extend(words);
         address
+    }
+
+    /// As [`push_data`](Self::push_data), but next to the last draw's arguments where it can be,
+    /// so that the draws can become one multi-draw.
+    pub fn push_arguments(&mut self, draw: Direct) -> Address {
+        let words = argument_words(draw.base_vertex.is_some()) as usize;
+        if self.argument_room.len() < words {
+            // Room grows with the conditional draws so far, so little of it goes unused.
+            let start = self.data.len();
+            self.data.resize(start + words * (1 + self.stage.conditional_draws as usize).min(256), 0);
+            self.argument_room = start..self.data.len();
+        }
+        let address = self.argument_room.start;
+        self.argument_room.start += words;
+        self.data[address..].iter_mut().zip(draw.words()).for_each(|(slot, word)| *slot = word);
+        address as Address
+    }
+
+    /// Adds a draw, as part of the last one if that has the arguments just before its own.
+    pub fn push_merged_draw(&mut self, call: Call) {
+        if let Call::Arena { address, count, indexed } = call
+            && self.piece.as_ref().is_some_and(|piece| piece.ops.start < self.ops.len())
+            && let Some(Op::Draw(Call::Arena { address: start, count: merged, indexed: was_indexed })) =
+                self.ops.last_mut()
+            && (*start + *merged * argument_words(indexed), *was_indexed) == (address, indexed)
+        {
+            *merged += count;
+        } else {
+            self.push_work(Op::Draw(call));
+        }
     }
 
     pub fn take_slot(&mut self, bank: Bank) -> Term {
@@ -238,6 +273,7 @@ impl Plan {
         self.ops.clear();
         self.draws.clear();
         self.data.truncate(1);
+        self.argument_room = 0..0;
         self.links.clear();
         self.slots = PerBank::default();
         self.resolved = PerBank::default();
@@ -257,7 +293,7 @@ impl Plan {
     /// Gives back the memory of a spike. Call it between sheets.
     pub fn shrink(&mut self) {
         self.steps.shrink_to_fit();
-        self.ops.shrink_to_fit();
+        self.ops = OpList::default();
         self.draws.shrink_to_fit();
         self.data.shrink_to_fit();
         self.links.shrink_to_fit();

@@ -13,13 +13,19 @@ pub(crate) type Address = u32;
 /// A range in one of the recording's lists of words or bytes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Span {
-    pub start: usize,
-    pub len: usize,
+    start: u32,
+    len: u32,
 }
 
 impl Span {
+    #[inline]
+    pub fn new(start: usize, len: usize) -> Self {
+        Self { start: start as u32, len: len as u32 }
+    }
+
+    #[inline]
     pub fn range(self) -> Range<usize> {
-        self.start..self.start + self.len
+        self.start as usize..self.start as usize + self.len as usize
     }
 }
 
@@ -96,6 +102,7 @@ pub(crate) struct Direct {
 }
 
 impl Direct {
+    #[inline]
     pub fn new(elements: Range<u32>, base_vertex: Option<i32>, instances: Range<u32>) -> Self {
         Self {
             count: elements.end.saturating_sub(elements.start),

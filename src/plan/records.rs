@@ -31,6 +31,7 @@ pub(crate) mod draw_flags {
     pub const NO_FIRST_INSTANCE: u32 = 16;
     /// The arguments are those of a dispatch: only the condition applies.
     pub const DISPATCH: u32 = 32;
+    pub const COUNTED: u32 = 64;
 }
 
 /// The [`draw_flags`] that describe a topology.

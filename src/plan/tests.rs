@@ -55,7 +55,10 @@ fn a_slot_opens_only_at_a_draw_and_only_written_slots_are_resolved() {
     plain(&mut plan);
     assert!(plan.is_quiet() && plan.slots == PerBank::default());
     queried(&mut plan);
-    assert_eq!(plan.ops, [DRAW, Op::BeginOcclusion(0), DRAW, Op::EndOcclusion]);
+    assert_eq!(
+        [0, 1, 2, 3].map(|position| plan.ops.get(position)),
+        [DRAW, Op::BeginOcclusion(0), DRAW, Op::EndOcclusion]
+    );
     assert_eq!(finished(plan, true)[1..], [Step::Resolve { bank: Bank::Occlusion, slots: 0..1 }]);
 }
 
@@ -161,6 +164,34 @@ fn arguments_that_lie_close_together_are_fetched_in_one_copy() {
 }
 
 #[test]
+fn conditional_draws_in_a_row_merge_but_not_across_state_or_a_break() {
+    let mut plan = in_pass();
+    for number in 0..1000 {
+        let stage = plan.stage_number();
+        plan.admit(&Needs {
+            after_stage: if number == 900 { stage } else { 0 },
+            ..Needs::new(wgpu::BufferUsages::empty(), Some(Work::default()))
+        });
+        if number == 800 {
+            plan.ops.push(Op::SetStencilReference(1));
+        }
+        let address = plan.push_arguments(Direct::new(0..3, None, 0..1));
+        plan.push_value(0, 0, &[], Reader::BeforePiece);
+        plan.note_conditional_draw();
+        plan.push_merged_draw(Call::Arena { address, count: 1, indexed: false });
+    }
+    let counts = (0..plan.ops.len())
+        .filter_map(|position| if let Op::Draw(call) = plan.ops.get(position) { Some(call.draws()) } else { None });
+    let ends: Vec<u32> = counts
+        .scan(0, |sum, count| {
+            *sum += count;
+            Some(*sum)
+        })
+        .collect();
+    assert!(ends.len() < 20 && [800, 900, 1000].iter().all(|end| ends.contains(end)), "{ends:?}");
+}
+
+#[test]
 fn a_capture_does_not_overtake_what_came_before_its_begin() {
     let mut plan = in_pass();
     plain(&mut plan);
@@ -190,8 +221,10 @@ fn lanes_never_overlap_or_pass_what_an_f16_holds() {
     let (ops, data) = (plan.ops.clone(), plan.data.clone());
     for piece in pieces(plan) {
         // With every layer of every draw on one sample, each lane must read back as its own most.
-        let weights =
-            ops[piece.ops].iter().filter_map(|op| if let Op::SetViewport(values) = op { Some(values) } else { None });
+        let weights = piece
+            .ops
+            .map(|position| ops.get(position))
+            .filter_map(|op| if let Op::SetViewport(values) = op { Some(values) } else { None });
         let texel = weights.fold([0; 4], |sum, values| {
             std::array::from_fn(|channel| sum[channel] + (values[channel] * values[4] * 1024.0) as u32)
         });

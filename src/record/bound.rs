@@ -79,7 +79,7 @@ impl Bound {
                     .immediates
                     .iter_mut()
                     .skip(offset as usize / 4)
-                    .take(bytes.len / 4)
+                    .take(bytes.range().len() / 4)
                     .for_each(|word| *word = position);
             }
             Op::PushDebugGroup(_) => return self.debug_groups.push(position),

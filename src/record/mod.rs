@@ -1,12 +1,15 @@
 //! The commands recorded since the last encode, and the wgpu handles that they name.
 
 mod attachments;
+mod bind_groups;
 mod bound;
 
 use std::sync::Arc;
 
 pub(crate) use attachments::{Attachments, TimestampWrites};
 pub(crate) use bound::{Bound, Key};
+
+use bind_groups::BindGroups;
 
 use crate::RenderPipeline;
 use crate::encode::Sheet;
@@ -31,7 +34,7 @@ pub(crate) struct Handles {
     pub render_pipelines: Vec<RenderPipeline>,
     pub variants: Vec<wgpu::RenderPipeline>,
     pub compute_pipelines: Vec<wgpu::ComputePipeline>,
-    pub bind_groups: Vec<wgpu::BindGroup>,
+    pub bind_groups: BindGroups,
     pub buffers: Vec<wgpu::Buffer>,
     pub bundles: Vec<wgpu::RenderBundle>,
     pub query_sets: Vec<wgpu::QuerySet>,
@@ -66,7 +69,7 @@ fn append<T: Copy>(list: &mut Vec<T>, items: &[T]) -> Span {
     if !items.is_empty() {
         list.extend_from_slice(items);
     }
-    Span { start, len: items.len() }
+    Span::new(start, items.len())
 }
 
 impl Handles {
@@ -93,7 +96,7 @@ impl Handles {
         group: Option<&wgpu::BindGroup>,
         offsets: &[wgpu::DynamicOffset],
     ) -> Op {
-        let group = group.map(|group| push(&mut self.bind_groups, group.clone()));
+        let group = group.map(|group| self.bind_groups.intern(group));
         Op::SetBindGroup { index, group, offsets: append(&mut self.offsets, offsets) }
     }
 
@@ -103,7 +106,7 @@ impl Handles {
 
     pub fn label(&mut self, label: &str) -> Span {
         self.text.push_str(label);
-        Span { start: self.text.len() - label.len(), len: label.len() }
+        Span::new(self.text.len() - label.len(), label.len())
     }
 
     /// Copies a state command here from another sheet's handles.
@@ -200,7 +203,7 @@ impl Recording {
     }
 
     /// Records a command that sets state.
-    #[inline]
+    #[inline(always)]
     pub fn set(&mut self, op: Op) {
         if self.is_pass_open {
             self.bound.note(self.plan.ops.len(), &op);
@@ -211,7 +214,7 @@ impl Recording {
     /// The command that last set `key` in the open pass.
     #[inline]
     pub fn current(&self, key: Key) -> Option<Op> {
-        self.bound.get(key).map(|position| self.plan.ops[position])
+        self.bound.get(key).map(|position| self.plan.ops.get(position))
     }
 
     pub fn pipeline(&self) -> Option<&RenderPipeline> {
@@ -242,7 +245,7 @@ impl Recording {
             .bound
             .positions()
             .iter()
-            .map(|&position| kept.adopt(self.plan.ops[position as usize], &self.handles))
+            .map(|&position| kept.adopt(self.plan.ops.get(position as usize), &self.handles))
             .collect();
         let is_small =
             4 * self.plan.ops.len() < self.plan.ops.capacity() || 4 * self.plan.data.len() < self.plan.data.capacity();

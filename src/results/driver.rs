@@ -8,12 +8,15 @@ use std::time::Duration;
 use super::{Fault, Signal};
 use crate::gpu::{Gpu, lock};
 
-/// Short, as wgpu's GL backend locks every other thread out while it waits.
-const POLL_TIMEOUT: Duration = Duration::from_millis(5);
+/// How long a poll waits when it must not wait for good.
+const SHORT_WAIT: Duration = Duration::from_millis(5);
 
-pub(super) fn poll_until(gpu: &Gpu, signal: &Signal, index: Option<&wgpu::SubmissionIndex>, stop: &AtomicBool) {
-    while signal.get().is_none() && !stop.load(Ordering::Relaxed) {
-        if !gpu.poll(wgpu::PollType::Wait { submission_index: index.cloned(), timeout: Some(POLL_TIMEOUT) }) {
+pub(super) fn poll_until(gpu: &Gpu, signal: &Signal, index: Option<&wgpu::SubmissionIndex>, stop: Option<&AtomicBool>) {
+    // With no index, a poll also waits for later work. wgpu's GL backend locks other threads out meanwhile.
+    let may_block = stop.is_none() && index.is_some() && gpu.capabilities.backend != wgpu::Backend::Gl;
+    let timeout = (!may_block).then_some(SHORT_WAIT);
+    while signal.get().is_none() && !stop.is_some_and(|stop| stop.load(Ordering::Relaxed)) {
+        if !gpu.poll(wgpu::PollType::Wait { submission_index: index.cloned(), timeout }) {
             signal.set(Err(Fault::DeviceLost));
         }
         if signal.get().is_none() {
@@ -39,7 +42,7 @@ impl Driver {
         let stop = Arc::new(AtomicBool::new(false));
         let poll = {
             let (gpu, signal, stop) = (gpu.clone(), signal.clone(), stop.clone());
-            move || poll_until(&gpu, &signal, index.as_ref(), &stop)
+            move || poll_until(&gpu, &signal, index.as_ref(), Some(&stop))
         };
         // With no thread to be had, blocking is better than never finishing.
         let thread =

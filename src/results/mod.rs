@@ -17,11 +17,11 @@ pub(crate) use clock::Clock;
 pub(crate) use flight::{Cargo, Flight, Turn};
 pub(crate) use readback::{Readback, Signal, Stamps};
 pub(crate) use run::{Fault, Run};
-use rustc_hash::FxHashMap;
 
 use crate::encode::Sheet;
 use crate::feedback::Positions;
 use crate::gpu::Gpu;
+use crate::id_map::{self, IdMap};
 use crate::{Error, Target};
 
 /// Identifies a run. Ids are never reused, so a late read-back for a lost run lands nowhere.
@@ -39,7 +39,7 @@ pub(crate) struct Dependents {
 #[derive(Debug)]
 pub(crate) struct Results {
     gpu: Arc<Gpu>,
-    pub runs: FxHashMap<RunId, Run>,
+    pub runs: IdMap<RunId, Run>,
     runs_made: u64,
     pub clock: Clock,
     /// The batch being recorded. They count up from 1.
@@ -56,7 +56,7 @@ impl Results {
     pub fn new(gpu: &Arc<Gpu>) -> Self {
         Self {
             gpu: gpu.clone(),
-            runs: FxHashMap::default(),
+            runs: IdMap::default(),
             runs_made: 0,
             clock: Clock::new(gpu.queue.get_timestamp_period()),
             batch: 1,
@@ -76,9 +76,7 @@ impl Results {
 
     pub fn remove(&mut self, id: RunId) {
         self.runs.remove(&id);
-        if self.runs.capacity() > 1024 + 8 * self.runs.len() {
-            self.runs.shrink_to_fit();
-        }
+        id_map::shrink(&mut self.runs);
     }
 
     pub fn begin_run(&mut self, target: Target) -> RunId {
@@ -183,7 +181,7 @@ impl Results {
             }
             if let Some((signal, index)) = flight.awaited() {
                 waited = true;
-                driver::poll_until(&self.gpu, &signal, index.as_ref(), &Default::default());
+                driver::poll_until(&self.gpu, &signal, index.as_ref(), None);
             }
             self.retire();
         }

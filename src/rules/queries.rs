@@ -2,10 +2,9 @@
 //!
 //! Each `check_*` changes nothing. The change that it guards cannot fail.
 
-use rustc_hash::FxHashMap;
-
 use super::profile::{Profile, Version};
 use crate::error::require;
+use crate::id_map::{self, IdMap};
 use crate::limits::MAX_QUERY_NAMES;
 use crate::{ConditionalMode, Error, Target};
 
@@ -56,7 +55,7 @@ pub(crate) struct Active<R> {
 pub(crate) struct Queries<R> {
     pub version: Version,
     /// A generated name has no object until its first use.
-    names: FxHashMap<u32, Option<Object<R>>>,
+    names: IdMap<u32, Option<Object<R>>>,
     last_name: u32,
     seats: [Option<Active<R>>; Seat::COUNT],
     taken_seats: u32,
@@ -67,7 +66,7 @@ impl<R: Copy> Queries<R> {
     pub fn new(profile: Profile, timer_extension: bool) -> Self {
         Self {
             version: Version { profile, timers: profile.is_desktop() || timer_extension },
-            names: FxHashMap::default(),
+            names: IdMap::default(),
             last_name: 0,
             seats: [None; Seat::COUNT],
             taken_seats: 0,
@@ -95,9 +94,7 @@ impl<R: Copy> Queries<R> {
     /// Frees a name, and returns the result that it held.
     pub fn delete(&mut self, name: u32) -> Option<R> {
         let object = self.names.remove(&name)?;
-        if self.names.capacity() > 1024 + 8 * self.names.len() {
-            self.names.shrink_to_fit();
-        }
+        id_map::shrink(&mut self.names);
         object.map(|object| object.result)
     }
 

@@ -3,7 +3,7 @@
 use std::ffi::OsString;
 use std::process::Command;
 
-use anyhow::{Result, ensure};
+use anyhow::{Context, Result, ensure};
 use clap::ValueEnum;
 
 use crate::{browser, debian, package, shell, wasm};
@@ -67,9 +67,30 @@ fn lint() -> Result<()> {
     shell::run(&mut shell::cargo("fmt --all --check"))?;
     shell::run(&mut shell::cargo("clippy --locked --workspace --all-targets --all-features -- --deny warnings"))?;
     wasm::clippy()?;
+    oldest_rust()?;
     shell::run(
         shell::cargo("doc --locked --workspace --lib --all-features --no-deps").env("RUSTDOCFLAGS", "--deny warnings"),
     )
+}
+
+/// Checks the library on its `rust-version`. Clippy has checked its use of `std` in any case.
+fn oldest_rust() -> Result<()> {
+    let manifest = std::fs::read_to_string(shell::root().join("Cargo.toml"))?;
+    let version = manifest
+        .lines()
+        .find_map(|line| line.strip_prefix("rust-version = "))
+        .context("Cargo.toml has no rust-version")?
+        .trim_matches('"');
+    let rustup = |arguments: String| shell::command("rustup", &arguments);
+    let is_installed = shell::output(&mut rustup(format!("run {version} rustc --version"))).is_some();
+    if !is_installed
+        && shell::run(&mut rustup(format!("toolchain install {version} --profile minimal --no-self-update"))).is_err()
+    {
+        eprintln!("Rust {version} cannot be had here, so the library is not compiled with it");
+        return Ok(());
+    }
+    let mut check = rustup(format!("run {version} cargo check --locked --package wgpu-gl-query --lib --all-features"));
+    shell::run(check.env("CARGO_TARGET_DIR", shell::target()?.join("oldest")))
 }
 
 type Environment = Vec<(&'static str, OsString)>;
