@@ -257,8 +257,7 @@ impl Writer {
 }
 
 fn write_script((profile, steps): &(Profile, Vec<Step>)) -> String {
-    let mut script = Script::default();
-    script.profile = *profile;
+    let script = Script { profile: *profile, ..Script::default() };
     let mut writer = Writer {
         model: Model::new(*profile),
         script,
