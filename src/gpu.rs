@@ -110,7 +110,8 @@ impl Gpu {
         let descriptor = wgpu::BufferDescriptor {
             label: label!("liveness"),
             size: 8,
-            usage: wgpu::BufferUsages::MAP_WRITE,
+            // Mapping alone would give Vulkan a buffer with no usage, which it forbids.
+            usage: wgpu::BufferUsages::MAP_WRITE | wgpu::BufferUsages::COPY_SRC,
             mapped_at_creation: true,
         };
         !self.is_browser()

@@ -143,7 +143,8 @@ fn rust_tests() -> Result<()> {
     setups.into_iter().try_for_each(|(name, environment)| test(name, "--test scripts --test gpu", environment))
 }
 
-/// wgpu turns the layers on, with their synchronization checks, and logs what they say.
+/// wgpu turns the layers on, with their synchronization checks. Without wgpu's debug flag they print
+/// for themselves, and shaders name no source language that Debian's layers are too old to know.
 fn validation() -> Result<()> {
     if !debian::is_debian() {
         eprintln!("this part runs only on Debian, with lavapipe");
@@ -152,25 +153,17 @@ fn validation() -> Result<()> {
     for (targets, environment) in
         [("--test scripts --test gpu --test lavapipe", main_adapter()), ("--test scripts --test gpu", baseline())]
     {
-        let mut command = shell::cargo(&format!("{TEST} {targets} -- --quiet --nocapture"));
-        let output = command
-            .envs(environment)
-            .envs([("WGPU_VALIDATION", "1"), ("RUST_LOG", "wgpu_hal::vulkan::instance=debug")])
-            .output()?;
-        let log = String::from_utf8_lossy(&output.stderr);
-        print!("{}", String::from_utf8_lossy(&output.stdout));
-        let messages: Vec<&str> = log
-            .lines()
-            .filter(|line| line.contains("VALIDATION [") && (line.contains("ERROR") || line.contains("WARN")))
-            .collect();
+        // The layers can crash when threads make and drop devices at once.
+        let mut command = shell::cargo(&format!("{TEST} {targets} -- --quiet --nocapture --test-threads 1"));
+        command.envs(environment).envs([("WGPU_VALIDATION", "1"), ("WGPU_DEBUG", "0"), ("VK_LOADER_DEBUG", "layer")]);
+        let output = command.output()?;
+        let (printed, log) = (String::from_utf8_lossy(&output.stdout), String::from_utf8_lossy(&output.stderr));
+        print!("{printed}");
         ensure!(output.status.success(), "the tests failed under the validation layers");
-        ensure!(log.contains("VK_LAYER_KHRONOS_validation"), "the validation layers did not load");
-        ensure!(
-            messages.is_empty(),
-            "the validation layers gave {} messages, the first: {}",
-            messages.len(),
-            messages[0]
-        );
+        ensure!(log.contains("Insert instance layer \"VK_LAYER_KHRONOS_validation"), "the layers did not load");
+        let kinds = ["Validation Error", "Validation Warning"];
+        let message = printed.lines().chain(log.lines()).find(|line| kinds.iter().any(|kind| line.contains(kind)));
+        ensure!(message.is_none(), "the layers said: {}", message.unwrap_or_default());
     }
     Ok(())
 }
