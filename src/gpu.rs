@@ -105,17 +105,17 @@ impl Gpu {
         complaint.map_or(Ok(created), |complaint| Err(error(complaint.to_string())))
     }
 
+    /// A small mapped buffer, for the sake of what wgpu reports about it.
+    pub fn mapped_stub(&self, label: wgpu::Label<'_>) -> wgpu::Buffer {
+        // Mapping alone would give Vulkan a buffer with no usage, which it forbids.
+        let usage = wgpu::BufferUsages::MAP_WRITE | wgpu::BufferUsages::COPY_SRC;
+        self.device.create_buffer(&wgpu::BufferDescriptor { label, size: 8, usage, mapped_at_creation: true })
+    }
+
     /// Asks whether a native device is lost, at the cost of a buffer. wgpu has no direct way.
     pub fn is_lost(&self) -> bool {
-        let descriptor = wgpu::BufferDescriptor {
-            label: label!("liveness"),
-            size: 8,
-            // Mapping alone would give Vulkan a buffer with no usage, which it forbids.
-            usage: wgpu::BufferUsages::MAP_WRITE | wgpu::BufferUsages::COPY_SRC,
-            mapped_at_creation: true,
-        };
         !self.is_browser()
-            && !self.with_complaint(|| self.device.create_buffer(&descriptor).get_mapped_range_mut(..).is_ok()).0
+            && !self.with_complaint(|| self.mapped_stub(label!("liveness")).get_mapped_range_mut(..).is_ok()).0
     }
 
     /// Lets wgpu run the callbacks of finished work. `false` if the device was lost meanwhile.

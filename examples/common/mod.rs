@@ -73,7 +73,9 @@ pub fn attachment(
     size: [u32; 2],
     sample_count: u32,
 ) -> wgpu::TextureView {
-    let usage = wgpu::TextureUsages::RENDER_ATTACHMENT | wgpu::TextureUsages::COPY_SRC;
+    let mut usage = wgpu::TextureUsages::RENDER_ATTACHMENT;
+    // wgpu's GL backend makes a broken texture if a multisampled one has any other usage.
+    usage.set(wgpu::TextureUsages::COPY_SRC, sample_count == 1 || device.adapter_info().backend != wgpu::Backend::Gl);
     device
         .create_texture(&wgpu::TextureDescriptor { sample_count, ..texture_descriptor(format, size, usage) })
         .create_view(&Default::default())

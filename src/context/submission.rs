@@ -84,13 +84,7 @@ impl Context {
         if let Sealed::Flight(flight) = sealed {
             let tripwire = self.submitter.tripwire.get_or_insert_with(|| {
                 self.gpu.note_created();
-                let usage = wgpu::BufferUsages::MAP_WRITE;
-                self.gpu.device.create_buffer(&wgpu::BufferDescriptor {
-                    label: label!("tripwire"),
-                    size: 8,
-                    usage,
-                    mapped_at_creation: true,
-                })
+                self.gpu.mapped_stub(label!("tripwire"))
             });
             // The sheets stay out of their pools for as long as the commands could still run.
             let (turn, sheets): (_, Vec<_>) = (flight.turn.clone(), flight.sheets().cloned().collect());
