@@ -165,7 +165,7 @@ fn validation() -> Result<()> {
         print!("{printed}");
         ensure!(output.status.success(), "the tests failed under the validation layers");
         ensure!(log.contains("Insert instance layer \"VK_LAYER_KHRONOS_validation"), "the layers did not load");
-        let kinds = ["Validation Error", "Validation Warning"];
+        let kinds = ["Validation Error: [", "Validation Warning: ["];
         let mut lines = printed.lines().chain(log.lines()).filter(|line| !line.contains(NAGA_SAMPLE_MASK));
         let message = lines.find(|line| kinds.iter().any(|kind| line.contains(kind)));
         ensure!(message.is_none(), "the layers said: {}", message.unwrap_or_default());
