@@ -123,7 +123,7 @@ fn baseline() -> Environment {
 fn rust_tests() -> Result<()> {
     let test = |name: &str, targets: &str, environment: Environment| {
         eprintln!("\n---- {name}");
-        shell::run(shell::cargo(&format!("{TEST} {targets} -- --quiet")).envs(environment).env("WGPU_VALIDATION", "0"))
+        shell::run(shell::cargo(&format!("{TEST} {targets} -- --quiet")).envs(environment))
     };
     // The `lavapipe` and `opengl` tests need Mesa's drivers.
     if debian::is_debian() {
@@ -157,7 +157,6 @@ fn validation() -> Result<()> {
     for (targets, environment) in
         [("--test scripts --test gpu --test lavapipe", main_adapter()), ("--test scripts --test gpu", baseline())]
     {
-        // One thread keeps the messages whole, and in the order of the tests.
         let mut command = shell::cargo(&format!("{TEST} {targets} -- --quiet --nocapture --test-threads 1"));
         command.envs(environment).envs([("WGPU_VALIDATION", "1"), ("WGPU_DEBUG", "0"), ("VK_LOADER_DEBUG", "layer")]);
         let output = command.output()?;
@@ -176,9 +175,7 @@ fn validation() -> Result<()> {
 fn examples() -> Result<()> {
     shell::run(&mut shell::cargo(&format!("{TEST} --no-run")))?;
     let (folder, pictures) = (shell::target()?.join("debug/examples"), tempfile::tempdir()?);
-    let run = |mut command: Command| {
-        shell::run(command.current_dir(pictures.path()).envs(main_adapter()).env("WGPU_VALIDATION", "0"))
-    };
+    let run = |mut command: Command| shell::run(command.current_dir(pictures.path()).envs(main_adapter()));
     for example in ["minimal", "occlusion_culling", "lens_flare", "frame_profiler", "particles"] {
         run(shell::command(folder.join(example), ""))?;
     }
