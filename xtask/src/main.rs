@@ -9,7 +9,7 @@ mod shell;
 mod suite;
 mod wasm;
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use anyhow::{Result, ensure};
@@ -56,15 +56,23 @@ fn main() -> Result<()> {
     }
 }
 
-fn demo(output: &std::path::Path) -> Result<()> {
-    let mut command: Command = shell::cargo("run --release --example occlusion_culling --");
-    command.arg(output);
-    let status = command.status()?;
-    if status.code() == Some(NO_ADAPTER) && debian::is_debian() {
-        eprintln!("No GPU adapter was found, so lavapipe, Mesa's software Vulkan driver, will stand in.");
-        debian::install(debian::LAVAPIPE)?;
-        return shell::run(&mut command);
+fn demo(output: &Path) -> Result<()> {
+    let command = || -> Command {
+        let mut command = shell::cargo("run --release --example occlusion_culling --");
+        command.arg(output);
+        command
+    };
+    // Debian often has a software OpenGL and no Vulkan. That is an adapter, but a slow one with no statistics.
+    if debian::is_debian() && std::env::var_os("WGPU_BACKEND").is_none() {
+        let status = command().env("WGPU_BACKEND", "vulkan").status()?;
+        if status.code() != Some(NO_ADAPTER) {
+            ensure!(status.success(), "the demo failed");
+            return Ok(());
+        }
+        eprintln!("No Vulkan adapter was found, so lavapipe, Mesa's software driver, will stand in.");
+        if let Err(error) = debian::install(debian::LAVAPIPE) {
+            eprintln!("lavapipe could not be installed, so any other adapter is tried: {error}");
+        }
     }
-    ensure!(status.success(), "the demo failed");
-    Ok(())
+    shell::run(&mut command())
 }
