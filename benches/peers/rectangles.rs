@@ -117,14 +117,7 @@ impl ByHand {
         let usage = BufferUsages::QUERY_RESOLVE | BufferUsages::COPY_SRC | BufferUsages::STORAGE | BufferUsages::VERTEX;
         let resolved = common::buffer(device, &vec![0u8; bytes], usage);
         let arguments = common::buffer(device, &vec![[0u32; 4]; count], BufferUsages::STORAGE | BufferUsages::INDIRECT);
-        let kernel = device.create_compute_pipeline(&wgpu::ComputePipelineDescriptor {
-            label: None,
-            layout: None,
-            module: &module,
-            entry_point: None,
-            compilation_options: Default::default(),
-            cache: None,
-        });
+        let kernel = common::kernel(device, &module);
         let group = common::bind_buffers(device, &kernel.get_bind_group_layout(0), &[&resolved, &arguments]);
         Self {
             gpu: gpu.clone(),

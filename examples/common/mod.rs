@@ -36,6 +36,18 @@ pub fn buffer<T: bytemuck::Pod>(device: &wgpu::Device, contents: &[T], usage: wg
     })
 }
 
+/// A pipeline of the module's only compute entry point, with a derived layout.
+pub fn kernel(device: &wgpu::Device, module: &wgpu::ShaderModule) -> wgpu::ComputePipeline {
+    device.create_compute_pipeline(&wgpu::ComputePipelineDescriptor {
+        label: None,
+        layout: None,
+        module,
+        entry_point: None,
+        compilation_options: Default::default(),
+        cache: None,
+    })
+}
+
 /// A bind group of whole buffers, at bindings 0 and up.
 pub fn bind_buffers(
     device: &wgpu::Device,

@@ -4,10 +4,6 @@ use pollster::block_on;
 
 use crate::support::*;
 
-fn counted(stage: &Stage, gl: &mut Context, width: u32) -> Query {
-    measure(&mut stage.begin(gl), Target::SamplesPassed, |pass| stage.rect(pass, [0, 0, width, 1], 0.5))
-}
-
 fn assert_fails(gl: &mut Context, query: Query, error: Error) {
     assert_eq!(block_on(gl.result_async(query)), Err(error.clone()));
     assert_eq!(gl.result(query), Err(error.clone()));
@@ -56,9 +52,7 @@ fn commands_that_are_overtaken_fail_with_all_that_built_on_them() {
     let (stage, mut gl) = open();
     let first = counted(&stage, &mut gl, 3);
     let held = gl.finish();
-    let dependent = measure(&mut stage.begin(&mut gl), Target::SamplesPassed, |pass| {
-        when(pass, first, |pass| stage.rect(pass, [0, 0, 5, 1], 0.5))
-    });
+    let dependent = counted_when(&stage, &mut gl, first, 5);
     gl.flush();
     assert_works(&stage, &mut gl);
     stage.queue.submit(held);

@@ -4,10 +4,6 @@ use pollster::block_on;
 
 use crate::support::*;
 
-fn counted(stage: &Stage, gl: &mut Context, width: u32) -> Query {
-    measure(&mut stage.begin(gl), Target::SamplesPassed, |pass| stage.rect(pass, [0, 0, width, 1], 0.5))
-}
-
 fn poll(gl: &mut Context, query: Query) -> u64 {
     std::iter::repeat_with(|| gl.try_result(query).unwrap()).flatten().next().unwrap()
 }
@@ -31,9 +27,7 @@ fn a_caller_can_submit_for_itself() {
     let (stage, mut gl) = open();
     let first = counted(&stage, &mut gl, 3);
     let early = gl.finish();
-    let second = measure(&mut stage.begin(&mut gl), Target::SamplesPassed, |pass| {
-        when(pass, first, |pass| stage.rect(pass, [0, 0, 5, 1], 0.5))
-    });
+    let second = counted_when(&stage, &mut gl, first, 5);
     let late = gl.finish();
     let future = gl.result_async(second);
     assert_eq!(gl.try_result(first), Ok(None));

@@ -175,18 +175,22 @@ impl Stage {
             label: None,
             source: wgpu::ShaderSource::Wgsl(source.into()),
         });
-        let descriptor = wgpu::ComputePipelineDescriptor {
-            label: None,
-            layout: None,
-            module: &module,
-            entry_point: None,
-            compilation_options: Default::default(),
-            cache: None,
-        };
-        self.device.create_compute_pipeline(&descriptor)
+        common::kernel(&self.device, &module)
     }
 
     pub fn is_gl(&self) -> bool {
         self.device.adapter_info().backend == wgpu::Backend::Gl
     }
+}
+
+/// Counts the samples of a row of `width` pixels, in a pass of its own.
+pub fn counted(stage: &Stage, gl: &mut Context, width: u32) -> Query {
+    measure(&mut stage.begin(gl), Target::SamplesPassed, |pass| stage.rect(pass, [0, 0, width, 1], 0.5))
+}
+
+/// The same, with the row drawn on a condition.
+pub fn counted_when(stage: &Stage, gl: &mut Context, condition: Query, width: u32) -> Query {
+    measure(&mut stage.begin(gl), Target::SamplesPassed, |pass| {
+        when(pass, condition, |pass| stage.rect(pass, [0, 0, width, 1], 0.5))
+    })
 }
