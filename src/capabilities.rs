@@ -10,7 +10,10 @@ const COSTS: [(Features, &str); 6] = [
     (Features::TIMESTAMP_QUERY_INSIDE_ENCODERS, "a timer that borders no pass costs a small compute pass"),
     (Features::TIMESTAMP_QUERY_INSIDE_PASSES, "a timer between two draws breaks the pass"),
     (Features::PIPELINE_STATISTICS_QUERY, "shader invocation and clipping statistics have 0 counter bits and read 0"),
-    (Features::INDIRECT_FIRST_INSTANCE, "a skipped draw with a first instance is discarded vertex by vertex"),
+    (
+        Features::INDIRECT_FIRST_INSTANCE,
+        "a conditional draw with a first instance binds its instance buffers again, and may need a variant",
+    ),
     (
         Features::FLOAT32_BLENDABLE,
         "emulated sample counting breaks the pass every 27,000 primitives, not every 16 million",

@@ -277,7 +277,7 @@ pub enum Unsupported {
     /// The backend cannot count this many samples a pixel.
     #[error("this backend cannot count {0} samples a pixel")]
     SampleCount(u32),
-    /// A conditional draw has a first instance, and the pipeline has no room for the other route.
+    /// A conditional draw has a first instance, and the pipeline has no room to tell its shader so.
     #[error(
         "a conditional draw with a first instance needs INDIRECT_FIRST_INSTANCE, or a free vertex buffer slot and attribute"
     )]

@@ -90,12 +90,7 @@ impl Gpu {
         let outer = self.device.push_error_scope(wgpu::ErrorFilter::Validation);
         let inner = self.device.push_error_scope(wgpu::ErrorFilter::Internal);
         let value = work();
-        let [internal, validation] = [inner, outer].map(|scope| {
-            match std::pin::pin!(scope.pop()).poll(&mut Context::from_waker(Waker::noop())) {
-                Poll::Ready(complaint) => complaint,
-                Poll::Pending => None,
-            }
-        });
+        let [internal, validation] = [inner, outer].map(|scope| now(scope.pop()).flatten());
         (value, internal.or(validation))
     }
 
@@ -103,6 +98,15 @@ impl Gpu {
     pub fn checked<T>(&self, error: impl FnOnce(String) -> Error, create: impl FnOnce() -> T) -> Result<T, Error> {
         let (created, complaint) = self.with_complaint(create);
         complaint.map_or(Ok(created), |complaint| Err(error(complaint.to_string())))
+    }
+
+    /// Makes a shader module. wgpu's complaint about one only says where to ask for the cause.
+    pub fn shader_module(&self, descriptor: wgpu::ShaderModuleDescriptor<'_>) -> Result<wgpu::ShaderModule, Error> {
+        let (module, complaint) = self.with_complaint(|| self.device.create_shader_module(descriptor));
+        let Some(complaint) = complaint else { return Ok(module) };
+        let messages = now(module.get_compilation_info()).map(|info| info.messages).unwrap_or_default();
+        let causes: Vec<String> = messages.into_iter().map(|message| message.message).collect();
+        Err(Error::Shader(if causes.is_empty() { complaint.to_string() } else { causes.join("\n") }))
     }
 
     /// A small mapped buffer, for the sake of what wgpu reports about it.
@@ -133,6 +137,14 @@ impl Gpu {
             }
             Err(panic) => std::panic::resume_unwind(panic),
         }
+    }
+}
+
+/// The output of a future that is ready, as wgpu's are outside a browser.
+fn now<T>(future: impl Future<Output = T>) -> Option<T> {
+    match std::pin::pin!(future).poll(&mut Context::from_waker(Waker::noop())) {
+        Poll::Ready(output) => Some(output),
+        Poll::Pending => None,
     }
 }
 

@@ -9,6 +9,7 @@ use crate::feedback::FeedbackWork;
 use crate::pipeline::{Details, Role, Variant};
 use crate::plan::{Call, Indices, Needs, Op, Parts, Slice, TallyKind, TallyUse, Term, Work, argument_words, is_small};
 use crate::record::Attachments;
+use crate::rewrite::ExtraInput;
 use crate::rules::Seat;
 use crate::{BufferRole, Context, Error, RenderPipeline, Target, Unsupported};
 
@@ -22,13 +23,17 @@ pub(super) struct InputTargets {
     pub vertices: &'static [Target],
 }
 
-/// How a vertex gate skips a draw.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum GateUse {
-    /// It reads the arguments that a kernel has zeroed.
-    Arguments,
-    /// It reads the condition's occlusion slot, so no kernel runs at all.
-    Slot(Term),
+/// How a draw whose condition is pending is skipped.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(super) enum Skipping {
+    /// It becomes an indirect draw, whose arguments a kernel zeroes.
+    #[default]
+    Indirect,
+    /// The same, where an indirect draw must start at instance 0. Its instance buffers are bound further
+    /// on, and a shader that reads its instance index gets the first from the vertex buffer in `slot`.
+    FromInstanceZero { slot: Option<u32> },
+    /// It stays direct. A vertex gate reads the condition's occlusion slot, so no kernel runs at all.
+    VertexGate { slot: u32, term: Term },
 }
 
 /// How a draw's samples are counted in a tally.
@@ -46,7 +51,7 @@ pub(super) struct Counted {
 #[derive(Debug, Default)]
 pub(super) struct Raster {
     pub counted: Option<Counted>,
-    pub gate: Option<(u32, GateUse)>,
+    pub skipping: Skipping,
     /// The variants for the pass and its shadow. Absent if the caller's own pipeline serves.
     pub pipelines: Option<(wgpu::RenderPipeline, Option<wgpu::RenderPipeline>)>,
     pub statistics: &'static [Target],
@@ -317,19 +322,23 @@ impl Context {
         }
         let mut variant = Variant { hidden: is_hidden, ..Variant::default() };
         if draw.verdict.is_pending() && !draw.has_geometry {
-            variant.gate = self.check_gate(draw, pipeline, work, variant)?;
+            (draw.raster.skipping, variant.extra) = self.check_skipping(draw, pipeline, work, variant)?;
         }
 
         let (mut variant, shadow) =
             draw.raster.counted.map_or((variant, None), |counted| variant.counting(counted.kind));
+        // Each draw of a multi-draw with a geometry stage is admitted by itself, and may come after a break.
+        let is_one_part = !draw.has_geometry || draw.call.draws() == 1;
         if draw.raster.counted.is_none()
+            && is_one_part
             && let Some(kind) = self.recording.plan.idle_tally(&draw.needs)
             && pipeline.details().is_some_and(|details| details.traits.attachable().contains(&kind.encoding))
         {
             variant.tally = Some((kind.encoding, Role::Idle));
             draw.needs.work = Some(Work { tally: TallyUse::Idle, ..work });
         }
-        if variant != Variant::default() || shadow.is_some() || draw.has_geometry {
+        let is_special = shadow.is_some() || draw.has_geometry || draw.raster.skipping != Skipping::Indirect;
+        if is_special || variant != Variant::default() {
             draw.raster.pipelines =
                 Some((pipeline.variant(variant)?, shadow.map(|shadow| pipeline.variant(shadow)).transpose()?));
         }
@@ -385,22 +394,25 @@ impl Context {
         require(is_whole, || Unsupported::DepthCopy("their texture has several layers or mip levels"))
     }
 
-    /// Decides whether a pending draw stays direct, behind a vertex gate. Returns the variant's gate.
-    fn check_gate(
+    /// Decides how a pending draw is skipped, and what its vertex shader must read for that.
+    fn check_skipping(
         &self,
-        draw: &mut CheckedDraw,
+        draw: &CheckedDraw,
         pipeline: &RenderPipeline,
         work: Work,
         variant: Variant,
-    ) -> Result<Option<bool>, Error> {
-        let Some(direct) = draw.call.direct() else { return Ok(None) };
+    ) -> Result<(Skipping, Option<ExtraInput>), Error> {
+        let Some(direct) = draw.call.direct() else { return Ok((Skipping::Indirect, None)) };
         let room = pipeline.details().and_then(|details| details.traits.gate);
         let is_cut = draw.raster.counted.is_some_and(|counted| counted.parts.is_some());
         if (direct.first_instance != 0 || (is_cut && direct.instances > 1))
             && !self.capabilities().has(Features::INDIRECT_FIRST_INSTANCE)
         {
-            draw.raster.gate = Some((room.ok_or(Unsupported::FirstInstance)?.slot, GateUse::Arguments));
-            return Ok(Some(false));
+            if !pipeline.details().ok_or(Unsupported::FirstInstance)?.traits.reads_instance_index {
+                return Ok((Skipping::FromInstanceZero { slot: None }, None));
+            }
+            let slot = Some(room.ok_or(Unsupported::FirstInstance)?.slot);
+            return Ok((Skipping::FromInstanceZero { slot }, Some(ExtraInput::FirstInstance)));
         }
         let is_simple = draw.input.is_none()
             && draw.feedback.is_none()
@@ -411,11 +423,11 @@ impl Context {
             && u64::from(direct.count) * u64::from(direct.instances) <= GATED_VERTICES
             && self.recording.plan.is_alternating(draw.verdict.stage())
             && let Some((term, inverted)) = self.sole_condition_term()
-            && pipeline.variant(Variant { gate: Some(inverted), ..variant }).is_ok()
+            && let extra = Some(ExtraInput::Gate { inverted })
+            && pipeline.variant(Variant { extra, ..variant }).is_ok()
         {
-            draw.raster.gate = Some((room.slot, GateUse::Slot(term)));
-            return Ok(Some(inverted));
+            return Ok((Skipping::VertexGate { slot: room.slot, term }, extra));
         }
-        Ok(None)
+        Ok((Skipping::Indirect, None))
     }
 }

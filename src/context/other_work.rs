@@ -101,7 +101,7 @@ impl Context {
         let shading = Shading::Clear { aspect, value: plan.push_data(value), stencil };
         let quad = Direct::new(0..4, None, 0..1);
         let call = if verdict.is_pending() { self.gated_call(quad, verdict) } else { Call::Direct(quad) };
-        self.recording.plan.push_special(SpecialDraw { call, shading, gate: None, weight: None });
+        self.recording.plan.push_special(SpecialDraw { call, shading, extra: None, first_instance: 0, weight: None });
         Ok(())
     }
 

@@ -1,10 +1,10 @@
 //! Adds a checked draw to the plan. Nothing here can fail.
 
-use super::check_draw::{CheckedDraw, GateUse};
+use super::check_draw::{CheckedDraw, Skipping};
 use crate::plan::records::{DrawJob, draw_flags, topology_flags};
 use crate::plan::{
-    Address, Call, Direct, GateSource, Op, Place, Reader, Shading, Sources, SpecialDraw, TallyDraw, TallyUse,
-    VertexGate, Work, argument_words,
+    Address, Call, Direct, ExtraBuffer, ExtraSource, Op, Place, Reader, Shading, Sources, SpecialDraw, TallyDraw,
+    TallyUse, Work, argument_words,
 };
 use crate::record::intern;
 use crate::rules::Seat;
@@ -39,22 +39,23 @@ impl Context {
         let indexed = draw.call.is_indexed();
         let is_rasterized = draw.needs.work.is_some();
         let mut geometry_job = None;
-        let call = match (part, address, &draw.feedback) {
-            (Part::Draw(index), Some(address), Some(work)) => {
+        let direct = if let Part::Range(direct) = part { Some(direct) } else { draw.call.direct() };
+        let mut first_instance = 0;
+        let call = match (part, address, &draw.feedback, direct) {
+            (Part::Draw(index), Some(address), Some(work), _) => {
                 let (job, call) =
                     self.plan_feedback(work, address + index * argument_words(indexed), draw.indices, is_rasterized);
                 geometry_job = Some(job);
                 call
             }
-            (Part::Range(direct), ..) if draw.verdict.is_pending() && draw.raster.gate.is_none() => {
-                self.gated_call(direct, draw.verdict)
+            (.., Some(direct)) if !draw.verdict.is_pending() => Call::Direct(direct),
+            (.., Some(direct)) if matches!(draw.raster.skipping, Skipping::FromInstanceZero { .. }) => {
+                first_instance = direct.first_instance;
+                self.gated_call(Direct { first_instance: 0, ..direct }, draw.verdict)
             }
-            (Part::Range(direct), ..) => Call::Direct(direct),
-            _ if draw.call.direct().is_some() && (draw.raster.gate.is_some() || !draw.verdict.is_pending()) => {
-                draw.call
-            }
-            (_, Some(address), _) => Call::Arena { address, count: draw.call.draws(), indexed },
-            (_, None, _) => draw.call,
+            (Part::Range(direct), ..) => self.gated_call(direct, draw.verdict),
+            (_, Some(address), ..) => Call::Arena { address, count: draw.call.draws(), indexed },
+            (_, None, ..) => draw.call,
         };
         if !is_rasterized {
             return;
@@ -75,15 +76,18 @@ impl Context {
             shadow: shadow.as_ref().map(|shadow| intern(variants, shadow)),
             geometry_job,
         };
-        let gate = draw.raster.gate.map(|(slot, usage)| match usage {
-            GateUse::Arguments => VertexGate { slot, source: GateSource::Data(address.unwrap_or(0)) },
-            GateUse::Slot(term) => {
+        let extra = match draw.raster.skipping {
+            Skipping::Indirect | Skipping::FromInstanceZero { slot: None } => None,
+            Skipping::FromInstanceZero { slot: Some(slot) } => {
+                Some(ExtraBuffer { slot, source: ExtraSource::Data(recording.plan.push_data([first_instance, 0])) })
+            }
+            Skipping::VertexGate { slot, term } => {
                 recording.plan.read(term, Reader::BeforePiece);
                 recording.plan.note_conditional_draw();
-                VertexGate { slot, source: GateSource::Cell(term.bank, term.cell) }
+                Some(ExtraBuffer { slot, source: ExtraSource::Cell(term.bank, term.cell) })
             }
-        });
-        recording.plan.push_special(SpecialDraw { call, shading, gate, weight });
+        };
+        recording.plan.push_special(SpecialDraw { call, shading, extra, first_instance, weight });
         if draw.has_geometry {
             recording.plan.close_statistics();
         }
@@ -140,7 +144,8 @@ impl Context {
 
     /// Counts, gates and captures the whole draw. Returns its arguments, if they are in the arena.
     fn plan_input(&mut self, draw: &CheckedDraw) -> Option<Address> {
-        let is_gated = draw.verdict.is_pending() && !matches!(draw.raster.gate, Some((_, GateUse::Slot(_))));
+        let is_gated =
+            draw.verdict.is_pending() && (draw.raster.skipping == Skipping::Indirect || draw.feedback.is_some());
         let restarts = draw.call.is_indexed() && draw.topology.is_some_and(|topology| topology.strip);
         let counted_by_cpu = draw.call.direct().filter(|_| !draw.verdict.is_pending() && !restarts);
         if let (Some(targets), Some(direct), Some(topology)) = (draw.input, counted_by_cpu, draw.topology) {

@@ -2,7 +2,8 @@
 
 use super::clear::ClearKey;
 use super::{PassTimestamps, SheetEncoder};
-use crate::plan::{Bank, Call, ClearAspect, GateSource, Grid, Id, Op, Piece, Shading, SpecialDraw};
+use crate::RenderPipeline;
+use crate::plan::{Bank, Call, ClearAspect, ExtraSource, Grid, Id, Op, Piece, Shading, Slice, SpecialDraw};
 use crate::record::{Attachments, Key};
 
 /// A wgpu pass that a piece is being replayed into.
@@ -147,12 +148,22 @@ impl SheetEncoder<'_> {
         }
     }
 
+    /// The command that last set `key`.
+    fn current(&self, key: Key) -> Option<Op> {
+        self.bound.get(key).map(|position| self.plan.ops.get(position))
+    }
+
+    fn callers_pipeline(&self) -> Option<&RenderPipeline> {
+        match self.current(Key::Pipeline)? {
+            Op::SetRenderPipeline(id) => Some(&self.handles.render_pipelines[id as usize]),
+            _ => None,
+        }
+    }
+
     #[inline(always)]
     fn use_callers_pipeline(&self, replay: &mut Replay<'_>) {
         if replay.pipeline != Pipeline::Callers
-            && let Some(Op::SetRenderPipeline(id)) =
-                self.bound.get(Key::Pipeline).map(|position| self.plan.ops.get(position))
-            && let Some(pipeline) = self.handles.render_pipelines[id as usize].base()
+            && let Some(pipeline) = self.callers_pipeline().and_then(RenderPipeline::base)
         {
             replay.pass.set_pipeline(pipeline);
             replay.pipeline = Pipeline::Callers;
@@ -222,39 +233,73 @@ impl SheetEncoder<'_> {
                 }
             }
         }
-        if let Some(gate) = draw.gate {
-            let offset = match gate.source {
-                GateSource::Data(address) => 4 * u64::from(address),
-                GateSource::Cell(bank, cell) => 8 * u64::from(self.sheet().layout.cell(bank, cell)),
+        if let Some(extra) = draw.extra {
+            let offset = match extra.source {
+                ExtraSource::Data(address) => 4 * u64::from(address),
+                ExtraSource::Cell(bank, cell) => 8 * u64::from(self.sheet().layout.cell(bank, cell)),
             };
-            replay.pass.set_vertex_buffer(gate.slot, self.sheet().arena.slice(offset..offset + 8));
-            replaced.push(Key::VertexBuffer(gate.slot));
+            replay.pass.set_vertex_buffer(extra.slot, self.sheet().arena.slice(offset..offset + 8));
+            replaced.push(Key::VertexBuffer(extra.slot));
         }
-        if let Some(weight) = draw.weight {
+        if draw.first_instance != 0 {
+            for (slot, slice) in self.instance_buffers_from(draw.first_instance) {
+                replay.pass.set_vertex_buffer(slot, self.handles.buffer_slice(slice));
+                replaced.push(Key::VertexBuffer(slot));
+            }
+        }
+        // The real pass that follows a shadow has no tally, and may blend with the caller's constant.
+        let has_tally = replay.piece.tally.is_some_and(|tally| tally.kind.shadow == replay.is_shadow);
+        if let Some(weight) = draw.weight.filter(|_| has_tally) {
             let [r, g, b, a] = weight.map(f64::from);
             replay.pass.set_blend_constant(wgpu::Color { r, g, b, a });
             replaced.push(Key::BlendConstant);
         }
         self.draw(&mut replay.pass, draw.call);
         for key in replaced {
-            match self.bound.get(key) {
-                Some(position) => self.render_op(replay, &self.plan.ops.get(position)),
-                None if key == Key::StencilReference => replay.pass.set_stencil_reference(0),
-                None if key == Key::BlendConstant => replay.pass.set_blend_constant(wgpu::Color::TRANSPARENT),
-                None if key == Key::Viewport => {
-                    let [width, height] = replay.attachments.best_size();
-                    set_viewport(&mut replay.pass, [0, 0, width, height]);
-                }
-                None => {}
-            }
+            self.restore(replay, key);
         }
+    }
+
+    /// Gives one part of the pass's state back to the caller.
+    fn restore(&mut self, replay: &mut Replay<'_>, key: Key) {
+        if let Some(op) = self.current(key) {
+            return self.render_op(replay, &op);
+        }
+        let pass = &mut replay.pass;
+        match key {
+            Key::StencilReference => pass.set_stencil_reference(0),
+            Key::BlendConstant => pass.set_blend_constant(wgpu::Color::TRANSPARENT),
+            Key::Viewport => {
+                let [width, height] = replay.attachments.best_size();
+                set_viewport(pass, [0, 0, width, height]);
+            }
+            // A draw that lacks its buffer must be refused, and not read ours.
+            Key::VertexBuffer(slot) => pass.set_vertex_buffer(slot, None),
+            Key::BindGroup(index) => pass.set_bind_group(index, None, &[]),
+            Key::Scissor | Key::Pipeline | Key::IndexBuffer => {}
+        }
+    }
+
+    /// The caller's buffers that step by instance, without their first `instances` elements.
+    fn instance_buffers_from(&self, instances: u32) -> impl Iterator<Item = (u32, Slice)> {
+        let layouts = self.callers_pipeline().and_then(RenderPipeline::details).into_iter();
+        let stepping = layouts
+            .flat_map(|details| &details.vertex_layouts)
+            .filter(|(_, layout)| layout.step_mode == wgpu::VertexStepMode::Instance && !layout.attributes.is_empty());
+        stepping.filter_map(move |&(slot, ref layout)| match self.current(Key::VertexBuffer(slot))? {
+            Op::SetVertexBuffer { slice: Some(slice), .. } => {
+                let passed = layout.stride * u64::from(instances);
+                Some((slot, Slice { offset: slice.offset + passed, size: slice.size.checked_sub(passed)?, ..slice }))
+            }
+            _ => None,
+        })
     }
 
     /// The viewport for a clear, which ignores the caller's. `None` if the default one serves.
     fn clear_viewport(&self, attachments: &Attachments) -> Option<[u32; 4]> {
         let has_viewport = self.bound.get(Key::Viewport).is_some();
         let [width, height] = attachments.best_size();
-        match self.bound.get(Key::Scissor).map(|position| self.plan.ops.get(position)) {
+        match self.current(Key::Scissor) {
             // lavapipe lets samples leak past a scissor edge that cuts a primitive, so none is cut.
             Some(Op::SetScissor(area))
                 if area[2] > 0 && area[3] > 0 && (has_viewport || attachments.size.is_some()) =>

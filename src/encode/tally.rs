@@ -6,14 +6,11 @@ use super::render::{Pipeline, Replay};
 use super::{Kernel, Lease, SheetEncoder, Target, TargetKey};
 use crate::Capabilities;
 use crate::gpu::{Gpu, label, wgsl};
-use crate::plan::{Encoding, Piece, Tally};
+use crate::plan::{Encoding, Piece, Tally, ULP_START};
 use crate::record::Attachments;
 
 /// Target 0 of a shadow pass. Nothing is written to it, but alpha-to-coverage reads its alpha.
 pub(crate) const SHADOW_FORMAT: TextureFormat = TextureFormat::Rgba8Unorm;
-
-/// Where [`Encoding::Ulp`] starts. Twin: `shaders/tally_single.wgsl`.
-const ULP_START: f64 = 32768.0;
 
 /// The texels that one workgroup sums. Twin: `shaders/tally.wgsl`.
 const BLOCK: [u32; 2] = [64, 64];
@@ -61,7 +58,7 @@ impl TallyTextures {
     }
 
     pub fn attachment(&self) -> wgpu::RenderPassColorAttachment<'_> {
-        let start = if self.tally.kind.encoding == Encoding::Ulp { ULP_START } else { 0.0 };
+        let start = if self.tally.kind.encoding == Encoding::Ulp { f64::from(ULP_START) } else { 0.0 };
         attachment(
             &self.target.view,
             LoadOp::Clear(wgpu::Color { r: start, g: start, b: start, a: start }),

@@ -1,22 +1,15 @@
-//! Turns the caller's vertex shader and geometry function into WGSL that kernels can call.
-//!
-//! Every name that the kernels could meet is replaced first, so none of the caller's text is
-//! ever spliced into a shader.
+//! Makes the caller's vertex shader and geometry function callable from the library's kernels.
 
 use naga::{Expression, Function, Handle, Module, Span, Statement, Type, TypeInner};
 
 use crate::error::require;
 use crate::pipeline::{Source, Stage};
-use crate::rewrite::{self, Varying};
+use crate::rewrite::{self, Links, Varying, find_function};
 use crate::rules::Topology;
 use crate::{Error, GeometryState, Primitive};
 
 const EMIT_VERTEX: &str = "emit_vertex";
 const END_PRIMITIVE: &str = "end_primitive";
-
-fn find_function(module: &Module, name: &str) -> Option<Handle<Function>> {
-    module.functions.iter().find(|(_, function)| function.name.as_deref() == Some(name)).map(|(handle, _)| handle)
-}
 
 fn is_u32(module: &Module, argument: &naga::FunctionArgument) -> bool {
     module.types[argument.ty].inner == TypeInner::Scalar(naga::Scalar::U32)
@@ -63,12 +56,11 @@ pub(super) struct Argument {
     pub varyings: Vec<Varying>,
 }
 
-/// The caller's functions as WGSL, with what is needed to call them.
-///
-/// The vertex shader is `caller_vertex`, and the geometry function `caller_geometry`.
+/// The caller's functions, with what is needed to call them.
 pub(super) struct CallersCode {
-    pub text: String,
     pub module: Module,
+    /// The kernels' stubs are `caller_vertex`, `caller_geometry` and `reset_private_variables`.
+    pub links: Links,
     pub arguments: Vec<Argument>,
     /// The vertex shader's result, and the vertex that is captured and rasterized.
     pub shaded: Handle<Type>,
@@ -101,42 +93,36 @@ impl CallersCode {
         });
         let arguments = arguments.collect();
 
-        rename(&mut module, geometry, geometry.map(|_| emitted));
-        rewrite::demote(&mut module, vertex, "caller_vertex");
-        let mut text = rewrite::to_wgsl(&module)?;
-        for stub in [EMIT_VERTEX, END_PRIMITIVE] {
-            text = text.replacen(&format!("\nfn {stub}("), &format!("\nfn caller_{stub}("), 1);
+        let mut links = Links::default();
+        if let Some(geometry) = geometry {
+            let stubs = [EMIT_VERTEX, END_PRIMITIVE].map(|name| Some((name, find_function(&module, name)?)));
+            links.to_library.extend(stubs.into_iter().flatten());
+            links
+                .to_caller
+                .extend([("caller_geometry", geometry), ("reset_private_variables", add_reset(&mut module))]);
         }
+        links.to_caller.push(("caller_vertex", rewrite::demote(&mut module, vertex, "vertex_shader")));
         let takes_primitive_id = geometry.is_some_and(|function| module.functions[function].arguments.len() == 2);
-        Ok(Self { text, module, arguments, shaded, emitted, outputs, takes_primitive_id })
-    }
-
-    /// How WGSL spells a struct, scalar or vector type.
-    pub fn type_name(&self, ty: Handle<Type>) -> String {
-        let scalar_name = |scalar: naga::Scalar| format!("{}{}", kind_letter(scalar.kind), 8 * scalar.width);
-        match self.module.types[ty].inner {
-            TypeInner::Scalar(scalar) => scalar_name(scalar),
-            TypeInner::Vector { size, scalar } => format!("vec{}<{}>", size as u8, scalar_name(scalar)),
-            _ => struct_name(ty),
-        }
+        Ok(Self { module, links, arguments, shaded, emitted, outputs, takes_primitive_id })
     }
 }
 
-pub(super) fn kind_letter(kind: naga::ScalarKind) -> char {
-    match kind {
-        naga::ScalarKind::Sint => 'i',
-        naga::ScalarKind::Uint => 'u',
-        _ => 'f',
+/// Adds a function that gives each private variable its first value.
+///
+/// A thread of a geometry stage runs several shaders in turn, and each expects variables of its own.
+fn add_reset(module: &mut Module) -> Handle<Function> {
+    let mut function = Function { name: Some("reset_private_variables".to_owned()), ..Function::default() };
+    let private = module.global_variables.iter().filter(|(_, variable)| variable.space == naga::AddressSpace::Private);
+    for (handle, &naga::GlobalVariable { ty, init, .. }) in private {
+        let first_value = init.map_or(Expression::ZeroValue(ty), |init| {
+            Expression::Constant(module.constants.append(naga::Constant { name: None, ty, init }, Span::UNDEFINED))
+        });
+        let [pointer, value] = [Expression::GlobalVariable(handle), first_value]
+            .map(|expression| function.expressions.append(expression, Span::UNDEFINED));
+        function.body.push(Statement::Store { pointer, value }, Span::UNDEFINED);
     }
-}
-
-// These end in a letter, as naga adds an underscore to a name that ends in a digit.
-fn struct_name(ty: Handle<Type>) -> String {
-    format!("Caller{}Struct", ty.index())
-}
-
-pub(super) fn member_name(index: u32) -> String {
-    format!("m{index}th")
+    function.body.push(Statement::Return { value: None }, Span::UNDEFINED);
+    module.functions.append(function, Span::UNDEFINED)
 }
 
 fn emitted_type(module: &Module) -> Result<Handle<Type>, Error> {
@@ -155,45 +141,4 @@ fn emitted_type(module: &Module) -> Result<Handle<Type>, Error> {
                 "`fn emit_vertex(stream: u32, vertex: SomeStruct) {}`, and may call `fn end_primitive(stream: u32) {}`";
             Error::Shader(format!("the geometry function must call {stubs}"))
         })
-}
-
-/// Names everything at module scope anew. Only the struct that is `rasterized` keeps its bindings.
-fn rename(module: &mut Module, geometry: Option<Handle<Function>>, rasterized: Option<Handle<Type>>) {
-    let item = || Some("caller_item".to_owned());
-    module.constants.iter_mut().for_each(|(_, constant)| constant.name = constant.name.as_ref().and_then(|_| item()));
-    module.global_variables.iter_mut().for_each(|(_, global)| global.name = item());
-    for (handle, function) in module.functions.iter_mut() {
-        if Some(handle) == geometry {
-            function.name = Some("caller_geometry".to_owned());
-        } else if geometry.is_none() || !matches!(function.name.as_deref(), Some(EMIT_VERTEX | END_PRIMITIVE)) {
-            function.name = item();
-        }
-    }
-    let special = &module.special_types;
-    let is_built_in = |handle: Handle<Type>| {
-        special
-            .predeclared_types
-            .values()
-            .chain(&special.ray_desc)
-            .chain(&special.ray_intersection)
-            .any(|&built_in| built_in == handle)
-    };
-    let types: Vec<(Handle<Type>, Type)> = module
-        .types
-        .iter()
-        .filter(|&(handle, _)| !is_built_in(handle))
-        .map(|(handle, ty)| (handle, ty.clone()))
-        .collect();
-    for (handle, mut ty) in types {
-        if let TypeInner::Struct { members, .. } = &mut ty.inner {
-            for (member, index) in members.iter_mut().zip(0..) {
-                member.name = Some(member_name(index));
-                member.binding = member.binding.take().filter(|_| Some(handle) == rasterized);
-            }
-            ty.name = Some(struct_name(handle));
-            if module.types.get(&ty).is_none() {
-                module.types.replace(handle, ty);
-            }
-        }
-    }
 }

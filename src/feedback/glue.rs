@@ -1,15 +1,16 @@
 //! Generates the few functions that join the caller's code to the kernels in `shaders/feedback/`.
 //!
-//! Only numbers, and names that `callers_code` chose, are written into them.
+//! They are WGSL, which calls stubs of the caller's functions until it is linked with the real ones.
+//! Only numbers are written into it, never the caller's text.
 
-use naga::{BuiltIn, TypeInner};
+use naga::{BuiltIn, Handle, Module, Type, TypeInner};
 
 use super::attributes::{self, Kind};
-use super::callers_code::{CallersCode, kind_letter, member_name};
+use super::callers_code::CallersCode;
 use crate::error::require;
 use crate::gpu::wgsl;
 use crate::pipeline::{VertexLayout, parse_wgsl};
-use crate::rewrite::Varying;
+use crate::rewrite::{Varying, link};
 use crate::rules::Topology;
 use crate::{Error, FeedbackDescriptor, Output};
 
@@ -30,6 +31,7 @@ pub(crate) enum Entry {
 
 /// The generated parts of a program's shaders.
 pub(crate) struct Glue {
+    code: CallersCode,
     shared: String,
     store: String,
     /// For each source binding, the vertex buffer slots that it holds.
@@ -50,32 +52,21 @@ impl Glue {
     ) -> Result<Self, Error> {
         let code = CallersCode::new(module, descriptor.geometry.is_some())?;
         let mut fetcher = Fetcher { code: &code, layouts, max_sources, sources: Vec::new() };
-        let shade = fetcher.shade()?;
+        let shade = fetcher.shade(descriptor.geometry.is_some())?;
+        let sources = fetcher.sources;
         let output = descriptor.geometry.map_or(topology.primitive, |geometry| geometry.output);
         let mut shared = vec![
-            code.text.clone(),
+            stubs(&code),
             format!("const GROUP = {group}u;\nconst OUTPUT_CORNERS = {}u;", output.corners()),
-            format!(
-                "alias Shaded = {};\nalias Emitted = {};",
-                code.type_name(code.shaded),
-                code.type_name(code.emitted)
-            ),
-            source_word(fetcher.sources.len()),
+            source_word(sources.len()),
             shade,
         ];
         if let Some(geometry) = descriptor.geometry {
-            let inputs: Vec<String> =
-                (0..topology.corners()).map(|corner| format!("input_vertex(input, {corner}u)")).collect();
-            let array = format!("array<{}, {}>", code.type_name(code.shaded), topology.corners());
-            let id = if code.takes_primitive_id { ", id" } else { "" };
             shared.push(format!("const MAX_VERTICES = {}u;", geometry.max_vertices));
-            shared.push(format!(
-                "fn run_geometry(input: u32, id: u32) {{ caller_geometry({array}({}){id}); }}",
-                inputs.join(", ")
-            ));
+            shared.push(run_geometry(topology.corners(), code.takes_primitive_id));
         }
         let (store, strides) = store_vertex(&code, descriptor)?;
-        Ok(Self { shared: shared.join("\n"), store, sources: fetcher.sources, strides })
+        Ok(Self { code, shared: shared.join("\n"), store, sources, strides })
     }
 
     pub fn module(&self, entry: Entry) -> Result<naga::Module, Error> {
@@ -97,8 +88,74 @@ impl Glue {
                 ("", wgsl!("feedback/geometry", "feedback/table", "feedback/geometry_table", "feedback/geometry_draw"))
             }
         };
-        parse_wgsl(&[&*self.shared, store, common, kernel].join("\n"))
+        let library = parse_wgsl(&[&*self.shared, store, common, kernel].join("\n"))?;
+        link(self.code.module.clone(), &library, &self.code.links)
     }
+}
+
+fn kind_letter(kind: naga::ScalarKind) -> char {
+    match kind {
+        naga::ScalarKind::Sint => 'i',
+        naga::ScalarKind::Uint => 'u',
+        _ => 'f',
+    }
+}
+
+/// How the glue spells a scalar or vector type of the caller's.
+fn number_type(module: &Module, ty: Handle<Type>) -> Option<String> {
+    let (size, scalar) = module.types[ty].inner.vector_size_and_scalar()?;
+    let name = format!("{}{}", kind_letter(scalar.kind), 8 * scalar.width);
+    (scalar != naga::Scalar::BOOL)
+        .then(|| size.map_or_else(|| name.clone(), |size| format!("vec{}<{name}>", size as u8)))
+}
+
+/// How the glue spells a scalar, vector or struct type of the caller's.
+fn type_name(module: &Module, ty: Handle<Type>) -> String {
+    number_type(module, ty).unwrap_or_else(|| format!("Caller{}", ty.index()))
+}
+
+/// Declares `caller_vertex`, and the structs that stand for the caller's until they are linked.
+fn stubs(code: &CallersCode) -> String {
+    let module = &code.module;
+    let mut types: Vec<Handle<Type>> = code.arguments.iter().map(|argument| argument.ty).collect();
+    let parameters: Vec<String> = types
+        .iter()
+        .zip(0..)
+        .map(|(&ty, index): (_, u32)| format!("argument_{index}: {}", type_name(module, ty)))
+        .collect();
+    types.extend([code.shaded, code.emitted]);
+    types.sort_unstable();
+    types.dedup();
+
+    let mut text = "enable f16, wgpu_f64, wgpu_int16;\n".to_owned();
+    for ty in types {
+        if let TypeInner::Struct { members, .. } = &module.types[ty].inner {
+            // The glue touches only scalars and vectors, so any type will do for other members.
+            let members = members.iter().enumerate().map(|(index, member)| {
+                format!("member_{index}: {},", number_type(module, member.ty).as_deref().unwrap_or("u32"))
+            });
+            text += &format!("struct {} {{ {} }}\n", type_name(module, ty), members.collect::<String>());
+        }
+    }
+    text += &format!("alias Shaded = {};\n", type_name(module, code.shaded));
+    text += &format!("alias Emitted = {};\n", type_name(module, code.emitted));
+    text + &format!("fn caller_vertex({}) -> Shaded {{ return Shaded(); }}", parameters.join(", "))
+}
+
+/// Writes `run_geometry`, and the stubs that only a geometry stage has.
+fn run_geometry(corners: u32, takes_primitive_id: bool) -> String {
+    let vertices: Vec<String> = (0..corners).map(|corner| format!("input_vertex(input, {corner}u)")).collect();
+    let (parameter, argument) = if takes_primitive_id { ("id: u32", "id") } else { ("", "") };
+    format!(
+        "fn reset_private_variables() {{}}
+        fn caller_geometry(vertices: array<Shaded, {corners}>, {parameter}) {{}}
+        fn run_geometry(input: u32, id: u32) {{
+            let vertices = array({});
+            reset_private_variables();
+            caller_geometry(vertices, {argument});
+        }}",
+        vertices.join(", ")
+    )
 }
 
 fn source_word(sources: usize) -> String {
@@ -125,14 +182,16 @@ struct Fetcher<'a> {
 }
 
 impl Fetcher<'_> {
-    fn shade(&mut self) -> Result<String, Error> {
+    fn shade(&mut self, has_geometry: bool) -> Result<String, Error> {
         let mut arguments = Vec::new();
         for argument in &self.code.arguments {
             let values = argument.varyings.iter().map(|varying| self.input(varying)).collect::<Result<Vec<_>, _>>()?;
-            arguments.push(format!("{}({})", self.code.type_name(argument.ty), values.join(", ")));
+            arguments.push(format!("{}({})", type_name(&self.code.module, argument.ty), values.join(", ")));
         }
+        // Without a geometry stage, a thread shades only one vertex.
+        let reset = if has_geometry { "reset_private_variables();" } else { "" };
         Ok(format!(
-            "fn shade(vertex: u32, instance: u32) -> Shaded {{ return caller_vertex({}); }}",
+            "fn shade(vertex: u32, instance: u32) -> Shaded {{ {reset} return caller_vertex({}); }}",
             arguments.join(", ")
         ))
     }
@@ -144,7 +203,7 @@ impl Fetcher<'_> {
             (_, Some(BuiltIn::InstanceIndex)) => "instance".to_owned(),
             (_, other) => return Err(Error::Shader(format!("a captured vertex shader cannot read {other:?}"))),
         };
-        Ok(format!("{}({value})", self.code.type_name(varying.ty)))
+        Ok(format!("{}({value})", type_name(&self.code.module, varying.ty)))
     }
 
     fn attribute(&mut self, location: u32, ty: &TypeInner) -> Result<String, Error> {
@@ -165,10 +224,6 @@ impl Fetcher<'_> {
             Kind::Unorm | Kind::Snorm | Kind::Float => 'f',
         };
         require(letter == kind_letter(scalar.kind), || problem("has another type than its attribute"))?;
-        require(
-            layout.stride.is_multiple_of(4) && attribute.offset.is_multiple_of(attribute.format.size().min(4)),
-            || problem("is misaligned"),
-        )?;
         let element = if layout.step_mode == wgpu::VertexStepMode::Instance { "instance" } else { "vertex" };
         let format = format!(
             "Attribute({slot}, {}, {}, {}, {}, vec4u({x}, {y}, {z}, {w}))",
@@ -229,7 +284,7 @@ fn components(code: &CallersCode, output: Output<'_>) -> Result<Vec<String>, Err
         Output::Skip(_) => false,
     });
     let varying = varying.ok_or_else(|| Error::Shader(format!("the shader has no output {output:?} to capture")))?;
-    let value = varying.member.map_or_else(|| "vertex".to_owned(), |index| format!("vertex.{}", member_name(index)));
+    let value = varying.member.map_or_else(|| "vertex".to_owned(), |index| format!("vertex.member_{index}"));
     match code.module.types[varying.ty].inner.vector_size_and_scalar().filter(|(_, scalar)| scalar.width == 4) {
         Some((None, _)) => Ok(vec![value]),
         Some((Some(size), _)) => Ok((0..size as u8).map(|component| format!("{value}[{component}]")).collect()),

@@ -18,6 +18,7 @@ use wgpu::{PrimitiveTopology, ShaderStages};
 use crate::encode::Kernel;
 use crate::feedback::Program;
 use crate::gpu::{Gpu, lock};
+use crate::rewrite::ExtraInput;
 use crate::rules::Topology;
 use crate::{Error, FeedbackDescriptor, Primitive, Target};
 
@@ -151,13 +152,15 @@ impl RenderPipeline {
         let counts = which != Variants::Conditions
             && [Target::SamplesPassed, Target::AnySamplesPassed].iter().any(|&target| capabilities.emulates(target));
         let gate = traits.gate.filter(|_| which != Variants::SampleCounting && !self.has_geometry());
-        let gates_first_instance = gate.is_some() && !capabilities.has(wgpu::Features::INDIRECT_FIRST_INSTANCE);
+        let adds_first_instance =
+            gate.is_some() && traits.reads_instance_index && !capabilities.has(wgpu::Features::INDIRECT_FIRST_INSTANCE);
+        let with_extra = |extra: ExtraInput| Variant { extra: Some(extra), ..Variant::default() };
 
         let mut starts = vec![Variant::default()];
-        starts.extend(gates_first_instance.then_some(Variant { gate: Some(false), ..Variant::default() }));
+        starts.extend(adds_first_instance.then(|| with_extra(ExtraInput::FirstInstance)));
         let mut wanted = starts.clone();
         if gate.is_some_and(|gate| gate.is_invariant) {
-            wanted.extend([false, true].map(|inverted| Variant { gate: Some(inverted), ..Variant::default() }));
+            wanted.extend([false, true].map(|inverted| with_extra(ExtraInput::Gate { inverted })));
         }
         for start in starts {
             if counts {

@@ -83,11 +83,11 @@ fn parse(source: &wgpu::ShaderSource<'_>) -> Result<naga::Module, Error> {
 /// Hands a rewritten module to wgpu.
 pub(crate) fn compile(gpu: &Gpu, label: wgpu::Label<'_>, module: naga::Module) -> Result<wgpu::ShaderModule, Error> {
     let source = if gpu.is_browser() {
-        wgpu::ShaderSource::Wgsl(rewrite::to_wgsl(&module)?.into())
+        wgpu::ShaderSource::Wgsl(rewrite::to_wgsl(module)?.into())
     } else {
         wgpu::ShaderSource::Naga(std::borrow::Cow::Owned(module))
     };
-    gpu.checked(Error::Shader, || gpu.device.create_shader_module(wgpu::ShaderModuleDescriptor { label, source }))
+    gpu.shader_module(wgpu::ShaderModuleDescriptor { label, source })
 }
 
 /// The sources of one context's live shader modules.
@@ -97,8 +97,14 @@ pub(crate) struct Shaders(Arc<Sources>);
 impl Shaders {
     pub fn create(&self, gpu: &Gpu, descriptor: wgpu::ShaderModuleDescriptor<'_>) -> Result<ShaderModule, Error> {
         let module = parse(&descriptor.source)?;
-        // wgpu goes first, as its complaints quote the source.
-        let raw = gpu.checked(Error::Shader, || gpu.device.create_shader_module(descriptor))?;
+        // In a browser wgpu would write the WGSL itself, and lose the layout or panic.
+        let is_translated = gpu.is_browser() && !matches!(descriptor.source, wgpu::ShaderSource::Wgsl(_));
+        // wgpu goes before our own validation, as its complaints quote the source.
+        let raw = if is_translated {
+            compile(gpu, descriptor.label, module.clone())?
+        } else {
+            gpu.shader_module(descriptor)?
+        };
         let source = Source::new(module)?;
         lock(&self.0).insert(raw.clone(), source);
         Ok(ShaderModule(Arc::new(Registration { raw, sources: Arc::downgrade(&self.0) })))
@@ -173,9 +179,24 @@ impl Stage {
         globals.filter(|(_, _, uses)| !uses.is_empty())
     }
 
-    pub fn has_side_effects(&self) -> bool {
-        self.globals()
-            .any(|(_, global, uses)| global.binding.is_some() && uses.intersects(GlobalUse::WRITE | GlobalUse::ATOMIC))
+    /// The buffers and textures that the stage may write.
+    pub fn written(&self) -> impl Iterator<Item = naga::ResourceBinding> {
+        let module = &self.source.module;
+        let is_writable_texture = |ty: naga::Handle<naga::Type>| {
+            matches!(module.types[ty].inner, naga::TypeInner::Image { class: naga::ImageClass::Storage { access, .. }, .. }
+                if access != naga::StorageAccess::LOAD)
+        };
+        // naga does not see a store to a texture that a function was given as an argument.
+        let mut arguments = module.functions.iter().flat_map(|(_, function)| &function.arguments);
+        let passes_textures = arguments.any(|argument| is_writable_texture(argument.ty));
+        let written = self.globals().filter(move |(_, global, uses)| {
+            uses.intersects(GlobalUse::WRITE | GlobalUse::ATOMIC) || (passes_textures && is_writable_texture(global.ty))
+        });
+        written.filter_map(|(_, global, _)| global.binding)
+    }
+
+    pub fn reads(&self, built_in: naga::BuiltIn) -> bool {
+        self.inputs().iter().any(|input| input.built_in() == Some(built_in))
     }
 
     pub fn immediate_size(&self) -> u32 {

@@ -8,7 +8,7 @@ use crate::encode::tally_target;
 use crate::plan::{Encoding, TallyKind};
 use crate::{Capabilities, Error, Unsupported};
 
-/// Where a vertex gate's attribute can go.
+/// Where a variant's extra attribute can go.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct GateRoom {
     pub slot: u32,
@@ -26,6 +26,7 @@ pub(crate) struct Traits {
     pub writes_depth_stencil: bool,
     /// Cutting an instance in two would change what the fragment shader sees.
     pub reads_primitive_index: bool,
+    pub reads_instance_index: bool,
     /// How often one primitive can cover one sample.
     pub layers_per_primitive: u64,
     pub gate: Option<GateRoom>,
@@ -52,14 +53,14 @@ impl Traits {
         let uses_constant =
             blend_factors(recipe).any(|factor| matches!(factor, BlendFactor::Constant | BlendFactor::OneMinusConstant));
         let can_pack = large_tally.shadow || (attachable.contains(&Encoding::Packed) && !uses_constant);
-        let mut fragment_inputs = recipe.fragment.iter().flat_map(Stage::inputs);
         Self {
             reads: reads(recipe),
-            has_vertex_side_effects: recipe.vertex.has_side_effects(),
+            has_vertex_side_effects: recipe.vertex.written().next().is_some(),
             writes_depth_stencil: recipe.depth_stencil.as_ref().is_some_and(|state| {
                 !(state.is_depth_read_only() && state.is_stencil_read_only(recipe.primitive.cull_mode))
             }),
-            reads_primitive_index: fragment_inputs.any(|input| input.built_in() == Some(BuiltIn::PrimitiveIndex)),
+            reads_primitive_index: recipe.fragment.as_ref().is_some_and(|stage| stage.reads(BuiltIn::PrimitiveIndex)),
+            reads_instance_index: recipe.vertex.reads(BuiltIn::InstanceIndex),
             layers_per_primitive: if recipe.primitive.polygon_mode == wgpu::PolygonMode::Fill { 1 } else { 3 },
             gate: gate_room(&capabilities.limits, recipe),
             small_tally: if can_pack { TallyKind { encoding: Encoding::Packed, ..large_tally } } else { large_tally },

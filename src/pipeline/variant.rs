@@ -6,12 +6,9 @@ use super::traits::deciding_fragment;
 use super::{Recipe, Stage, Traits, VertexLayout};
 use crate::encode::{SHADOW_FORMAT, tally_target};
 use crate::gpu::Gpu;
-use crate::plan::{Encoding, TallyKind};
-use crate::rewrite::{FragmentEdit, Gate, Keep, VertexEdit, remove_side_effects};
+use crate::plan::{Encoding, TallyKind, ULP_STEP};
+use crate::rewrite::{ExtraInput, FragmentEdit, Keep, VertexEdit, remove_side_effects};
 use crate::{Error, Unsupported};
-
-/// The largest `f16` below 1.
-const ULP_STEP: f32 = 1.0 - 1.0 / 2048.0;
 
 /// What a variant does with a tally.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -28,8 +25,8 @@ pub(crate) enum Role {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Variant {
     pub tally: Option<(Encoding, Role)>,
-    /// Present for a vertex gate: whether it is inverted.
-    pub gate: Option<bool>,
+    /// What its vertex shader reads from one more attribute.
+    pub extra: Option<ExtraInput>,
     pub hidden: bool,
 }
 
@@ -55,8 +52,11 @@ impl Variant {
 
     pub(super) fn create(self, gpu: &Gpu, original: &Recipe, traits: &Traits) -> Result<wgpu::RenderPipeline, Error> {
         let mut recipe = original.clone();
-        self.edit_vertex(gpu, &mut recipe, traits)?;
-        self.edit_fragment(gpu, &mut recipe)?;
+        // A shadow repeats the draw, so it must not write these again.
+        let unwritten: Vec<naga::ResourceBinding> =
+            original.stages().filter(|_| self.is_shadow()).flat_map(Stage::written).collect();
+        self.edit_vertex(gpu, &mut recipe, traits, &unwritten)?;
+        self.edit_fragment(gpu, &mut recipe, &unwritten)?;
         recipe.create(gpu)
     }
 
@@ -64,9 +64,15 @@ impl Variant {
         matches!(self.tally, Some((_, Role::Shadow)))
     }
 
-    fn edit_vertex(self, gpu: &Gpu, recipe: &mut Recipe, traits: &Traits) -> Result<(), Error> {
-        let mut edit = VertexEdit { gate: None, hidden: self.hidden };
-        if let Some(inverted) = self.gate {
+    fn edit_vertex(
+        self,
+        gpu: &Gpu,
+        recipe: &mut Recipe,
+        traits: &Traits,
+        unwritten: &[naga::ResourceBinding],
+    ) -> Result<(), Error> {
+        let mut edit = VertexEdit { extra: None, hidden: self.hidden };
+        if let Some(extra) = self.extra {
             let room = traits.gate.ok_or(Unsupported::FirstInstance)?;
             let attributes = vec![wgpu::VertexAttribute {
                 format: wgpu::VertexFormat::Uint32x2,
@@ -76,18 +82,23 @@ impl Variant {
             recipe.buffers.resize(recipe.buffers.len().max(room.slot as usize + 1), None);
             recipe.buffers[room.slot as usize] =
                 Some(VertexLayout { stride: 0, step_mode: wgpu::VertexStepMode::Instance, attributes });
-            edit.gate = Some(Gate { location: room.location, inverted });
+            edit.extra = Some((extra, room.location));
         }
-        let strips = self.is_shadow() && traits.has_vertex_side_effects;
-        if strips || edit != VertexEdit::default() {
-            let module = recipe.vertex.specialize()?;
-            let module = if strips { remove_side_effects(module)? } else { module };
+        let touches_unwritten = recipe
+            .vertex
+            .globals()
+            .any(|(_, global, _)| global.binding.is_some_and(|binding| unwritten.contains(&binding)));
+        if touches_unwritten || edit != VertexEdit::default() {
+            let has_fragment = deciding_fragment(recipe).is_some();
+            let module = remove_side_effects(recipe.vertex.specialize()?, unwritten, |output| {
+                has_fragment || output.built_in().is_some()
+            })?;
             recipe.vertex = Stage::generated(gpu, recipe.label.as_deref(), edit.apply(module))?;
         }
         Ok(())
     }
 
-    fn edit_fragment(self, gpu: &Gpu, recipe: &mut Recipe) -> Result<(), Error> {
+    fn edit_fragment(self, gpu: &Gpu, recipe: &mut Recipe, unwritten: &[naga::ResourceBinding]) -> Result<(), Error> {
         let wgpu::MultisampleState { count, mask, alpha_to_coverage_enabled } = recipe.multisample;
         let masks = gpu.capabilities.workarounds.sample_mask_in_shader && count > 1 && mask.trailing_ones() < count;
         let mut edit =
@@ -121,8 +132,8 @@ impl Variant {
             return Ok(());
         }
         let module = stage.map(|stage| stage.specialize()).transpose()?;
-        let module = if self.is_shadow() { module.map(remove_side_effects).transpose()? } else { module };
-        recipe.fragment = Some(Stage::generated(gpu, recipe.label.as_deref(), edit.apply(module))?);
+        let module = remove_side_effects(edit.apply(module), unwritten, |_| true)?;
+        recipe.fragment = Some(Stage::generated(gpu, recipe.label.as_deref(), module)?);
         Ok(())
     }
 }

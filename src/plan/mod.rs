@@ -18,7 +18,7 @@ pub(crate) use fetch::Sources;
 pub(crate) use ops::*;
 pub(crate) use slots::{Bank, Layout, PerBank, RESOLVE_STEP, SET_SIZE, Term};
 pub(crate) use step::{Jobs, Piece, Step};
-pub(crate) use tally::{Encoding, Parts, Tally, TallyDraw, TallyKind, is_small};
+pub(crate) use tally::{Encoding, Parts, Tally, TallyDraw, TallyKind, ULP_START, ULP_STEP, is_small};
 
 use crate::Error;
 use crate::limits::{MAX_UNSUBMITTED_COMMANDS, MAX_UNSUBMITTED_PASSES};

@@ -237,7 +237,9 @@ pub(crate) enum Op {
 pub(crate) struct SpecialDraw {
     pub call: Call,
     pub shading: Shading,
-    pub gate: Option<VertexGate>,
+    pub extra: Option<ExtraBuffer>,
+    /// The instances to pass over in the caller's vertex buffers, where `call` has to start at 0.
+    pub first_instance: u32,
     /// The blend constant that adds 1 to the draw's lane of a packed tally.
     pub weight: Option<[f32; 4]>,
 }
@@ -259,16 +261,16 @@ pub(crate) enum ClearAspect {
     Stencil { mask: u32 },
 }
 
-/// Two words, bound as a vertex buffer, that tell a gated vertex shader whether to run.
+/// Two words, bound as a vertex buffer, that a variant's vertex shader reads.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct VertexGate {
+pub(crate) struct ExtraBuffer {
     pub slot: u32,
-    pub source: GateSource,
+    pub source: ExtraSource,
 }
 
-/// Where in the arena a vertex gate reads.
+/// Where in the arena those words are.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum GateSource {
+pub(crate) enum ExtraSource {
     Data(Address),
     Cell(Bank, u32),
 }

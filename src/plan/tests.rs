@@ -273,10 +273,10 @@ fn to_half(value: f32, toward_zero: bool) -> f32 {
 #[test]
 fn the_ulp_encoding_counts_whichever_way_a_blender_rounds() {
     for toward_zero in [false, true] {
-        let mut texel = 32768f32;
+        let mut texel = ULP_START;
         for layers in 1..=Encoding::Ulp.capacity() + 1 {
-            texel = to_half(texel * (1.0 - 1.0 / 2048.0), toward_zero);
-            assert_eq!(u64::from((32768f32.to_bits() - texel.to_bits()) >> 13), layers);
+            texel = to_half(texel * ULP_STEP, toward_zero);
+            assert_eq!(u64::from((ULP_START.to_bits() - texel.to_bits()) >> 13), layers);
         }
         assert!(texel / 4.0 >= 1.0 / 16384.0);
     }

@@ -1,11 +1,12 @@
 //! Changes what a fragment shader outputs.
 
 use naga::{
-    BinaryOperator, Binding, Block, BuiltIn, Expression, Handle, Interpolation, Module, Scalar, Span, Statement,
-    StructMember, Type, TypeInner,
+    BinaryOperator, Binding, Block, BuiltIn, Expression, Handle, Interpolation, Literal, MathFunction, Module, Scalar,
+    Span, Statement, StructMember, Type, TypeInner,
 };
 
-use super::{Varying, Wrapper, add_type, location, outputs, varyings};
+use super::wrapper::Wrapper;
+use super::{Varying, add_type, inputs, location, outputs};
 
 /// Which of the shader's colour outputs stay. Depth and sample mask always do.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -34,8 +35,12 @@ impl FragmentEdit {
     pub fn apply(self, module: Option<Module>) -> Module {
         let mut module = module.unwrap_or_else(empty_shader);
         let originals = outputs(&module, &module.entry_points[0].function);
+        let was_per_sample = inputs(&module, &module.entry_points[0].function).iter().any(is_per_sample);
         let mut wrapper = Wrapper::new(&mut module);
         if let Some(mask) = self.sample_mask {
+            if !was_per_sample {
+                centre_position(&module, &mut wrapper);
+            }
             discard_masked_samples(&mut module, &mut wrapper, mask);
         }
         let result = wrapper.call_inner(&module);
@@ -43,14 +48,14 @@ impl FragmentEdit {
         let mut outputs: Vec<Output> = Vec::new();
         for varying in originals {
             if let (Some(binding), Some(base)) = (self.kept_binding(&varying), result) {
-                let value =
-                    varying.member.map_or(base, |index| wrapper.expression(Expression::AccessIndex { base, index }));
-                outputs.push((binding, varying.ty, value));
+                outputs.push((binding, varying.ty, wrapper.member(base, varying.member)));
             }
         }
         if let Some((index, value)) = self.tally {
             let ty = add_type(&mut module, TypeInner::Vector { size: naga::VectorSize::Quad, scalar: Scalar::F32 });
-            outputs.push((location(index, Interpolation::Perspective), ty, wrapper.splat(value)));
+            let value = wrapper.literal(Literal::F32(value));
+            let value = wrapper.expression(Expression::Splat { size: naga::VectorSize::Quad, value });
+            outputs.push((location(index, Interpolation::Perspective), ty, value));
         }
 
         let ty = (!outputs.is_empty()).then(|| output_struct(&mut module, &outputs));
@@ -81,26 +86,36 @@ impl FragmentEdit {
 ///
 /// A `sample_mask` output would be cheaper, but naga's GLSL for it does not compile.
 fn discard_masked_samples(module: &mut Module, wrapper: &mut Wrapper, mask: u32) {
-    let arguments = (0..).zip(&wrapper.function.arguments);
-    let mut inputs = arguments.flat_map(|(index, argument)| {
-        varyings(module, argument.ty, argument.binding.as_ref()).into_iter().map(move |input| (index, input))
+    let sample = wrapper.input(module, BuiltIn::SampleIndex).unwrap_or_else(|| {
+        wrapper.add_input(module, "sample", TypeInner::Scalar(Scalar::U32), Binding::BuiltIn(BuiltIn::SampleIndex))
     });
-    let existing = inputs
-        .find(|(_, input)| input.built_in() == Some(BuiltIn::SampleIndex))
-        .map(|(index, input)| (index, input.member));
-    let (argument, member) = existing.unwrap_or_else(|| {
-        let ty = add_type(module, TypeInner::Scalar(Scalar::U32));
-        let binding = Some(Binding::BuiltIn(BuiltIn::SampleIndex));
-        wrapper.function.arguments.push(naga::FunctionArgument { name: Some("sample".to_owned()), ty, binding });
-        (wrapper.arguments, None)
-    });
-    let base = wrapper.expression(Expression::FunctionArgument(argument));
-    let sample = member.map_or(base, |index| wrapper.expression(Expression::AccessIndex { base, index }));
-    let [mask, one] = [mask, 1].map(|value| wrapper.expression(Expression::Literal(naga::Literal::U32(value))));
-    let shifted = wrapper.expression(Expression::Binary { op: BinaryOperator::ShiftRight, left: mask, right: sample });
-    let bit = wrapper.expression(Expression::Binary { op: BinaryOperator::And, left: shifted, right: one });
-    let condition = wrapper.expression(Expression::Binary { op: BinaryOperator::NotEqual, left: bit, right: one });
+    let [mask, one] = [mask, 1].map(|value| wrapper.literal(Literal::U32(value)));
+    let shifted = wrapper.binary(mask, BinaryOperator::ShiftRight, sample);
+    let bit = wrapper.binary(shifted, BinaryOperator::And, one);
+    let condition = wrapper.binary(bit, BinaryOperator::NotEqual, one);
     wrapper.push(Statement::If { condition, accept: Block::from_vec(vec![Statement::Kill]), reject: Block::new() });
+}
+
+fn is_per_sample(input: &Varying) -> bool {
+    matches!(
+        input.binding,
+        Some(Binding::BuiltIn(BuiltIn::SampleIndex) | Binding::Location { sampling: Some(naga::Sampling::Sample), .. })
+    )
+}
+
+/// Gives every sample of a pixel the position of its centre, which a shader that runs once would get.
+fn centre_position(module: &Module, wrapper: &mut Wrapper) {
+    wrapper.change_input(module, BuiltIn::Position { invariant: false }, |wrapper, position, ty| {
+        let mut components = [0, 1, 2, 3].map(|axis| wrapper.member(position, Some(axis)));
+        let half = wrapper.literal(Literal::F32(0.5));
+        for coordinate in &mut components[..2] {
+            let floor =
+                Expression::Math { fun: MathFunction::Floor, arg: *coordinate, arg1: None, arg2: None, arg3: None };
+            let corner = wrapper.expression(floor);
+            *coordinate = wrapper.binary(corner, BinaryOperator::Add, half);
+        }
+        wrapper.expression(Expression::Compose { ty, components: components.to_vec() })
+    });
 }
 
 fn output_struct(module: &mut Module, outputs: &[Output]) -> Handle<Type> {

@@ -1,19 +1,25 @@
 //! Rewrites of the caller's shaders, on naga's IR. Nothing here makes a wgpu call.
 //!
-//! Each takes a module with one entry point. That entry point becomes an ordinary function, so its
-//! early returns and helpers need no care, and a new entry point calls it.
+//! A variant's rewrite takes a module with one entry point. That entry point becomes an ordinary
+//! function, so its early returns and helpers need no care, and a new entry point calls it.
 
 mod fragment;
+mod link;
 mod side_effects;
 #[cfg(test)]
 mod tests;
 mod vertex;
+mod walk;
+mod wgsl;
+mod wrapper;
 
 pub(crate) use fragment::{FragmentEdit, Keep};
-use naga::valid::{Capabilities, ModuleInfo, ValidationFlags, Validator};
+pub(crate) use link::{Links, link};
+use naga::valid::{Capabilities, FunctionInfo, ModuleInfo, ValidationFlags, Validator};
 use naga::{Binding, Expression, Function, Handle, Module, Span, Statement, Type, TypeInner};
 pub(crate) use side_effects::remove_side_effects;
-pub(crate) use vertex::{Gate, VertexEdit};
+pub(crate) use vertex::{ExtraInput, VertexEdit};
+pub(crate) use wgsl::to_wgsl;
 
 use crate::Error;
 
@@ -33,24 +39,48 @@ pub(crate) fn shader_error(error: &dyn std::error::Error) -> Error {
 
 /// The module with only one entry point and what it uses, and with its overrides fixed.
 pub(crate) fn specialize(module: &Module, entry: usize, constants: &[(String, f64)]) -> Result<Module, Error> {
+    let mut module = with_overrides(module, entry, constants)?;
+    naga::compact::compact(&mut module, naga::compact::KeepUnused::No);
+    Ok(module)
+}
+
+/// The value of each override that an entry point uses, however it was given or left at its default.
+pub(crate) fn override_values(
+    module: &Module,
+    entry: usize,
+    constants: &[(String, f64)],
+) -> Result<Vec<String>, Error> {
+    if module.overrides.is_empty() {
+        return Ok(Vec::new());
+    }
+    let module = with_overrides(module, entry, constants)?;
+    let values = module.overrides.iter().filter_map(|(_, constant)| constant.init).map(|mut value| {
+        while let Expression::Constant(constant) = module.global_expressions[value] {
+            value = module.constants[constant].init;
+        }
+        format!("{:?}", module.global_expressions[value])
+    });
+    Ok(values.collect())
+}
+
+fn with_overrides(module: &Module, entry: usize, constants: &[(String, f64)]) -> Result<Module, Error> {
     let mut module = module.clone();
     module.entry_points = vec![module.entry_points.swap_remove(entry)];
     let constants = constants.iter().cloned().collect();
     let info = validate(&module)?;
     let (module, _) = naga::back::pipeline_constants::process_overrides(&module, &info, None, &constants)
         .map_err(|error| shader_error(&error))?;
-    let mut module = module.into_owned();
-    naga::compact::compact(&mut module, naga::compact::KeepUnused::No);
-    Ok(module)
+    Ok(module.into_owned())
 }
 
-/// A module as WGSL.
-pub(crate) fn to_wgsl(module: &Module) -> Result<String, Error> {
-    let flags = naga::back::wgsl::WriterFlags::empty();
-    let text =
-        naga::back::wgsl::write_string(module, &validate(module)?, flags).map_err(|error| shader_error(&error))?;
-    // naga drops the caller's diagnostic filters, and the original has been accepted already.
-    Ok(format!("diagnostic(off, derivative_uniformity);\n{text}"))
+pub(crate) fn find_function(module: &Module, name: &str) -> Option<Handle<Function>> {
+    module.functions.iter().find(|(_, function)| function.name.as_deref() == Some(name)).map(|(handle, _)| handle)
+}
+
+/// What validation found out about each function, in the order of [`walk::functions`].
+fn function_infos<'a>(module: &Module, info: &'a ModuleInfo) -> Vec<&'a FunctionInfo> {
+    let ordinary = module.functions.iter().map(|(handle, _)| &info[handle]);
+    ordinary.chain((0..module.entry_points.len()).map(|entry| info.get_entry_point(entry))).collect()
 }
 
 /// One input or output of an entry point.
@@ -128,53 +158,6 @@ fn location(location: u32, interpolation: naga::Interpolation) -> Binding {
     }
 }
 
-/// Builds the new entry point.
-struct Wrapper {
-    function: Function,
-    /// The caller's entry point, and how many arguments it takes.
-    inner: Handle<Function>,
-    arguments: u32,
-}
-
-impl Wrapper {
-    /// Starts an entry point with the arguments and result of the module's own.
-    fn new(module: &mut Module) -> Self {
-        let original = std::mem::take(&mut module.entry_points[0].function);
-        let function =
-            Function { arguments: original.arguments.clone(), result: original.result.clone(), ..Function::default() };
-        let arguments = original.arguments.len() as u32;
-        Self { function, inner: demote(module, original, "original"), arguments }
-    }
-
-    fn push(&mut self, statement: Statement) {
-        self.function.body.push(statement, Span::UNDEFINED);
-    }
-
-    fn expression(&mut self, expression: Expression) -> Handle<Expression> {
-        let needs_emit = !expression.needs_pre_emit() && !matches!(expression, Expression::CallResult(_));
-        let handle = self.function.expressions.append(expression, Span::UNDEFINED);
-        if needs_emit {
-            self.push(Statement::Emit(naga::Range::new_from_bounds(handle, handle)));
-        }
-        handle
-    }
-
-    fn splat(&mut self, value: f32) -> Handle<Expression> {
-        let value = self.expression(Expression::Literal(naga::Literal::F32(value)));
-        self.expression(Expression::Splat { size: naga::VectorSize::Quad, value })
-    }
-
-    fn call_inner(&mut self, module: &Module) -> Option<Handle<Expression>> {
-        let arguments = (0..self.arguments).map(|index| self.expression(Expression::FunctionArgument(index))).collect();
-        let result =
-            module.functions[self.inner].result.as_ref().map(|_| self.expression(Expression::CallResult(self.inner)));
-        self.push(Statement::Call { function: self.inner, arguments, result });
-        result
-    }
-
-    fn finish(mut self, module: &mut Module, value: Option<Handle<Expression>>) {
-        self.push(Statement::Return { value });
-        module.entry_points[0].name = "rewritten".to_owned();
-        module.entry_points[0].function = self.function;
-    }
+fn emit(expression: Handle<Expression>) -> Statement {
+    Statement::Emit(naga::Range::new_from_bounds(expression, expression))
 }

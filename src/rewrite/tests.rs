@@ -28,7 +28,7 @@ fn translate(module: &Module) {
             .unwrap()
             .write()
             .unwrap();
-        validate(&parse_wgsl(&to_wgsl(&module).unwrap()).unwrap()).unwrap();
+        validate(&parse_wgsl(&to_wgsl(module.clone()).unwrap()).unwrap()).unwrap();
     }
 }
 
@@ -87,8 +87,10 @@ const VERTEX: &str = "struct In { @location(0) at: vec3f, @builtin(instance_inde
 #[test]
 fn vertex_variants_translate() {
     for source in [VERTEX, "@vertex fn main() -> @builtin(position) vec4f { return vec4f(); }"] {
-        for gate in [None, Some(Gate { location: 2, inverted: false }), Some(Gate { location: 2, inverted: true })] {
-            [false, true].into_iter().for_each(|hidden| translate(&VertexEdit { gate, hidden }.apply(stage(source))));
+        let extras =
+            [ExtraInput::Gate { inverted: false }, ExtraInput::Gate { inverted: true }, ExtraInput::FirstInstance];
+        for extra in extras.map(|extra| Some((extra, 2))).into_iter().chain([None]) {
+            [false, true].into_iter().for_each(|hidden| translate(&VertexEdit { extra, hidden }.apply(stage(source))));
         }
     }
 }
@@ -124,27 +126,138 @@ fn feedback_shaders_translate() {
     }
 }
 
+/// The shadow of a fragment shader that logs to a buffer, discards on the left and ends with `body`.
+fn shadow_of(body: &str) -> Result<Module, Error> {
+    let module = stage(&format!(
+        "struct Log {{ count: atomic<u32>, items: array<u32> }} @group(0) @binding(0) var<storage, read_write> log: Log;
+        @group(0) @binding(1) var image: texture_storage_2d<r32uint, read_write>;
+        struct Out {{ @location(0) color: vec4f, @builtin(frag_depth) depth: f32 }}
+        var<private> kept: u32;
+        fn append(item: u32) -> u32 {{ let at = atomicAdd(&log.count, 1u); log.items[at] = item; return at; }}
+        fn mix_up(value: u32) -> u32 {{ var mixed = value; for (var i = 0u; i < value; i++) {{ mixed *= 3u; }} return mixed; }}
+        fn fetch(into: ptr<function, u32>) {{ *into = log.items[0]; }}
+        fn peek(texture: texture_storage_2d<r32uint, read_write>) -> u32 {{ return textureLoad(texture, vec2u()).x; }}
+        fn keep() {{ kept = append(1u); }}
+        fn cut(value: u32) {{ if value == 7u {{ discard; }} }}
+        @fragment fn main(@builtin(position) at: vec4f) -> Out {{
+            var out = Out(vec4f(), at.z); cut(mix_up(u32(at.x))); {body} return out; }}"
+    ));
+    let written = [0, 1].map(|binding| naga::ResourceBinding { group: 0, binding });
+    let edit = FragmentEdit { keep: Keep::Nothing, tally: Some((1, 1.0)), sample_mask: None };
+    remove_side_effects(edit.apply(Some(module)), &written, |_| true)
+}
+
 #[test]
-fn side_effects_are_removed_unless_coverage_depends_on_them() {
-    let with = |body: &str| {
-        remove_side_effects(stage(&format!(
-            "struct Log {{ count: atomic<u32>, items: array<u32> }} @group(0) @binding(0) var<storage, read_write> log: Log;
-            @group(0) @binding(1) var image: texture_storage_2d<r32uint, write>;
-            fn append(item: u32) {{ let at = atomicAdd(&log.count, 1u); log.items[at] = item; }}
-            @fragment fn main(@builtin(position) at: vec4f) {{ {body} if at.x < 3 {{ discard; }} }}"
-        )))
-    };
+fn side_effects_are_removed_with_all_that_does_not_decide_coverage() {
     for body in [
         "append(1u);",
         "for (var i = 0; i < 2; i++) { log.items[i] += 1u; }",
-        "textureStore(image, vec2u(), vec4u());",
-        "atomicCompareExchangeWeak(&log.count, 0u, 1u);",
+        "textureStore(image, vec2u(), vec4u(peek(image)));",
+        "loop { if atomicCompareExchangeWeak(&log.count, 0u, 1u).exchanged { break; } }",
+        "let place = atomicAdd(&log.count, 1u); if place < 8u { log.items[mix_up(place)] = 1u; }",
+        "out.color = vec4f(f32(append(1u)));",
+        "out = Out(vec4f(f32(append(1u))), 0.5);",
+        "var value: u32; fetch(&value); keep(); out.color.x = f32(value + kept);",
+        "switch append(1u) { case 0u: { out.color.x = 1; } default: {} }",
     ] {
-        let module = with(body).unwrap();
-        assert!(module.global_variables.is_empty(), "{body}");
+        let module = shadow_of(body).unwrap_or_else(|error| panic!("{body}: {error}"));
+        let text = to_wgsl(module.clone()).unwrap();
+        assert!(!text.contains("@group") && text.matches("loop").count() == 1, "{body}\n{text}");
+        assert!(text.contains("discard") && text.contains("3u") && text.contains("frag_depth"), "{body}\n{text}");
         translate(&module);
     }
-    for body in ["if atomicAdd(&log.count, 1u) > 5u { discard; }", "append(1u); if log.items[0] == 1u { discard; }"] {
-        assert_eq!(with(body).err(), Some(Unsupported::SideEffects.into()));
+    // The sizes do not change.
+    translate(&shadow_of("append(1u); cut(arrayLength(&log.items) + textureDimensions(image).x);").unwrap());
+}
+
+#[test]
+fn a_shadow_is_refused_if_coverage_depends_on_what_is_written() {
+    for body in [
+        "if atomicAdd(&log.count, 1u) > 5u { discard; }",
+        "append(1u); if log.items[0] == 1u { discard; }",
+        "cut(mix_up(append(1u)));",
+        "cut(peek(image));",
+        "keep(); cut(kept);",
+        "var value: u32; fetch(&value); cut(value);",
+        "out.depth = f32(append(1u));",
+        "if append(1u) == 0u { return out; } discard;",
+        "var n = 0u; loop { if append(1u) > 3u { break; } n++; } cut(n);",
+        "var n = 0u; for (var i = 0; i < 4; i++) { cut(n); if append(1u) > 3u { continue; } n++; }",
+        "var pair = array(0u, 0u); pair[append(1u)] = 7u; cut(pair[0]);",
+    ] {
+        assert_eq!(shadow_of(body).err(), Some(Unsupported::SideEffects.into()), "{body}");
     }
+}
+
+fn glsl(source: &str) -> Module {
+    let options = naga::front::glsl::Options::from(naga::ShaderStage::Vertex);
+    naga::front::glsl::Frontend::default().parse(&options, &format!("#version 450\n{source}")).unwrap()
+}
+
+/// The offset of every number in a type, and of one element past each array's first.
+fn offsets(module: &Module, ty: Handle<Type>, start: u32) -> Vec<u32> {
+    match module.types[ty].inner {
+        TypeInner::Struct { ref members, .. } => {
+            members.iter().flat_map(|member| offsets(module, member.ty, start + member.offset)).collect()
+        }
+        TypeInner::Array { base, stride, .. } => [0, stride].map(|step| offsets(module, base, start + step)).concat(),
+        _ => vec![start],
+    }
+}
+
+fn buffer_offsets(module: &Module) -> Vec<Vec<u32>> {
+    let buffers = module.global_variables.iter().filter(|(_, variable)| variable.binding.is_some());
+    buffers.map(|(_, variable)| offsets(module, variable.ty, 0)).collect()
+}
+
+#[test]
+fn wgsl_keeps_the_layout_of_buffers() {
+    let aligned = stage(
+        "struct Inner { a: f32, @align(32) b: vec2f, @size(20) c: u32 }
+        struct Outer { x: f32, @align(64) inner: array<Inner, 2>, @size(12) y: f32, rest: array<Inner> }
+        @group(0) @binding(0) var<storage> outer: Outer;
+        @vertex fn main() -> @builtin(position) vec4f { return vec4f(outer.inner[1].b, outer.y, modf(outer.rest[3].a).fract); }",
+    );
+    let std140 = glsl(
+        "struct Pair { float first[2]; vec2 second; };
+        layout(std140, binding = 0) uniform Block { float gains[3]; Pair pairs[2]; vec2 grid[2][2]; };
+        layout(std140, binding = 1) readonly buffer Rest { float rest[]; };
+        void main() { Pair pair = pairs[gl_VertexIndex]; gl_PointSize = 1.0;
+            gl_Position = vec4(gains[gl_VertexIndex] + pair.first[1], grid[1][gl_InstanceIndex], rest[rest.length() - 1]); }",
+    );
+    for module in [aligned, std140] {
+        let written = parse_wgsl(&to_wgsl(module.clone()).unwrap()).unwrap();
+        validate(&written).unwrap();
+        assert_eq!(buffer_offsets(&written), buffer_offsets(&module));
+    }
+}
+
+/// SPIR-V may leave a gap before a block's first member.
+#[test]
+fn wgsl_keeps_a_gap_at_the_start_of_a_struct() {
+    let mut module = stage(
+        "struct Block { value: f32 } @group(0) @binding(0) var<uniform> block: Block;
+        @vertex fn main() -> @builtin(position) vec4f { var copy = Block(block.value); return vec4f(copy.value); }",
+    );
+    let handle = module.global_variables.iter().next().unwrap().1.ty;
+    let mut ty = module.types[handle].clone();
+    let TypeInner::Struct { members, span } = &mut ty.inner else { unreachable!() };
+    (members[0].offset, *span) = (24, 32);
+    module.types.replace(handle, ty);
+    let text = to_wgsl(module).unwrap();
+    assert_eq!(buffer_offsets(&stage(&text)), [[0, 24]]);
+    assert!(text.contains("block.value") && !text.contains(".padding"), "{text}");
+}
+
+#[test]
+fn wgsl_is_written_for_what_only_glsl_has() {
+    let module = glsl(
+        "layout(location = 0) in vec4 corner;
+        float pick(int which) { switch (which) { case 0: which += 2; default: which *= 2; case 1: return float(which); } }
+        void main() {
+            gl_Position = isnan(corner.x) || any(isinf(corner)) ? vec4(pick(1)) : outerProduct(corner, corner.wzyx)[1];
+            for (int i = 0; i < 3; i++) { switch (i) { case 0: gl_Position.x *= 0.5; case 1: case 5: continue; default: break; } }
+        }",
+    );
+    translate(&stage(&to_wgsl(module).unwrap()));
 }

@@ -1,23 +1,29 @@
-//! Makes a vertex shader put its vertices out of sight.
+//! Changes when a vertex shader runs, and what it takes as its instance.
 
-use naga::{Expression, Handle, Interpolation, Module, Scalar, Statement, Type, TypeInner};
+use naga::{
+    BinaryOperator, BuiltIn, Expression, Handle, Interpolation, Literal, Module, Scalar, Statement, Type, TypeInner,
+};
 
-use super::{Varying, Wrapper, add_type, location, outputs};
+use super::wrapper::Wrapper;
+use super::{Varying, location, outputs};
 
 /// Outside the clip volume, whether or not depth is clipped.
 const OUT_OF_SIGHT: [f32; 4] = [4.0, 4.0, 0.0, 1.0];
 
-/// An extra `vec2<u32>` attribute. The shader runs only if it is not zero, or zero if `inverted`.
+/// What an extra `vec2<u32>` attribute tells the shader.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Gate {
-    pub location: u32,
-    pub inverted: bool,
+pub(crate) enum ExtraInput {
+    /// The shader runs only if it is not zero, or zero if `inverted`.
+    Gate { inverted: bool },
+    /// Its first word is added to the instance index, for a draw that must start at instance 0.
+    FirstInstance,
 }
 
 /// A change to a vertex shader.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct VertexEdit {
-    pub gate: Option<Gate>,
+    /// The extra attribute, and its location.
+    pub extra: Option<(ExtraInput, u32)>,
     /// The shader runs for its side effects, and nothing is rasterized.
     pub hidden: bool,
 }
@@ -31,22 +37,25 @@ impl VertexEdit {
         };
         let mut wrapper = Wrapper::new(&mut module);
         let unseen = unseen_vertex(&mut wrapper, ty, &varyings);
-        if let Some(gate) = self.gate {
-            let words = add_type(&mut module, TypeInner::Vector { size: naga::VectorSize::Bi, scalar: Scalar::U32 });
-            let binding = Some(location(gate.location, Interpolation::Flat));
-            wrapper.function.arguments.push(naga::FunctionArgument {
-                name: Some("gate".to_owned()),
-                ty: words,
-                binding,
-            });
-            let left = wrapper.expression(Expression::FunctionArgument(wrapper.arguments));
-            let right = wrapper.expression(Expression::ZeroValue(words));
-            let argument = wrapper.expression(Expression::Binary { op: naga::BinaryOperator::NotEqual, left, right });
-            let condition = wrapper.expression(Expression::Relational { fun: naga::RelationalFunction::Any, argument });
-            let (leave, stay) =
-                (naga::Block::from_vec(vec![Statement::Return { value: Some(unseen) }]), naga::Block::new());
-            let (accept, reject) = if gate.inverted { (leave, stay) } else { (stay, leave) };
-            wrapper.push(Statement::If { condition, accept, reject });
+        if let Some((extra, index)) = self.extra {
+            let ty = TypeInner::Vector { size: naga::VectorSize::Bi, scalar: Scalar::U32 };
+            let words = wrapper.add_input(&mut module, "extra", ty, location(index, Interpolation::Flat));
+            let [low, high] = [0, 1].map(|word| wrapper.member(words, Some(word)));
+            match extra {
+                ExtraInput::Gate { inverted } => {
+                    let bits = wrapper.binary(low, BinaryOperator::InclusiveOr, high);
+                    let zero = wrapper.literal(Literal::U32(0));
+                    let skips = if inverted { BinaryOperator::NotEqual } else { BinaryOperator::Equal };
+                    let condition = wrapper.binary(bits, skips, zero);
+                    let accept = naga::Block::from_vec(vec![Statement::Return { value: Some(unseen) }]);
+                    wrapper.push(Statement::If { condition, accept, reject: naga::Block::new() });
+                }
+                ExtraInput::FirstInstance => {
+                    wrapper.change_input(&module, BuiltIn::InstanceIndex, |wrapper, index, _| {
+                        wrapper.binary(index, BinaryOperator::Add, low)
+                    })
+                }
+            }
         }
         let result = wrapper.call_inner(&module);
         wrapper.finish(&mut module, if self.hidden { Some(unseen) } else { result });
@@ -58,8 +67,7 @@ fn unseen_vertex(wrapper: &mut Wrapper, ty: Handle<Type>, varyings: &[Varying]) 
     let mut components = Vec::new();
     for varying in varyings {
         let expression = if varying.is_position() {
-            let components =
-                OUT_OF_SIGHT.map(|value| wrapper.expression(Expression::Literal(naga::Literal::F32(value))));
+            let components = OUT_OF_SIGHT.map(|value| wrapper.literal(Literal::F32(value)));
             Expression::Compose { ty: varying.ty, components: components.to_vec() }
         } else {
             Expression::ZeroValue(varying.ty)
