@@ -42,7 +42,7 @@ pub(crate) struct Geometry {
 /// What GL would call a program: pipelines that differ only in other state share its identity.
 #[derive(Debug)]
 pub(crate) struct Program {
-    identity: (wgpu::ShaderModule, usize, Vec<(String, u64)>, String),
+    identity: (wgpu::ShaderModule, usize, Vec<String>, String),
     pub callers_layout: wgpu::ComputePipeline,
     pub geometry: Option<Geometry>,
     pub(super) buffers: Vec<BufferUse>,
@@ -64,6 +64,7 @@ impl Program {
     ) -> Result<Self, Error> {
         check_descriptor(descriptor)?;
         let limits = &gpu.capabilities.limits;
+        recipe.check_vertex_layouts(limits)?;
         let rasterizes_geometry = descriptor.geometry.is_some() && recipe.has_targets();
         let vertex = recipe.vertex.clone();
         let fragment = recipe.fragment.clone().filter(|_| rasterizes_geometry);
@@ -109,7 +110,7 @@ impl Program {
             let draw_layout = rasterizes_geometry.then(|| linker.rasterize(recipe, state.output)).transpose()?;
             Ok::<_, Error>(Geometry { output: state.output, max_vertices: state.max_vertices, count, draw_layout })
         });
-        let constants = vertex.constants.iter().map(|(name, value)| (name.clone(), value.to_bits())).collect();
+        let constants = crate::rewrite::override_values(&vertex.source.module, vertex.entry, &vertex.constants)?;
         Ok(Self {
             identity: (vertex.raw.clone(), vertex.entry, constants, format!("{descriptor:?}")),
             geometry: geometry.transpose()?,
@@ -194,9 +195,12 @@ impl Linker<'_> {
         let (layout, pipeline_layout) = self.layouts(entry, &[self.vertex])?;
         let module = compile(self.gpu, label!("feedback"), self.glue.module(entry)?)?;
         let explain = |complaint: String| {
-            Error::Pipeline(format!(
-                "the vertex shader runs as a kernel, so its bindings need ShaderStages::COMPUTE visibility. {complaint}"
-            ))
+            let needs = if complaint.contains("Visibility") {
+                ", so its bindings need ShaderStages::COMPUTE visibility"
+            } else {
+                ""
+            };
+            Error::Pipeline(format!("the vertex shader runs as a kernel{needs}. {complaint}"))
         };
         let pipeline = self
             .gpu

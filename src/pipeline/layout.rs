@@ -11,18 +11,22 @@ use super::Stage;
 use crate::Error;
 use crate::gpu::{Gpu, label};
 
+/// Entries by group and binding.
+type Entries = BTreeMap<(u32, u32), wgpu::BindGroupLayoutEntry>;
+
 /// The layout that `stages` imply, each with the stages in which its resources are to be visible.
 pub(super) fn derive(gpu: &Gpu, stages: &[(&Stage, ShaderStages)]) -> Result<wgpu::PipelineLayout, Error> {
-    let mut entries = BTreeMap::<(u32, u32), wgpu::BindGroupLayoutEntry>::new();
+    let mut entries = Entries::new();
     for &(stage, visibility) in stages {
         for (handle, global, _) in stage.globals() {
             let Some(naga::ResourceBinding { group, binding }) = global.binding else { continue };
             Error::check_index("bind group", group, gpu.capabilities.limits.max_bind_groups)?;
-            let is_sampled = stage.info().sampling_set.iter().any(|key| key.image == handle);
-            let (ty, count) =
-                binding_type(&stage.source.module, global.ty, global.space, is_sampled).ok_or_else(|| {
-                    Error::Shader(format!("@group({group}) @binding({binding}) needs an explicit pipeline layout"))
-                })?;
+            let Some((ty, count)) = binding_type(&stage.source.module, global.ty, global.space, filters(stage, handle))
+            else {
+                return Err(Error::Shader(format!(
+                    "@group({group}) @binding({binding}) needs an explicit pipeline layout"
+                )));
+            };
             let entry = entries.entry((group, binding)).or_insert(wgpu::BindGroupLayoutEntry {
                 binding,
                 visibility,
@@ -33,6 +37,16 @@ pub(super) fn derive(gpu: &Gpu, stages: &[(&Stage, ShaderStages)]) -> Result<wgp
             entry.ty = stricter(entry.ty, ty);
         }
     }
+    let immediate_size = stages.iter().map(|(stage, _)| stage.immediate_size()).max().unwrap_or(0);
+    create(gpu, &entries, immediate_size).or_else(|_| {
+        // wgpu's own default layouts take a binding array for one binding. That is allowed where an array
+        // is not: beside a uniform buffer, or past the device's limits.
+        entries.values_mut().for_each(|entry| entry.count = None);
+        create(gpu, &entries, immediate_size)
+    })
+}
+
+fn create(gpu: &Gpu, entries: &Entries, immediate_size: u32) -> Result<wgpu::PipelineLayout, Error> {
     let groups = entries.keys().map(|&(group, _)| group + 1).max().unwrap_or(0);
     gpu.checked(Error::Pipeline, || {
         let layouts: Vec<Option<wgpu::BindGroupLayout>> = (0..groups)
@@ -45,9 +59,24 @@ pub(super) fn derive(gpu: &Gpu, stages: &[(&Stage, ShaderStages)]) -> Result<wgp
         gpu.device.create_pipeline_layout(&wgpu::PipelineLayoutDescriptor {
             label: label!("derived"),
             bind_group_layouts: &layouts.iter().map(Option::as_ref).collect::<Vec<_>>(),
-            immediate_size: stages.iter().map(|(stage, _)| stage.immediate_size()).max().unwrap_or(0),
+            immediate_size,
         })
     })
+}
+
+/// Whether a texture or sampler may filter. `None` if it is not used for sampling at all.
+fn filters(stage: &Stage, global: naga::Handle<naga::GlobalVariable>) -> Option<bool> {
+    let module = &stage.source.module;
+    let is_filterable = |image: naga::Handle<naga::GlobalVariable>| {
+        let ty = match module.types[module.global_variables[image].ty].inner {
+            TypeInner::BindingArray { base, .. } => base,
+            _ => module.global_variables[image].ty,
+        };
+        !matches!(module.types[ty].inner, TypeInner::Image { class: ImageClass::Sampled { kind, .. }, .. }
+            if kind != naga::ScalarKind::Float)
+    };
+    let pairs = stage.info().sampling_set.iter().filter(|pair| pair.image == global || pair.sampler == global);
+    pairs.map(|pair| is_filterable(pair.image)).min()
 }
 
 /// What satisfies both stages. If nothing does, wgpu says so when it checks the second.
@@ -56,7 +85,8 @@ fn stricter(first: BindingType, second: BindingType) -> BindingType {
         (BindingType::Buffer { min_binding_size: a, .. }, BindingType::Buffer { min_binding_size: b, .. }) if b > a => {
             second
         }
-        (_, BindingType::Texture { sample_type: TextureSampleType::Float { filterable: true }, .. }) => second,
+        (_, BindingType::Texture { sample_type: TextureSampleType::Float { filterable: true }, .. })
+        | (_, BindingType::Sampler(wgpu::SamplerBindingType::NonFiltering)) => second,
         _ => first,
     }
 }
@@ -65,7 +95,7 @@ fn binding_type(
     module: &naga::Module,
     ty: naga::Handle<naga::Type>,
     space: AddressSpace,
-    is_sampled: bool,
+    filters: Option<bool>,
 ) -> Option<(BindingType, Option<std::num::NonZeroU32>)> {
     let inner = &module.types[ty].inner;
     let buffer = |ty: wgpu::BufferBindingType| BindingType::Buffer {
@@ -74,20 +104,25 @@ fn binding_type(
         min_binding_size: wgpu::BufferSize::new(inner.size(module.to_ctx()).into()),
     };
     let ty = match (inner, space) {
-        (&TypeInner::BindingArray { base, size: naga::ArraySize::Constant(count) }, _) => {
-            return Some((binding_type(module, base, space, is_sampled)?.0, Some(count)));
+        (&TypeInner::BindingArray { base, size }, _) => {
+            let count = if let naga::ArraySize::Constant(count) = size { Some(count) } else { None };
+            return Some((binding_type(module, base, space, filters)?.0, count));
         }
-        (TypeInner::BindingArray { .. }, _) => return None,
         (_, AddressSpace::Uniform) => buffer(wgpu::BufferBindingType::Uniform),
         (_, AddressSpace::Storage { access }) => {
             buffer(wgpu::BufferBindingType::Storage { read_only: access == StorageAccess::LOAD })
         }
         (TypeInner::Sampler { comparison: true }, _) => BindingType::Sampler(wgpu::SamplerBindingType::Comparison),
-        (TypeInner::Sampler { comparison: false }, _) => BindingType::Sampler(wgpu::SamplerBindingType::Filtering),
+        (TypeInner::Sampler { .. }, _) if filters == Some(false) => {
+            BindingType::Sampler(wgpu::SamplerBindingType::NonFiltering)
+        }
+        (TypeInner::Sampler { .. }, _) => BindingType::Sampler(wgpu::SamplerBindingType::Filtering),
         (&TypeInner::AccelerationStructure { vertex_return }, _) => {
             BindingType::AccelerationStructure { vertex_return }
         }
-        (&TypeInner::Image { dim, arrayed, class }, _) => texture_type(view_dimension(dim, arrayed), class, is_sampled),
+        (&TypeInner::Image { dim, arrayed, class }, _) => {
+            texture_type(view_dimension(dim, arrayed), class, filters.is_some())
+        }
         _ => return None,
     };
     Some((ty, None))

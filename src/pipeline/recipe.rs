@@ -2,6 +2,7 @@
 
 use super::{Shaders, Stage};
 use crate::Error;
+use crate::error::require;
 use crate::gpu::Gpu;
 
 /// The layout of one vertex buffer.
@@ -15,8 +16,7 @@ pub(crate) struct VertexLayout {
 impl VertexLayout {
     /// How many elements a binding of `size` bytes holds. `u32::MAX` is no limit.
     pub fn elements_in(&self, size: u64) -> u32 {
-        let last =
-            self.attributes.iter().map(|attribute| attribute.offset + attribute.format.size()).max().unwrap_or(0);
+        let last = self.attributes.iter().map(attribute_end).max().unwrap_or(0);
         match size.checked_sub(last) {
             None => 0,
             Some(rest) => {
@@ -24,6 +24,10 @@ impl VertexLayout {
             }
         }
     }
+}
+
+fn attribute_end(attribute: &wgpu::VertexAttribute) -> u64 {
+    attribute.offset.saturating_add(attribute.format.size())
 }
 
 /// Everything that a render pipeline is made from.
@@ -88,6 +92,29 @@ impl Recipe {
     /// Each vertex buffer slot that has a layout.
     pub fn vertex_layouts(&self) -> impl Iterator<Item = (u32, &VertexLayout)> {
         (0..).zip(&self.buffers).filter_map(|(slot, layout)| Some((slot, layout.as_ref()?)))
+    }
+
+    /// Checks the vertex layouts by WebGPU's rules. wgpu does not see those that only kernels read.
+    pub fn check_vertex_layouts(&self, limits: &wgpu::Limits) -> Result<(), Error> {
+        let max_stride = u64::from(limits.max_vertex_buffer_array_stride);
+        let mut locations: Vec<u32> = Vec::new();
+        for (slot, layout) in self.vertex_layouts() {
+            let check = |holds: bool, problem: &str| {
+                require(holds, || Error::Pipeline(format!("the layout of vertex buffer {slot} has {problem}")))
+            };
+            check(layout.stride <= max_stride, "a stride over max_vertex_buffer_array_stride")?;
+            check(layout.stride.is_multiple_of(wgpu::VERTEX_ALIGNMENT), "a stride that is not a multiple of 4")?;
+            let room = if layout.stride == 0 { max_stride } else { layout.stride };
+            for attribute in &layout.attributes {
+                let location = attribute.shader_location;
+                check(attribute_end(attribute) <= room, "an attribute that ends past the stride")?;
+                check(attribute.offset.is_multiple_of(attribute.format.size().min(4)), "a misaligned attribute")?;
+                check(location < limits.max_vertex_attributes, "a location past max_vertex_attributes")?;
+                check(!locations.contains(&location), "a location that another attribute has too")?;
+                locations.push(location);
+            }
+        }
+        Ok(())
     }
 
     pub fn has_targets(&self) -> bool {
