@@ -112,6 +112,8 @@ pub struct Counters {
     pub cpu_waits: u64,
     /// Buffers, textures, query sets and pipelines made for the library's own use.
     pub resources_created: u64,
+    /// Bind groups made for the library's kernels.
+    pub bind_groups_created: u64,
     /// Bytes of GPU memory that the library holds now, in use or idle.
     pub pooled_bytes: u64,
 }

@@ -169,6 +169,9 @@ pub enum Error {
     /// [`Context::end_pass`](crate::Context::end_pass).
     #[error("the pass has ended")]
     PassEnded,
+    /// There is no debug group to close.
+    #[error("no debug group is open")]
+    NoDebugGroup,
     /// A draw came before `set_pipeline`.
     #[error("no pipeline is set")]
     NoPipeline,

@@ -8,5 +8,6 @@ fn store_word(offset: u32, bits: u32) {
 
 // Stores a vertex, counted from the first that this draw writes.
 fn capture_vertex(index: u32, vertex: Emitted) {
-    store_vertex(parameters.buffer, progress(PROGRESS_FIRST_VERTEX + parameters.stream) + index, vertex);
+    let first = select(progress(PROGRESS_FIRST_VERTEX + parameters.stream), 0u, parameters.is_copied != 0u);
+    store_vertex(parameters.buffer, first + index, vertex);
 }

@@ -17,6 +17,8 @@ struct Parameters {
     buffer: u32,
     stream: u32,
     output_start: u32,
+    // The output is scratch memory, which holds only this draw's vertices.
+    is_copied: u32,
 }
 
 @group(GROUP) @binding(0) var<uniform> parameters: Parameters;

@@ -166,6 +166,7 @@ impl Context {
             && pipeline.base().is_some()
             && details.is_some_and(|details| details.traits.has_vertex_side_effects);
         if is_visible || is_hidden {
+            require(!attachments.is_empty(), || Error::NoAttachment("color or depth"))?;
             self.check_raster(&mut draw, attachments, pipeline, is_hidden)?;
         }
         Ok((draw.needs.work.is_some() || input.is_some() || draw.feedback.is_some()).then_some(draw))

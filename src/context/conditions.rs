@@ -12,6 +12,7 @@ pub(super) struct Condition {
     /// Its query was deleted, so the run goes when the condition ends.
     pub owns_run: bool,
     inverted: bool,
+    waits: bool,
     /// A mode that does not wait found the result pending.
     is_ignored: bool,
     /// Its value record, and the sheet that has it.
@@ -69,6 +70,7 @@ impl Context {
             run: id,
             owns_run: false,
             inverted: mode.is_inverted(),
+            waits: mode.waits(),
             is_ignored: needs_break && !mode.waits(),
             record: None,
         });
@@ -93,6 +95,10 @@ impl Context {
     #[inline]
     pub(super) fn is_conditional(&self) -> bool {
         self.condition.is_some() && !self.switches.condition_suspended
+    }
+
+    pub(super) fn condition_waits(&self) -> bool {
+        self.condition.as_ref().is_some_and(|condition| condition.waits)
     }
 
     pub(crate) fn verdict(&self) -> Result<Verdict, Error> {

@@ -3,9 +3,12 @@
 use crate::capabilities::NATIVE_STATISTICS;
 use crate::plan::records::NO_COUNTER;
 use crate::plan::{Address, Admitted, Bank, Reader, Term};
-use crate::results::{Run, RunId};
+use crate::results::{Run, RunId, Value};
 use crate::rules::Seat;
 use crate::{Context, Target};
+
+/// More terms than this are added up once, and not by each kernel thread that needs their sum.
+const FEW_TERMS: usize = 16;
 
 /// The [`Seat::bit`]s of some targets, on stream 0.
 pub(super) const fn seats(targets: &[Target]) -> u32 {
@@ -95,16 +98,31 @@ impl Context {
 
     /// Puts a run's value where a kernel can fold it, importing the sheets that it lies in.
     pub(super) fn value_record(&mut self, id: RunId, reader: Reader) -> Address {
-        let mut index = 0;
-        while let Some(&Term { sheet, .. }) = self.results.runs[&id].terms.get(index) {
-            let imports = &mut self.recording.handles.imports;
-            if sheet != self.recording.plan.sheet && !imports.iter().any(|import| import.id == sheet) {
-                let unsubmitted = self.encoder.sheets.iter().rev().find(|other| other.id == sheet).cloned();
-                imports.extend(unsubmitted.or_else(|| self.results.import(sheet)));
-            }
-            index += 1;
-        }
         let run = &self.results.runs[&id];
-        self.recording.plan.push_value(run.total.plus, run.total.minus, &run.terms, reader)
+        let value = match self.results.sums.get(&id) {
+            Some(sum) => sum.clone(),
+            None => Value { total: run.total, terms: run.terms.clone() },
+        };
+        // A sum that runs before the piece serves the readers after it too.
+        let summing = if run.stage < self.recording.plan.stage_number() { Reader::BeforePiece } else { reader };
+        for term in &value.terms {
+            self.import(term.sheet);
+        }
+        let Value { total, mut terms } = value;
+        if terms.len() > FEW_TERMS {
+            terms = self.recording.plan.push_sum(&terms, summing);
+            self.results.sums.insert(id, Value { total, terms: terms.clone() });
+        }
+        self.recording.plan.push_value(total.plus, total.minus, &terms, reader)
+    }
+
+    fn import(&mut self, sheet: u64) {
+        let imports = &mut self.recording.handles.imports;
+        if sheet != self.recording.plan.sheet && !imports.contains_key(&sheet) {
+            let sheets = &self.encoder.sheets;
+            let unsubmitted =
+                sheets.binary_search_by_key(&sheet, |other| other.id).ok().map(|index| sheets[index].clone());
+            imports.extend(unsubmitted.or_else(|| self.results.import(sheet)).map(|found| (sheet, found)));
+        }
     }
 }

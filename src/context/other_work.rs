@@ -91,6 +91,18 @@ impl Context {
         if verdict == Verdict::Skip || self.switches.rasterizer_discard {
             return Ok(());
         }
+        let is_unmasked = match aspect {
+            ClearAspect::Color { mask, .. } => mask == wgpu::ColorWrites::ALL,
+            ClearAspect::Depth => true,
+            ClearAspect::Stencil { mask } => mask == 0xFF,
+        };
+        let is_unscissored = match self.recording.current(Key::Scissor) {
+            Some(Op::SetScissor([x, y, width, height])) => {
+                [x, y] == [0, 0] && attachments.size == Some([width, height])
+            }
+            _ => true,
+        };
+        let is_whole = is_unmasked && is_unscissored && !verdict.is_pending();
         let plan = &mut self.recording.plan;
         let mut needs =
             Needs { after_stage: verdict.stage(), ..Needs::new(BufferUsages::empty(), Some(Work::default())) };
@@ -98,7 +110,7 @@ impl Context {
             needs.work = Some(Work { tally: TallyUse::Idle, ..Work::default() });
         }
         plan.admit(&needs);
-        let shading = Shading::Clear { aspect, value: plan.push_data(value), stencil };
+        let shading = Shading::Clear { aspect, value: plan.push_data(value), stencil, is_whole };
         let quad = Direct::new(0..4, None, 0..1);
         let call = if verdict.is_pending() { self.gated_call(quad, verdict) } else { Call::Direct(quad) };
         self.recording.plan.push_special(SpecialDraw { call, shading, extra: None, first_instance: 0, weight: None });
@@ -122,7 +134,11 @@ impl Context {
             return Ok(None);
         }
         require(emulated.is_none(), || Unsupported::Opaque("emulated sample counting"))?;
-        require(!verdict.is_pending(), || Unsupported::Opaque("a condition whose result is pending"))?;
+        // A mode that does not wait may always draw.
+        require(!(verdict.is_pending() && self.condition_waits()), || {
+            Unsupported::Opaque("a condition that waits for a pending result")
+        })?;
+        require(!attachments.is_empty(), || Error::NoAttachment("color or depth"))?;
         Ok(Some(work))
     }
 

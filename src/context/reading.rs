@@ -55,7 +55,8 @@ impl Context {
 
     /// The result, if it is available. Never blocks.
     ///
-    /// Polling alone makes progress: this flushes if the query's commands are not submitted yet.
+    /// Polling alone makes progress: this flushes if the query's commands are not submitted yet. It never
+    /// overtakes commands that you hold from [`finish`](Self::finish).
     ///
     /// # Errors
     /// If the query has no object or is active, or its commands were lost.
@@ -88,6 +89,8 @@ impl Context {
             return Ok(result?);
         }
         self.submit_run(id);
+        let is_recording = self.results.runs[&id].last_batch == Some(self.results.batch);
+        crate::error::require(!is_recording || self.is_lost(), || Error::NotSubmitted)?;
         #[cfg(not(target_family = "wasm"))]
         {
             let batch = self.results.runs[&id].last_batch.unwrap_or(0);
@@ -100,7 +103,11 @@ impl Context {
 
     /// The result that the query holds now, as a future that does not borrow the context.
     ///
-    /// It flushes if need be. On native backends a helper thread polls the device while the future
+    /// It flushes if need be. While you hold commands from [`finish`](Self::finish), the later ones wait
+    /// for those: they go out with the next `finish` or `flush`, or when a poll or this future finds that
+    /// their turn has come.
+    ///
+    /// On native backends a helper thread polls the device while the future
     /// is awaited, so any executor will do; wgpu's callbacks may then run on that thread.
     ///
     /// # Errors
@@ -108,7 +115,9 @@ impl Context {
     /// [`finish`](Self::finish) handed out and that are not submitted.
     pub fn result_async(&mut self, query: Query) -> impl Future<Output = Result<u64, Error>> + use<> {
         let future = self.ended_run(query).and_then(|id| {
-            self.submit_run(id);
+            if self.results.runs[&id].last_batch == Some(self.results.batch) {
+                self.flush_in_turn(false);
+            }
             self.check_alive().map(|()| self.results.complete(self.results.runs[&id].clone()))
         });
         async move { future?.await }

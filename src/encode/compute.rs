@@ -2,7 +2,7 @@
 
 use super::{PassTimestamps, SheetEncoder};
 use crate::plan::{Bank, Grid, Op, Piece};
-use crate::record::Handles;
+use crate::record::{Handles, Key, Keys};
 
 impl SheetEncoder<'_> {
     pub(super) fn compute_piece(&mut self, piece: &Piece, label: wgpu::Label<'_>, timestamps: PassTimestamps<'_>) {
@@ -16,12 +16,28 @@ impl SheetEncoder<'_> {
             .commands()
             .begin_compute_pass(&wgpu::ComputePassDescriptor { label, timestamp_writes })
             .forget_lifetime();
-        for position in self.bound.positions() {
-            self.compute_op(&mut pass, self.plan.ops.get(position as usize));
-        }
-        for position in piece.ops.clone() {
+        // Bind groups from an earlier sheet wait for a dispatch, as the caller may replace and destroy them.
+        let mut deferred = Keys::NONE;
+        let restored = self.bound.positions().into_iter().map(|position| position as usize);
+        for position in restored.chain(piece.ops.clone()) {
             let op = self.plan.ops.get(position);
-            self.bound.note(position, &op);
+            if piece.ops.contains(&position) {
+                self.bound.note(position, &op);
+            }
+            match op {
+                Op::SetBindGroup { index, .. } if position < self.plan.carried_ops => {
+                    deferred.insert(Key::BindGroup(index));
+                    continue;
+                }
+                Op::SetBindGroup { index, .. } => _ = deferred.remove(Key::BindGroup(index)),
+                Op::Dispatch(_) if deferred != Keys::NONE => {
+                    let groups = std::mem::take(&mut deferred).bind_groups();
+                    for position in groups.filter_map(|index| self.bound.get(Key::BindGroup(index))) {
+                        self.compute_op(&mut pass, self.plan.ops.get(position));
+                    }
+                }
+                _ => {}
+            }
             self.compute_op(&mut pass, op);
         }
         if !piece.last {

@@ -10,23 +10,27 @@ use crate::plan::{Address, Indices, Jobs, Slice};
 
 /// Bytes for the parameters of one dispatch: the largest alignment that a device may ask for.
 const PARAMETER_BYTES: usize = 256;
-const PARAMETER_PAGE_BYTES: usize = 64 * PARAMETER_BYTES;
+/// A sheet's pages double in size between these, as many sheets have only a dispatch or two.
+const PAGE_BYTES: std::ops::RangeInclusive<usize> = 2 * PARAMETER_BYTES..=256 * PARAMETER_BYTES;
 
 /// Indices that one thread of `shaders/count_strips.wgsl` reads in a turn.
 const INDICES_PER_THREAD: u64 = 64;
 
-/// The parameters of a sheet's dispatches, uploaded when all are known.
+/// The parameters of a sheet's dispatches.
 #[derive(Debug, Default)]
 pub(super) struct Parameters {
     pub pages: Vec<BufferLease>,
+    /// What goes to the last page.
     bytes: Vec<u8>,
 }
 
 impl Parameters {
-    pub fn upload(&self, queue: &wgpu::Queue) {
-        for (page, bytes) in self.pages.iter().zip(self.bytes.chunks(PARAMETER_PAGE_BYTES)) {
-            queue.write_buffer(page, 0, bytes);
+    /// Fills the last page. The earlier ones were filled when they were full.
+    pub fn upload(&mut self, queue: &wgpu::Queue) {
+        if let Some(page) = self.pages.last() {
+            queue.write_buffer(page, 0, &self.bytes);
         }
+        self.bytes.clear();
     }
 }
 
@@ -73,14 +77,25 @@ impl Source {
 impl SheetEncoder<'_> {
     pub fn parameters(&mut self, words: &[u32]) -> Window {
         let parameters = &mut self.parameters;
-        let start = parameters.bytes.len();
-        if start.is_multiple_of(PARAMETER_PAGE_BYTES) {
-            parameters.pages.push(self.tools.pools.buffer(Purpose::Parameters, PARAMETER_PAGE_BYTES as u64));
+        let page_bytes = parameters.pages.last().map_or(0, |page| page.size() as usize);
+        if parameters.bytes.len() == page_bytes {
+            parameters.upload(&self.gpu.queue);
+            let bytes = (2 * page_bytes).clamp(*PAGE_BYTES.start(), *PAGE_BYTES.end());
+            parameters.pages.push(self.tools.pools.buffer(Purpose::Parameters, bytes as u64));
         }
+        let start = parameters.bytes.len();
         parameters.bytes.extend_from_slice(bytemuck::cast_slice(words));
         parameters.bytes.resize(start + PARAMETER_BYTES, 0);
-        let buffer = parameters.pages[start / PARAMETER_PAGE_BYTES].clone();
-        Window { buffer, offset: (start % PARAMETER_PAGE_BYTES) as u64, size: PARAMETER_BYTES as u64 }
+        let buffer = parameters.pages[parameters.pages.len() - 1].clone();
+        Window { buffer, offset: start as u64, size: PARAMETER_BYTES as u64 }
+    }
+
+    pub fn bind_group(
+        &mut self,
+        layout: &wgpu::BindGroupLayout,
+        entries: &[wgpu::BindGroupEntry<'_>],
+    ) -> wgpu::BindGroup {
+        self.tools.bind_groups.get(self.gpu, layout, entries, self.counters)
     }
 
     pub fn scratch(&self, bytes: u64) -> BufferLease {
@@ -115,13 +130,7 @@ impl SheetEncoder<'_> {
         let entries: SmallVec<[_; 6]> =
             resources.zip(0..).map(|(resource, binding)| wgpu::BindGroupEntry { binding, resource }).collect();
         let (pipeline, layout) = self.tools.kernels.get(self.gpu, kernel).clone();
-        let group = layout.map(|layout| {
-            self.gpu.device.create_bind_group(&wgpu::BindGroupDescriptor {
-                label: label!("kernel"),
-                layout: &layout,
-                entries: &entries,
-            })
-        });
+        let group = layout.map(|layout| self.bind_group(&layout, &entries));
         let pass = self.kernel_pass();
         pass.set_pipeline(&pipeline);
         pass.set_bind_group(0, group.as_ref(), &[]);

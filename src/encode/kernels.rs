@@ -25,6 +25,7 @@ pub(crate) enum Kernel {
     Copy,
     Gate,
     CountStrips,
+    Sum,
     Evaluate,
     TallySum {
         packed: bool,
@@ -34,15 +35,17 @@ pub(crate) enum Kernel {
     StripTiles,
     StripList,
     Advance,
+    CopyCaptured,
 }
 
 impl Kernel {
     #[cfg(test)]
-    pub const ALL: [Self; 13] = [
+    pub const ALL: [Self; 15] = [
         Self::Empty,
         Self::Copy,
         Self::Gate,
         Self::CountStrips,
+        Self::Sum,
         Self::Evaluate,
         Self::TallySum { packed: false, multisampled: false },
         Self::TallySum { packed: false, multisampled: true },
@@ -52,6 +55,7 @@ impl Kernel {
         Self::StripTiles,
         Self::StripList,
         Self::Advance,
+        Self::CopyCaptured,
     ];
 
     pub fn source(self) -> (wgpu::Label<'static>, &'static str) {
@@ -62,6 +66,7 @@ impl Kernel {
             Self::CountStrips => {
                 (label!("count strips"), wgsl!("wide", "arena", "topology", "indices", "draw_job", "count_strips"))
             }
+            Self::Sum => (label!("sum"), wgsl!("grid", "wide", "arena", "value", "sum")),
             Self::Evaluate => (label!("evaluate"), wgsl!("grid", "wide", "arena", "value", "evaluate")),
             Self::TallySum { packed: false, multisampled: false } => {
                 (label!("sum tally"), wgsl!("wide", "arena", "tally", "tally_texture", "tally_single"))
@@ -103,6 +108,9 @@ impl Kernel {
                     "feedback/strip_list"
                 ),
             ),
+            Self::CopyCaptured => {
+                (label!("copy captured"), wgsl!("grid", "arena", "feedback/progress", "feedback/copy_captured"))
+            }
             Self::Advance => {
                 (label!("advance"), wgsl!("grid", "wide", "arena", "topology", "feedback/progress", "feedback/advance"))
             }

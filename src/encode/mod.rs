@@ -1,8 +1,11 @@
 //! Turns a plan into wgpu commands, with pooled objects and the library's kernels.
 
+mod bind_groups;
 mod clear;
 mod compute;
+mod discard;
 mod dispatch;
+mod imports;
 mod kernels;
 mod occlusion;
 mod pool;
@@ -10,6 +13,7 @@ mod render;
 mod sheet;
 mod tally;
 mod timestamps;
+mod view_formats;
 
 use std::sync::Arc;
 
@@ -25,8 +29,9 @@ pub(crate) use timestamps::PAGE_SLOTS;
 use crate::Counters;
 use crate::feedback::GeometryBinding;
 use crate::gpu::{Gpu, label};
-use crate::plan::{Bank, Id, Piece, Plan, Step};
-use crate::record::{Bound, Handles, Pass, Recording, TimestampWrites};
+use crate::plan::{Bank, Id, Op, Piece, Plan, Step};
+use crate::record::{Attachments, Bound, Handles, Pass, Recording, TimestampWrites};
+use imports::Imports;
 use occlusion::CommandEncoder;
 
 /// How the four vertices of `shaders/full_screen.wgsl` are drawn.
@@ -38,6 +43,7 @@ const FULL_SCREEN: wgpu::PrimitiveState =
 pub(crate) struct Tools {
     pub pools: Pools,
     kernels: kernels::Kernels,
+    bind_groups: bind_groups::BindGroups,
     clears: clear::ClearPipelines,
     spread: Option<wgpu::RenderPipeline>,
 }
@@ -49,35 +55,84 @@ pub(crate) struct Encoder {
     pub tools: Tools,
     pub counters: Counters,
     commands: Option<CommandEncoder>,
+    /// The caller's debug groups, which are closed at the end of `commands` and go on in the next.
+    debug_groups: Vec<String>,
     /// The sheets in `commands` that have an arena.
     pub sheets: Vec<Arc<Sheet>>,
 }
 
 impl Encoder {
     pub fn new(gpu: &Arc<Gpu>) -> Self {
-        let tools =
-            Tools { pools: Pools::new(gpu), kernels: Default::default(), clears: Default::default(), spread: None };
-        Self { gpu: gpu.clone(), tools, counters: Counters::default(), commands: None, sheets: Vec::new() }
+        let tools = Tools {
+            pools: Pools::new(gpu),
+            kernels: Default::default(),
+            bind_groups: Default::default(),
+            clears: Default::default(),
+            spread: None,
+        };
+        Self {
+            gpu: gpu.clone(),
+            tools,
+            counters: Counters::default(),
+            commands: None,
+            debug_groups: Vec::new(),
+            sheets: Vec::new(),
+        }
     }
 
     pub fn commands(&mut self) -> &mut wgpu::CommandEncoder {
-        &mut self.commands.get_or_insert_with(|| CommandEncoder::new(&self.gpu.device)).raw
+        &mut self.commands.get_or_insert_with(|| begin_commands(&self.gpu, &self.debug_groups)).raw
     }
 
     pub fn take_commands(&mut self) -> Option<wgpu::CommandEncoder> {
-        self.commands.take().map(|commands| commands.raw)
+        let mut commands = self.commands.take()?.raw;
+        self.debug_groups.iter().for_each(|_| commands.pop_debug_group());
+        Some(commands)
+    }
+
+    pub fn push_debug_group(&mut self, label: &str) {
+        if let Some(commands) = &mut self.commands {
+            commands.raw.push_debug_group(label);
+        }
+        self.debug_groups.push(label.to_owned());
+    }
+
+    pub fn has_debug_group(&self) -> bool {
+        !self.debug_groups.is_empty()
+    }
+
+    pub fn pop_debug_group(&mut self) {
+        if let (Some(_), Some(commands)) = (self.debug_groups.pop(), &mut self.commands) {
+            commands.raw.pop_debug_group();
+        }
+    }
+
+    /// Frees what has gone unused. Call it once for each submission, and say if all earlier ones are submitted.
+    pub fn age(&mut self, all_submitted: bool) {
+        let evicted = self.tools.pools.age(all_submitted);
+        self.tools.bind_groups.forget_textures(&evicted);
+        self.tools.bind_groups.age();
+    }
+
+    /// Has wgpu report again what it finds wrong with the buffers that kernels were given.
+    pub fn repeat_complaints(&mut self) {
+        self.tools.bind_groups.repeat_complaints(&self.gpu);
     }
 
     /// Encodes what has been recorded, and empties the recording.
-    pub fn encode(&mut self, recording: &mut Recording) {
+    ///
+    /// `all_submitted` tells whether the commands of all earlier submissions are with the queue.
+    pub fn encode(&mut self, recording: &mut Recording, all_submitted: bool) {
         recording.plan.finish(!self.gpu.capabilities.workarounds.late_timestamp_resolve);
         let Recording { plan, handles, passes, .. } = recording;
-        let sheet = Sheet::new(&self.gpu, &mut self.tools.pools, plan, &handles.imports);
+        let imports = Imports::new(plan, &handles.imports);
+        let sheet = Sheet::new(&self.gpu, &mut self.tools.pools, plan, &imports);
         if !plan.steps.is_empty() || sheet.is_some() {
-            keep_transient_attachments(plan, passes, &mut self.tools.pools);
-            let commands = self.commands.get_or_insert_with(|| CommandEncoder::new(&self.gpu.device));
+            prepare_attachments(&self.gpu, plan, passes, &mut self.tools.pools);
+            let is_next_in_queue = all_submitted && self.commands.is_none();
+            let commands = self.commands.get_or_insert_with(|| begin_commands(&self.gpu, &self.debug_groups));
             if let Some(sheet) = &sheet {
-                sheet.upload(&self.gpu, &mut commands.raw, plan, &handles.imports);
+                sheet.upload(&self.gpu, &mut commands.raw, plan, &imports);
             }
             let encoder = SheetEncoder {
                 gpu: &self.gpu,
@@ -92,6 +147,8 @@ impl Encoder {
                 kernel_pass: None,
                 bound: Bound::default(),
                 geometry: Vec::new(),
+                is_next_in_queue,
+                has_stored: false,
             };
             let parameter_pages = encoder.run();
             self.sheets.extend(sheet.map(|mut sheet| {
@@ -103,14 +160,25 @@ impl Encoder {
     }
 }
 
-fn keep_transient_attachments(plan: &Plan, passes: &mut [Pass], pools: &mut Pools) {
+fn begin_commands(gpu: &Gpu, debug_groups: &[String]) -> CommandEncoder {
+    let mut commands = CommandEncoder::new(&gpu.device);
+    debug_groups.iter().for_each(|label| commands.raw.push_debug_group(label));
+    commands
+}
+
+/// Replaces the transient attachments that must last, and learns the formats that clears need.
+fn prepare_attachments(gpu: &Gpu, plan: &Plan, passes: &mut [Pass], pools: &mut Pools) {
     for step in &plan.steps {
-        if let Step::Piece(piece) = step
-            && piece.first
-            && (!piece.last || piece.tally.is_some_and(|tally| tally.kind.shadow))
-            && let Some(attachments) = &mut passes[piece.pass as usize].attachments
+        let Step::Piece(piece) = step else { continue };
+        let Some(attachments) = &mut passes[piece.pass as usize].attachments else { continue };
+        if piece.first && (!piece.stores || piece.tally.is_some_and(|tally| tally.kind.shadow)) {
+            attachments.make_durable(pools, gpu.capabilities.backend);
+        }
+        if attachments.unsure_formats().next().is_some()
+            && view_formats::clears(plan, piece).next().is_some()
+            && !view_formats::only_clears(plan, piece)
         {
-            attachments.make_durable(pools);
+            view_formats::learn_by_trial(gpu, attachments);
         }
     }
 }
@@ -131,6 +199,10 @@ pub(crate) struct SheetEncoder<'a> {
     kernel_pass: Option<wgpu::ComputePass<'static>>,
     /// The state that the caller's pass had at the end of its last piece.
     bound: Bound,
+    /// Whether a piece of that pass has had the caller's store operations.
+    has_stored: bool,
+    /// Whether all that was recorded before this sheet has been submitted.
+    is_next_in_queue: bool,
 }
 
 /// The timestamps that one wgpu pass writes: the set, then the indices at its begin and end.
@@ -164,6 +236,7 @@ impl<'a> SheetEncoder<'a> {
                         destination.size,
                     );
                 }
+                Step::Sum(jobs) => self.dispatch(Kernel::Sum, &[jobs.address, jobs.count], &[], grid(jobs.count)),
                 Step::Gate(jobs) => self.dispatch(Kernel::Gate, &[jobs.address, jobs.count], &[], grid(jobs.count)),
                 Step::CountStrips { jobs, indices } => self.count_strips(jobs, indices),
                 Step::Evaluate(jobs) => {
@@ -200,15 +273,19 @@ impl<'a> SheetEncoder<'a> {
             !fits
         });
 
-        let has_effect = piece.has_work || piece.first || timestamps.is_some();
         match &pass.attachments {
-            Some(attachments) if !attachments.is_empty() && (has_effect || attachments.has_resolve_target()) => {
+            Some(attachments) if piece.is_drawn() && !attachments.is_empty() => {
                 self.render_piece(piece, pass.label.as_deref(), attachments, timestamps);
             }
-            None if has_effect => self.compute_piece(piece, pass.label.as_deref(), timestamps),
-            _ => {}
+            None if piece.is_drawn() => self.compute_piece(piece, pass.label.as_deref(), timestamps),
+            _ => self.timestamps_of(piece, timestamps),
         }
+        self.has_stored |= piece.stores;
         if piece.last {
+            if let (Some(attachments), false) = (&pass.attachments, self.has_stored) {
+                self.discard(attachments);
+            }
+            self.has_stored = false;
             self.bound.reset();
         }
         self.geometry.clear();
@@ -217,14 +294,46 @@ impl<'a> SheetEncoder<'a> {
         }
     }
 
+    /// Writes the timestamps of a piece that becomes no wgpu pass.
+    fn timestamps_of(&mut self, piece: &Piece, timestamps: PassTimestamps<'_>) {
+        if let Some((set, Some(begin), _)) = timestamps {
+            self.write_timestamp(set, begin);
+        }
+        for position in piece.ops.clone() {
+            match self.plan.ops.get(position) {
+                Op::Timestamp(slot) => self.timestamp(slot),
+                Op::WriteTimestamp { set, index } => {
+                    self.write_timestamp(&self.handles.query_sets[set as usize], index)
+                }
+                _ => {}
+            }
+        }
+        if let Some((set, _, Some(end))) = timestamps {
+            self.write_timestamp(set, end);
+        }
+    }
+
+    fn discard(&mut self, attachments: &Attachments) {
+        let has_pass = if self.gpu.is_browser() && self.is_next_in_queue {
+            discard::discard_at_once(self.gpu, attachments)
+        } else {
+            discard::discard(self.gpu, attachments, || self.commands())
+        };
+        self.counters.passes += u64::from(has_pass);
+    }
+
     fn count_piece(&mut self, piece: &Piece) {
         self.counters.passes += 1;
         self.counters.pass_breaks += u64::from(!piece.first);
     }
 
-    /// Writes a timestamp between passes.
     fn timestamp(&mut self, slot: u32) {
         let (query_set, index) = self.sheet().locate(Bank::Timestamp, slot);
+        self.write_timestamp(query_set, index);
+    }
+
+    /// Writes a timestamp between passes.
+    fn write_timestamp(&mut self, query_set: &wgpu::QuerySet, index: u32) {
         if self.gpu.capabilities.has(wgpu::Features::TIMESTAMP_QUERY_INSIDE_ENCODERS) {
             return self.commands().write_timestamp(query_set, index);
         }

@@ -1,10 +1,11 @@
 //! Reuses buffers, textures and query sets. A lease returns its item when it is dropped.
 
+use std::collections::VecDeque;
 use std::hash::Hash;
 use std::sync::atomic::Ordering;
 use std::sync::{Arc, Mutex, Weak};
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 use wgpu::{BufferUsages, TextureUsages};
 
 use super::occlusion::QuerySet;
@@ -57,15 +58,56 @@ impl<K: Copy + Eq + Hash, T: Clone> Pool<K, T> {
         Lease { key, item, weight: Some(weight), home: Arc::downgrade(&self.0) }
     }
 
-    fn age(&self) {
+    /// Starts the next submission. Returns the idle items for which `is_stale(key, submissions unused)` holds.
+    fn age(&self, mut is_stale: impl FnMut(&K, u64) -> bool) -> Vec<(K, T)> {
         let shelf = &mut *lock(&self.0);
         shelf.now += 1;
-        if shelf.now.is_multiple_of(IDLE_SUBMISSIONS / 4) {
-            shelf.idle.retain(|_, items| {
-                items.retain(|&(_, _, returned)| shelf.now - returned < IDLE_SUBMISSIONS);
-                !items.is_empty()
-            });
+        let mut evicted = Vec::new();
+        shelf.idle.retain(|key, items| {
+            let stale = items.partition_point(|&(_, _, returned)| is_stale(key, shelf.now - returned));
+            evicted.extend(items.drain(..stale).map(|(item, ..)| (*key, item)));
+            // A list that is empty because its items are in use will be needed again.
+            stale == 0 || !items.is_empty()
+        });
+        evicted
+    }
+}
+
+/// Tells a window that is being resized from a frame that draws to targets of several sizes.
+///
+/// A texture of another size than the latest is freed almost at once. A size that keeps coming back
+/// after that is kept as long as anything else.
+#[derive(Debug, Default)]
+struct SizeHistory {
+    latest: [u32; 2],
+    /// The sizes that were freed early, the latest last.
+    evicted: VecDeque<[u32; 2]>,
+    recurring: FxHashSet<[u32; 2]>,
+}
+
+impl SizeHistory {
+    const REMEMBERED: usize = 32;
+
+    fn note_used(&mut self, size: [u32; 2]) {
+        self.latest = size;
+        if self.evicted.iter().filter(|&&evicted| evicted == size).count() >= 2 {
+            self.evicted.retain(|&evicted| evicted != size);
+            self.recurring.insert(size);
         }
+    }
+
+    fn is_stale(&self, size: [u32; 2], unused: u64) -> bool {
+        let is_kept = size == self.latest || self.recurring.contains(&size);
+        unused >= if is_kept { IDLE_SUBMISSIONS } else { 2 }
+    }
+
+    fn note_evicted(&mut self, sizes: FxHashSet<[u32; 2]>) {
+        for size in sizes {
+            if !self.recurring.remove(&size) {
+                self.evicted.push_back(size);
+            }
+        }
+        self.evicted.drain(..self.evicted.len().saturating_sub(Self::REMEMBERED));
     }
 }
 
@@ -166,6 +208,7 @@ pub(crate) struct Pools {
     staging: Pool<u64, Staging>,
     query_sets: Pool<(bool, u32), QuerySet>,
     targets: Pool<TargetKey, Target>,
+    sizes: SizeHistory,
     pub timestamps: TimestampPages,
 }
 
@@ -177,17 +220,29 @@ impl Pools {
             staging: Pool::new(),
             query_sets: Pool::new(),
             targets: Pool::new(),
+            sizes: SizeHistory::default(),
             timestamps: TimestampPages::default(),
         }
     }
 
-    /// Frees what has gone unused. Call it once for each submission.
-    pub fn age(&mut self) {
-        self.buffers.age();
-        self.staging.age();
-        self.query_sets.age();
-        self.targets.age();
+    /// Frees what has gone unused, and returns the textures among it. Call it once for each submission.
+    ///
+    /// A browser frees only what is destroyed, or waits for its garbage collector. But commands that are
+    /// not submitted yet may still use what is freed here, so that is left to wgpu unless `all_submitted`.
+    pub fn age(&mut self, all_submitted: bool) -> Vec<wgpu::TextureView> {
+        let buffers = self.buffers.age(|_, unused| unused >= IDLE_SUBMISSIONS);
+        let staging = self.staging.age(|_, unused| unused >= IDLE_SUBMISSIONS);
+        let query_sets = self.query_sets.age(|_, unused| unused >= IDLE_SUBMISSIONS);
+        let targets = self.targets.age(|key, unused| self.sizes.is_stale(key.size, unused));
+        self.sizes.note_evicted(targets.iter().map(|(key, _)| key.size).collect());
         self.timestamps.age();
+        if all_submitted {
+            buffers.iter().for_each(|(_, buffer)| buffer.destroy());
+            staging.iter().for_each(|(_, staging)| staging.buffer.destroy());
+            query_sets.iter().for_each(|(_, set)| set.raw.destroy());
+            targets.iter().for_each(|(_, target)| target.view.texture().destroy());
+        }
+        targets.into_iter().map(|(_, target)| target.view).collect()
     }
 
     /// Sizes are powers of two, so that frames of about the same size share buffers.
@@ -246,7 +301,8 @@ impl Pools {
         set
     }
 
-    pub fn target(&self, key: TargetKey) -> Lease<TargetKey, Target> {
+    pub fn target(&mut self, key: TargetKey) -> Lease<TargetKey, Target> {
+        self.sizes.note_used(key.size);
         self.targets.take(key, || {
             let size = wgpu::Extent3d { width: key.size[0], height: key.size[1], depth_or_array_layers: 1 };
             let texture = self.gpu.device.create_texture(&wgpu::TextureDescriptor {

@@ -1,10 +1,12 @@
 //! Replays a piece of a render pass.
 
+use std::ops::Range;
+
 use super::clear::ClearKey;
-use super::{PassTimestamps, SheetEncoder};
+use super::{PassTimestamps, SheetEncoder, view_formats};
 use crate::RenderPipeline;
 use crate::plan::{Bank, Call, ClearAspect, ExtraSource, Grid, Id, Op, Piece, Shading, Slice, SpecialDraw};
-use crate::record::{Attachments, Key};
+use crate::record::{Attachments, Key, Keys};
 
 /// A wgpu pass that a piece is being replayed into.
 pub(super) struct Replay<'a> {
@@ -15,6 +17,25 @@ pub(super) struct Replay<'a> {
     pub is_shadow: bool,
     /// Pipelines are set at their first draw: the caller's may not suit the piece's attachments.
     pub pipeline: Pipeline,
+    /// Bindings from an earlier sheet are set at the first draw that needs them. The caller may have
+    /// destroyed the others, and wgpu would then refuse the whole submission.
+    pub deferred: Keys,
+    /// The piece's clears have become its load operations.
+    pub has_cleared: bool,
+}
+
+impl<'a> Replay<'a> {
+    pub fn new(pass: wgpu::RenderPass<'static>, piece: &'a Piece, attachments: &'a Attachments) -> Self {
+        Self {
+            pass,
+            piece,
+            attachments,
+            is_shadow: false,
+            pipeline: Pipeline::Other,
+            deferred: Keys::NONE,
+            has_cleared: false,
+        }
+    }
 }
 
 /// The pipeline that the wgpu pass has.
@@ -25,7 +46,7 @@ pub(super) enum Pipeline {
     Other,
 }
 
-impl SheetEncoder<'_> {
+impl<'a> SheetEncoder<'a> {
     pub(super) fn render_piece(
         &mut self,
         piece: &Piece,
@@ -35,7 +56,11 @@ impl SheetEncoder<'_> {
     ) {
         self.kernel_pass = None;
         let tally = piece.tally.map(|tally| self.tally_textures(tally, attachments));
-        let mut colors = attachments.colors(piece);
+        let (mut colors, mut depth_stencil_attachment) = (attachments.colors(piece), attachments.depth_stencil(piece));
+        let has_cleared = attachments.unsure_formats().next().is_some() && view_formats::only_clears(self.plan, piece);
+        if has_cleared {
+            view_formats::clear_by_loading(self.plan, piece, &mut colors, &mut depth_stencil_attachment);
+        }
         match &tally {
             Some(tally) if tally.is_shadow() => self.shadow_pass(piece, attachments, tally),
             Some(tally) => _ = crate::pipeline::insert_tally(&mut colors, tally.attachment()),
@@ -45,7 +70,7 @@ impl SheetEncoder<'_> {
         let descriptor = wgpu::RenderPassDescriptor {
             label,
             color_attachments: &colors,
-            depth_stencil_attachment: attachments.depth_stencil(piece),
+            depth_stencil_attachment,
             timestamp_writes: timestamps.map(|(query_set, begin, end)| wgpu::RenderPassTimestampWrites {
                 query_set,
                 beginning_of_pass_write_index: begin,
@@ -56,7 +81,7 @@ impl SheetEncoder<'_> {
         };
         let set = piece.occlusion_set.map(|index| self.sheet().occlusion_set(index));
         let pass = self.commands.begin_render_pass(descriptor, set);
-        self.replay(Replay { pass, piece, attachments, is_shadow: false, pipeline: Pipeline::Other });
+        self.replay(Replay { has_cleared, ..Replay::new(pass, piece, attachments) });
         if let Some(tally) = &tally {
             self.sum_tally(tally);
         }
@@ -66,9 +91,15 @@ impl SheetEncoder<'_> {
     pub(super) fn replay(&mut self, mut replay: Replay<'_>) {
         let ops = &self.plan.ops;
         for position in self.bound.positions() {
-            self.render_op(&mut replay, &ops.get(position as usize));
+            self.repeat(&mut replay, position as usize);
         }
-        for position in replay.piece.ops.clone() {
+        let Range { start, end } = replay.piece.ops;
+        let first_new = self.plan.carried_ops.clamp(start, end);
+        for position in start..first_new {
+            self.bound.note(position, &ops.get(position));
+            self.repeat(&mut replay, position);
+        }
+        for position in first_new..end {
             let op = ops.get(position);
             self.bound.note(position, &op);
             self.render_op(&mut replay, &op);
@@ -78,12 +109,44 @@ impl SheetEncoder<'_> {
         }
     }
 
+    /// Repeats a command that sets state, unless it can be deferred.
+    fn repeat(&mut self, replay: &mut Replay<'_>, position: usize) {
+        let op = self.plan.ops.get(position);
+        match Key::bound_by(&op) {
+            Some(key) if position < self.plan.carried_ops => replay.deferred.insert(key),
+            _ => self.render_op(replay, &op),
+        }
+    }
+
+    /// Sets the deferred bindings that a draw with the caller's pipeline needs.
+    #[cold]
+    fn bind_deferred(&mut self, replay: &mut Replay<'_>, is_indexed: bool) {
+        let Some(pipeline) = self.callers_pipeline() else { return };
+        let groups = replay.deferred.bind_groups().filter(|&index| pipeline.needs_bind_group(index));
+        let buffers = replay.deferred.vertex_buffers().filter(|&slot| pipeline.needs_vertex_buffer(slot));
+        let needed = groups.map(Key::BindGroup).chain(buffers.map(Key::VertexBuffer));
+        for key in needed.chain(is_indexed.then_some(Key::IndexBuffer)) {
+            if let (true, Some(op)) = (replay.deferred.remove(key), self.current(key)) {
+                self.render_op(replay, &op);
+            }
+        }
+    }
+
+    /// Gives the pass what a draw of the caller's needs, but for its pipeline.
+    #[inline(always)]
+    fn use_callers_bindings(&mut self, replay: &mut Replay<'_>, is_indexed: bool) {
+        if replay.deferred != Keys::NONE {
+            self.bind_deferred(replay, is_indexed);
+        }
+    }
+
     #[inline(always)]
     fn render_op(&mut self, replay: &mut Replay<'_>, op: &Op) {
         let (handles, pass) = (self.handles, &mut replay.pass);
         match *op {
             Op::SetRenderPipeline(_) => replay.pipeline = Pipeline::Other,
             Op::SetBindGroup { index, group, offsets } => {
+                replay.deferred.remove(Key::BindGroup(index));
                 pass.set_bind_group(
                     index,
                     group.map(|id| &handles.bind_groups[id as usize]),
@@ -92,6 +155,7 @@ impl SheetEncoder<'_> {
             }
             Op::Draw(call) => {
                 self.use_callers_pipeline(replay);
+                self.use_callers_bindings(replay, call.is_indexed());
                 self.draw(&mut replay.pass, call);
             }
             _ => self.rarer_op(replay, op),
@@ -99,6 +163,9 @@ impl SheetEncoder<'_> {
     }
 
     fn rarer_op(&mut self, replay: &mut Replay<'_>, op: &Op) {
+        if let Some(key) = Key::bound_by(op) {
+            replay.deferred.remove(key);
+        }
         let (handles, pass) = (self.handles, &mut replay.pass);
         match *op {
             Op::SetVertexBuffer { slot, slice } => {
@@ -119,6 +186,7 @@ impl SheetEncoder<'_> {
             Op::WriteTimestamp { set, index } => pass.write_timestamp(&handles.query_sets[set as usize], index),
             Op::DrawMeshTasks(grid) => {
                 self.use_callers_pipeline(replay);
+                self.use_callers_bindings(replay, false);
                 match grid {
                     Grid::Direct([x, y, z]) => replay.pass.draw_mesh_tasks(x, y, z),
                     Grid::Indirect(place) => {
@@ -131,7 +199,7 @@ impl SheetEncoder<'_> {
             }
             Op::ExecuteBundle(id) => {
                 pass.execute_bundles([&handles.bundles[id as usize]]);
-                replay.pipeline = Pipeline::Other;
+                (replay.pipeline, replay.deferred) = (Pipeline::Other, Keys::NONE);
             }
             Op::BeginOcclusion(index) => pass.begin_occlusion_query(index),
             Op::EndOcclusion => pass.end_occlusion_query(),
@@ -153,7 +221,7 @@ impl SheetEncoder<'_> {
         self.bound.get(key).map(|position| self.plan.ops.get(position))
     }
 
-    fn callers_pipeline(&self) -> Option<&RenderPipeline> {
+    fn callers_pipeline(&self) -> Option<&'a RenderPipeline> {
         match self.current(Key::Pipeline)? {
             Op::SetRenderPipeline(id) => Some(&self.handles.render_pipelines[id as usize]),
             _ => None,
@@ -208,12 +276,14 @@ impl SheetEncoder<'_> {
                 if std::mem::replace(&mut replay.pipeline, Pipeline::Variant(id)) != Pipeline::Variant(id) {
                     replay.pass.set_pipeline(&self.handles.variants[id as usize]);
                 }
+                self.use_callers_bindings(replay, draw.call.is_indexed());
                 if let Some((_, geometry)) = self.geometry.iter().find(|&&(job, _)| Some(job) == geometry_job) {
                     replay.pass.set_bind_group(geometry.index, &geometry.group, &[]);
                     replaced.push(Key::BindGroup(geometry.index));
                 }
             }
-            Shading::Clear { aspect, value, stencil } => {
+            Shading::Clear { .. } if replay.has_cleared => return,
+            Shading::Clear { aspect, value, stencil, .. } => {
                 let key = ClearKey::new(
                     aspect,
                     replay.attachments,
@@ -262,8 +332,8 @@ impl SheetEncoder<'_> {
 
     /// Gives one part of the pass's state back to the caller.
     fn restore(&mut self, replay: &mut Replay<'_>, key: Key) {
-        if let Some(op) = self.current(key) {
-            return self.render_op(replay, &op);
+        if let Some(position) = self.bound.get(key) {
+            return self.repeat(replay, position);
         }
         let pass = &mut replay.pass;
         match key {

@@ -2,6 +2,7 @@
 
 use smallvec::SmallVec;
 
+use super::imports::Imports;
 use super::pool::{BufferLease, Pools, Purpose, QuerySetLease};
 use super::timestamps::{PAGE_SLOTS, Page};
 use crate::gpu::Gpu;
@@ -22,18 +23,12 @@ pub(crate) struct Sheet {
 
 impl Sheet {
     /// `None` if the plan needs no arena.
-    pub fn new(
-        gpu: &std::sync::Arc<Gpu>,
-        pools: &mut Pools,
-        plan: &Plan,
-        imports: &[std::sync::Arc<Self>],
-    ) -> Option<Self> {
+    pub fn new(gpu: &std::sync::Arc<Gpu>, pools: &mut Pools, plan: &Plan, imports: &Imports<'_>) -> Option<Self> {
         if plan.data.len() == 1 && plan.slots == Default::default() {
             return None;
         }
         let layout = Layout::new(plan.data.len() as u32, plan.slots);
-        let cells =
-            u64::from(layout.results().end) + imports.iter().map(|sheet| u64::from(sheet.result_cells())).sum::<u64>();
+        let cells = u64::from(layout.results().end) + u64::from(imports.cells());
         let set_sizes = |bank: Bank| {
             (0..plan.slots[bank]).step_by(SET_SIZE as usize).map(move |first| (plan.slots[bank] - first).min(SET_SIZE))
         };
@@ -57,23 +52,17 @@ impl Sheet {
     }
 
     /// Fills the arena: the plan's data with its links made, zeroed counters, and the imports.
-    pub fn upload(
-        &self,
-        gpu: &Gpu,
-        commands: &mut wgpu::CommandEncoder,
-        plan: &mut Plan,
-        imports: &[std::sync::Arc<Self>],
-    ) {
-        let mut bases: SmallVec<[(&Self, u32); 4]> = smallvec::smallvec![(self, self.layout.results().start)];
-        let mut end = self.layout.results().end;
-        for sheet in imports {
-            sheet.copy_results(commands, &self.arena, 8 * u64::from(end));
-            bases.push((sheet, end));
-            end += sheet.result_cells();
-        }
+    pub fn upload(&self, gpu: &Gpu, commands: &mut wgpu::CommandEncoder, plan: &mut Plan, imports: &Imports<'_>) {
+        let first_import = self.layout.results().end;
+        imports.copy(commands, &self.arena, first_import);
         for &(link, term) in &plan.links {
-            if let Some((sheet, base)) = bases.iter().find(|(sheet, _)| sheet.id == term.sheet) {
-                plan.data[link as usize] = (2 * (base + sheet.layout.result_index(term))) | flags(term);
+            let cell = if term.sheet == self.id {
+                Some(self.layout.cell(term.bank, term.cell))
+            } else {
+                imports.position(term).map(|position| first_import + position)
+            };
+            if let Some(cell) = cell {
+                plan.data[link as usize] = (2 * cell) | flags(term);
             }
         }
         let counters = plan.slots[Bank::Counter];

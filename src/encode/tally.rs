@@ -2,7 +2,7 @@
 
 use wgpu::{BlendFactor, ColorWrites, LoadOp, Operations, StoreOp, TextureFormat, TextureUsages};
 
-use super::render::{Pipeline, Replay};
+use super::render::Replay;
 use super::{Kernel, Lease, SheetEncoder, Target, TargetKey};
 use crate::Capabilities;
 use crate::gpu::{Gpu, label, wgsl};
@@ -72,7 +72,7 @@ impl SheetEncoder<'_> {
         tally_target(&self.gpu.capabilities, tally.kind.encoding, attachments.samples()).format
     }
 
-    pub(super) fn tally_textures(&self, tally: Tally, attachments: &Attachments) -> TallyTextures {
+    pub(super) fn tally_textures(&mut self, tally: Tally, attachments: &Attachments) -> TallyTextures {
         let samples = attachments.samples();
         let key = TargetKey {
             format: self.tally_format(tally, attachments),
@@ -89,7 +89,7 @@ impl SheetEncoder<'_> {
 
     /// Draws a piece for counting alone, ahead of the real one, leaving depth and stencil as they are.
     pub(super) fn shadow_pass(&mut self, piece: &Piece, attachments: &Attachments, textures: &TallyTextures) {
-        let unfinished = Piece { last: false, ..piece.clone() };
+        let unfinished = Piece { last: false, stores: false, ..piece.clone() };
         let mut depth_stencil = attachments.depth_stencil(&unfinished);
         let copy = attachments.depth_texture().filter(|_| textures.tally.writes_depth_stencil).map(|texture| {
             let copy = self.tools.pools.target(TargetKey::like(texture, TextureUsages::COPY_DST));
@@ -117,7 +117,7 @@ impl SheetEncoder<'_> {
         self.counters.passes += 1;
         let pass = self.commands.begin_render_pass(descriptor, None);
         let bound = self.bound.clone();
-        self.replay(Replay { pass, piece: &unfinished, attachments, is_shadow: true, pipeline: Pipeline::Other });
+        self.replay(Replay { is_shadow: true, ..Replay::new(pass, &unfinished, attachments) });
         self.bound = bound;
     }
 

@@ -12,9 +12,8 @@ use smallvec::SmallVec;
 use super::FeedbackJob;
 use super::glue::FIRST_SOURCE_BINDING;
 use super::job::{Advance, progress};
-use super::program::Runner;
+use super::program::{BufferUse, Runner};
 use crate::encode::{BufferLease, Kernel, SheetEncoder, Source, Window, grid};
-use crate::gpu::label;
 use crate::plan::records::draw_flags;
 use crate::plan::{Address, Id, Indices, Op, Slice};
 
@@ -23,6 +22,9 @@ const TILE_INDICES: u32 = 32;
 const SCAN_RADIX: u32 = 128;
 const MEASURE: u32 = 1;
 const COMMIT: u32 = 2;
+
+/// A draw of unknown size may capture little into a large range, so each thread copies several words.
+const MAX_COPY_THREADS: u32 = 1 << 16;
 
 /// The parameters of `shaders/feedback/pull.wgsl`.
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
@@ -38,6 +40,20 @@ struct Pull {
     buffer: u32,
     stream: u32,
     output_start: u32,
+    is_copied: u32,
+}
+
+/// The parameters of `shaders/feedback/copy_captured.wgsl`.
+#[derive(Clone, Copy, Debug, Pod, Zeroable)]
+#[repr(C)]
+struct CopyCaptured {
+    progress: Address,
+    stream: u32,
+    corners: u32,
+    vertex_words: u32,
+    output_start: u32,
+    threads: u32,
+    is_to_output: u32,
 }
 
 /// A prefix sum's buffer, and the `Table` of `shaders/feedback/table.wgsl` that describes it.
@@ -84,10 +100,7 @@ impl SheetEncoder<'_> {
         }
         if let Some(capture) = &program.capture {
             for &(usage, slice) in &job.outputs {
-                let (output, start) = self.window(slice);
-                inputs.pull =
-                    Pull { buffer: usage.binding, stream: usage.stream, output_start: start / 4, ..inputs.pull };
-                self.run_callers_code(job, capture, &inputs, Some(&output));
+                self.capture(job, capture, &mut inputs, usage, slice);
             }
         }
         if let Some(layout) =
@@ -97,6 +110,46 @@ impl SheetEncoder<'_> {
             let group = self.pull_group(layout, &inputs, None);
             self.geometry.push((id, GeometryBinding { index: program.group, group, _scratch: inputs.scratch }));
         }
+    }
+
+    /// Writes one feedback buffer.
+    fn capture(&mut self, job: &FeedbackJob, runner: &Runner, inputs: &mut Inputs, usage: BufferUse, slice: Slice) {
+        let (output, start) = self.window(slice);
+        let pull = Pull { buffer: usage.binding, stream: usage.stream, ..inputs.pull };
+        if !self.handles.buffer(slice.buffer).usage().intersects(job.program.bound_usages) {
+            inputs.pull = Pull { output_start: start / 4, is_copied: 0, ..pull };
+            return self.run_callers_code(job, runner, inputs, Some(&output));
+        }
+        // One of the caller's bind groups may hold the same buffer, and wgpu does not tell. No dispatch
+        // can both read and write it, so the vertices go to scratch memory first.
+        let corners = job.advance.output_corners;
+        let most = job.max_primitives.map(|primitives| primitives.saturating_mul(usage.stride * u64::from(corners)));
+        let bytes = most.unwrap_or(u64::MAX).min(slice.size);
+        let scratch = self.scratch(bytes);
+        let copy = |encoder: &mut Self, is_to_output: bool| {
+            let parameters = CopyCaptured {
+                progress: job.advance.progress,
+                stream: usage.stream,
+                corners,
+                vertex_words: (usage.stride / 4) as u32,
+                output_start: start / 4,
+                threads: ((bytes / 4) as u32).clamp(1, MAX_COPY_THREADS),
+                is_to_output: is_to_output.into(),
+            };
+            let resources = [scratch.as_entire_binding(), output.binding()];
+            encoder.dispatch(
+                Kernel::CopyCaptured,
+                bytemuck::cast_slice(&[parameters]),
+                &resources,
+                grid(parameters.threads),
+            );
+        };
+        if usage.has_gaps {
+            copy(self, false);
+        }
+        inputs.pull = Pull { output_start: 0, is_copied: 1, ..pull };
+        self.run_callers_code(job, runner, inputs, Some(&Window::whole(&scratch)));
+        copy(self, true);
     }
 
     fn inputs(&mut self, job: &FeedbackJob) -> Inputs {
@@ -212,11 +265,7 @@ impl SheetEncoder<'_> {
             .chain((FIRST_SOURCE_BINDING..).zip(&inputs.vertices));
         let entries: SmallVec<[_; 8]> =
             windows.map(|(binding, window)| wgpu::BindGroupEntry { binding, resource: window.binding() }).collect();
-        self.gpu.device.create_bind_group(&wgpu::BindGroupDescriptor {
-            label: label!("feedback"),
-            layout,
-            entries: &entries,
-        })
+        self.bind_group(layout, &entries)
     }
 
     fn run_callers_code(&mut self, job: &FeedbackJob, runner: &Runner, inputs: &Inputs, output: Option<&Window>) {

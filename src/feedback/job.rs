@@ -101,6 +101,8 @@ pub(crate) struct FeedbackJob {
     pub(super) vertices: SmallVec<[VertexSource; 4]>,
     pub(super) positions: Option<Arc<Positions>>,
     pub(super) outputs: SmallVec<[(BufferUse, Slice); 4]>,
+    /// The most primitives that it can capture, if the CPU knows.
+    pub(super) max_primitives: Option<u64>,
     pub(super) is_rasterized: bool,
 }
 
@@ -208,6 +210,7 @@ impl Context {
             vertices: work.vertices.clone(),
             positions: None,
             outputs: SmallVec::new(),
+            max_primitives: work.max_emitted().or(work.inputs),
             is_rasterized,
         };
         if let Some(draw) = work.capture {

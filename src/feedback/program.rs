@@ -6,9 +6,9 @@ use super::glue::{Entry, FIRST_SOURCE_BINDING, Glue};
 use crate::error::require;
 use crate::gpu::{Gpu, label};
 use crate::limits::MAX_GEOMETRY_OUTPUT_VERTICES;
-use crate::pipeline::{Recipe, Stage, compile, layout_holder};
+use crate::pipeline::{Recipe, Stage, buffer_usage, compile, groups_of, layout_holder};
 use crate::rules::Topology;
-use crate::{Error, FeedbackDescriptor, MAX_VERTEX_STREAMS, Primitive, Unsupported};
+use crate::{Error, FeedbackDescriptor, MAX_VERTEX_STREAMS, Output, Primitive, Unsupported};
 
 /// Storage buffers that a kernel binds besides vertex data: arena, indices, table and output.
 const OWN_STORAGE_BUFFERS: usize = 4;
@@ -20,6 +20,8 @@ pub(super) struct BufferUse {
     pub stream: u32,
     /// Bytes of one vertex.
     pub stride: u64,
+    /// Some of them are skipped.
+    pub has_gaps: bool,
 }
 
 /// A pipeline that runs the caller's code, and the layout of the library's bind group in it.
@@ -48,8 +50,10 @@ pub(crate) struct Program {
     pub(super) buffers: Vec<BufferUse>,
     pub(super) capture: Option<Runner>,
     /// The index of the library's bind group, and the caller's groups that the kernels use.
-    pub(super) group: u32,
+    pub group: u32,
     pub(super) callers_groups: Vec<u32>,
+    /// The ways in which those groups may hold a buffer.
+    pub(super) bound_usages: wgpu::BufferUsages,
     /// For each source binding, the vertex buffer slots that it holds.
     pub(super) sources: Vec<Vec<u32>>,
 }
@@ -61,6 +65,7 @@ impl Program {
         recipe: &mut Recipe,
         topology: Topology,
         descriptor: &FeedbackDescriptor<'_>,
+        has_explicit_layout: bool,
     ) -> Result<Self, Error> {
         check_descriptor(descriptor)?;
         let limits = &gpu.capabilities.limits;
@@ -101,6 +106,7 @@ impl Program {
                 binding,
                 stream: layout.stream,
                 stride: 4 * u64::from(stride),
+                has_gaps: layout.outputs.iter().any(|output| matches!(output, Output::Skip(_))),
             })
             .collect();
         let capture_entry = if descriptor.geometry.is_some() { Entry::GeometryCapture } else { Entry::Capture };
@@ -111,6 +117,17 @@ impl Program {
             Ok::<_, Error>(Geometry { output: state.output, max_vertices: state.max_vertices, count, draw_layout })
         });
         let constants = crate::rewrite::override_values(&vertex.source.module, vertex.entry, &vertex.constants)?;
+        let callers_groups = groups_of([&vertex]);
+        let bound_usages = if has_explicit_layout && !callers_groups.is_empty() {
+            wgpu::BufferUsages::UNIFORM | wgpu::BufferUsages::STORAGE
+        } else {
+            let globals = [&vertex].into_iter().chain(&recipe.fragment).flat_map(Stage::globals);
+            let bound =
+                globals.filter(|(_, global, _)| global.binding.is_some_and(|at| callers_groups.contains(&at.group)));
+            bound
+                .map(|(_, global, _)| buffer_usage(global.space))
+                .fold(wgpu::BufferUsages::empty(), wgpu::BufferUsages::union)
+        };
         Ok(Self {
             identity: (vertex.raw.clone(), vertex.entry, constants, format!("{descriptor:?}")),
             geometry: geometry.transpose()?,
@@ -118,7 +135,8 @@ impl Program {
             buffers,
             capture,
             group,
-            callers_groups: groups_of([&vertex]),
+            callers_groups,
+            bound_usages,
             sources: glue.sources,
         })
     }
@@ -137,14 +155,6 @@ fn check_descriptor(descriptor: &FeedbackDescriptor<'_>) -> Result<(), Error> {
     descriptor.geometry.map_or(Ok(()), |geometry| {
         Error::check_index("max_vertices", geometry.max_vertices, MAX_GEOMETRY_OUTPUT_VERTICES + 1)
     })
-}
-
-fn groups_of<'a>(stages: impl IntoIterator<Item = &'a Stage>) -> Vec<u32> {
-    let mut groups: Vec<u32> =
-        stages.into_iter().flat_map(Stage::globals).filter_map(|(_, global, _)| Some(global.binding?.group)).collect();
-    groups.sort_unstable();
-    groups.dedup();
-    groups
 }
 
 struct Linker<'a> {

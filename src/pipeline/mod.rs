@@ -6,12 +6,12 @@ mod shader;
 mod traits;
 mod variant;
 
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, OnceLock};
 
 pub(crate) use recipe::{Recipe, VertexLayout};
 pub use shader::ShaderModule;
-pub(crate) use shader::{Shaders, Source, Stage, compile, parse_wgsl};
-pub(crate) use traits::Traits;
+pub(crate) use shader::{Shaders, Source, Stage, compile, groups_of, parse_wgsl};
+pub(crate) use traits::{Traits, buffer_usage};
 pub(crate) use variant::{Role, Variant, insert_tally};
 use wgpu::{PrimitiveTopology, ShaderStages};
 
@@ -46,6 +46,9 @@ pub(crate) struct Details {
     pub recipe: Recipe,
     pub traits: Traits,
     pub program: Option<Arc<Program>>,
+    /// For each bind group index, whether a draw needs a group there.
+    needed_groups: OnceLock<Vec<bool>>,
+    has_explicit_layout: bool,
     variants: Mutex<Vec<(Variant, Result<wgpu::RenderPipeline, Error>)>>,
 }
 
@@ -72,20 +75,31 @@ impl RenderPipeline {
         if let Some(geometry) = feedback.and_then(|feedback| feedback.geometry.as_ref()) {
             recipe.vertex = crate::feedback::with_geometry(&recipe.vertex, geometry, topology)?;
         }
-        if recipe.layout.is_none() {
+        let has_explicit_layout = recipe.layout.is_some();
+        if !has_explicit_layout {
             let kernels = if feedback.is_some() { ShaderStages::COMPUTE } else { ShaderStages::NONE };
             let stages: Vec<_> =
                 recipe.stages().zip([ShaderStages::VERTEX | kernels, ShaderStages::FRAGMENT]).collect();
             recipe.layout = Some(layout::derive(gpu, &stages)?);
         }
-        let program =
-            feedback.map(|feedback| Program::link(gpu, &mut recipe, topology, feedback).map(Arc::new)).transpose()?;
+        let program = feedback
+            .map(|feedback| Program::link(gpu, &mut recipe, topology, feedback, has_explicit_layout).map(Arc::new))
+            .transpose()?;
         let traits = Traits::new(&gpu.capabilities, &recipe);
         let base = (program.is_none() || recipe.has_targets())
             .then(|| Variant::default().create(gpu, &recipe, &traits))
             .transpose()?;
-        let details =
-            Details { gpu: gpu.clone(), topology, vertex_layouts, recipe, traits, program, variants: Mutex::default() };
+        let details = Details {
+            gpu: gpu.clone(),
+            topology,
+            vertex_layouts,
+            recipe,
+            traits,
+            program,
+            needed_groups: OnceLock::new(),
+            has_explicit_layout,
+            variants: Mutex::default(),
+        };
         Ok(Self(Arc::new(Inner { context: gpu.id, base, details: Some(details) })))
     }
 
@@ -120,6 +134,28 @@ impl RenderPipeline {
 
     pub(crate) fn has_geometry(&self) -> bool {
         self.program().is_some_and(|program| program.geometry.is_some())
+    }
+
+    /// Whether a draw may need the caller's vertex buffer in `slot`.
+    pub(crate) fn needs_vertex_buffer(&self, slot: u32) -> bool {
+        self.details().is_none_or(|details| details.recipe.vertex_layouts().any(|(other, _)| other == slot))
+    }
+
+    /// Whether a draw may need the caller's bind group at `index`.
+    pub(crate) fn needs_bind_group(&self, index: u32) -> bool {
+        let Some(details) = self.details() else { return true };
+        let needed = details.needed_groups.get_or_init(|| {
+            // An explicit layout may have groups that no shader uses. A geometry stage replaces it.
+            let has_other_groups = details.has_explicit_layout && !self.has_geometry();
+            let mut used = groups_of(details.recipe.stages());
+            used.retain(|&index| !self.has_geometry() || self.program().is_none_or(|program| program.group != index));
+            let is_needed = |index: u32| {
+                used.contains(&index)
+                    || (has_other_groups && !layout::is_known_empty(&details.gpu, &self.get_bind_group_layout(index)))
+            };
+            (0..details.gpu.capabilities.limits.max_bind_groups).map(is_needed).collect()
+        });
+        needed.get(index as usize).is_none_or(|&is_needed| is_needed)
     }
 
     /// Whether a draw that nothing counts, skips or captures is just wgpu's draw.

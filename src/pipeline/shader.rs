@@ -210,3 +210,12 @@ impl Stage {
         rewrite::specialize(&self.source.module, self.entry, &self.constants)
     }
 }
+
+/// The bind groups that some stages use, in order.
+pub(crate) fn groups_of<'a>(stages: impl IntoIterator<Item = &'a Stage>) -> Vec<u32> {
+    let mut groups: Vec<u32> =
+        stages.into_iter().flat_map(Stage::globals).filter_map(|(_, global, _)| Some(global.binding?.group)).collect();
+    groups.sort_unstable();
+    groups.dedup();
+    groups
+}

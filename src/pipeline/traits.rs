@@ -131,12 +131,17 @@ pub(super) fn deciding_fragment(recipe: &Recipe) -> Option<&Stage> {
     recipe.fragment.as_ref().filter(|stage| drops_samples(recipe, stage) && !tests_early(stage))
 }
 
-fn reads(recipe: &Recipe) -> BufferUsages {
-    let spaces = recipe.stages().flat_map(Stage::globals).map(|(_, global, _)| match global.space {
+/// The usage that a buffer needs to be bound in an address space.
+pub(crate) fn buffer_usage(space: AddressSpace) -> BufferUsages {
+    match space {
         AddressSpace::Uniform => BufferUsages::UNIFORM,
         AddressSpace::Storage { .. } => BufferUsages::STORAGE,
         _ => BufferUsages::empty(),
-    });
+    }
+}
+
+fn reads(recipe: &Recipe) -> BufferUsages {
+    let spaces = recipe.stages().flat_map(Stage::globals).map(|(_, global, _)| buffer_usage(global.space));
     spaces.chain(recipe.vertex_layouts().map(|_| BufferUsages::VERTEX)).fold(BufferUsages::empty(), BufferUsages::union)
 }
 

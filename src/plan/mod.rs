@@ -23,8 +23,12 @@ pub(crate) use tally::{Encoding, Parts, Tally, TallyDraw, TallyKind, ULP_START, 
 use crate::Error;
 use crate::limits::{MAX_UNSUBMITTED_COMMANDS, MAX_UNSUBMITTED_PASSES};
 use op_list::OpList;
-use records::{DrawJob, WriteJob};
+use records::{DrawJob, SumJob, WriteJob};
+use smallvec::SmallVec;
 use stage::Stage;
+
+/// The terms that one thread adds up. Drivers cut a long loop short: lavapipe after 65,535 turns.
+const TERMS_PER_THREAD: usize = 256;
 
 /// When the kernel that reads a value runs.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -39,6 +43,8 @@ pub(crate) struct Plan {
     pub sheet: u64,
     pub steps: Vec<Step>,
     pub ops: OpList,
+    /// How many of the first `ops` only repeat the state that the open pass had in the last sheet.
+    pub carried_ops: usize,
     pub draws: Vec<SpecialDraw>,
     /// The start of the arena. Word 0 is kept for the address of the counters.
     pub data: Vec<u32>,
@@ -65,6 +71,7 @@ impl Plan {
             sheet: 0,
             steps: Vec::new(),
             ops: OpList::default(),
+            carried_ops: 0,
             draws: Vec::new(),
             data: vec![0],
             links: Vec::new(),
@@ -123,7 +130,19 @@ impl Plan {
             piece.last = true;
             self.end_stage(true);
             self.piece = None;
+            if let Some(drawn) = self.last_drawn_piece() {
+                (drawn.resolves, drawn.stores) = (true, true);
+            }
         }
+    }
+
+    /// The latest piece of the latest pass that is drawn, if this sheet has one.
+    fn last_drawn_piece(&mut self) -> Option<&mut Piece> {
+        // Every pass starts with a piece that is drawn, so none of an earlier pass is found.
+        self.steps.iter_mut().rev().find_map(|step| match step {
+            Step::Piece(piece) if piece.is_drawn() => Some(piece),
+            _ => None,
+        })
     }
 
     /// Adds a command that the piece must be encoded for.
@@ -218,6 +237,28 @@ impl Plan {
         address
     }
 
+    /// Has a kernel add up many terms for `reader`. Returns the one or two that then stand for them all.
+    pub fn push_sum(&mut self, terms: &[Term], reader: Reader) -> SmallVec<[Term; 2]> {
+        let mut sums = SmallVec::new();
+        for negative in [false, true] {
+            let part = terms.iter().filter(|term| term.negative == negative);
+            let part: Vec<Term> = part.map(|&term| Term { negative: false, ..term }).collect();
+            if part.is_empty() {
+                continue;
+            }
+            let sum = Term { negative, ..self.take_slot(Bank::Counter) };
+            for chunk in part.chunks(TERMS_PER_THREAD) {
+                let job = SumJob { value: self.push_value(0, 0, chunk, reader), counter: sum.slot() };
+                match reader {
+                    Reader::BeforePiece => self.stage.sums_before.push(job),
+                    Reader::AfterPiece => self.stage.sums_after.push(job),
+                }
+            }
+            sums.push(sum);
+        }
+        sums
+    }
+
     /// Has a job run before the piece. With `indices`, its counts come from them.
     pub fn push_draw_job(&mut self, job: DrawJob, sources: Sources, indices: Option<Indices>) {
         let stage = &mut self.stage;
@@ -255,8 +296,11 @@ impl Plan {
 
     /// Completes the sheet. An open pass goes on in the next one.
     pub fn finish(&mut self, resolve_timestamps: bool) {
-        // The caller may read the attachments next, so its load operations cannot wait.
+        // The caller may read or present the attachments next, so neither loads nor resolves can wait.
         self.end_stage(self.piece.as_ref().is_some_and(|piece| piece.first));
+        if let Some(drawn) = self.last_drawn_piece() {
+            drawn.resolves = true;
+        }
         let mut reads = self.slots;
         if !resolve_timestamps {
             reads[Bank::Timestamp] = 0;

@@ -249,8 +249,8 @@ pub(crate) struct SpecialDraw {
 pub(crate) enum Shading {
     /// Variants of the caller's pipeline: for the pass, and for its shadow if it has one.
     Variant { pipeline: Id, shadow: Option<Id>, geometry_job: Option<Id> },
-    /// The value to clear to is the four words at `value`.
-    Clear { aspect: ClearAspect, value: Address, stencil: u32 },
+    /// The value to clear to is the four words at `value`. If `is_whole`, a load operation would do the same.
+    Clear { aspect: ClearAspect, value: Address, stencil: u32, is_whole: bool },
 }
 
 /// What a clear writes.

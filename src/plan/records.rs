@@ -78,6 +78,14 @@ impl Default for DrawJob {
     }
 }
 
+/// Adds a value record to a counter. Twin: `shaders/sum.wgsl`.
+#[derive(Clone, Copy, Debug, Pod, Zeroable)]
+#[repr(C)]
+pub(crate) struct SumJob {
+    pub value: Address,
+    pub counter: u32,
+}
+
 /// Turns a value record into a GL result. Twin: `shaders/evaluate.wgsl`.
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
 #[repr(C)]

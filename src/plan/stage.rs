@@ -5,7 +5,7 @@
 use std::ops::Range;
 
 use super::fetch::Fetches;
-use super::records::{DrawJob, WriteJob};
+use super::records::{DrawJob, SumJob, WriteJob};
 use super::tally::OpenTally;
 use super::{Address, Bank, Id, Indices, Jobs, Op, PerBank, Plan, RESOLVE_STEP, Slice, Step, Tally};
 
@@ -15,6 +15,7 @@ pub(super) struct Stage {
     /// The slots that earlier stages used, and which banks this one's kernels and gates read.
     pub earlier_slots: PerBank,
     pub reads_before: PerBank,
+    pub sums_before: Vec<SumJob>,
     pub fetches: Fetches,
     pub draw_jobs: Vec<DrawJob>,
     pub strip_counts: Vec<(Range<u32>, Indices)>,
@@ -33,6 +34,7 @@ pub(super) struct Stage {
 
     pub timestamps: Vec<(u32, bool)>,
     pub reads_after: PerBank,
+    pub sums_after: Vec<SumJob>,
     pub write_jobs: Vec<WriteJob>,
     pub write_words: Vec<u32>,
     pub stores: Vec<(u32, Slice)>,
@@ -43,6 +45,14 @@ pub(super) struct Stage {
 impl Stage {
     pub fn is_busy(&self) -> bool {
         self.has_work || !self.draw_jobs.is_empty() || !self.feedback_jobs.is_empty()
+    }
+}
+
+fn plan_sums(jobs: &mut Vec<SumJob>, data: &mut Vec<u32>, steps: &mut Vec<Step>) {
+    if !jobs.is_empty() {
+        steps.push(Step::Sum(Jobs { address: data.len() as Address, count: jobs.len() as u32 }));
+        data.extend_from_slice(bytemuck::cast_slice(jobs));
+        jobs.clear();
     }
 }
 
@@ -73,6 +83,7 @@ impl Plan {
         let reads = std::mem::take(&mut self.stage.reads_before);
         self.plan_resolves(reads, self.stage.earlier_slots);
         let stage = &mut self.stage;
+        plan_sums(&mut stage.sums_before, &mut self.data, &mut self.steps);
         stage.fetches.plan(&mut self.data, &mut self.steps, &mut stage.draw_jobs);
         if !stage.draw_jobs.is_empty() {
             let address = self.data.len() as Address;
@@ -126,6 +137,7 @@ impl Plan {
         let reads = std::mem::take(&mut self.stage.reads_after);
         self.plan_resolves(reads, self.slots);
         let stage = &mut self.stage;
+        plan_sums(&mut stage.sums_after, &mut self.data, &mut self.steps);
         let words = self.data.len() as Address;
         self.data.append(&mut stage.write_words);
         if !stage.write_jobs.is_empty() {

@@ -28,6 +28,8 @@ pub(crate) enum Step {
         address: Address,
         destination: Slice,
     },
+    /// Runs [`SumJob`](super::records::SumJob)s.
+    Sum(Jobs),
     /// Runs [`DrawJob`](super::records::DrawJob)s.
     Gate(Jobs),
     /// Counts those of the draw jobs that restart strips.
@@ -53,12 +55,23 @@ pub(crate) struct Jobs {
 pub(crate) struct Piece {
     pub pass: Id,
     pub ops: Range<usize>,
-    /// The first piece has the caller's load operations, and the last its store and resolve.
+    /// The first piece has the caller's load operations, and the last ends the caller's pass.
     pub first: bool,
     pub last: bool,
+    /// The caller can look at the resolve targets before anything more is drawn.
+    pub resolves: bool,
+    /// Nothing more is drawn at all, so the caller's store operations apply.
+    pub stores: bool,
     pub has_work: bool,
     pub occlusion_set: Option<u32>,
     pub tally: Option<Tally>,
     pub begin_timestamp: Option<u32>,
     pub end_timestamp: Option<u32>,
+}
+
+impl Piece {
+    /// Whether it loads or draws anything. If not, its attachments may be gone by now.
+    pub fn is_drawn(&self) -> bool {
+        self.first || self.has_work
+    }
 }

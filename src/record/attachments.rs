@@ -38,6 +38,8 @@ pub(crate) struct Attachments {
     /// wgpu tells a view's texture, but not its mip level or format. These are the best known.
     pub size: Option<[u32; 2]>,
     pub color_formats: SmallVec<[Option<TextureFormat>; 8]>,
+    /// A bit for each colour view that may be in the sRGB twin of its format, or the other way round.
+    unsure_formats: u32,
     stand_ins: Vec<Lease<TargetKey, Target>>,
 }
 
@@ -45,8 +47,13 @@ pub(crate) struct Attachments {
 fn piece_ops<V: Copy>(ops: Operations<V>, piece: &Piece) -> Operations<V> {
     Operations {
         load: if piece.first { ops.load } else { LoadOp::Load },
-        store: if piece.last { ops.store } else { StoreOp::Store },
+        store: if piece.stores { ops.store } else { StoreOp::Store },
     }
+}
+
+/// The other format that a view of a texture of this format can have.
+pub(crate) fn srgb_twin(format: TextureFormat) -> Option<TextureFormat> {
+    [format.add_srgb_suffix(), format.remove_srgb_suffix()].into_iter().find(|&twin| twin != format)
 }
 
 impl Attachments {
@@ -73,8 +80,12 @@ impl Attachments {
                 .iter()
                 .map(|color| color.as_ref().map(|color| color.view.texture().format()))
                 .collect(),
+            unsure_formats: 0,
             stand_ins: Vec::new(),
         };
+        for (format, index) in attachments.color_formats.iter().zip(0..u32::BITS) {
+            attachments.unsure_formats |= u32::from(format.and_then(srgb_twin).is_some()) << index;
+        }
         let unmipped = attachments.textures().find(|texture| texture.mip_level_count() == 1);
         attachments.size = unmipped.map(|texture| [texture.width(), texture.height()]);
         attachments
@@ -98,6 +109,7 @@ impl Attachments {
             && known.remove_srgb_suffix() == format.remove_srgb_suffix()
         {
             *known = format;
+            self.unsure_formats &= !1u32.unbounded_shl(index as u32);
         }
     }
 
@@ -105,6 +117,17 @@ impl Attachments {
         for (index, target) in targets.iter().enumerate() {
             target.iter().for_each(|target| self.learn_format(index, target.format));
         }
+    }
+
+    /// The colour attachments whose formats are only a guess, as the pass has had no pipeline.
+    pub fn unsure_formats(&self) -> impl Iterator<Item = usize> + use<> {
+        let unsure = self.unsure_formats;
+        (0..(u32::BITS - unsure.leading_zeros()) as usize).filter(move |index| unsure >> index & 1 == 1)
+    }
+
+    /// Whether a view is the library's own, in the place of a transient one.
+    pub fn is_stand_in(&self, view: &TextureView) -> bool {
+        self.stand_ins.iter().any(|stand_in| stand_in.view == *view)
     }
 
     pub fn is_empty(&self) -> bool {
@@ -128,17 +151,17 @@ impl Attachments {
         self.depth_stencil.as_ref().is_some_and(|attachment| attachment.stencil_ops.is_some())
     }
 
-    pub fn has_resolve_target(&self) -> bool {
-        self.colors.iter().flatten().any(|color| color.resolve_target.is_some())
-    }
-
     /// Replaces transient attachments, which cannot outlast a break, by pooled textures.
     /// No caller can tell: a transient attachment is always cleared first and discarded last.
-    pub fn make_durable(&mut self, pools: &mut Pools) {
+    pub fn make_durable(&mut self, pools: &mut Pools, backend: wgpu::Backend) {
         let views = self.colors.iter_mut().flatten().map(|color| &mut color.view);
         for view in views.chain(self.depth_stencil.as_mut().map(|attachment| &mut attachment.view)) {
             if view.texture().usage().contains(TextureUsages::TRANSIENT_ATTACHMENT) {
-                let stand_in = pools.target(TargetKey::like(view.texture(), TextureUsages::COPY_SRC));
+                // A shadow copies depth. wgpu's GL backend cannot, and there a multisampled texture that
+                // could be copied stays black.
+                let is_copied = view.texture().format().is_depth_stencil_format() && backend != wgpu::Backend::Gl;
+                let usage = if is_copied { TextureUsages::COPY_SRC } else { TextureUsages::empty() };
+                let stand_in = pools.target(TargetKey::like(view.texture(), usage));
                 *view = stand_in.view.clone();
                 self.stand_ins.push(stand_in);
             }
@@ -150,7 +173,7 @@ impl Attachments {
             color.as_ref().map(|color| wgpu::RenderPassColorAttachment {
                 view: &color.view,
                 depth_slice: color.depth_slice,
-                resolve_target: color.resolve_target.as_ref().filter(|_| piece.last),
+                resolve_target: color.resolve_target.as_ref().filter(|_| piece.resolves),
                 ops: piece_ops(color.ops, piece),
             })
         });

@@ -41,6 +41,50 @@ impl Key {
         };
         Some(index as usize)
     }
+
+    /// What a command binds, if that is a buffer or a bind group.
+    #[inline]
+    pub fn bound_by(op: &Op) -> Option<Self> {
+        match *op {
+            Op::SetBindGroup { index, .. } => Some(Self::BindGroup(index)),
+            Op::SetVertexBuffer { slot, .. } => Some(Self::VertexBuffer(slot)),
+            Op::SetIndexBuffer { .. } => Some(Self::IndexBuffer),
+            _ => None,
+        }
+    }
+}
+
+/// A set of [`Key`]s.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Keys(u32);
+
+impl Keys {
+    pub const NONE: Self = Self(0);
+
+    #[inline]
+    fn bit(key: Key) -> u32 {
+        key.index().map_or(0, |index| 1 << index)
+    }
+
+    pub fn insert(&mut self, key: Key) {
+        self.0 |= Self::bit(key);
+    }
+
+    /// Returns whether it was there.
+    #[inline]
+    pub fn remove(&mut self, key: Key) -> bool {
+        let before = self.0;
+        self.0 &= !Self::bit(key);
+        self.0 != before
+    }
+
+    pub fn bind_groups(self) -> impl Iterator<Item = u32> {
+        (0..BIND_GROUPS).filter(move |&index| self.0 & Self::bit(Key::BindGroup(index)) != 0)
+    }
+
+    pub fn vertex_buffers(self) -> impl Iterator<Item = u32> {
+        (0..VERTEX_BUFFERS).filter(move |&slot| self.0 & Self::bit(Key::VertexBuffer(slot)) != 0)
+    }
 }
 
 /// For each part of the state, the position of the command that set it last.

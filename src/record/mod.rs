@@ -6,10 +6,11 @@ mod bound;
 
 use std::sync::Arc;
 
-pub(crate) use attachments::{Attachments, TimestampWrites};
-pub(crate) use bound::{Bound, Key};
+pub(crate) use attachments::{Attachments, TimestampWrites, srgb_twin};
+pub(crate) use bound::{Bound, Key, Keys};
 
 use bind_groups::BindGroups;
+use rustc_hash::FxHashMap;
 
 use crate::RenderPipeline;
 use crate::encode::Sheet;
@@ -44,8 +45,8 @@ pub(crate) struct Handles {
     pub feedback_jobs: Vec<FeedbackJob>,
     /// Kept from their pool until the draws that read them are encoded.
     pub positions: Vec<Arc<Positions>>,
-    /// Earlier sheets whose results this one reads.
-    pub imports: Vec<Arc<Sheet>>,
+    /// Earlier sheets whose results this one reads, by id.
+    pub imports: FxHashMap<u64, Arc<Sheet>>,
 }
 
 /// Appends `item`, and returns its id.
@@ -265,5 +266,6 @@ impl Recording {
             let op = self.handles.adopt(op, &kept);
             self.set(op);
         }
+        self.plan.carried_ops = self.plan.ops.len();
     }
 }

@@ -1,5 +1,6 @@
 //! Polls a native device until a signal is set: on this thread, or on another for a future.
 
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread::JoinHandle;
@@ -42,7 +43,13 @@ impl Driver {
         let stop = Arc::new(AtomicBool::new(false));
         let poll = {
             let (gpu, signal, stop) = (gpu.clone(), signal.clone(), stop.clone());
-            move || poll_until(&gpu, &signal, index.as_ref(), Some(&stop))
+            // The caller's callbacks run inside a poll. One that panics has been reported by the panic hook,
+            // and must not leave the future waiting for good.
+            move || {
+                while catch_unwind(AssertUnwindSafe(|| poll_until(&gpu, &signal, index.as_ref(), Some(&stop)))).is_err()
+                {
+                }
+            }
         };
         // With no thread to be had, blocking is better than never finishing.
         let thread =

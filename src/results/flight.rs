@@ -1,42 +1,11 @@
 //! A *flight*: one batch of commands, from its submission until its results are on the CPU.
 
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, OnceLock};
 
-use super::{Fault, Readback, Signal};
+use super::{Fault, Readback, Signal, Turn};
 use crate::encode::Sheet;
 use crate::gpu::{Gpu, lock};
 use crate::plan::Term;
-
-/// Tells whether a batch was submitted, and in its turn.
-#[derive(Debug)]
-pub(crate) struct Turn {
-    batch: u64,
-    /// The highest batch of the context that has been submitted.
-    latest: Arc<AtomicU64>,
-    taken: AtomicBool,
-}
-
-impl Turn {
-    pub fn new(batch: u64, latest: &Arc<AtomicU64>) -> Self {
-        Self { batch, latest: latest.clone(), taken: AtomicBool::new(false) }
-    }
-
-    pub fn note_submitted(&self) {
-        if self.latest.load(Ordering::SeqCst) < self.batch {
-            self.taken.store(true, Ordering::SeqCst);
-            self.latest.fetch_max(self.batch, Ordering::SeqCst);
-        }
-    }
-
-    pub fn is_submitted(&self) -> bool {
-        self.taken.load(Ordering::SeqCst)
-    }
-
-    fn is_missed(&self) -> bool {
-        self.latest.load(Ordering::SeqCst) > self.batch && !self.is_submitted()
-    }
-}
 
 /// What a flight holds until it settles.
 #[derive(Debug)]
@@ -63,7 +32,7 @@ pub(crate) struct Flight {
 }
 
 impl Flight {
-    pub fn new(turn: Turn, sheet_end: u64, sheets: Vec<Arc<Sheet>>, cargo: Cargo) -> Self {
+    pub fn new(turn: Arc<Turn>, sheet_end: u64, sheets: Vec<Arc<Sheet>>, cargo: Cargo) -> Self {
         let mut end = 0;
         let sheets = sheets.into_iter().map(|sheet| {
             let start = end;
@@ -74,7 +43,7 @@ impl Flight {
             batch: turn.batch,
             sheet_end,
             sheets: sheets.collect(),
-            turn: Arc::new(turn),
+            turn,
             cargo: Mutex::new(Some(cargo)),
             outcome: OnceLock::new(),
         }
@@ -121,7 +90,11 @@ impl Flight {
         }
         let mut slot = lock(&self.cargo);
         if let Some(cargo) = &mut *slot {
-            let read = if self.turn.is_missed() { Err(Fault::NotSubmitted) } else { cargo.readback.read()? };
+            let read = if self.turn.is_missed() {
+                Err(Fault::NotSubmitted)
+            } else {
+                cargo.readback.read(self.turn.is_submitted())?
+            };
             if let (Ok(_), Some((commands, readback))) = (&read, cargo.late.take()) {
                 cargo.readback = readback;
                 drop(slot);

@@ -6,17 +6,18 @@ mod clock;
 #[cfg(not(target_family = "wasm"))]
 mod driver;
 mod flight;
+mod outbox;
 mod readback;
 mod run;
 
 use std::collections::VecDeque;
 use std::sync::Arc;
-use std::sync::atomic::AtomicU64;
 
 pub(crate) use clock::Clock;
-pub(crate) use flight::{Cargo, Flight, Turn};
+pub(crate) use flight::{Cargo, Flight};
+pub(crate) use outbox::{Outbox, Ticket, Turn};
 pub(crate) use readback::{Readback, Signal, Stamps};
-pub(crate) use run::{Fault, Run};
+pub(crate) use run::{Fault, Run, Value};
 
 use crate::encode::Sheet;
 use crate::feedback::Positions;
@@ -45,10 +46,12 @@ pub(crate) struct Results {
     /// The batch being recorded. They count up from 1.
     pub batch: u64,
     pub dependents: Dependents,
+    /// The runs of many terms that it has added up.
+    pub sums: IdMap<RunId, Value>,
     /// The flights that the batch being recorded builds on.
     needs: Vec<Arc<Flight>>,
     flights: VecDeque<(Arc<Flight>, Dependents)>,
-    latest_submitted: Arc<AtomicU64>,
+    pub outbox: Arc<Outbox>,
     pub is_lost: bool,
 }
 
@@ -61,9 +64,10 @@ impl Results {
             clock: Clock::new(gpu.queue.get_timestamp_period()),
             batch: 1,
             dependents: Dependents::default(),
+            sums: IdMap::default(),
             needs: Vec::new(),
             flights: VecDeque::new(),
-            latest_submitted: Arc::default(),
+            outbox: Arc::default(),
             is_lost: false,
         }
     }
@@ -114,13 +118,14 @@ impl Results {
 
     /// Whether the caller holds commands that must be submitted before any later ones.
     pub fn is_held_up(&self) -> bool {
-        self.flights().rev().take_while(|flight| !flight.turn.is_submitted()).any(|flight| flight.is_held())
+        self.outbox.is_held_up()
     }
 
     /// Ends the batch being recorded. Returns its turn, and the flights that it builds on.
-    pub fn close_batch(&mut self) -> (Turn, Vec<Arc<Flight>>) {
+    pub fn close_batch(&mut self) -> (Arc<Turn>, Vec<Arc<Flight>>) {
         self.batch += 1;
-        (Turn::new(self.batch - 1, &self.latest_submitted), std::mem::take(&mut self.needs))
+        self.sums = IdMap::default();
+        (self.outbox.turn(self.batch - 1), std::mem::take(&mut self.needs))
     }
 
     pub fn launch(&mut self, flight: Arc<Flight>) {
@@ -162,6 +167,7 @@ impl Results {
     /// Lets the device report what has finished, and takes it in.
     pub fn poll(&mut self) {
         if !self.flights.is_empty() {
+            self.outbox.submit_due(&self.gpu);
             self.is_lost |= !self.gpu.poll(wgpu::PollType::Poll);
             self.retire();
         }
@@ -171,6 +177,7 @@ impl Results {
     #[cfg(not(target_family = "wasm"))]
     pub fn wait(&mut self, batch: u64) -> Result<bool, Error> {
         let mut waited = false;
+        self.outbox.submit_due(&self.gpu);
         self.retire();
         loop {
             let Some(flight) = self.flights().next().filter(|flight| flight.batch <= batch) else {
@@ -191,9 +198,10 @@ impl Results {
     pub fn complete(&self, mut run: Run) -> impl Future<Output = Result<u64, Error>> + use<> {
         let is_needed = |flight: &&Arc<Flight>| run.result.is_none() && Some(flight.batch) <= run.last_batch;
         let flights: Vec<Arc<Flight>> = self.flights().take_while(is_needed).cloned().collect();
-        let (gpu, mut clock) = (self.gpu.clone(), self.clock);
+        let (gpu, outbox, mut clock) = (self.gpu.clone(), self.outbox.clone(), self.clock);
         async move {
             for flight in flights {
+                outbox.submit_due(&gpu);
                 let outcome = arrival(&gpu, &flight).await?;
                 if flight.batch >= run.first_batch {
                     run.absorb(&flight, outcome, &mut clock);

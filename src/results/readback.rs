@@ -99,9 +99,13 @@ impl Readback {
     }
 
     /// The cells of all sheets, one after the other, once the buffer is mapped.
-    pub fn read(&mut self) -> Option<Result<Vec<u64>, Fault>> {
-        Some(self.signal.get()?.and_then(|()| {
-            let view = self.staging.buffer.get_mapped_range(..self.bytes).map_err(|_| Fault::DeviceLost)?;
+    pub fn read(&mut self, is_submitted: bool) -> Option<Result<Vec<u64>, Fault>> {
+        let signalled = self.signal.get()?;
+        // wgpu also drops our callback if one of the caller's panics before it. The buffer is mapped by then.
+        let is_mapped = signalled.is_ok() || (is_submitted && signalled == Err(Fault::NotSubmitted));
+        Some(if is_mapped { Ok(()) } else { signalled }.and_then(|()| {
+            let fault = signalled.err().unwrap_or(Fault::DeviceLost);
+            let view = self.staging.buffer.get_mapped_range(..self.bytes).map_err(|_| fault)?;
             let mut cells = view.chunks_exact(8).map(bytemuck::pod_read_unaligned::<u64>);
             if cells.next() != Some(self.staging.stamp) {
                 return Err(Fault::CommandsRejected);

@@ -58,6 +58,13 @@ impl Total {
     }
 }
 
+/// A run's value as a kernel is given it: what the CPU knew at the time, and the cells to add to that.
+#[derive(Clone, Debug)]
+pub(crate) struct Value {
+    pub total: Total,
+    pub terms: SmallVec<[Term; 2]>,
+}
+
 /// One result in the making.
 #[derive(Clone, Debug)]
 pub(crate) struct Run {

@@ -1,0 +1,35 @@
+// Copies the vertices that one draw captures between scratch memory and their feedback buffer.
+//
+// It copies from the buffer first if words are skipped, which must keep their values.
+
+// Twin: feedback::encode::CopyCaptured.
+struct Parameters {
+    progress: u32,
+    stream: u32,
+    corners: u32,
+    vertex_words: u32,
+    output_start: u32,
+    threads: u32,
+    is_to_output: u32,
+}
+
+@group(0) @binding(0) var<uniform> parameters: Parameters;
+@group(0) @binding(2) var<storage, read_write> scratch: array<u32>;
+@group(0) @binding(3) var<storage, read_write> output: array<u32>;
+
+@compute @workgroup_size(WORKGROUP_SIZE)
+fn main(@builtin(global_invocation_id) id: vec3u) {
+    if thread_number(id) >= parameters.threads {
+        return;
+    }
+    let progress = parameters.progress + parameters.stream;
+    let start = parameters.output_start + word(progress + PROGRESS_FIRST_VERTEX) * parameters.vertex_words;
+    let words = word(progress + PROGRESS_WRITTEN) * parameters.corners * parameters.vertex_words;
+    for (var index = thread_number(id); index < words; index += parameters.threads) {
+        if parameters.is_to_output != 0u {
+            output[start + index] = scratch[index];
+        } else {
+            scratch[index] = output[start + index];
+        }
+    }
+}
