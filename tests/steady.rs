@@ -111,10 +111,12 @@ fn a_steady_frame_creates_nothing() {
         pass.end_transform_feedback().unwrap();
         drop(pass);
         scene.stage.queue.submit(scene.gl.finish());
-        scene.gl.counters().resources_created
+        let counters = scene.gl.counters();
+        [counters.resources_created, counters.bind_groups_created]
     };
     let warm = (0..3).map(|_| frame()).last().unwrap();
-    assert!(warm > 0 && (0..200).all(|_| frame() == warm));
+    assert!(!warm.contains(&0));
+    (0..200).for_each(|_| assert_eq!(frame(), warm));
 }
 
 #[test]
@@ -134,8 +136,8 @@ fn no_allocation_is_made_for_each_draw() {
 }
 
 #[test]
-fn memory_is_flat_over_a_hundred_thousand_frames_whose_results_are_never_read() {
-    let Scene { stage, mut gl, queries, .. } = Scene::new();
+fn memory_is_flat_over_ten_thousand_frames_whose_results_are_never_read() {
+    let Scene { stage, mut gl, queries, vertices, .. } = Scene::new();
     let spanning = queries[1];
     gl.begin_query(Target::TimeElapsed, spanning).unwrap();
     let mut run = |frames: u32| {
@@ -143,14 +145,19 @@ fn memory_is_flat_over_a_hundred_thousand_frames_whose_results_are_never_read() 
             let fresh = gl.gen_query().unwrap();
             [queries[0], fresh].into_iter().for_each(|query| gl.query_counter(query, Target::Timestamp).unwrap());
             gl.delete_query(fresh).unwrap();
+            let mut pass = stage.begin(&mut gl);
+            pass.set_vertex_buffer(0, vertices.slice(..));
+            let counted = measure(&mut pass, Target::SamplesPassed, |pass| pass.draw(0..6, 0..1).unwrap());
+            when(&mut pass, counted, |pass| pass.draw(0..6, 0..1).unwrap());
+            pass.delete_query(counted).unwrap();
+            drop(pass);
             gl.flush();
         }
         (gl.counters().pooled_bytes, HEAP.get().1)
     };
-    let (early, late) = (run(1000), run(99_000));
+    let (early, late) = (run(1000), run(9000));
     assert_eq!(early.0, late.0);
-    assert!(late.1 - early.1 < 16_384, "the heap grew by {} bytes", late.1 - early.1);
-    drop(stage);
+    assert!(late.1 - early.1 < 4096, "the heap grew by {} bytes", late.1 - early.1);
 }
 
 #[test]
@@ -165,4 +172,51 @@ fn pools_are_proportional_to_the_queries_and_shrink_after_a_spike() {
     assert_eq!(after.0, before.0);
     // The results of the spike's queries stay, as their names do.
     assert!(after.1 - before.1 < 400 * 20_000 && after.1 < spike.1 / 2, "{before:?} {spike:?} {after:?}");
+}
+
+/// Counts one draw into a new target of this size, and flushes.
+fn count_at(scene: &mut Scene, size: u32) -> Counters {
+    let framebuffer = Framebuffer::new(&scene.stage.device, [size; 2], 1);
+    let mut pass = framebuffer.begin(&mut scene.gl, Color::BLACK);
+    pass.set_pipeline(&scene.stage.pipeline);
+    pass.set_vertex_buffer(0, scene.vertices.slice(..));
+    measure(&mut pass, Target::SamplesPassed, |pass| pass.draw(0..6, 0..1).unwrap());
+    pass.flush();
+    pass.counters()
+}
+
+#[test]
+fn a_window_that_is_resized_holds_two_tallies_at_most() {
+    let mut scene = Scene::new();
+    let one = count_at(&mut scene, 1000).pooled_bytes;
+    // It is dragged out and back again.
+    for size in (1001..1040).chain((960..1040).rev()) {
+        assert!(count_at(&mut scene, size).pooled_bytes < 2 * one + one / 4, "at {size}");
+    }
+    let small = (0..3).map(|_| count_at(&mut scene, 100)).last().unwrap();
+    assert!(small.pooled_bytes < one / 50, "{small:?}");
+}
+
+#[test]
+fn targets_of_several_sizes_keep_their_tallies() {
+    let mut scene = Scene::new();
+    let mut frame = || [100, 200, 300, 400, 500].map(|size| count_at(&mut scene, size))[4].resources_created;
+    let warm = (0..3).map(|_| frame()).last().unwrap();
+    (0..50).for_each(|_| assert_eq!(frame(), warm));
+}
+
+#[test]
+fn conditions_between_copies_take_linear_memory() {
+    let [few, many] = [500, 2000].map(|count| {
+        let Scene { stage, mut gl, vertices, .. } = Scene::new();
+        let mut pass = stage.begin(&mut gl);
+        pass.set_vertex_buffer(0, vertices.slice(..));
+        let draw = |pass: &mut RenderPass<'_>| pass.draw(0..6, 0..1).unwrap();
+        for query in (0..count).map(|_| measure(&mut pass, Target::AnySamplesPassed, draw)).collect::<Vec<_>>() {
+            pass.encoder();
+            when(&mut pass, query, draw);
+        }
+        pass.counters().pooled_bytes
+    });
+    assert!(many < 2000 * 2048 && many < 5 * few, "{few} {many}");
 }

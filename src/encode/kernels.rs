@@ -8,7 +8,7 @@ use crate::gpu::{Gpu, label, wgsl};
 pub(crate) const WORKGROUP_SIZE: u32 = 64;
 
 /// Workgroups in a row of a grid. Twin: `shaders/grid.wgsl`.
-const GRID_WIDTH: u32 = 32768;
+pub(super) const GRID_WIDTH: u32 = 32768;
 
 /// A grid of at least this many threads, within WebGPU's limit on each dimension.
 pub(crate) fn grid(threads: u32) -> [u32; 2] {

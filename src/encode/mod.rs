@@ -12,6 +12,8 @@ mod pool;
 mod render;
 mod sheet;
 mod tally;
+#[cfg(test)]
+mod tests;
 mod timestamps;
 mod view_formats;
 

@@ -36,7 +36,8 @@ struct Pull {
     arguments: Address,
     progress: Address,
     flags: u32,
-    index_format: [u32; 2],
+    index_origin: u32,
+    index_size: u32,
     buffer: u32,
     stream: u32,
     output_start: u32,
@@ -175,7 +176,7 @@ impl SheetEncoder<'_> {
         if let Some(indices) = job.indices {
             let source = self.expose_input(job, &[indices.slice]);
             if flags & draw_flags::RESTART == 0 {
-                inputs.pull.index_format = source.index_format(indices);
+                [inputs.pull.index_origin, inputs.pull.index_size] = source.index_format(indices);
                 inputs.indices = source.window;
                 inputs.scratch.extend(source.scratch);
             } else {
@@ -281,5 +282,64 @@ impl SheetEncoder<'_> {
         }
         pass.set_bind_group(job.program.group, &group, &[]);
         pass.dispatch_workgroups_indirect(arena, 4 * u64::from(job.advance.progress + progress::DISPATCH));
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::attributes::Kind;
+    use super::*;
+    use crate::gpu::wgsl;
+    use crate::rewrite::twins::{constant, fields, parameters, parse};
+
+    fn pull() -> naga::Module {
+        let glue = "const GROUP = 0; alias Shaded = u32; fn shade(a: u32, b: u32) -> u32 { return 0; }
+            fn source_word(a: u32, b: u32) -> u32 { return 0; }";
+        parse(
+            &[glue, wgsl!("topology", "indices", "feedback/progress", "feedback/pull", "feedback/attributes")].concat(),
+        )
+    }
+
+    #[test]
+    fn parameters_have_the_layouts_that_kernels_read() {
+        assert_eq!(
+            parameters(&parse(Kernel::Advance.source().1)),
+            fields!(Advance: room generated written overflow emitted any_overflow occlusion captured_streams is_first
+                arguments progress flags output_corners max_threads max_inputs phases)
+        );
+        assert_eq!(
+            parameters(&parse(Kernel::CopyCaptured.source().1)),
+            fields!(CopyCaptured: progress stream corners vertex_words output_start threads is_to_output)
+        );
+        assert_eq!(
+            parameters(&pull()),
+            fields!(Pull: starts limits table arguments progress flags index_origin index_size buffer stream
+                output_start is_copied)
+        );
+    }
+
+    #[test]
+    fn constants_have_the_values_that_kernels_use() {
+        let [advance, list] = [Kernel::Advance, Kernel::StripList].map(|kernel| parse(kernel.source().1));
+        let pull = pull();
+        for (module, name, value) in [
+            (&advance, "MEASURE", MEASURE),
+            (&advance, "COMMIT", COMMIT),
+            (&advance, "PROGRESS_DISPATCH", progress::DISPATCH),
+            (&advance, "PROGRESS_THREADS", progress::THREADS),
+            (&advance, "PROGRESS_TILES", progress::TILES),
+            (&advance, "PROGRESS_DRAW", progress::DRAW),
+            (&advance, "PROGRESS_TOTAL", progress::TOTAL),
+            (&advance, "PROGRESS_TOTAL", progress::WORDS as u32 - 4),
+            (&list, "TILE_INDICES", TILE_INDICES),
+            (&list, "SCAN_RADIX", SCAN_RADIX),
+            (&pull, "UINT", Kind::Uint as u32),
+            (&pull, "SINT", Kind::Sint as u32),
+            (&pull, "UNORM", Kind::Unorm as u32),
+            (&pull, "SNORM", Kind::Snorm as u32),
+            (&pull, "FLOAT", Kind::Float as u32),
+        ] {
+            assert_eq!(constant(module, name), value, "{name}");
+        }
     }
 }

@@ -1,8 +1,8 @@
 //! Changes what a fragment shader outputs.
 
 use naga::{
-    BinaryOperator, Binding, Block, BuiltIn, Expression, Handle, Interpolation, Literal, MathFunction, Module, Scalar,
-    Span, Statement, StructMember, Type, TypeInner,
+    BinaryOperator, Binding, Block, BuiltIn, DerivativeAxis, DerivativeControl, Expression, Handle, Interpolation,
+    Literal, MathFunction, Module, Scalar, Span, Statement, StructMember, Type, TypeInner,
 };
 
 use super::wrapper::Wrapper;
@@ -106,14 +106,24 @@ fn is_per_sample(input: &Varying) -> bool {
 /// Gives every sample of a pixel the position of its centre, which a shader that runs once would get.
 fn centre_position(module: &Module, wrapper: &mut Wrapper) {
     wrapper.change_input(module, BuiltIn::Position { invariant: false }, |wrapper, position, ty| {
-        let mut components = [0, 1, 2, 3].map(|axis| wrapper.member(position, Some(axis)));
         let half = wrapper.literal(Literal::F32(0.5));
-        for coordinate in &mut components[..2] {
-            let floor =
-                Expression::Math { fun: MathFunction::Floor, arg: *coordinate, arg1: None, arg2: None, arg3: None };
+        let mut moved = position;
+        let [x, y] = [(0, DerivativeAxis::X), (1, DerivativeAxis::Y)].map(|(index, axis)| {
+            let own = wrapper.member(position, Some(index));
+            let floor = Expression::Math { fun: MathFunction::Floor, arg: own, arg1: None, arg2: None, arg3: None };
             let corner = wrapper.expression(floor);
-            *coordinate = wrapper.binary(corner, BinaryOperator::Add, half);
-        }
+            let centre = wrapper.binary(corner, BinaryOperator::Add, half);
+            // Depth and 1/w are linear on the screen, so their slopes lead to their values at the centre.
+            let slope =
+                wrapper.expression(Expression::Derivative { axis, ctrl: DerivativeControl::None, expr: position });
+            let direction = wrapper.member(slope, Some(index));
+            let distance = wrapper.binary(centre, BinaryOperator::Subtract, own);
+            let pixels = wrapper.binary(distance, BinaryOperator::Multiply, direction);
+            let step = wrapper.binary(slope, BinaryOperator::Multiply, pixels);
+            moved = wrapper.binary(moved, BinaryOperator::Add, step);
+            centre
+        });
+        let components = [x, y, wrapper.member(moved, Some(2)), wrapper.member(moved, Some(3))];
         wrapper.expression(Expression::Compose { ty, components: components.to_vec() })
     });
 }

@@ -8,6 +8,8 @@ mod link;
 mod side_effects;
 #[cfg(test)]
 mod tests;
+#[cfg(test)]
+pub(crate) mod twins;
 mod vertex;
 mod walk;
 mod wgsl;

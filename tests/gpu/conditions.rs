@@ -146,3 +146,61 @@ fn the_switches_suspend_counting_and_the_condition() {
         (Ok(7), Ok(4), WHITE, CLEAR)
     );
 }
+
+#[test]
+fn a_bundle_is_drawn_under_a_pending_condition_that_does_not_wait() {
+    let (stage, mut gl) = open();
+    let module = stage.device.create_shader_module(wgpu::ShaderModuleDescriptor {
+        label: None,
+        source: wgpu::ShaderSource::Wgsl([VERTEX, FRAGMENT].concat().into()),
+    });
+    let pipeline = stage.device.create_render_pipeline(&descriptor(&module, RGBA));
+    let vertices = stage.buffer(&rect_vertices([0, 0, 1, 1], 0.5), Usage::VERTEX);
+    let depth_stencil =
+        wgpu::RenderBundleDepthStencil { format: DEPTH_FORMAT, depth_read_only: false, stencil_read_only: true };
+    let mut bundle = stage.device.create_render_bundle_encoder(&wgpu::RenderBundleEncoderDescriptor {
+        color_formats: &[Some(COLOR_FORMAT)],
+        depth_stencil: Some(depth_stencil),
+        sample_count: 1,
+        ..Default::default()
+    });
+    bundle.set_pipeline(&pipeline);
+    bundle.set_vertex_buffer(0, vertices.slice(..));
+    bundle.draw(0..6, 0..1);
+    let bundle = bundle.finish(&Default::default());
+
+    let visible = stage.outcome(&mut stage.begin(&mut gl), true);
+    let mut pass = stage.begin(&mut gl);
+    when(&mut pass, visible, |pass| assert!(matches!(pass.execute_bundles([&bundle]), Err(Error::Unsupported(_)))));
+    pass.begin_conditional_render(visible, ConditionalMode::NoWait).unwrap();
+    pass.execute_bundles([&bundle]).unwrap();
+    drop(pass);
+    assert_eq!(stage.image(&mut gl).at(0, 0), WHITE);
+}
+
+#[test]
+fn a_query_of_many_slots_has_its_value_on_the_gpu_too() {
+    let (stage, mut gl) = open();
+    let buffer = stage.buffer(&[0u64; 3], Usage::COPY_DST | Usage::COPY_SRC);
+    let mut pass = stage.begin(&mut gl);
+    pass.set_pipeline(&pipeline(&pass, FRAGMENT));
+    stage.bind_rect(&mut pass, [0, 0, 1, 1], 0.5);
+    let query = measure(&mut pass, Target::SamplesPassed, |pass| {
+        for slot in 0..600 {
+            pass.draw(0..6, 0..1).unwrap();
+            // A draw with no whole primitive ends the slot, and the encoder ends the sheet.
+            pass.draw(0..1, 0..1).unwrap();
+            (slot % 20 == 0).then(|| pass.encoder());
+        }
+    });
+    let mut dependents = Vec::new();
+    for offset in [0, 8, 16] {
+        pass.write_query_buffer(query, QueryParameter::Result, ResultType::U64, &buffer, offset).unwrap();
+        dependents.push(measure(&mut pass, Target::SamplesPassed, |pass| {
+            when(pass, query, |pass| pass.draw(0..6, 0..1).unwrap())
+        }));
+        if offset == 0 { _ = pass.encoder() } else { pass.flush() }
+    }
+    assert_eq!(stage.read::<u64>(&mut pass, &buffer), [600; 3]);
+    dependents.into_iter().for_each(|dependent| assert_eq!(pass.result(dependent), Ok(1)));
+}

@@ -161,3 +161,24 @@ fn a_stage_that_does_not_fit_is_refused_by_name() {
         Err(Error::IndexOutOfRange { what: "max_vertices", .. })
     ));
 }
+
+#[test]
+fn a_long_multi_draw_follows_an_emulated_query() {
+    let (stage, mut gl) = open_with(ContextDescriptor::default().with_sample_counting(SampleCounting::Emulated));
+    let source = "struct V { @builtin(position) at: vec4f } fn emit_vertex(stream: u32, vertex: V) {}
+        @vertex fn place(@builtin(vertex_index) x: u32) -> V { return V(vec4f((f32(x / 3) + 0.5) / 32 - 1, 0.01, 0.5, 1)); }
+        fn dot(input: array<V, 3>) { emit_vertex(0u, input[0]); }";
+    let feedback = FeedbackDescriptor::default().with_geometry(GeometryState::new("dot", Primitive::Points, 1));
+    let module = shader(&gl, &[source, FRAGMENT]);
+    let dots =
+        gl.create_feedback_pipeline(&common::pipeline(&module, ["place", "shade"], &[], RGBA), &feedback).unwrap();
+    let arguments: Vec<[u32; 4]> = (0..20).map(|draw| [3, 1, 3 * draw, 0]).collect();
+    let mut pass = stage.begin(&mut gl);
+    let query = measure(&mut pass, Target::SamplesPassed, |pass| stage.rect(pass, [0, 0, 3, 1], 0.5));
+    pass.set_pipeline(&dots);
+    // Their scratch memory is more than one piece may hold.
+    pass.multi_draw_indirect(&stage.buffer(&arguments, Usage::INDIRECT | Usage::COPY_SRC), 0, 20).unwrap();
+    drop(pass);
+    assert_eq!(gl.result(query), Ok(3));
+    assert_eq!(stage.image(&mut gl).pixels.iter().filter(|&&pixel| pixel == WHITE).count(), 3 + 20);
+}

@@ -4,9 +4,12 @@ mod conditions;
 mod faults;
 mod feedback;
 mod geometry;
+mod open_pass;
+mod order;
 mod passes;
 mod primitives;
 mod results;
 mod samples;
+mod shaders;
 #[path = "../support/mod.rs"]
 mod support;

@@ -147,6 +147,17 @@ fn a_broken_pass_resolves_and_discards_only_at_its_end() {
         drop(pass);
         let image = stage.image(&mut gl);
         assert_eq!([image.at(1, 1), image.at(6, 1), image.at(9, 1)], [WHITE, WHITE, [0, 0, 255, 255]]);
+        if usage.is_empty() {
+            // What was discarded reads as zero, which a second resolve shows.
+            let ops = wgpu::Operations { load: wgpu::LoadOp::Load, store };
+            let resolve_target = Some(&stage.framebuffer.color);
+            let color = wgpu::RenderPassColorAttachment { view: &color, depth_slice: None, resolve_target, ops };
+            gl.begin_render_pass(&wgpu::RenderPassDescriptor {
+                color_attachments: &[Some(color)],
+                ..Default::default()
+            });
+            assert_eq!(stage.image(&mut gl).at(1, 1), CLEAR);
+        }
     }
 }
 

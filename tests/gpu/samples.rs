@@ -209,3 +209,53 @@ fn the_gl_backends_workarounds_give_the_same_answers() {
     assert_eq!(queries.map(|query| gl.result(query).unwrap()), [12, 12 * 3001, 1]);
     assert_eq!(gl.counters().dispatches, 3, "the strict query was counted in a tally too");
 }
+
+#[test]
+fn a_shadow_leaves_the_blend_constant_to_the_caller() {
+    let (stage, mut gl) = emulated();
+    let (mut targets, views) = full_targets(&stage);
+    targets[1..].iter_mut().flatten().for_each(|target| target.write_mask = wgpu::ColorWrites::empty());
+    let scale = wgpu::BlendComponent { src_factor: wgpu::BlendFactor::Constant, ..wgpu::BlendComponent::REPLACE };
+    targets[0] = Some(wgpu::ColorTargetState {
+        blend: Some(wgpu::BlendState { color: scale, alpha: scale }),
+        ..COLOR_FORMAT.into()
+    });
+    let module = shader(&gl, &[VERTEX, FRAGMENT]);
+    let pipeline = wgpu::RenderPipelineDescriptor { depth_stencil: None, ..descriptor(&module, &targets) };
+    let pipeline = gl.create_render_pipeline(&pipeline).unwrap();
+    let color_attachments = &views.each_ref().map(color_attachment);
+    let mut pass = gl.begin_render_pass(&wgpu::RenderPassDescriptor { color_attachments, ..Default::default() });
+    pass.set_pipeline(&pipeline);
+    pass.set_blend_constant(Color::GREEN);
+    let query = measure(&mut pass, Target::SamplesPassed, |pass| stage.rect(pass, [0, 0, 3, 1], 0.5));
+    drop(pass);
+    assert_eq!(
+        (gl.result(query), Image::read(&mut gl, &stage.device, &views[0]).unwrap().at(0, 0)),
+        (Ok(3), [0, 255, 0, 255])
+    );
+}
+
+#[test]
+fn a_sample_mask_in_the_shader_leaves_a_discard_to_the_whole_pixel() {
+    let mut workarounds = Workarounds::default();
+    workarounds.sample_mask_in_shader = true;
+    let (stage, mut gl) = open_with(ContextDescriptor::default().with_workarounds(workarounds));
+    let vertex = "struct In { @builtin(position) at: vec4f, @location(0) pixel: vec2f }
+        @vertex fn place(@location(0) at: vec3f) -> In { return In(vec4f(at.x / 32 - 1, 1 - at.y / 32, at.x / 64, 1), at.xy); }";
+    let framebuffer = Framebuffer::new(&stage.device, [SIZE; 2], 4);
+    for place in ["in.at.xy", "in.pixel", "vec2f(in.at.z * 64)"] {
+        let fragment = format!(
+            "@fragment fn shade(in: In) -> @location(0) vec4f {{
+                if any(abs(fract({place}) - 0.5) > vec2f(0.01)) {{ discard; }} return vec4f(1); }}"
+        );
+        let multisample = wgpu::MultisampleState { count: 4, mask: 0b1011, ..Default::default() };
+        let module = shader(&gl, &[vertex, &fragment]);
+        let pipeline = gl
+            .create_render_pipeline(&wgpu::RenderPipelineDescriptor { multisample, ..descriptor(&module, RGBA) })
+            .unwrap();
+        let mut pass = framebuffer.begin(&mut gl, Color::BLACK);
+        pass.set_pipeline(&pipeline);
+        let query = measure(&mut pass, Target::SamplesPassed, |pass| stage.rect(pass, [0, 0, 5, 2], 0.5));
+        assert_eq!(pass.result(query), Ok(3 * 10), "{place}");
+    }
+}

@@ -197,3 +197,75 @@ fn the_callers_own_pass_timestamps_enclose_every_piece() {
     assert!((1..ticks[1] - ticks[0]).contains(&gl.result(inner).unwrap()));
     assert_eq!(gl.counters().pass_breaks, 2);
 }
+
+#[test]
+fn a_skipped_draw_with_a_first_instance_counts_no_statistics() {
+    let (stage, mut gl) = open_device(Features::empty(), Features::PIPELINE_STATISTICS_QUERY, &Default::default());
+    let mut pass = stage.begin(&mut gl);
+    for (is_visible, triangles) in [(false, 0), (true, 2 * 10)] {
+        let condition = stage.outcome(&mut pass, is_visible);
+        let query = measure(&mut pass, Target::ClippingInputPrimitives, |pass| {
+            when(pass, condition, |pass| pass.draw(0..6, 1..11).unwrap())
+        });
+        assert_eq!(pass.result(query), Ok(triangles));
+    }
+}
+
+#[test]
+fn a_query_of_more_slots_than_a_loop_may_turn_reads_the_same_in_a_buffer() {
+    let (stage, mut gl) = open_device(Features::empty(), Features::empty(), &ContextDescriptor::default());
+    let buffer = stage.buffer(&[0u64], Usage::COPY_DST | Usage::COPY_SRC);
+    let mut pass = stage.begin(&mut gl);
+    pass.set_pipeline(&pipeline(&pass, FRAGMENT));
+    stage.bind_rect(&mut pass, [0, 0, 1, 1], 0.5);
+    let query = measure(&mut pass, Target::SamplesPassed, |pass| {
+        (0..66_000).for_each(|_| [6, 1].into_iter().for_each(|vertices| pass.draw(0..vertices, 0..1).unwrap()))
+    });
+    pass.write_query_buffer(query, QueryParameter::Result, ResultType::U64, &buffer, 0).unwrap();
+    assert_eq!(stage.read::<u64>(&mut pass, &buffer), [66_000]);
+}
+
+#[test]
+fn a_derived_layout_takes_the_binding_arrays_that_wgpus_own_does() {
+    // Not every lavapipe has them, and nothing is drawn.
+    let required_features = Features::TEXTURE_BINDING_ARRAY;
+    let (device, queue) = wgpu::Device::noop(&wgpu::DeviceDescriptor { required_features, ..Default::default() });
+    let gl = Context::new(&device, &queue, &Default::default()).unwrap();
+    for (size, beside) in [("", "vec4f()"), (", 2", "vec4f()"), (", 2", "tint")] {
+        let fragment = format!(
+            "@group(0) @binding(0) var pages: binding_array<texture_2d<f32>{size}>; @group(0) @binding(1) var<uniform> tint: vec4f;
+            @fragment fn shade() -> @location(0) vec4f {{ return textureLoad(pages[0], vec2u(), 0) + {beside}; }}"
+        );
+        let module = shader(&gl, &["enable wgpu_binding_array;", VERTEX, &fragment]);
+        let pipeline = gl.create_render_pipeline(&descriptor(&module, RGBA)).unwrap();
+        assert_eq!(gl.prepare_pipeline(&pipeline, Variants::All), Ok(()));
+    }
+}
+
+#[test]
+fn clears_go_through_an_srgb_view_before_any_pipeline_is_set() {
+    let (stage, mut gl) = with(Features::empty());
+    let usage = wgpu::TextureUsages::RENDER_ATTACHMENT | wgpu::TextureUsages::COPY_SRC;
+    let srgb = COLOR_FORMAT.add_srgb_suffix();
+    let texture =
+        wgpu::TextureDescriptor { view_formats: &[srgb], ..common::texture_descriptor(COLOR_FORMAT, [SIZE; 2], usage) };
+    let texture = stage.device.create_texture(&texture);
+    for (format, gray) in [(COLOR_FORMAT, 51), (srgb, 124)] {
+        for (scissor, outside) in [(SIZE, [gray, gray, gray, 255]), (8, CLEAR)] {
+            let view = texture.create_view(&wgpu::TextureViewDescriptor { format: Some(format), ..Default::default() });
+            let mut pass = gl.begin_render_pass(&wgpu::RenderPassDescriptor {
+                color_attachments: &[color_attachment(&view)],
+                depth_stencil_attachment: depth_attachment(&stage.framebuffer.depth),
+                ..Default::default()
+            });
+            pass.set_scissor_rect(0, 0, scissor, scissor);
+            pass.clear_depth(0.25).unwrap();
+            pass.clear_color(0, Color { r: 0.2, g: 0.2, b: 0.2, a: 1.0 }, wgpu::ColorWrites::ALL).unwrap();
+            let image = Image::read(&mut pass, &stage.device, &view).unwrap();
+            assert_eq!([image.at(0, 0), image.at(9, 9)], [[gray, gray, gray, 255], outside]);
+            drop(pass);
+            let depths = Image::read(&mut gl, &stage.device, &stage.framebuffer.depth).unwrap();
+            assert_eq!(f32::from_le_bytes(depths.at(0, 0)), 0.25);
+        }
+    }
+}

@@ -1,0 +1,117 @@
+//! Commands reach the queue in the order in which they were recorded, whoever holds or awaits them.
+
+use std::sync::mpsc;
+
+use pollster::block_on;
+
+use crate::support::*;
+
+/// Hands out a wall with no query round it, and records a query that the wall hides.
+fn hidden_behind_held_wall(stage: &Stage, gl: &mut Context) -> (Vec<wgpu::CommandBuffer>, Query) {
+    drop(stage.begin(gl));
+    gl.flush();
+    stage.framebuffer.pass(None, |descriptor| gl.open_render_pass(&descriptor));
+    let mut pass = gl.render_pass().unwrap();
+    pass.set_pipeline(&stage.pipeline);
+    stage.rect(&mut pass, [0, 0, 4, 1], 0.25);
+    let held = pass.finish();
+    (held, measure(&mut pass, Target::SamplesPassed, |pass| stage.rect(pass, [0, 0, 9, 1], 0.5)))
+}
+
+#[test]
+fn no_poll_overtakes_held_commands_that_have_no_query() {
+    let (stage, mut gl) = open();
+    let (held, query) = hidden_behind_held_wall(&stage, &mut gl);
+    gl.end_task();
+    assert_eq!(gl.try_result(query), Ok(None));
+    assert_eq!((gl.result(query), gl.wait_idle()), (Err(Error::NotSubmitted), Err(Error::NotSubmitted)));
+    stage.queue.submit(held);
+    assert_eq!(gl.result(query), Ok(5));
+}
+
+#[test]
+fn commands_that_were_dropped_hold_nothing_up() {
+    let (stage, mut gl) = open();
+    let (held, query) = hidden_behind_held_wall(&stage, &mut gl);
+    drop(held);
+    assert_eq!(gl.result(query), Ok(9));
+}
+
+#[test]
+fn a_future_made_while_commands_are_held_waits_its_turn() {
+    let (stage, mut gl) = open();
+    let carry_on: [fn(&Stage, &mut Context, Vec<wgpu::CommandBuffer>); 4] = [
+        |stage, _, held| _ = stage.queue.submit(held),
+        |stage, gl, held| _ = (stage.queue.submit(held), gl.flush()),
+        |stage, gl, held| _ = (stage.queue.submit(held), stage.queue.submit(gl.finish())),
+        |stage, gl, held| _ = stage.queue.submit(held.into_iter().chain(gl.finish()).collect::<Vec<_>>()),
+    ];
+    for carry_on in carry_on {
+        let (held, query) = hidden_behind_held_wall(&stage, &mut gl);
+        let (result, idle) = (gl.result_async(query), gl.wait_idle_async());
+        let later = counted(&stage, &mut gl, 7);
+        carry_on(&stage, &mut gl, held);
+        assert_eq!((block_on(result), block_on(idle), gl.result(later)), (Ok(5), Ok(()), Ok(7)));
+    }
+}
+
+#[test]
+fn a_future_outlives_a_callback_that_panics() {
+    let (stage, mut gl) = open();
+    let (sender, threads) = mpsc::channel();
+    // The callback must run in the future's poll and not in a submit, which a slow draw makes likely.
+    for instances in (6..16).map(|power| 1 << power) {
+        let mut pass = stage.begin(&mut gl);
+        stage.bind_rect(&mut pass, [0, 0, SIZE, SIZE], 0.5);
+        let query = measure(&mut pass, Target::PrimitivesGenerated, |pass| pass.draw(0..6, 0..instances).unwrap());
+        let sender = sender.clone();
+        let buffer = stage.buffer(&[0u32], Usage::MAP_READ | Usage::COPY_DST);
+        pass.encoder().clear_buffer(&buffer, 0, None);
+        pass.encoder().map_buffer_on_submit(&buffer, wgpu::MapMode::Read, .., move |_| {
+            let is_polling_thread = std::thread::current().name() == Some("wgpu-gl-query poll");
+            sender.send(is_polling_thread).unwrap();
+            assert!(!is_polling_thread, "this callback panics on purpose");
+        });
+        let future = pass.result_async(query);
+        let (answer, answers) = mpsc::channel();
+        std::thread::spawn(move || answer.send(block_on(future)));
+        assert_eq!(answers.recv_timeout(std::time::Duration::from_secs(120)), Ok(Ok(2 * u64::from(instances))));
+        assert_eq!(pass.result(query), Ok(2 * u64::from(instances)));
+        if threads.recv().unwrap() {
+            return;
+        }
+    }
+    panic!("no callback ran on the polling thread");
+}
+
+#[test]
+fn a_debug_group_spans_polls_and_flushes() {
+    let (stage, mut gl) = open();
+    gl.push_debug_group("frame");
+    gl.push_debug_group("scene");
+    let first = counted(&stage, &mut gl, 3);
+    gl.try_result(first).unwrap();
+    gl.pop_debug_group().unwrap();
+    let second = counted(&stage, &mut gl, 4);
+    stage.queue.submit(gl.finish());
+    let third = counted(&stage, &mut gl, 5);
+    gl.pop_debug_group().unwrap();
+    assert_eq!(gl.pop_debug_group(), Err(Error::NoDebugGroup));
+    assert_eq!([first, second, third].map(|query| gl.result(query)), [Ok(3), Ok(4), Ok(5)]);
+}
+
+#[test]
+fn a_texture_that_held_commands_use_is_not_destroyed() {
+    let (stage, mut gl) = open_with(ContextDescriptor::default().with_sample_counting(SampleCounting::Emulated));
+    let (mut held, mut queries) = (Vec::new(), Vec::new());
+    for size in 8..16 {
+        let framebuffer = Framebuffer::new(&stage.device, [size; 2], 1);
+        let mut pass = framebuffer.begin(&mut gl, Color::BLACK);
+        pass.set_pipeline(&stage.pipeline);
+        queries
+            .push((measure(&mut pass, Target::SamplesPassed, |pass| stage.rect(pass, [0, 0, SIZE, SIZE], 0.5)), size));
+        held.extend(pass.finish());
+    }
+    stage.queue.submit(held);
+    queries.into_iter().for_each(|(query, size)| assert_eq!(gl.result(query), Ok(u64::from(size * size))));
+}
