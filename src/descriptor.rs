@@ -86,8 +86,8 @@ pub struct Workarounds {
     pub conservative_occlusion: bool,
     /// Resolve multisampled counts before a kernel reads them. For wgpu's GL backend.
     pub resolve_multisampled_counts: bool,
-    /// Apply a pipeline's sample mask in its fragment shader, which then runs once for each sample.
-    /// For wgpu's GL backend, which ignores `MultisampleState::mask`.
+    /// Apply a pipeline's sample mask in its fragment shader, which then runs, and makes its stores,
+    /// once for each sample. For wgpu's GL backend, which ignores `MultisampleState::mask`.
     pub sample_mask_in_shader: bool,
 }
 

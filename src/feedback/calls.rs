@@ -119,7 +119,7 @@ impl Context {
 
     /// Chooses the program that transform feedback will begin or resume with.
     ///
-    /// A pipeline's program is its vertex shader, overrides and [`FeedbackDescriptor`](crate::FeedbackDescriptor).
+    /// A pipeline's program is its vertex shader, the values of its overrides, and its [`FeedbackDescriptor`](crate::FeedbackDescriptor).
     /// Captured draws may use any pipeline that has the same one. This does not set a pass's pipeline.
     ///
     /// # Errors

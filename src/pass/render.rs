@@ -100,7 +100,8 @@ impl<'context> RenderPass<'context> {
 
     /// Tells the format of a colour attachment whose view has another format than its texture.
     ///
-    /// Clears need it if the pass sets no pipeline, from which it would be learnt.
+    /// In a browser, a masked, scissored or conditional clear needs it if the pass has had no pipeline,
+    /// from which it would be learnt.
     pub fn set_attachment_format(&mut self, index: u32, format: wgpu::TextureFormat) {
         if let Some(attachments) = self.context.recording.attachments_mut() {
             attachments.learn_format(index as usize, format);
