@@ -73,7 +73,7 @@ fn draw_cases(gpu: &Gpu, commands: &mut wgpu::CommandEncoder, set: &wgpu::QueryS
         label: label!("probe"),
         layout: None,
         vertex: wgpu::VertexState {
-            module: &gpu.wgsl_module(label!("probe"), wgsl!("probe")),
+            module: &gpu.wgsl_module(label!("probe"), wgsl!("tally/probe")),
             entry_point: None,
             compilation_options: wgpu::PipelineCompilationOptions::default(),
             buffers: &[Some(wgpu::VertexBufferLayout {

@@ -17,7 +17,7 @@ use counted::{Capture, Counted, Subject};
 use scene::{Pattern, RECTANGLES};
 use wgpu_gl_query::{Context, ContextDescriptor, SampleCounting};
 
-const SHADER: wgpu::ShaderModuleDescriptor<'static> = wgpu::include_wgsl!("../../shaders/benches/rectangles.wgsl");
+const SHADER: wgpu::ShaderModuleDescriptor<'static> = wgpu::include_wgsl!("rectangles.wgsl");
 
 const WARM_UP_ROUNDS: usize = 3;
 /// Rounds go on until there are this many, and this long has passed.

@@ -100,8 +100,8 @@ struct Rectangles {
 impl Rectangles {
     fn new(opengl: &OpenGl, pattern: Pattern) -> Result<Self> {
         let stages = [
-            (gl::VERTEX_SHADER, include_str!("../../shaders/benches/rectangles.vert")),
-            (gl::FRAGMENT_SHADER, include_str!("../../shaders/benches/rectangles.frag")),
+            (gl::VERTEX_SHADER, include_str!("rectangles.vert")),
+            (gl::FRAGMENT_SHADER, include_str!("rectangles.frag")),
         ];
         let program = opengl.program(&stages, &[])?;
         unsafe { gl::UseProgram(program) };
@@ -167,8 +167,7 @@ struct Capture {
 
 impl Capture {
     fn new(opengl: OpenGl) -> Result<Self> {
-        let program = opengl
-            .program(&[(gl::VERTEX_SHADER, include_str!("../../shaders/benches/transform.vert"))], &[c"gl_Position"])?;
+        let program = opengl.program(&[(gl::VERTEX_SHADER, include_str!("transform.vert"))], &[c"gl_Position"])?;
         let output = opengl.buffer(gl::TRANSFORM_FEEDBACK_BUFFER, &vec![[0f32; 4]; CAPTURED_VERTICES as usize]);
         opengl.buffer(gl::ARRAY_BUFFER, &scene::capture_input());
         unsafe {

@@ -149,7 +149,7 @@ impl City {
             bind_group_layouts: &[Some(&group_layout)],
             ..Default::default()
         });
-        let shader = gl.create_shader_module(wgpu::include_wgsl!("../../shaders/examples/city.wgsl"))?;
+        let shader = gl.create_shader_module(wgpu::include_wgsl!("city.wgsl"))?;
         let buffers = [
             Some(wgpu::VertexBufferLayout {
                 array_stride: size_of::<Vertex>() as u64,

@@ -36,7 +36,7 @@ impl ClearKey {
 
 /// The clear shader for one colour target.
 pub(crate) fn clear_source(target: u32) -> String {
-    format!("const TARGET = {target}u;\n{}", wgsl!("full_screen", "clear"))
+    format!("const TARGET = {target}u;\n{}", wgsl!("common/full_screen", "draws/clear"))
 }
 
 /// The clear pipelines made so far.

@@ -13,7 +13,7 @@ const PARAMETER_BYTES: usize = 256;
 /// A sheet's pages double in size between these, as many sheets have only a dispatch or two.
 const PAGE_BYTES: std::ops::RangeInclusive<usize> = 2 * PARAMETER_BYTES..=256 * PARAMETER_BYTES;
 
-/// Indices that one thread of `shaders/count_strips.wgsl` reads in a turn.
+/// Indices that one thread of `shaders/draws/count_strips.wgsl` reads in a turn.
 const INDICES_PER_THREAD: u64 = 64;
 
 /// The parameters of a sheet's dispatches.
@@ -67,7 +67,7 @@ pub(crate) struct Source {
 }
 
 impl Source {
-    /// The parameters that `shaders/indices.wgsl` takes: where index 0 would be, and its size.
+    /// The parameters that `shaders/common/indices.wgsl` takes: where index 0 would be, and its size.
     pub fn index_format(&self, indices: Indices) -> [u32; 2] {
         let origin = self.starts[0].wrapping_add(indices.origin.wrapping_sub(indices.slice.offset) as u32);
         [origin, if indices.wide { 4 } else { 2 }]

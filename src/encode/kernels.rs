@@ -7,7 +7,7 @@ use crate::gpu::{Gpu, label, wgsl};
 /// Threads in a workgroup of every kernel.
 pub(crate) const WORKGROUP_SIZE: u32 = 64;
 
-/// Workgroups in a row of a grid. Twin: `shaders/grid.wgsl`.
+/// Workgroups in a row of a grid. Twin: `shaders/common/grid.wgsl`.
 pub(super) const GRID_WIDTH: u32 = 32768;
 
 /// A grid of at least this many threads, within WebGPU's limit on each dimension.
@@ -60,35 +60,65 @@ impl Kernel {
 
     pub fn source(self) -> (wgpu::Label<'static>, &'static str) {
         match self {
-            Self::Empty => (label!("empty"), wgsl!("empty")),
-            Self::Copy => (label!("copy"), wgsl!("grid", "copy")),
-            Self::Gate => (label!("gate"), wgsl!("grid", "wide", "arena", "topology", "value", "draw_job", "gate")),
-            Self::CountStrips => {
-                (label!("count strips"), wgsl!("wide", "arena", "topology", "indices", "draw_job", "count_strips"))
+            Self::Empty => (label!("empty"), wgsl!("common/empty")),
+            Self::Copy => (label!("copy"), wgsl!("common/grid", "common/copy")),
+            Self::Gate => (
+                label!("gate"),
+                wgsl!(
+                    "common/grid",
+                    "common/wide",
+                    "common/arena",
+                    "common/topology",
+                    "common/value",
+                    "draws/draw_job",
+                    "draws/check_draws"
+                ),
+            ),
+            Self::CountStrips => (
+                label!("count strips"),
+                wgsl!(
+                    "common/wide",
+                    "common/arena",
+                    "common/topology",
+                    "common/indices",
+                    "draws/draw_job",
+                    "draws/count_strips"
+                ),
+            ),
+            Self::Sum => {
+                (label!("sum"), wgsl!("common/grid", "common/wide", "common/arena", "common/value", "results/sum"))
             }
-            Self::Sum => (label!("sum"), wgsl!("grid", "wide", "arena", "value", "sum")),
-            Self::Evaluate => (label!("evaluate"), wgsl!("grid", "wide", "arena", "value", "evaluate")),
-            Self::TallySum { packed: false, multisampled: false } => {
-                (label!("sum tally"), wgsl!("wide", "arena", "tally", "tally_texture", "tally_single"))
+            Self::Evaluate => (
+                label!("evaluate"),
+                wgsl!("common/grid", "common/wide", "common/arena", "common/value", "results/evaluate"),
+            ),
+            Self::TallySum { packed: false, multisampled: false } => (
+                label!("sum tally"),
+                wgsl!("common/wide", "common/arena", "tally/sum", "tally/texture", "tally/single"),
+            ),
+            Self::TallySum { packed: false, multisampled: true } => (
+                label!("sum tally"),
+                wgsl!("common/wide", "common/arena", "tally/sum", "tally/multisampled", "tally/single"),
+            ),
+            Self::TallySum { packed: true, multisampled: false } => (
+                label!("sum tally"),
+                wgsl!("common/wide", "common/arena", "tally/sum", "tally/texture", "tally/packed"),
+            ),
+            Self::TallySum { packed: true, multisampled: true } => (
+                label!("sum tally"),
+                wgsl!("common/wide", "common/arena", "tally/sum", "tally/multisampled", "tally/packed"),
+            ),
+            Self::Scan => {
+                (label!("scan"), wgsl!("common/grid", "common/wide", "common/arena", "feedback/table", "feedback/scan"))
             }
-            Self::TallySum { packed: false, multisampled: true } => {
-                (label!("sum tally"), wgsl!("wide", "arena", "tally", "tally_multisampled", "tally_single"))
-            }
-            Self::TallySum { packed: true, multisampled: false } => {
-                (label!("sum tally"), wgsl!("wide", "arena", "tally", "tally_texture", "tally_packed"))
-            }
-            Self::TallySum { packed: true, multisampled: true } => {
-                (label!("sum tally"), wgsl!("wide", "arena", "tally", "tally_multisampled", "tally_packed"))
-            }
-            Self::Scan => (label!("scan"), wgsl!("grid", "wide", "arena", "feedback/table", "feedback/scan")),
             Self::StripTiles => (
                 label!("strip tiles"),
                 wgsl!(
-                    "grid",
-                    "wide",
-                    "arena",
-                    "topology",
-                    "indices",
+                    "common/grid",
+                    "common/wide",
+                    "common/arena",
+                    "common/topology",
+                    "common/indices",
                     "feedback/progress",
                     "feedback/strips",
                     "feedback/strip_tiles"
@@ -97,23 +127,32 @@ impl Kernel {
             Self::StripList => (
                 label!("strip list"),
                 wgsl!(
-                    "grid",
-                    "wide",
-                    "arena",
-                    "topology",
-                    "indices",
+                    "common/grid",
+                    "common/wide",
+                    "common/arena",
+                    "common/topology",
+                    "common/indices",
                     "feedback/progress",
                     "feedback/strips",
                     "feedback/table",
                     "feedback/strip_list"
                 ),
             ),
-            Self::CopyCaptured => {
-                (label!("copy captured"), wgsl!("grid", "arena", "feedback/progress", "feedback/copy_captured"))
-            }
-            Self::Advance => {
-                (label!("advance"), wgsl!("grid", "wide", "arena", "topology", "feedback/progress", "feedback/advance"))
-            }
+            Self::CopyCaptured => (
+                label!("copy captured"),
+                wgsl!("common/grid", "common/arena", "feedback/progress", "feedback/copy_captured"),
+            ),
+            Self::Advance => (
+                label!("advance"),
+                wgsl!(
+                    "common/grid",
+                    "common/wide",
+                    "common/arena",
+                    "common/topology",
+                    "feedback/progress",
+                    "feedback/advance"
+                ),
+            ),
         }
     }
 }

@@ -36,7 +36,7 @@ use crate::record::{Attachments, Bound, Handles, Pass, Recording, TimestampWrite
 use imports::Imports;
 use occlusion::CommandEncoder;
 
-/// How the four vertices of `shaders/full_screen.wgsl` are drawn.
+/// How the four vertices of `shaders/common/full_screen.wgsl` are drawn.
 const FULL_SCREEN: wgpu::PrimitiveState =
     wgpu::PrimitiveState { topology: wgpu::PrimitiveTopology::TriangleStrip, ..wgpu::PrimitiveState::default() };
 

@@ -12,7 +12,7 @@ use crate::record::Attachments;
 /// Target 0 of a shadow pass. Nothing is written to it, but alpha-to-coverage reads its alpha.
 pub(crate) const SHADOW_FORMAT: TextureFormat = TextureFormat::Rgba8Unorm;
 
-/// The texels that one workgroup sums. Twin: `shaders/tally.wgsl`.
+/// The texels that one workgroup sums. Twin: `shaders/tally/sum.wgsl`.
 const BLOCK: [u32; 2] = [64, 64];
 
 fn is_resolved(capabilities: &Capabilities, samples: u32) -> bool {
@@ -168,9 +168,9 @@ impl SheetEncoder<'_> {
     }
 }
 
-/// See `shaders/tally_spread.wgsl`.
+/// See `shaders/tally/spread.wgsl`.
 fn spread_pipeline(gpu: &Gpu) -> wgpu::RenderPipeline {
-    let module = gpu.wgsl_module(label!("spread tally"), wgsl!("full_screen", "tally_spread"));
+    let module = gpu.wgsl_module(label!("spread tally"), wgsl!("common/full_screen", "tally/spread"));
     let compilation_options = wgpu::PipelineCompilationOptions::default();
     gpu.note_created();
     gpu.device.create_render_pipeline(&wgpu::RenderPipelineDescriptor {

@@ -296,7 +296,11 @@ mod tests {
         let glue = "const GROUP = 0; alias Shaded = u32; fn shade(a: u32, b: u32) -> u32 { return 0; }
             fn source_word(a: u32, b: u32) -> u32 { return 0; }";
         parse(
-            &[glue, wgsl!("topology", "indices", "feedback/progress", "feedback/pull", "feedback/attributes")].concat(),
+            &[
+                glue,
+                wgsl!("common/topology", "common/indices", "feedback/progress", "feedback/pull", "feedback/attributes"),
+            ]
+            .concat(),
         )
     }
 

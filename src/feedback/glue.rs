@@ -70,7 +70,14 @@ impl Glue {
     }
 
     pub fn module(&self, entry: Entry) -> Result<naga::Module, Error> {
-        let common = wgsl!("grid", "topology", "indices", "feedback/progress", "feedback/pull", "feedback/attributes");
+        let common = wgsl!(
+            "common/grid",
+            "common/topology",
+            "common/indices",
+            "feedback/progress",
+            "feedback/pull",
+            "feedback/attributes"
+        );
         let (store, kernel) = match entry {
             Entry::Capture => (&*self.store, wgsl!("feedback/output", "feedback/capture")),
             Entry::GeometryCount => ("", wgsl!("feedback/geometry", "feedback/geometry_count")),

@@ -225,7 +225,7 @@ impl Plan {
         }
     }
 
-    /// Adds a value record, `plus - minus` and the terms. Twin: `shaders/value.wgsl`.
+    /// Adds a value record, `plus - minus` and the terms. Twin: `shaders/common/value.wgsl`.
     pub fn push_value(&mut self, plus: u64, minus: u64, terms: &[Term], reader: Reader) -> Address {
         let header = records::split(plus).into_iter().chain(records::split(minus)).chain([terms.len() as u32]);
         let address = self.push_data(header);

@@ -44,7 +44,7 @@ pub(crate) fn topology_flags(topology: Topology, indexed: bool) -> u32 {
 }
 
 /// Zeroes one draw's arguments if it must not run, and counts it if it does.
-/// Twin: `shaders/draw_job.wgsl`.
+/// Twin: `shaders/draws/draw_job.wgsl`.
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
 #[repr(C)]
 pub(crate) struct DrawJob {
@@ -78,7 +78,7 @@ impl Default for DrawJob {
     }
 }
 
-/// Adds a value record to a counter. Twin: `shaders/sum.wgsl`.
+/// Adds a value record to a counter. Twin: `shaders/results/sum.wgsl`.
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
 #[repr(C)]
 pub(crate) struct SumJob {
@@ -86,7 +86,7 @@ pub(crate) struct SumJob {
     pub counter: u32,
 }
 
-/// Turns a value record into a GL result. Twin: `shaders/evaluate.wgsl`.
+/// Turns a value record into a GL result. Twin: `shaders/results/evaluate.wgsl`.
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
 #[repr(C)]
 pub(crate) struct WriteJob {
@@ -105,7 +105,7 @@ pub(crate) fn split(value: u64) -> [u32; 2] {
     [value as u32, (value >> 32) as u32]
 }
 
-/// One query's bit field in a packed tally. Twin: `shaders/tally_packed.wgsl`.
+/// One query's bit field in a packed tally. Twin: `shaders/tally/packed.wgsl`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Pod, Zeroable)]
 #[repr(C)]
 pub(crate) struct Lane {

@@ -23,7 +23,7 @@ const IDLE_DRAWS: u32 = 16;
 /// A draw that would need more parts than this is left whole, and checked for overflow instead.
 const MAX_PARTS: u64 = 4096;
 
-/// Where a texel of [`Encoding::Ulp`] starts. Twin: `shaders/tally_single.wgsl`.
+/// Where a texel of [`Encoding::Ulp`] starts. Twin: `shaders/tally/single.wgsl`.
 pub(crate) const ULP_START: f32 = 32768.0;
 
 /// What each layer multiplies it by: the largest `f16` below 1.

@@ -24,7 +24,7 @@ impl Clock {
         Self { period, bias: 0, latest: 0, disjoint: false, anchor: None, latest_estimate: 0 }
     }
 
-    /// Twin: `scaled` in `shaders/evaluate.wgsl`.
+    /// Twin: `scaled` in `shaders/results/evaluate.wgsl`.
     fn nanoseconds(&self, ticks: u64) -> u64 {
         u64::try_from((u128::from(ticks) * u128::from(self.period)) >> 32).unwrap_or(u64::MAX)
     }

@@ -29,7 +29,7 @@ impl From<Fault> for Error {
     }
 }
 
-/// The part of a result that the CPU knows. Twin: `shaders/value.wgsl`.
+/// The part of a result that the CPU knows. Twin: `shaders/common/value.wgsl`.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Total {
     pub plus: u64,

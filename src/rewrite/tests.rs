@@ -42,8 +42,8 @@ fn kernels_translate() {
     for source in sources.into_iter().chain([
         clear_source(0),
         clear_source(7),
-        wgsl!("probe").into(),
-        wgsl!("full_screen", "tally_spread").into(),
+        wgsl!("tally/probe").into(),
+        wgsl!("common/full_screen", "tally/spread").into(),
     ]) {
         translate(&parse_wgsl(&source).unwrap_or_else(|error| panic!("{error}")));
     }

@@ -14,7 +14,7 @@ impl Topology {
         self.primitive.corners()
     }
 
-    /// Whole primitives in a run of vertices. Twin: `primitives_in` in `shaders/topology.wgsl`.
+    /// Whole primitives in a run of vertices. Twin: `primitives_in` in `shaders/common/topology.wgsl`.
     pub fn primitives_in(self, vertices: u32) -> u32 {
         if self.strip { vertices.saturating_sub(self.corners() - 1) } else { vertices / self.corners() }
     }

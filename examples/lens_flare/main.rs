@@ -2,6 +2,7 @@
 //!
 //! The picture has three frames: the sun in the open, partly hidden, and behind a building.
 
+#[path = "../common/mod.rs"]
 mod common;
 
 use common::city::{Camera, City};
@@ -25,7 +26,7 @@ fn main() -> common::Result {
     let city = City::new(&gl, &device, COLOR_FORMAT, 1)?;
     city.look(&queue, Camera::at(0.0), SIZE);
 
-    let shader = gl.create_shader_module(wgpu::include_wgsl!("../shaders/examples/lens_flare.wgsl"))?;
+    let shader = gl.create_shader_module(wgpu::include_wgsl!("lens_flare.wgsl"))?;
     let sun = common::buffer(&device, &[0u32; 8], wgpu::BufferUsages::UNIFORM | wgpu::BufferUsages::COPY_DST);
     let sprites = |entry_points: [&str; 2], compare: CompareFunction, target: Option<wgpu::ColorTargetState>| {
         let pipeline = gl.create_render_pipeline(&wgpu::RenderPipelineDescriptor {

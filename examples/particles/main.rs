@@ -1,5 +1,6 @@
 //! Particles that are born and die in a geometry stage. The CPU never needs to know how many there are.
 
+#[path = "../common/mod.rs"]
 mod common;
 
 use common::Framebuffer;
@@ -66,7 +67,7 @@ fn main() -> common::Result {
     let primitive = wgpu::PrimitiveState { topology: wgpu::PrimitiveTopology::PointList, ..Default::default() };
 
     // With no target, this pipeline only captures.
-    let shader = gl.create_shader_module(wgpu::include_wgsl!("../shaders/examples/particles.wgsl"))?;
+    let shader = gl.create_shader_module(wgpu::include_wgsl!("particles.wgsl"))?;
     let outputs = ["position", "velocity", "life", "kind", "seed"].map(Output::Name);
     let simulate = gl.create_feedback_pipeline(
         &wgpu::RenderPipelineDescriptor {
@@ -78,7 +79,7 @@ fn main() -> common::Result {
         &FeedbackDescriptor::new(&[FeedbackBufferLayout { stream: 0, outputs: &outputs }])
             .with_geometry(GeometryState::new("simulate", Primitive::Points, 201)),
     )?;
-    let shader = gl.create_shader_module(wgpu::include_wgsl!("../shaders/examples/sparks.wgsl"))?;
+    let shader = gl.create_shader_module(wgpu::include_wgsl!("sparks.wgsl"))?;
     let depth_stencil = common::depth_test(wgpu::CompareFunction::Always, false);
     let streaks = gl.create_feedback_pipeline(
         &wgpu::RenderPipelineDescriptor {
