@@ -47,37 +47,24 @@
 // In a browser wgpu's handles are not `Send`, and nothing here needs them to be.
 #![cfg_attr(target_family = "wasm", allow(clippy::arc_with_non_send_sync))]
 
-mod capabilities;
-mod context;
-mod descriptor;
+// Each module imports only from those before it in `docs/design.md`. `tests/modules.rs` checks that.
+mod api;
 mod encode;
-mod enums;
-mod error;
-mod feedback;
 mod gpu;
-mod id_map;
-pub mod limits;
-mod pass;
 mod pipeline;
 mod plan;
-mod probe;
-pub mod raw;
-mod record;
-mod results;
-mod rewrite;
 mod rules;
+mod shader;
+mod submit;
+mod types;
 
-pub use capabilities::{Capabilities, Counters, optional_features};
-pub use context::{Context, Query};
-pub use descriptor::{ContextDescriptor, SampleCounting, Workarounds};
-pub use enums::{
-    ConditionalMode, ErrorCode, MAX_VERTEX_STREAMS, Primitive, QueryParameter, ResultType, Target, TargetParameter,
-};
-pub use error::{BufferRole, Error, Unsupported};
-pub use feedback::{Captured, FeedbackBufferLayout, FeedbackDescriptor, GeometryState, Output};
-pub use pass::{ComputePass, RenderPass};
+pub use api::{Captured, ComputePass, Context, Query, RenderPass, raw};
 pub use pipeline::{RenderPipeline, ShaderModule, Variants};
-pub use rules::Profile;
+pub use types::{
+    BufferRole, Capabilities, ConditionalMode, ContextDescriptor, Counters, Error, ErrorCode, FeedbackBufferLayout,
+    FeedbackDescriptor, GeometryState, MAX_VERTEX_STREAMS, Output, Primitive, Profile, QueryParameter, ResultType,
+    SampleCounting, Target, TargetParameter, Unsupported, Workarounds, limits, optional_features,
+};
 pub use {naga, wgpu};
 
 #[cfg(not(target_family = "wasm"))]

@@ -1,8 +1,8 @@
-// The arena: the one buffer that holds a sheet's job records, draw arguments and results.
+// The arena: the one buffer that holds a plan's job records, draw arguments and results.
 
 @group(0) @binding(1) var<storage, read_write> arena: array<atomic<u32>>;
 
-// Twins: plan::records.
+// Twins: gpu::records.
 const NO_COUNTER: u32 = 0xffffffffu;
 const SATURATED: u32 = 1u;
 const OVERDRAW_TOO_DEEP: u32 = 2u;

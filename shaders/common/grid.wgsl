@@ -1,7 +1,7 @@
 // Numbers the threads of a dispatch that may be too long for one dimension.
 
 const WORKGROUP_SIZE: u32 = 64u;
-// Twin: encode::kernels::grid.
+// Twin: gpu::kernels::grid.
 const GRID_WIDTH: u32 = 32768u;
 
 fn thread_number(id: vec3u) -> u32 {

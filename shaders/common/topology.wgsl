@@ -1,4 +1,4 @@
-// The flags that describe a draw. Twins: plan::records::draw_flags.
+// The flags that describe a draw. Twins: gpu::records::DrawFlags.
 
 const INDEXED: u32 = 1u;
 const INVERTED: u32 = 2u;

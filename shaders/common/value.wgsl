@@ -1,19 +1,19 @@
-// Folds a value record: what the CPU knew of a query, and the cells that the GPU has filled since.
-// Twins: Plan::push_value, and results::Total.
+// Adds up a value record: what the CPU knew of a query, and the cells that the GPU has filled since.
+// Twins: Plan::push_value, and plan::measurement::Sum.
 
-const TERM_NEGATIVE: u32 = 0x40000000u;
-const TERM_COUNTER: u32 = 0x80000000u;
+const CELL_NEGATIVE: u32 = 0x40000000u;
+const CELL_COUNTER: u32 = 0x80000000u;
 
 fn value_of(record: u32) -> vec2u {
     var plus = wide_word(record);
     var minus = wide_word(record + 2u);
-    let terms = word(record + 4u);
-    for (var index = 0u; index < terms; index++) {
-        let term = word(record + 5u + index);
-        let address = term & ~(TERM_NEGATIVE | TERM_COUNTER);
-        if (term & TERM_NEGATIVE) != 0u {
+    let cells = word(record + 4u);
+    for (var index = 0u; index < cells; index++) {
+        let cell = word(record + 5u + index);
+        let address = cell & ~(CELL_NEGATIVE | CELL_COUNTER);
+        if (cell & CELL_NEGATIVE) != 0u {
             minus = wide_add(minus, wide_word(address));
-        } else if (term & TERM_COUNTER) != 0u && word(address + 2u) != 0u {
+        } else if (cell & CELL_COUNTER) != 0u && word(address + 2u) != 0u {
             // A buffer cannot be handed an error, so it gets what GL gives for an overflow.
             plus = WIDE_MAX;
         } else {

@@ -23,7 +23,7 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
     if (flags & RESTART) == 0u {
         return;
     }
-    // The gate has zeroed any count that reaches past the index buffer.
+    // check_draws.wgsl has zeroed any count that reaches past the index buffer.
     let arguments = word(job + JOB_ARGUMENTS);
     let count = word(arguments);
     let first = word(arguments + 2u);

@@ -1,7 +1,7 @@
 // Decodes vertex attributes. Every argument but `element` is a constant, so little of this is left
 // after inlining.
 
-// Twin: feedback::attributes::Kind.
+// Twin: shader::feedback::attributes::Kind.
 const UINT: u32 = 0u;
 const SINT: u32 = 1u;
 const UNORM: u32 = 2u;

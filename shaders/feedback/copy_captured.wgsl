@@ -2,7 +2,7 @@
 //
 // It copies from the buffer first if words are skipped, which must keep their values.
 
-// Twin: feedback::encode::CopyCaptured.
+// Twin: encode::feedback::CopyCaptured.
 struct Parameters {
     progress: u32,
     stream: u32,

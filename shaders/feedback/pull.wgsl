@@ -2,7 +2,7 @@
 //
 // Generated in front of this: `GROUP`, `Shaded`, `source_word` and `shade`.
 
-// Twin: feedback::encode::Pull.
+// Twin: encode::feedback::Pull.
 struct Parameters {
     // For each vertex buffer slot: the byte at which it starts in its source, and its elements.
     starts: array<vec4u, 4>,

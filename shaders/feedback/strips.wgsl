@@ -2,7 +2,7 @@
 
 @group(0) @binding(2) var<storage, read> indices: array<u32>;
 
-// Twin: feedback::encode::TILE_INDICES.
+// Twin: encode::feedback::TILE_INDICES.
 const TILE_INDICES: u32 = 32u;
 
 struct Strips {

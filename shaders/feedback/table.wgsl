@@ -3,7 +3,7 @@
 
 const SCAN_RADIX: u32 = 128u;
 
-// Twin: feedback::encode::Table.
+// Twin: encode::feedback::Table.
 struct Table {
     second_level: u32,
     third_level: u32,

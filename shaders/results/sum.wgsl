@@ -1,4 +1,4 @@
-// One thread a value record: adds it to a counter, which then stands for many terms.
+// One thread a value record: adds it to a counter, which then stands for many cells.
 
 struct Parameters {
     jobs: u32,
@@ -7,7 +7,7 @@ struct Parameters {
 
 @group(0) @binding(0) var<uniform> parameters: Parameters;
 
-// Twin: plan::records::SumJob.
+// Twin: gpu::records::SumJob.
 const SUM_VALUE: u32 = 0u;
 const SUM_COUNTER: u32 = 1u;
 const SUM_WORDS: u32 = 2u;

@@ -1,19 +1,19 @@
 // Sums a tally whose texels hold a bit field for each of many queries.
 
-// Twins: plan::records::Lane, and the weights in plan::tally.
-const LANE_COUNTER: u32 = 0u;
-const LANE_CHANNEL: u32 = 1u;
-const LANE_SHIFT: u32 = 2u;
-const LANE_MOST: u32 = 3u;
-const LANE_WORDS: u32 = 4u;
+// Twins: gpu::records::Field, and the blend constants in plan::pieces::tally.
+const FIELD_COUNTER: u32 = 0u;
+const FIELD_CHANNEL: u32 = 1u;
+const FIELD_SHIFT: u32 = 2u;
+const FIELD_MOST: u32 = 3u;
+const FIELD_WORDS: u32 = 4u;
 const WEIGHT_OF_ONE: f32 = 1024.0;
 
 fn add_texels(fields: vec4u, texels: u32) {
-    for (var index = 0u; index < parameters.lane_count; index++) {
-        let lane = parameters.lanes + index * LANE_WORDS;
-        let mask = (2u << firstLeadingBit(word(lane + LANE_MOST))) - 1u;
-        let layers = (fields[word(lane + LANE_CHANNEL)] >> word(lane + LANE_SHIFT)) & mask;
-        add_to_counter(word(lane + LANE_COUNTER), vec2u(layers * texels, 0u));
+    for (var index = 0u; index < parameters.field_count; index++) {
+        let field = parameters.fields + index * FIELD_WORDS;
+        let mask = (2u << firstLeadingBit(word(field + FIELD_MOST))) - 1u;
+        let layers = (fields[word(field + FIELD_CHANNEL)] >> word(field + FIELD_SHIFT)) & mask;
+        add_to_counter(word(field + FIELD_COUNTER), vec2u(layers * texels, 0u));
     }
 }
 

@@ -1,4 +1,4 @@
-// Sums a tally that holds one query. Twin: plan::Encoding.
+// Sums a tally that holds one query. Twin: gpu::Encoding.
 
 const ULP_START: f32 = 32768.0;
 
@@ -13,7 +13,7 @@ fn layers_in(texel: vec4f) -> vec4u {
 @compute @workgroup_size(64)
 fn main(@builtin(global_invocation_id) id: vec3u) {
     let rows = rows_of(id);
-    let counter = word(parameters.lanes);
+    let counter = word(parameters.fields);
     var deepest = vec4u();
     for (var sample = 0u; sample < parameters.samples; sample++) {
         var sum = vec4u();

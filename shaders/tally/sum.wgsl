@@ -5,8 +5,8 @@ struct Parameters {
     samples: u32,
     // How many samples a resolve has averaged into each texel.
     averaged: u32,
-    lanes: u32,
-    lane_count: u32,
+    fields: u32,
+    field_count: u32,
     is_ulp: u32,
     capacity: u32,
 }

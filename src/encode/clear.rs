@@ -4,9 +4,9 @@ use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 use wgpu::{ColorWrites, TextureFormat, TextureSampleType};
 
-use crate::gpu::{Gpu, label, wgsl};
-use crate::plan::ClearAspect;
-use crate::record::Attachments;
+use crate::gpu::{Gpu, insert_tally, label};
+use crate::plan::{Attachments, ClearAspect};
+use crate::shader::shader_files;
 
 /// Everything that a clear's pipeline depends on.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -20,23 +20,23 @@ pub(super) struct ClearKey {
 
 impl ClearKey {
     pub fn new(aspect: ClearAspect, attachments: &Attachments, tally: Option<TextureFormat>) -> Self {
-        let mut colors = attachments.color_formats.clone();
+        let mut colors = SmallVec::from_slice(attachments.color_formats());
         if let Some(format) = tally {
-            crate::pipeline::insert_tally(&mut colors, format);
+            insert_tally(&mut colors, format);
         }
         Self {
             aspect,
             colors,
             depth_stencil: attachments.depth_texture().map(wgpu::Texture::format),
             samples: attachments.samples(),
-            multiview_mask: attachments.multiview_mask,
+            multiview_mask: attachments.multiview_mask(),
         }
     }
 }
 
 /// The clear shader for one colour target.
-pub(crate) fn clear_source(target: u32) -> String {
-    format!("const TARGET = {target}u;\n{}", wgsl!("common/full_screen", "draws/clear"))
+fn clear_source(target: u32) -> String {
+    format!("const TARGET = {target}u;\n{}", shader_files!("common/full_screen", "draws/clear"))
 }
 
 /// The clear pipelines made so far.
@@ -111,4 +111,11 @@ fn create(gpu: &Gpu, key: &ClearKey) -> wgpu::RenderPipeline {
         multiview_mask: key.multiview_mask,
         cache: None,
     })
+}
+
+#[cfg(test)]
+#[test]
+fn the_clear_shaders_translate() {
+    use crate::shader::testing::{parse, translate};
+    [0, 7].into_iter().for_each(|target| translate(&parse(&clear_source(target))));
 }

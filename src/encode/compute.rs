@@ -1,10 +1,10 @@
 //! Replays a piece of a compute pass.
 
-use super::{PassTimestamps, SheetEncoder};
-use crate::plan::{Bank, Grid, Op, Piece};
-use crate::record::{Handles, Key, Keys};
+use super::{PassTimestamps, StepEncoder};
+use crate::gpu::SlotKind;
+use crate::plan::{Grid, Handles, Key, Keys, Op, Piece};
 
-impl SheetEncoder<'_> {
+impl StepEncoder<'_> {
     pub(super) fn compute_piece(&mut self, piece: &Piece, label: wgpu::Label<'_>, timestamps: PassTimestamps<'_>) {
         self.count_piece(piece);
         let timestamp_writes = timestamps.map(|(query_set, begin, end)| wgpu::ComputePassTimestampWrites {
@@ -16,7 +16,7 @@ impl SheetEncoder<'_> {
             .commands()
             .begin_compute_pass(&wgpu::ComputePassDescriptor { label, timestamp_writes })
             .forget_lifetime();
-        // Bind groups from an earlier sheet wait for a dispatch, as the caller may replace and destroy them.
+        // Bind groups from an earlier plan wait for a dispatch, as the caller may replace and destroy them.
         let mut deferred = Keys::NONE;
         let restored = self.bound.positions().into_iter().map(|position| position as usize);
         for position in restored.chain(piece.ops.clone()) {
@@ -49,7 +49,7 @@ impl SheetEncoder<'_> {
         let handles = self.handles;
         match op {
             Op::SetComputePipeline(id) => pass.set_pipeline(&handles.compute_pipelines[id as usize]),
-            Op::SetBindGroup { .. } | Op::SetImmediates { .. } => handles.bind_in_compute_pass(pass, op),
+            Op::SetBindGroup { .. } | Op::SetImmediates { .. } => bind_in_compute_pass(handles, pass, op),
             Op::PushDebugGroup(label) => pass.push_debug_group(&handles.text[label.range()]),
             Op::PopDebugGroup => pass.pop_debug_group(),
             Op::InsertDebugMarker(label) => pass.insert_debug_marker(&handles.text[label.range()]),
@@ -59,15 +59,15 @@ impl SheetEncoder<'_> {
                 pass.dispatch_workgroups_indirect(handles.buffer(place.buffer), place.offset)
             }
             Op::Dispatch(Grid::Arena(address)) => {
-                pass.dispatch_workgroups_indirect(&self.sheet().arena, 4 * u64::from(address))
+                pass.dispatch_workgroups_indirect(self.arena().buffer(), 4 * u64::from(address))
             }
             Op::BeginStatistics(slot) => {
-                let (set, index) = self.sheet().locate(Bank::Statistics, slot);
+                let (set, index) = self.arena().locate(SlotKind::Statistics, slot);
                 pass.begin_pipeline_statistics_query(set, index);
             }
             Op::EndStatistics => pass.end_pipeline_statistics_query(),
             Op::Timestamp(slot) => {
-                let (set, index) = self.sheet().locate(Bank::Timestamp, slot);
+                let (set, index) = self.arena().locate(SlotKind::Timestamp, slot);
                 pass.write_timestamp(set, index);
             }
             _ => {}
@@ -75,19 +75,17 @@ impl SheetEncoder<'_> {
     }
 }
 
-impl Handles {
-    /// Repeats a command that binds a group or sets immediates, which both kinds of pass have.
-    pub fn bind_in_compute_pass(&self, pass: &mut wgpu::ComputePass<'_>, op: Op) {
-        match op {
-            Op::SetBindGroup { index, group, offsets } => {
-                pass.set_bind_group(
-                    index,
-                    group.map(|id| &self.bind_groups[id as usize]),
-                    &self.offsets[offsets.range()],
-                );
-            }
-            Op::SetImmediates { offset, bytes } => pass.set_immediates(offset, &self.bytes[bytes.range()]),
-            _ => {}
+/// Repeats a command that binds a group or sets immediates, which both kinds of pass have.
+pub(super) fn bind_in_compute_pass(handles: &Handles, pass: &mut wgpu::ComputePass<'_>, op: Op) {
+    match op {
+        Op::SetBindGroup { index, group, offsets } => {
+            pass.set_bind_group(
+                index,
+                group.map(|id| &handles.bind_groups[id as usize]),
+                &handles.offsets[offsets.range()],
+            );
         }
+        Op::SetImmediates { offset, bytes } => pass.set_immediates(offset, &handles.bytes[bytes.range()]),
+        _ => {}
     }
 }

@@ -1,23 +1,24 @@
-//! Applies `StoreOp::Discard` to a pass that ends with nothing drawn since its last sheet.
+//! Applies `StoreOp::Discard` to a pass that ends with nothing drawn since its last plan.
 //!
 //! The caller may have presented or destroyed its attachments since then, with no idea that the open
 //! pass would touch them again. So only what is to be discarded is attached, and only if it still exists.
 
 use wgpu::{Operations, StoreOp};
 
-use crate::gpu::{Gpu, label};
-use crate::plan::Piece;
-use crate::record::Attachments;
+use crate::gpu::{Gpu, TextureLease, label};
+use crate::plan::{Attachments, Piece};
 
 /// Records the pass that discards, if there is anything to discard. Returns whether there was.
 pub(super) fn discard<'a>(
     gpu: &Gpu,
     attachments: &Attachments,
+    stand_ins: &[TextureLease],
     commands: impl FnOnce() -> &'a mut wgpu::CommandEncoder,
 ) -> bool {
     let piece = Piece { stores: true, ..Piece::default() };
-    let is_there =
-        |view: &wgpu::TextureView| !attachments.is_stand_in(view) && !is_known_destroyed(gpu, view.texture());
+    let is_there = |view: &wgpu::TextureView| {
+        !stand_ins.iter().any(|stand_in| **stand_in == *view) && !is_known_destroyed(gpu, view.texture())
+    };
     let mut colors = attachments.colors(&piece);
     for color in &mut colors {
         color.take_if(|color| !(discards(Some(color.ops)) && is_there(color.view)));
@@ -31,7 +32,7 @@ pub(super) fn discard<'a>(
             label: label!("discard"),
             color_attachments: &colors,
             depth_stencil_attachment,
-            multiview_mask: attachments.multiview_mask,
+            multiview_mask: attachments.multiview_mask(),
             ..Default::default()
         });
     }
@@ -40,11 +41,12 @@ pub(super) fn discard<'a>(
 
 /// The same in a submission of its own, whose errors are ignored. A browser does not say in time that a
 /// texture is destroyed, and would refuse the caller's commands with ours.
-pub(super) fn discard_at_once(gpu: &Gpu, attachments: &Attachments) -> bool {
+pub(super) fn discard_at_once(gpu: &Gpu, attachments: &Attachments, stand_ins: &[TextureLease]) -> bool {
     let scope = gpu.device.push_error_scope(wgpu::ErrorFilter::Validation);
     let mut commands = None;
     let descriptor = wgpu::CommandEncoderDescriptor { label: label!("discard") };
-    let has_any = discard(gpu, attachments, || commands.insert(gpu.device.create_command_encoder(&descriptor)));
+    let has_any =
+        discard(gpu, attachments, stand_ins, || commands.insert(gpu.device.create_command_encoder(&descriptor)));
     if let Some(commands) = commands {
         gpu.queue.submit([commands.finish()]);
     }

@@ -3,20 +3,19 @@
 use smallvec::SmallVec;
 use wgpu::{BindingResource, BufferUsages};
 
-use super::pool::{BufferLease, Purpose};
-use super::{Kernel, SheetEncoder, grid};
-use crate::gpu::label;
-use crate::plan::{Address, Indices, Jobs, Slice};
+use super::StepEncoder;
+use crate::gpu::{Address, BufferLease, Kernel, Purpose, grid, label};
+use crate::plan::{Indices, Jobs, Slice};
 
 /// Bytes for the parameters of one dispatch: the largest alignment that a device may ask for.
 const PARAMETER_BYTES: usize = 256;
-/// A sheet's pages double in size between these, as many sheets have only a dispatch or two.
+/// A plan's pages double in size between these, as many plans have only a dispatch or two.
 const PAGE_BYTES: std::ops::RangeInclusive<usize> = 2 * PARAMETER_BYTES..=256 * PARAMETER_BYTES;
 
 /// Indices that one thread of `shaders/draws/count_strips.wgsl` reads in a turn.
 const INDICES_PER_THREAD: u64 = 64;
 
-/// The parameters of a sheet's dispatches.
+/// The parameters of a plan's dispatches.
 #[derive(Debug, Default)]
 pub(super) struct Parameters {
     pub pages: Vec<BufferLease>,
@@ -36,13 +35,13 @@ impl Parameters {
 
 /// A range of a buffer that a kernel can bind.
 #[derive(Clone, Debug)]
-pub(crate) struct Window {
+pub(super) struct BufferRange {
     buffer: wgpu::Buffer,
     offset: u64,
     size: u64,
 }
 
-impl Window {
+impl BufferRange {
     pub fn whole(buffer: &wgpu::Buffer) -> Self {
         Self { buffer: buffer.clone(), offset: 0, size: buffer.size() }
     }
@@ -58,15 +57,15 @@ impl Window {
 
 /// Slices of the caller's buffers, as a kernel sees them.
 #[derive(Debug)]
-pub(crate) struct Source {
-    pub window: Window,
-    /// The byte in the window at which each slice starts.
+pub(super) struct KernelInput {
+    pub range: BufferRange,
+    /// The byte in the range at which each slice starts.
     pub starts: SmallVec<[u32; 4]>,
     /// Holds the copy, if one was needed.
     pub scratch: Option<BufferLease>,
 }
 
-impl Source {
+impl KernelInput {
     /// The parameters that `shaders/common/indices.wgsl` takes: where index 0 would be, and its size.
     pub fn index_format(&self, indices: Indices) -> [u32; 2] {
         let origin = self.starts[0].wrapping_add(indices.origin.wrapping_sub(indices.slice.offset) as u32);
@@ -74,20 +73,20 @@ impl Source {
     }
 }
 
-impl SheetEncoder<'_> {
-    pub fn parameters(&mut self, words: &[u32]) -> Window {
+impl StepEncoder<'_> {
+    pub fn parameters(&mut self, words: &[u32]) -> BufferRange {
         let parameters = &mut self.parameters;
         let page_bytes = parameters.pages.last().map_or(0, |page| page.size() as usize);
         if parameters.bytes.len() == page_bytes {
             parameters.upload(&self.gpu.queue);
             let bytes = (2 * page_bytes).clamp(*PAGE_BYTES.start(), *PAGE_BYTES.end());
-            parameters.pages.push(self.tools.pools.buffer(Purpose::Parameters, bytes as u64));
+            parameters.pages.push(self.resources.pools.buffer(Purpose::Parameters, bytes as u64));
         }
         let start = parameters.bytes.len();
         parameters.bytes.extend_from_slice(bytemuck::cast_slice(words));
         parameters.bytes.resize(start + PARAMETER_BYTES, 0);
         let buffer = parameters.pages[parameters.pages.len() - 1].clone();
-        Window { buffer, offset: start as u64, size: PARAMETER_BYTES as u64 }
+        BufferRange { buffer, offset: start as u64, size: PARAMETER_BYTES as u64 }
     }
 
     pub fn bind_group(
@@ -95,11 +94,11 @@ impl SheetEncoder<'_> {
         layout: &wgpu::BindGroupLayout,
         entries: &[wgpu::BindGroupEntry<'_>],
     ) -> wgpu::BindGroup {
-        self.tools.bind_groups.get(self.gpu, layout, entries, self.counters)
+        self.resources.bind_groups.get(self.gpu, layout, entries, self.counters)
     }
 
     pub fn scratch(&self, bytes: u64) -> BufferLease {
-        self.tools.pools.buffer(Purpose::Scratch, bytes)
+        self.resources.pools.buffer(Purpose::Scratch, bytes)
     }
 
     /// The compute pass that consecutive kernels share. Counts one dispatch.
@@ -114,7 +113,7 @@ impl SheetEncoder<'_> {
 
     /// Runs a kernel on the arena, with `resources` at bindings 2 and up.
     pub fn dispatch(&mut self, kernel: Kernel, parameters: &[u32], resources: &[BindingResource<'_>], size: [u32; 2]) {
-        self.dispatch_on(&self.sheet().arena, kernel, parameters, resources, size);
+        self.dispatch_on(self.arena().buffer(), kernel, parameters, resources, size);
     }
 
     fn dispatch_on(
@@ -129,7 +128,7 @@ impl SheetEncoder<'_> {
         let resources = [parameters.binding(), target.as_entire_binding()].into_iter().chain(resources.iter().cloned());
         let entries: SmallVec<[_; 6]> =
             resources.zip(0..).map(|(resource, binding)| wgpu::BindGroupEntry { binding, resource }).collect();
-        let (pipeline, layout) = self.tools.kernels.get(self.gpu, kernel).clone();
+        let (pipeline, layout) = self.resources.kernels.get(self.gpu, kernel).clone();
         let group = layout.map(|layout| self.bind_group(&layout, &entries));
         let pass = self.kernel_pass();
         pass.set_pipeline(&pipeline);
@@ -137,11 +136,11 @@ impl SheetEncoder<'_> {
         pass.dispatch_workgroups(size[0], size[1], 1);
     }
 
-    /// Binds a slice in place. Returns the byte of the window at which it starts.
-    pub fn window(&self, slice: Slice) -> (Window, u32) {
+    /// Binds a slice in place. Returns the byte of the range at which it starts.
+    pub fn range(&self, slice: Slice) -> (BufferRange, u32) {
         let slack = slice.offset % u64::from(self.gpu.capabilities.limits.min_storage_buffer_offset_alignment);
         (
-            Window {
+            BufferRange {
                 buffer: self.handles.buffer(slice.buffer).clone(),
                 offset: slice.offset - slack,
                 size: slice.size + slack,
@@ -159,30 +158,30 @@ impl SheetEncoder<'_> {
         if buffer.usage().contains(BufferUsages::COPY_SRC) {
             return self.commands().copy_buffer_to_buffer(buffer, source.offset, destination, offset, source.size);
         }
-        let (window, start) = self.window(source);
+        let (range, start) = self.range(source);
         let words = (source.size / 4) as u32;
         self.dispatch_on(
             destination,
             Kernel::Copy,
             &[start / 4, (offset / 4) as u32, words],
-            &[window.binding()],
+            &[range.binding()],
             grid(words),
         );
     }
 
     pub(super) fn fetch(&mut self, source: Slice, address: Address) {
-        self.copy(source, &self.sheet().arena, 4 * u64::from(address));
+        self.copy(source, self.arena().buffer(), 4 * u64::from(address));
     }
 
     /// Shows slices of whole words to a kernel in one binding: in place if allowed and possible.
-    pub fn expose(&mut self, slices: &[Slice], allow_in_place: bool) -> Source {
+    pub fn expose(&mut self, slices: &[Slice], allow_in_place: bool) -> KernelInput {
         if let &[slice] = slices
             && allow_in_place
             && slice.size > 0
             && self.handles.buffer(slice.buffer).usage().contains(BufferUsages::STORAGE)
         {
-            let (window, start) = self.window(slice);
-            return Source { window, starts: smallvec::smallvec![start], scratch: None };
+            let (range, start) = self.range(slice);
+            return KernelInput { range, starts: smallvec::smallvec![start], scratch: None };
         }
         let scratch = self.scratch(slices.iter().map(|slice| slice.size).sum());
         let mut starts = SmallVec::new();
@@ -192,7 +191,7 @@ impl SheetEncoder<'_> {
             starts.push(end as u32);
             end += slice.size;
         }
-        Source { window: Window::whole(&scratch), starts, scratch: Some(scratch) }
+        KernelInput { range: BufferRange::whole(&scratch), starts, scratch: Some(scratch) }
     }
 
     pub(super) fn count_strips(&mut self, jobs: Jobs, indices: Indices) {
@@ -207,7 +206,7 @@ impl SheetEncoder<'_> {
             self.dispatch(
                 Kernel::CountStrips,
                 &parameters,
-                &[source.window.binding()],
+                &[source.range.binding()],
                 [width, rows.min(jobs.count - first)],
             );
         }

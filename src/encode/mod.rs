@@ -1,85 +1,84 @@
 //! Turns a plan into wgpu commands, with pooled objects and the library's kernels.
 
-mod bind_groups;
 mod clear;
 mod compute;
 mod discard;
 mod dispatch;
+mod feedback;
 mod imports;
-mod kernels;
-mod occlusion;
-mod pool;
+mod piece;
 mod render;
-mod sheet;
 mod tally;
-#[cfg(test)]
-mod tests;
-mod timestamps;
 mod view_formats;
 
 use std::sync::Arc;
 
-#[cfg(test)]
-pub(crate) use clear::clear_source;
-pub(crate) use dispatch::{Source, Window};
-pub(crate) use kernels::{Kernel, grid};
-pub(crate) use pool::{BufferLease, Lease, Pools, Purpose, Staging, Target, TargetKey};
-pub(crate) use sheet::Sheet;
-pub(crate) use tally::{SHADOW_FORMAT, tally_target};
-pub(crate) use timestamps::PAGE_SLOTS;
-
-use crate::Counters;
-use crate::feedback::GeometryBinding;
-use crate::gpu::{Gpu, label};
-use crate::plan::{Bank, Id, Op, Piece, Plan, Step};
-use crate::record::{Attachments, Bound, Handles, Pass, Recording, TimestampWrites};
+use dispatch::Parameters;
+use feedback::GeometryBinding;
 use imports::Imports;
-use occlusion::CommandEncoder;
+use piece::PassTimestamps;
+
+use crate::gpu::records::CellFlags;
+use crate::gpu::{
+    Arena, BufferLease, CommandEncoder, Gpu, Kernel, KernelBindGroups, Kernels, Pools, SlotCounts, SlotKind,
+    TextureKey, TextureLease, grid,
+};
+use crate::plan::{Bound, Handles, Id, Pass, Plan, Recorded, Step};
+use crate::types::Counters;
 
 /// How the four vertices of `shaders/common/full_screen.wgsl` are drawn.
 const FULL_SCREEN: wgpu::PrimitiveState =
     wgpu::PrimitiveState { topology: wgpu::PrimitiveTopology::TriangleStrip, ..wgpu::PrimitiveState::default() };
 
-/// The objects that encoding keeps from one sheet to the next.
+/// The objects that encoding keeps from one plan to the next.
 #[derive(Debug)]
-pub(crate) struct Tools {
-    pub pools: Pools,
-    kernels: kernels::Kernels,
-    bind_groups: bind_groups::BindGroups,
+struct Resources {
+    pools: Pools,
+    kernels: Kernels,
+    bind_groups: KernelBindGroups,
     clears: clear::ClearPipelines,
     spread: Option<wgpu::RenderPipeline>,
 }
 
-/// Encodes sheets, one after the other, into the commands of the next submission.
+/// Encodes plans, one after the other, into the commands of the next submission.
 #[derive(Debug)]
 pub(crate) struct Encoder {
     gpu: Arc<Gpu>,
-    pub tools: Tools,
-    pub counters: Counters,
+    resources: Resources,
+    counters: Counters,
     commands: Option<CommandEncoder>,
     /// The caller's debug groups, which are closed at the end of `commands` and go on in the next.
     debug_groups: Vec<String>,
-    /// The sheets in `commands` that have an arena.
-    pub sheets: Vec<Arc<Sheet>>,
+    /// The textures that stand in for transient attachments.
+    stand_ins: Vec<TextureLease>,
 }
 
 impl Encoder {
     pub fn new(gpu: &Arc<Gpu>) -> Self {
-        let tools = Tools {
+        let resources = Resources {
             pools: Pools::new(gpu),
-            kernels: Default::default(),
-            bind_groups: Default::default(),
-            clears: Default::default(),
+            kernels: Kernels::default(),
+            bind_groups: KernelBindGroups::default(),
+            clears: clear::ClearPipelines::default(),
             spread: None,
         };
         Self {
             gpu: gpu.clone(),
-            tools,
+            resources,
             counters: Counters::default(),
             commands: None,
             debug_groups: Vec::new(),
-            sheets: Vec::new(),
+            stand_ins: Vec::new(),
         }
+    }
+
+    /// The passes, breaks, dispatches and bind groups so far.
+    pub fn counters(&self) -> Counters {
+        self.counters
+    }
+
+    pub fn pools(&self) -> &Pools {
+        &self.resources.pools
     }
 
     pub fn commands(&mut self) -> &mut wgpu::CommandEncoder {
@@ -111,54 +110,104 @@ impl Encoder {
 
     /// Frees what has gone unused. Call it once for each submission, and say if all earlier ones are submitted.
     pub fn age(&mut self, all_submitted: bool) {
-        let evicted = self.tools.pools.age(all_submitted);
-        self.tools.bind_groups.forget_textures(&evicted);
-        self.tools.bind_groups.age();
+        let evicted = self.resources.pools.age(all_submitted);
+        self.resources.bind_groups.forget_textures(&evicted);
+        self.resources.bind_groups.age();
     }
 
     /// Has wgpu report again what it finds wrong with the buffers that kernels were given.
     pub fn repeat_complaints(&mut self) {
-        self.tools.bind_groups.repeat_complaints(&self.gpu);
+        self.resources.bind_groups.repeat_complaints(&self.gpu);
     }
 
-    /// Encodes what has been recorded, and empties the recording.
+    /// Encodes a plan. Returns its arena, if it needs one.
     ///
-    /// `all_submitted` tells whether the commands of all earlier submissions are with the queue.
-    pub fn encode(&mut self, recording: &mut Recording, all_submitted: bool) {
-        recording.plan.finish(!self.gpu.capabilities.workarounds.late_timestamp_resolve);
-        let Recording { plan, handles, passes, .. } = recording;
-        let imports = Imports::new(plan, &handles.imports);
-        let sheet = Sheet::new(&self.gpu, &mut self.tools.pools, plan, &imports);
-        if !plan.steps.is_empty() || sheet.is_some() {
-            prepare_attachments(&self.gpu, plan, passes, &mut self.tools.pools);
-            let is_next_in_queue = all_submitted && self.commands.is_none();
-            let commands = self.commands.get_or_insert_with(|| begin_commands(&self.gpu, &self.debug_groups));
-            if let Some(sheet) = &sheet {
-                sheet.upload(&self.gpu, &mut commands.raw, plan, &imports);
-            }
-            let encoder = SheetEncoder {
-                gpu: &self.gpu,
-                tools: &mut self.tools,
-                counters: &mut self.counters,
-                commands,
-                plan,
-                handles,
-                passes,
-                sheet: sheet.as_ref(),
-                parameters: Default::default(),
-                kernel_pass: None,
-                bound: Bound::default(),
-                geometry: Vec::new(),
-                is_next_in_queue,
-                has_stored: false,
-            };
-            let parameter_pages = encoder.run();
-            self.sheets.extend(sheet.map(|mut sheet| {
-                sheet.parameter_pages = parameter_pages;
-                Arc::new(sheet)
-            }));
+    /// `earlier` gives the arena of an earlier plan whose cells this one reads. `all_submitted` tells whether
+    /// the commands of all earlier submissions are with the queue.
+    pub fn encode<'a>(
+        &mut self,
+        recorded: Recorded<'_>,
+        earlier: impl Fn(u64) -> Option<&'a Arena>,
+        all_submitted: bool,
+    ) -> Option<Arena> {
+        let Recorded { plan, handles, passes, is_pass_open } = recorded;
+        let needs_arena = plan.data.len() > 1 || plan.slots != SlotCounts::default();
+        if plan.steps.is_empty() && !needs_arena {
+            return None;
         }
-        recording.next_sheet();
+        self.prepare_attachments(plan, passes);
+        let is_next_in_queue = all_submitted && self.commands.is_none();
+        let commands = self.commands.get_or_insert_with(|| begin_commands(&self.gpu, &self.debug_groups));
+        let mut arena = needs_arena.then(|| {
+            let imports = Imports::new(plan, earlier);
+            let arena =
+                Arena::new(&mut self.resources.pools, plan.id, plan.data.len() as u32, plan.slots, imports.cells());
+            imports.copy(&mut commands.raw, &arena);
+            upload(&self.gpu, plan, &arena, &imports);
+            arena
+        });
+        let encoder = StepEncoder {
+            gpu: &self.gpu,
+            resources: &mut self.resources,
+            counters: &mut self.counters,
+            commands,
+            plan,
+            handles,
+            passes,
+            stand_ins: &self.stand_ins,
+            arena: arena.as_ref(),
+            parameters: Parameters::default(),
+            kernel_pass: None,
+            bound: Bound::default(),
+            geometry: Vec::new(),
+            is_next_in_queue,
+            has_stored: false,
+        };
+        let parameters = encoder.run();
+        if let Some(arena) = &mut arena {
+            arena.keep(parameters);
+        }
+        match passes.last_mut().and_then(|pass| pass.attachments.as_mut()) {
+            Some(open) if is_pass_open => {
+                self.stand_ins.retain(|stand_in| open.views_mut().any(|view| *view == **stand_in))
+            }
+            _ => self.stand_ins.clear(),
+        }
+        arena
+    }
+
+    /// Replaces the transient attachments that must last, and learns the formats that clears need.
+    fn prepare_attachments(&mut self, plan: &Plan, passes: &mut [Pass]) {
+        for step in &plan.steps {
+            let Step::Piece(piece) = step else { continue };
+            let Some(attachments) = &mut passes[piece.pass as usize].attachments else { continue };
+            if piece.first && (!piece.stores || piece.tally.is_some_and(|tally| tally.kind.shadow)) {
+                attachments.views_mut().for_each(|view| self.replace_if_transient(view));
+            }
+            if attachments.unsure_formats().next().is_some()
+                && view_formats::clears(plan, piece).next().is_some()
+                && !view_formats::only_clears(plan, piece)
+            {
+                view_formats::learn_by_trial(&self.gpu, attachments);
+            }
+        }
+    }
+
+    /// A transient attachment cannot outlast a break, so a pooled texture stands in for it. No caller can
+    /// tell: it is always cleared first and discarded last.
+    fn replace_if_transient(&mut self, view: &mut wgpu::TextureView) {
+        let texture = view.texture();
+        if !texture.usage().contains(wgpu::TextureUsages::TRANSIENT_ATTACHMENT) {
+            return;
+        }
+        // A shadow copies depth. wgpu's GL backend cannot, and there a multisampled texture that could be
+        // copied stays black.
+        let is_copied =
+            texture.format().is_depth_stencil_format() && self.gpu.capabilities.backend != wgpu::Backend::Gl;
+        let usage = if is_copied { wgpu::TextureUsages::COPY_SRC } else { wgpu::TextureUsages::empty() };
+        let stand_in = self.resources.pools.texture(TextureKey::like(texture, usage));
+        *view = stand_in.clone();
+        self.stand_ins.push(stand_in);
     }
 }
 
@@ -168,51 +217,52 @@ fn begin_commands(gpu: &Gpu, debug_groups: &[String]) -> CommandEncoder {
     commands
 }
 
-/// Replaces the transient attachments that must last, and learns the formats that clears need.
-fn prepare_attachments(gpu: &Gpu, plan: &Plan, passes: &mut [Pass], pools: &mut Pools) {
-    for step in &plan.steps {
-        let Step::Piece(piece) = step else { continue };
-        let Some(attachments) = &mut passes[piece.pass as usize].attachments else { continue };
-        if piece.first && (!piece.stores || piece.tally.is_some_and(|tally| tally.kind.shadow)) {
-            attachments.make_durable(pools, gpu.capabilities.backend);
+/// Fills an arena with the plan's data, now that the addresses of cells are known, and with zeroed counters.
+fn upload(gpu: &Gpu, plan: &mut Plan, arena: &Arena, imports: &Imports<'_>) {
+    let layout = arena.layout();
+    for &(link, cell) in &plan.links {
+        let place =
+            if cell.plan == plan.id { Some(layout.cell(cell.kind, cell.index)) } else { imports.place(cell, arena) };
+        if let Some(place) = place {
+            plan.data[link as usize] = (2 * place) | CellFlags::of(cell).bits();
         }
-        if attachments.unsure_formats().next().is_some()
-            && view_formats::clears(plan, piece).next().is_some()
-            && !view_formats::only_clears(plan, piece)
-        {
-            view_formats::learn_by_trial(gpu, attachments);
-        }
+    }
+    let (words, counters) = (plan.data.len(), plan.slots[SlotKind::Counter]);
+    if words > 1 || counters > 0 {
+        let counters_end = layout.cell(SlotKind::Counter, counters * SlotKind::Counter.cells_per_slot());
+        plan.data[0] = 2 * layout.cell(SlotKind::Counter, 0);
+        plan.data.resize(2 * counters_end as usize, 0);
+        gpu.queue.write_buffer(arena.buffer(), 0, bytemuck::cast_slice(&plan.data));
+        plan.data.truncate(words);
     }
 }
 
 /// Encodes the steps of one plan.
-pub(crate) struct SheetEncoder<'a> {
-    pub gpu: &'a Gpu,
-    pub plan: &'a Plan,
-    pub handles: &'a Handles,
+struct StepEncoder<'a> {
+    gpu: &'a Gpu,
+    plan: &'a Plan,
+    handles: &'a Handles,
     /// What the geometry draws of the next piece read, by the id of their job.
-    pub geometry: Vec<(Id, GeometryBinding)>,
-    tools: &'a mut Tools,
+    geometry: Vec<(Id, GeometryBinding)>,
+    resources: &'a mut Resources,
     counters: &'a mut Counters,
     commands: &'a mut CommandEncoder,
     passes: &'a [Pass],
-    sheet: Option<&'a Sheet>,
-    parameters: dispatch::Parameters,
+    stand_ins: &'a [TextureLease],
+    arena: Option<&'a Arena>,
+    parameters: Parameters,
     kernel_pass: Option<wgpu::ComputePass<'static>>,
     /// The state that the caller's pass had at the end of its last piece.
     bound: Bound,
     /// Whether a piece of that pass has had the caller's store operations.
     has_stored: bool,
-    /// Whether all that was recorded before this sheet has been submitted.
+    /// Whether all that was recorded before this plan has been submitted.
     is_next_in_queue: bool,
 }
 
-/// The timestamps that one wgpu pass writes: the set, then the indices at its begin and end.
-type PassTimestamps<'a> = Option<(&'a wgpu::QuerySet, Option<u32>, Option<u32>)>;
-
-impl<'a> SheetEncoder<'a> {
-    pub fn sheet(&self) -> &'a Sheet {
-        self.sheet.expect("a plan with data or slots has a sheet")
+impl<'a> StepEncoder<'a> {
+    fn arena(&self) -> &'a Arena {
+        self.arena.expect("a plan with data or slots has a arena")
     }
 
     /// The encoder, with no pass open on it.
@@ -226,10 +276,10 @@ impl<'a> SheetEncoder<'a> {
             match *step {
                 Step::Piece(ref piece) => self.piece(piece),
                 Step::Timestamp { slot, .. } => self.timestamp(slot),
-                Step::Resolve { bank, ref slots } => self.sheet().resolve(self.commands(), bank, slots.clone()),
+                Step::Resolve { kind, ref slots } => self.arena().resolve(self.commands(), kind, slots.clone()),
                 Step::Fetch { source, address } => self.fetch(source, address),
                 Step::Store { address, destination } => {
-                    let (arena, buffer) = (&self.sheet().arena, self.handles.buffer(destination.buffer));
+                    let (arena, buffer) = (self.arena().buffer(), self.handles.buffer(destination.buffer));
                     self.commands().copy_buffer_to_buffer(
                         arena,
                         4 * u64::from(address),
@@ -239,7 +289,9 @@ impl<'a> SheetEncoder<'a> {
                     );
                 }
                 Step::Sum(jobs) => self.dispatch(Kernel::Sum, &[jobs.address, jobs.count], &[], grid(jobs.count)),
-                Step::Gate(jobs) => self.dispatch(Kernel::Gate, &[jobs.address, jobs.count], &[], grid(jobs.count)),
+                Step::CheckDraws(jobs) => {
+                    self.dispatch(Kernel::CheckDraws, &[jobs.address, jobs.count], &[], grid(jobs.count))
+                }
                 Step::CountStrips { jobs, indices } => self.count_strips(jobs, indices),
                 Step::Evaluate(jobs) => {
                     self.dispatch(Kernel::Evaluate, &[jobs.address, jobs.count], &[], grid(jobs.count))
@@ -250,109 +302,5 @@ impl<'a> SheetEncoder<'a> {
         self.kernel_pass = None;
         self.parameters.upload(&self.gpu.queue);
         self.parameters.pages
-    }
-
-    fn piece(&mut self, piece: &Piece) {
-        let pass = &self.passes[piece.pass as usize];
-        let own = pass.timestamps.as_ref().and_then(|&TimestampWrites { ref set, begin, end }| {
-            let (begin, end) = (begin.filter(|_| piece.first), end.filter(|_| piece.last));
-            begin.or(end).map(|_| (set, begin, end))
-        });
-        // A wgpu pass writes to one set. A timestamp that it cannot take is written beside it.
-        let mut timestamps: PassTimestamps<'a> = own;
-        if let Some(slot) = piece.begin_timestamp {
-            let (set, index) = self.sheet().locate(Bank::Timestamp, slot);
-            match own {
-                None => timestamps = Some((set, Some(index), None)),
-                Some(_) => self.timestamp(slot),
-            }
-        }
-        let trailing = piece.end_timestamp.filter(|&slot| {
-            let (set, index) = self.sheet().locate(Bank::Timestamp, slot);
-            let (pass_set, _, end) = timestamps.get_or_insert((set, None, None));
-            let fits = *pass_set == set;
-            *end = if fits { Some(index) } else { *end };
-            !fits
-        });
-
-        match &pass.attachments {
-            Some(attachments) if piece.is_drawn() && !attachments.is_empty() => {
-                self.render_piece(piece, pass.label.as_deref(), attachments, timestamps);
-            }
-            None if piece.is_drawn() => self.compute_piece(piece, pass.label.as_deref(), timestamps),
-            _ => self.timestamps_of(piece, timestamps),
-        }
-        self.has_stored |= piece.stores;
-        if piece.last {
-            if let (Some(attachments), false) = (&pass.attachments, self.has_stored) {
-                self.discard(attachments);
-            }
-            self.has_stored = false;
-            self.bound.reset();
-        }
-        self.geometry.clear();
-        if let Some(slot) = trailing {
-            self.timestamp(slot);
-        }
-    }
-
-    /// Writes the timestamps of a piece that becomes no wgpu pass.
-    fn timestamps_of(&mut self, piece: &Piece, timestamps: PassTimestamps<'_>) {
-        if let Some((set, Some(begin), _)) = timestamps {
-            self.write_timestamp(set, begin);
-        }
-        for position in piece.ops.clone() {
-            match self.plan.ops.get(position) {
-                Op::Timestamp(slot) => self.timestamp(slot),
-                Op::WriteTimestamp { set, index } => {
-                    self.write_timestamp(&self.handles.query_sets[set as usize], index)
-                }
-                _ => {}
-            }
-        }
-        if let Some((set, _, Some(end))) = timestamps {
-            self.write_timestamp(set, end);
-        }
-    }
-
-    fn discard(&mut self, attachments: &Attachments) {
-        let has_pass = if self.gpu.is_browser() && self.is_next_in_queue {
-            discard::discard_at_once(self.gpu, attachments)
-        } else {
-            discard::discard(self.gpu, attachments, || self.commands())
-        };
-        self.counters.passes += u64::from(has_pass);
-    }
-
-    fn count_piece(&mut self, piece: &Piece) {
-        self.counters.passes += 1;
-        self.counters.pass_breaks += u64::from(!piece.first);
-    }
-
-    fn timestamp(&mut self, slot: u32) {
-        let (query_set, index) = self.sheet().locate(Bank::Timestamp, slot);
-        self.write_timestamp(query_set, index);
-    }
-
-    /// Writes a timestamp between passes.
-    fn write_timestamp(&mut self, query_set: &wgpu::QuerySet, index: u32) {
-        if self.gpu.capabilities.has(wgpu::Features::TIMESTAMP_QUERY_INSIDE_ENCODERS) {
-            return self.commands().write_timestamp(query_set, index);
-        }
-        self.counters.passes += 1;
-        self.counters.dispatches += 1;
-        let (kernel, _) = self.tools.kernels.get(self.gpu, Kernel::Empty).clone();
-        let writes = wgpu::ComputePassTimestampWrites {
-            query_set,
-            beginning_of_pass_write_index: None,
-            end_of_pass_write_index: Some(index),
-        };
-        let mut pass = self.commands().begin_compute_pass(&wgpu::ComputePassDescriptor {
-            label: label!("timestamp"),
-            timestamp_writes: Some(writes),
-        });
-        // Metal gives an empty pass no timestamp.
-        pass.set_pipeline(&kernel);
-        pass.dispatch_workgroups(1, 1, 1);
     }
 }

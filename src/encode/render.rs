@@ -3,10 +3,12 @@
 use std::ops::Range;
 
 use super::clear::ClearKey;
-use super::{PassTimestamps, SheetEncoder, view_formats};
-use crate::RenderPipeline;
-use crate::plan::{Bank, Call, ClearAspect, ExtraSource, Grid, Id, Op, Piece, Shading, Slice, SpecialDraw};
-use crate::record::{Attachments, Key, Keys};
+use super::{PassTimestamps, StepEncoder, view_formats};
+use crate::gpu::{SlotKind, insert_tally};
+use crate::pipeline::{RenderPipeline, Rewritable};
+use crate::plan::{
+    Attachments, Call, ClearAspect, ExtraSource, Grid, Id, Key, Keys, Op, Piece, Shading, Slice, SpecialDraw,
+};
 
 /// A wgpu pass that a piece is being replayed into.
 pub(super) struct Replay<'a> {
@@ -17,7 +19,7 @@ pub(super) struct Replay<'a> {
     pub is_shadow: bool,
     /// Pipelines are set at their first draw: the caller's may not suit the piece's attachments.
     pub pipeline: Pipeline,
-    /// Bindings from an earlier sheet are set at the first draw that needs them. The caller may have
+    /// Bindings from an earlier plan are set at the first draw that needs them. The caller may have
     /// destroyed the others, and wgpu would then refuse the whole submission.
     pub deferred: Keys,
     /// The piece's clears have become its load operations.
@@ -46,7 +48,7 @@ pub(super) enum Pipeline {
     Other,
 }
 
-impl<'a> SheetEncoder<'a> {
+impl<'a> StepEncoder<'a> {
     pub(super) fn render_piece(
         &mut self,
         piece: &Piece,
@@ -63,7 +65,7 @@ impl<'a> SheetEncoder<'a> {
         }
         match &tally {
             Some(tally) if tally.is_shadow() => self.shadow_pass(piece, attachments, tally),
-            Some(tally) => _ = crate::pipeline::insert_tally(&mut colors, tally.attachment()),
+            Some(tally) => _ = insert_tally(&mut colors, tally.attachment()),
             None => {}
         }
         self.count_piece(piece);
@@ -77,9 +79,9 @@ impl<'a> SheetEncoder<'a> {
                 end_of_pass_write_index: end,
             }),
             occlusion_query_set: None,
-            multiview_mask: attachments.multiview_mask,
+            multiview_mask: attachments.multiview_mask(),
         };
-        let set = piece.occlusion_set.map(|index| self.sheet().occlusion_set(index));
+        let set = piece.occlusion_set.map(|index| self.arena().occlusion_set(index));
         let pass = self.commands.begin_render_pass(descriptor, set);
         self.replay(Replay { has_cleared, ..Replay::new(pass, piece, attachments) });
         if let Some(tally) = &tally {
@@ -193,7 +195,7 @@ impl<'a> SheetEncoder<'a> {
                         replay.pass.draw_mesh_tasks_indirect(handles.buffer(place.buffer), place.offset)
                     }
                     Grid::Arena(address) => {
-                        replay.pass.draw_mesh_tasks_indirect(&self.sheet().arena, 4 * u64::from(address))
+                        replay.pass.draw_mesh_tasks_indirect(self.arena().buffer(), 4 * u64::from(address))
                     }
                 }
             }
@@ -204,12 +206,12 @@ impl<'a> SheetEncoder<'a> {
             Op::BeginOcclusion(index) => pass.begin_occlusion_query(index),
             Op::EndOcclusion => pass.end_occlusion_query(),
             Op::BeginStatistics(slot) => {
-                let (set, index) = self.sheet().locate(Bank::Statistics, slot);
+                let (set, index) = self.arena().locate(SlotKind::Statistics, slot);
                 pass.begin_pipeline_statistics_query(set, index);
             }
             Op::EndStatistics => pass.end_pipeline_statistics_query(),
             Op::Timestamp(slot) => {
-                let (set, index) = self.sheet().locate(Bank::Timestamp, slot);
+                let (set, index) = self.arena().locate(SlotKind::Timestamp, slot);
                 pass.write_timestamp(set, index);
             }
             _ => {}
@@ -261,7 +263,7 @@ impl<'a> SheetEncoder<'a> {
                 }
             }
             Call::Arena { address, count, indexed } => {
-                draw_indirect(pass, &self.sheet().arena, 4 * u64::from(address), count, indexed)
+                draw_indirect(pass, self.arena().buffer(), 4 * u64::from(address), count, indexed)
             }
             Call::Captured { .. } => unreachable!("the count of a captured draw is fetched into the arena"),
         }
@@ -289,9 +291,9 @@ impl<'a> SheetEncoder<'a> {
                     replay.attachments,
                     replay.piece.tally.map(|tally| self.tally_format(tally, replay.attachments)),
                 );
-                replay.pass.set_pipeline(self.tools.clears.get(self.gpu, key));
+                replay.pass.set_pipeline(self.resources.clears.get(self.gpu, key));
                 replay.pipeline = Pipeline::Other;
-                replay.pass.set_vertex_buffer(0, self.sheet().arena.slice(4 * u64::from(value)..).slice(..16));
+                replay.pass.set_vertex_buffer(0, self.arena().buffer().slice(4 * u64::from(value)..).slice(..16));
                 replaced.push(Key::VertexBuffer(0));
                 if let Some(area) = self.clear_viewport(replay.attachments) {
                     set_viewport(&mut replay.pass, area);
@@ -306,9 +308,9 @@ impl<'a> SheetEncoder<'a> {
         if let Some(extra) = draw.extra {
             let offset = match extra.source {
                 ExtraSource::Data(address) => 4 * u64::from(address),
-                ExtraSource::Cell(bank, cell) => 8 * u64::from(self.sheet().layout.cell(bank, cell)),
+                ExtraSource::Cell(cell) => 8 * u64::from(self.arena().layout().cell(cell.kind, cell.index)),
             };
-            replay.pass.set_vertex_buffer(extra.slot, self.sheet().arena.slice(offset..offset + 8));
+            replay.pass.set_vertex_buffer(extra.slot, self.arena().buffer().slice(offset..offset + 8));
             replaced.push(Key::VertexBuffer(extra.slot));
         }
         if draw.first_instance != 0 {
@@ -319,8 +321,8 @@ impl<'a> SheetEncoder<'a> {
         }
         // The real pass that follows a shadow has no tally, and may blend with the caller's constant.
         let has_tally = replay.piece.tally.is_some_and(|tally| tally.kind.shadow == replay.is_shadow);
-        if let Some(weight) = draw.weight.filter(|_| has_tally) {
-            let [r, g, b, a] = weight.map(f64::from);
+        if let Some(blend_constant) = draw.blend_constant.filter(|_| has_tally) {
+            let [r, g, b, a] = blend_constant.map(f64::from);
             replay.pass.set_blend_constant(wgpu::Color { r, g, b, a });
             replaced.push(Key::BlendConstant);
         }
@@ -352,9 +354,9 @@ impl<'a> SheetEncoder<'a> {
 
     /// The caller's buffers that step by instance, without their first `instances` elements.
     fn instance_buffers_from(&self, instances: u32) -> impl Iterator<Item = (u32, Slice)> {
-        let layouts = self.callers_pipeline().and_then(RenderPipeline::details).into_iter();
+        let layouts = self.callers_pipeline().and_then(RenderPipeline::rewritable).into_iter();
         let stepping = layouts
-            .flat_map(|details| &details.vertex_layouts)
+            .flat_map(Rewritable::vertex_layouts)
             .filter(|(_, layout)| layout.step_mode == wgpu::VertexStepMode::Instance && !layout.attributes.is_empty());
         stepping.filter_map(move |&(slot, ref layout)| match self.current(Key::VertexBuffer(slot))? {
             Op::SetVertexBuffer { slice: Some(slice), .. } => {
@@ -372,7 +374,7 @@ impl<'a> SheetEncoder<'a> {
         match self.current(Key::Scissor) {
             // lavapipe lets samples leak past a scissor edge that cuts a primitive, so none is cut.
             Some(Op::SetScissor(area))
-                if area[2] > 0 && area[3] > 0 && (has_viewport || attachments.size.is_some()) =>
+                if area[2] > 0 && area[3] > 0 && (has_viewport || attachments.size().is_some()) =>
             {
                 Some(area)
             }

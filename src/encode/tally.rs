@@ -1,41 +1,17 @@
 //! The textures and passes of emulated sample counting.
 
-use wgpu::{BlendFactor, ColorWrites, LoadOp, Operations, StoreOp, TextureFormat, TextureUsages};
+use wgpu::{LoadOp, Operations, StoreOp, TextureFormat, TextureUsages};
 
+use super::StepEncoder;
 use super::render::Replay;
-use super::{Kernel, Lease, SheetEncoder, Target, TargetKey};
-use crate::Capabilities;
-use crate::gpu::{Gpu, label, wgsl};
-use crate::plan::{Encoding, Piece, Tally, ULP_START};
-use crate::record::Attachments;
-
-/// Target 0 of a shadow pass. Nothing is written to it, but alpha-to-coverage reads its alpha.
-pub(crate) const SHADOW_FORMAT: TextureFormat = TextureFormat::Rgba8Unorm;
+use crate::gpu::{
+    Encoding, Gpu, Kernel, SHADOW_FORMAT, TextureKey, TextureLease, ULP_START, is_resolved, label, tally_target,
+};
+use crate::plan::{Attachments, Piece, Tally};
+use crate::shader::shader_files;
 
 /// The texels that one workgroup sums. Twin: `shaders/tally/sum.wgsl`.
 const BLOCK: [u32; 2] = [64, 64];
-
-fn is_resolved(capabilities: &Capabilities, samples: u32) -> bool {
-    samples > 1 && capabilities.workarounds.resolve_multisampled_counts
-}
-
-/// The colour target that counts in this encoding.
-pub(crate) fn tally_target(capabilities: &Capabilities, encoding: Encoding, samples: u32) -> wgpu::ColorTargetState {
-    let (format, src_factor, dst_factor) = match encoding {
-        Encoding::Packed => (TextureFormat::Rgba16Float, BlendFactor::Constant, BlendFactor::One),
-        Encoding::Float => (TextureFormat::R32Float, BlendFactor::One, BlendFactor::One),
-        Encoding::Ulp if is_resolved(capabilities, samples) => {
-            (TextureFormat::Rgba16Float, BlendFactor::Zero, BlendFactor::Src)
-        }
-        Encoding::Ulp => (TextureFormat::R16Float, BlendFactor::Zero, BlendFactor::Src),
-    };
-    let component = wgpu::BlendComponent { src_factor, dst_factor, operation: wgpu::BlendOperation::Add };
-    wgpu::ColorTargetState {
-        format,
-        blend: Some(wgpu::BlendState { color: component, alpha: component }),
-        write_mask: ColorWrites::ALL,
-    }
-}
 
 fn attachment(
     view: &wgpu::TextureView,
@@ -48,8 +24,8 @@ fn attachment(
 /// The texture that one piece counts in.
 pub(super) struct TallyTextures {
     tally: Tally,
-    key: TargetKey,
-    target: Lease<TargetKey, Target>,
+    key: TextureKey,
+    target: TextureLease,
 }
 
 impl TallyTextures {
@@ -59,22 +35,18 @@ impl TallyTextures {
 
     pub fn attachment(&self) -> wgpu::RenderPassColorAttachment<'_> {
         let start = if self.tally.kind.encoding == Encoding::Ulp { f64::from(ULP_START) } else { 0.0 };
-        attachment(
-            &self.target.view,
-            LoadOp::Clear(wgpu::Color { r: start, g: start, b: start, a: start }),
-            StoreOp::Store,
-        )
+        attachment(&self.target, LoadOp::Clear(wgpu::Color { r: start, g: start, b: start, a: start }), StoreOp::Store)
     }
 }
 
-impl SheetEncoder<'_> {
+impl StepEncoder<'_> {
     pub(super) fn tally_format(&self, tally: Tally, attachments: &Attachments) -> TextureFormat {
         tally_target(&self.gpu.capabilities, tally.kind.encoding, attachments.samples()).format
     }
 
     pub(super) fn tally_textures(&mut self, tally: Tally, attachments: &Attachments) -> TallyTextures {
         let samples = attachments.samples();
-        let key = TargetKey {
+        let key = TextureKey {
             format: self.tally_format(tally, attachments),
             size: attachments.best_size(),
             samples,
@@ -84,7 +56,7 @@ impl SheetEncoder<'_> {
                 TextureUsages::TEXTURE_BINDING
             },
         };
-        TallyTextures { tally, key, target: self.tools.pools.target(key) }
+        TallyTextures { tally, key, target: self.resources.pools.texture(key) }
     }
 
     /// Draws a piece for counting alone, ahead of the real one, leaving depth and stencil as they are.
@@ -92,23 +64,26 @@ impl SheetEncoder<'_> {
         let unfinished = Piece { last: false, stores: false, ..piece.clone() };
         let mut depth_stencil = attachments.depth_stencil(&unfinished);
         let copy = attachments.depth_texture().filter(|_| textures.tally.writes_depth_stencil).map(|texture| {
-            let copy = self.tools.pools.target(TargetKey::like(texture, TextureUsages::COPY_DST));
+            let copy = self.resources.pools.texture(TextureKey::like(texture, TextureUsages::COPY_DST));
             self.commands().copy_texture_to_texture(
                 texture.as_image_copy(),
-                copy.view.texture().as_image_copy(),
+                copy.texture().as_image_copy(),
                 texture.size(),
             );
             copy
         });
         if let (Some(attachment), Some(copy)) = (&mut depth_stencil, &copy) {
-            attachment.view = &copy.view;
+            attachment.view = copy;
         }
-        let unused =
-            self.tools.pools.target(TargetKey { format: SHADOW_FORMAT, usage: TextureUsages::empty(), ..textures.key });
+        let unused = self.resources.pools.texture(TextureKey {
+            format: SHADOW_FORMAT,
+            usage: TextureUsages::empty(),
+            ..textures.key
+        });
         let descriptor = wgpu::RenderPassDescriptor {
             label: label!("shadow"),
             color_attachments: &[
-                Some(attachment(&unused.view, LoadOp::Clear(wgpu::Color::TRANSPARENT), StoreOp::Discard)),
+                Some(attachment(&unused, LoadOp::Clear(wgpu::Color::TRANSPARENT), StoreOp::Discard)),
                 Some(textures.attachment()),
             ],
             depth_stencil_attachment: depth_stencil,
@@ -125,7 +100,7 @@ impl SheetEncoder<'_> {
     pub(super) fn sum_tally(&mut self, textures: &TallyTextures) {
         let TallyTextures { tally, key, .. } = *textures;
         let resolved = is_resolved(&self.gpu.capabilities, key.samples).then(|| self.resolve_tally(textures));
-        let view = &resolved.as_ref().unwrap_or(&textures.target).view;
+        let view = resolved.as_ref().unwrap_or(&textures.target);
         let kernel = Kernel::TallySum {
             packed: tally.kind.encoding == Encoding::Packed,
             multisampled: key.samples > 1 && resolved.is_none(),
@@ -137,8 +112,8 @@ impl SheetEncoder<'_> {
             key.size[1],
             samples,
             averaged,
-            tally.lanes,
-            tally.lane_count,
+            tally.fields,
+            tally.field_count,
             is_ulp.into(),
             tally.kind.encoding.capacity() as u32,
         ];
@@ -146,12 +121,15 @@ impl SheetEncoder<'_> {
         self.dispatch(kernel, &parameters, &[wgpu::BindingResource::TextureView(view)], size);
     }
 
-    fn resolve_tally(&mut self, textures: &TallyTextures) -> Lease<TargetKey, Target> {
-        let resolved =
-            self.tools.pools.target(TargetKey { samples: 1, usage: TextureUsages::TEXTURE_BINDING, ..textures.key });
+    fn resolve_tally(&mut self, textures: &TallyTextures) -> TextureLease {
+        let resolved = self.resources.pools.texture(TextureKey {
+            samples: 1,
+            usage: TextureUsages::TEXTURE_BINDING,
+            ..textures.key
+        });
         let color = wgpu::RenderPassColorAttachment {
-            resolve_target: Some(&resolved.view),
-            ..attachment(&textures.target.view, LoadOp::Load, StoreOp::Store)
+            resolve_target: Some(&resolved),
+            ..attachment(&textures.target, LoadOp::Load, StoreOp::Store)
         };
         let descriptor = wgpu::RenderPassDescriptor {
             label: label!("resolve tally"),
@@ -161,7 +139,7 @@ impl SheetEncoder<'_> {
         self.counters.passes += 1;
         let mut pass = self.commands.begin_render_pass(descriptor, None);
         if textures.tally.kind.encoding == Encoding::Ulp {
-            pass.set_pipeline(self.tools.spread.get_or_insert_with(|| spread_pipeline(self.gpu)));
+            pass.set_pipeline(self.resources.spread.get_or_insert_with(|| spread_pipeline(self.gpu)));
             pass.draw(0..4, 0..1);
         }
         resolved
@@ -170,7 +148,7 @@ impl SheetEncoder<'_> {
 
 /// See `shaders/tally/spread.wgsl`.
 fn spread_pipeline(gpu: &Gpu) -> wgpu::RenderPipeline {
-    let module = gpu.wgsl_module(label!("spread tally"), wgsl!("common/full_screen", "tally/spread"));
+    let module = gpu.wgsl_module(label!("spread tally"), shader_files!("common/full_screen", "tally/spread"));
     let compilation_options = wgpu::PipelineCompilationOptions::default();
     gpu.note_created();
     gpu.device.create_render_pipeline(&wgpu::RenderPipelineDescriptor {
@@ -194,4 +172,11 @@ fn spread_pipeline(gpu: &Gpu) -> wgpu::RenderPipeline {
         multiview_mask: None,
         cache: None,
     })
+}
+
+#[cfg(test)]
+#[test]
+fn the_spread_shader_translates() {
+    use crate::shader::testing::{parse, translate};
+    translate(&parse(shader_files!("common/full_screen", "tally/spread")));
 }

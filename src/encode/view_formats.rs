@@ -6,8 +6,8 @@
 use wgpu::{LoadOp, Operations, StoreOp, TextureSampleType};
 
 use crate::gpu::{Gpu, label};
-use crate::plan::{ClearAspect, Op, Piece, Plan, Shading};
-use crate::record::{Attachments, srgb_twin};
+use crate::plan::srgb_twin;
+use crate::plan::{Attachments, ClearAspect, Op, Piece, Plan, Shading};
 
 /// Whether a piece does nothing but clear whole attachments, so that it needs no pipeline.
 pub(super) fn only_clears(plan: &Plan, piece: &Piece) -> bool {
@@ -67,7 +67,7 @@ pub(super) fn learn_by_trial(gpu: &Gpu, attachments: &mut Attachments) {
         return;
     }
     for index in attachments.unsure_formats() {
-        let guess = attachments.color_formats[index];
+        let guess = attachments.color_formats()[index];
         let mut candidates = guess.into_iter().chain(guess.and_then(srgb_twin));
         if let Some(format) = candidates.find(|&format| has_format(gpu, attachments, index, format)) {
             attachments.learn_format(index, format);
@@ -85,13 +85,13 @@ fn has_format(gpu: &Gpu, attachments: &Attachments, index: usize, format: wgpu::
             label: label!("view format"),
             color_formats: &[Some(format)],
             sample_count: attachments.samples(),
-            multiview: attachments.multiview_mask,
+            multiview: attachments.multiview_mask(),
             ..Default::default()
         });
         let mut commands = gpu.device.create_command_encoder(&wgpu::CommandEncoderDescriptor::default());
         let descriptor = wgpu::RenderPassDescriptor {
             color_attachments: &[color],
-            multiview_mask: attachments.multiview_mask,
+            multiview_mask: attachments.multiview_mask(),
             ..Default::default()
         };
         commands.begin_render_pass(&descriptor).execute_bundles([&bundle.finish(&Default::default())]);

@@ -7,15 +7,15 @@ use std::collections::BTreeMap;
 use naga::{AddressSpace, ImageClass, ImageDimension, StorageAccess, TypeInner};
 use wgpu::{BindingType, ShaderStages, TextureSampleType, TextureViewDimension};
 
-use super::Stage;
-use crate::Error;
+use super::ProgrammableStage;
 use crate::gpu::{Gpu, label};
+use crate::types::Error;
 
 /// Entries by group and binding.
 type Entries = BTreeMap<(u32, u32), wgpu::BindGroupLayoutEntry>;
 
 /// The layout that `stages` imply, each with the stages in which its resources are to be visible.
-pub(super) fn derive(gpu: &Gpu, stages: &[(&Stage, ShaderStages)]) -> Result<wgpu::PipelineLayout, Error> {
+pub(super) fn derive(gpu: &Gpu, stages: &[(&ProgrammableStage, ShaderStages)]) -> Result<wgpu::PipelineLayout, Error> {
     let mut entries = Entries::new();
     for &(stage, visibility) in stages {
         for (handle, global, _) in stage.globals() {
@@ -71,7 +71,7 @@ pub(super) fn is_known_empty(gpu: &Gpu, layout: &wgpu::BindGroupLayout) -> bool 
 }
 
 /// Whether a texture or sampler may filter. `None` if it is not used for sampling at all.
-fn filters(stage: &Stage, global: naga::Handle<naga::GlobalVariable>) -> Option<bool> {
+fn filters(stage: &ProgrammableStage, global: naga::Handle<naga::GlobalVariable>) -> Option<bool> {
     let module = &stage.source.module;
     let is_filterable = |image: naga::Handle<naga::GlobalVariable>| {
         let ty = match module.types[module.global_variables[image].ty].inner {

@@ -1,14 +1,12 @@
-//! Variants of a pipeline: with a tally, with a vertex gate, or both.
+//! Variants of a pipeline: with a tally, with an extra vertex attribute, or with nothing rasterized.
 
 use wgpu::ColorWrites;
 
-use super::traits::deciding_fragment;
-use super::{Recipe, Stage, Traits, VertexLayout};
-use crate::encode::{SHADOW_FORMAT, tally_target};
-use crate::gpu::Gpu;
-use crate::plan::{Encoding, TallyKind, ULP_STEP};
-use crate::rewrite::{ExtraInput, FragmentEdit, Keep, VertexEdit, remove_side_effects};
-use crate::{Error, Unsupported};
+use super::routing::deciding_fragment;
+use super::{PipelineDescriptor, ProgrammableStage, RoutingInfo};
+use crate::gpu::{Encoding, Gpu, SHADOW_FORMAT, TallyKind, ULP_STEP, insert_tally, tally_target};
+use crate::shader::{ExtraInput, FragmentEdit, Keep, VertexEdit, VertexLayout, remove_side_effects};
+use crate::types::{Error, Unsupported};
 
 /// What a variant does with a tally.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -30,19 +28,6 @@ pub(crate) struct Variant {
     pub hidden: bool,
 }
 
-/// Puts the tally in the first gap among colour targets, or after them. Returns its location.
-pub(crate) fn insert_tally<T, L: Extend<Option<T>> + std::ops::DerefMut<Target = [Option<T>]>>(
-    targets: &mut L,
-    tally: T,
-) -> u32 {
-    let location = targets.iter().position(Option::is_none).unwrap_or(targets.len());
-    match targets.get_mut(location) {
-        Some(gap) => *gap = Some(tally),
-        None => targets.extend([Some(tally)]),
-    }
-    location as u32
-}
-
 impl Variant {
     /// The variants that count with this tally: for the pass itself, and for its shadow.
     pub fn counting(self, kind: TallyKind) -> (Self, Option<Self>) {
@@ -50,14 +35,19 @@ impl Variant {
         if kind.shadow { (self, Some(with(Role::Shadow))) } else { (with(Role::Count), None) }
     }
 
-    pub(super) fn create(self, gpu: &Gpu, original: &Recipe, traits: &Traits) -> Result<wgpu::RenderPipeline, Error> {
-        let mut recipe = original.clone();
+    pub(super) fn create(
+        self,
+        gpu: &Gpu,
+        original: &PipelineDescriptor,
+        routing: &RoutingInfo,
+    ) -> Result<wgpu::RenderPipeline, Error> {
+        let mut descriptor = original.clone();
         // A shadow repeats the draw, so it must not write these again.
         let unwritten: Vec<naga::ResourceBinding> =
-            original.stages().filter(|_| self.is_shadow()).flat_map(Stage::written).collect();
-        self.edit_vertex(gpu, &mut recipe, traits, &unwritten)?;
-        self.edit_fragment(gpu, &mut recipe, &unwritten)?;
-        recipe.create(gpu)
+            original.stages().filter(|_| self.is_shadow()).flat_map(ProgrammableStage::written).collect();
+        self.edit_vertex(gpu, &mut descriptor, routing, &unwritten)?;
+        self.edit_fragment(gpu, &mut descriptor, &unwritten)?;
+        descriptor.create(gpu)
     }
 
     fn is_shadow(self) -> bool {
@@ -67,47 +57,52 @@ impl Variant {
     fn edit_vertex(
         self,
         gpu: &Gpu,
-        recipe: &mut Recipe,
-        traits: &Traits,
+        descriptor: &mut PipelineDescriptor,
+        routing: &RoutingInfo,
         unwritten: &[naga::ResourceBinding],
     ) -> Result<(), Error> {
         let mut edit = VertexEdit { extra: None, hidden: self.hidden };
         if let Some(extra) = self.extra {
-            let room = traits.gate.ok_or(Unsupported::FirstInstance)?;
+            let room = routing.extra_room.ok_or(Unsupported::FirstInstance)?;
             let attributes = vec![wgpu::VertexAttribute {
                 format: wgpu::VertexFormat::Uint32x2,
                 offset: 0,
                 shader_location: room.location,
             }];
-            recipe.buffers.resize(recipe.buffers.len().max(room.slot as usize + 1), None);
-            recipe.buffers[room.slot as usize] =
+            descriptor.buffers.resize(descriptor.buffers.len().max(room.slot as usize + 1), None);
+            descriptor.buffers[room.slot as usize] =
                 Some(VertexLayout { stride: 0, step_mode: wgpu::VertexStepMode::Instance, attributes });
             edit.extra = Some((extra, room.location));
         }
-        let touches_unwritten = recipe
+        let touches_unwritten = descriptor
             .vertex
             .globals()
             .any(|(_, global, _)| global.binding.is_some_and(|binding| unwritten.contains(&binding)));
         if touches_unwritten || edit != VertexEdit::default() {
-            let has_fragment = deciding_fragment(recipe).is_some();
-            let module = remove_side_effects(recipe.vertex.specialize()?, unwritten, |output| {
+            let has_fragment = deciding_fragment(descriptor).is_some();
+            let module = remove_side_effects(descriptor.vertex.specialize()?, unwritten, |output| {
                 has_fragment || output.built_in().is_some()
             })?;
-            recipe.vertex = Stage::generated(gpu, recipe.label.as_deref(), edit.apply(module))?;
+            descriptor.vertex = ProgrammableStage::generated(gpu, descriptor.label.as_deref(), edit.apply(module))?;
         }
         Ok(())
     }
 
-    fn edit_fragment(self, gpu: &Gpu, recipe: &mut Recipe, unwritten: &[naga::ResourceBinding]) -> Result<(), Error> {
-        let wgpu::MultisampleState { count, mask, alpha_to_coverage_enabled } = recipe.multisample;
+    fn edit_fragment(
+        self,
+        gpu: &Gpu,
+        descriptor: &mut PipelineDescriptor,
+        unwritten: &[naga::ResourceBinding],
+    ) -> Result<(), Error> {
+        let wgpu::MultisampleState { count, mask, alpha_to_coverage_enabled } = descriptor.multisample;
         let masks = gpu.capabilities.workarounds.sample_mask_in_shader && count > 1 && mask.trailing_ones() < count;
         let mut edit =
             FragmentEdit { keep: Keep::AllExcept(None), tally: None, sample_mask: masks.then_some(mask as u32) };
-        let mut stage = recipe.fragment.clone();
+        let mut stage = descriptor.fragment.clone();
         if self.is_shadow() {
-            stage = deciding_fragment(recipe).cloned();
-            recipe.multisample.alpha_to_coverage_enabled &= stage.is_some();
-            recipe.targets = vec![Some(wgpu::ColorTargetState {
+            stage = deciding_fragment(descriptor).cloned();
+            descriptor.multisample.alpha_to_coverage_enabled &= stage.is_some();
+            descriptor.targets = vec![Some(wgpu::ColorTargetState {
                 format: SHADOW_FORMAT,
                 blend: None,
                 write_mask: ColorWrites::empty(),
@@ -120,7 +115,7 @@ impl Variant {
             } else {
                 target
             };
-            let location = insert_tally(&mut recipe.targets, target);
+            let location = insert_tally(&mut descriptor.targets, target);
             edit.tally =
                 (role != Role::Idle).then_some((location, if encoding == Encoding::Ulp { ULP_STEP } else { 1.0 }));
             edit.keep = match role {
@@ -133,7 +128,7 @@ impl Variant {
         }
         let module = stage.map(|stage| stage.specialize()).transpose()?;
         let module = remove_side_effects(edit.apply(module), unwritten, |_| true)?;
-        recipe.fragment = Some(Stage::generated(gpu, recipe.label.as_deref(), module)?);
+        descriptor.fragment = Some(ProgrammableStage::generated(gpu, descriptor.label.as_deref(), module)?);
         Ok(())
     }
 }

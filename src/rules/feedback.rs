@@ -1,11 +1,10 @@
 //! The states of transform feedback, and the draws that it allows (GL 4.6, section 13.3).
 
-use super::{Profile, Topology};
-use crate::error::require;
-use crate::{Error, MAX_VERTEX_STREAMS, Primitive};
+use super::Topology;
+use crate::types::{Error, MAX_VERTEX_STREAMS, Primitive, Profile, require};
 
 #[derive(Clone, Copy, Debug)]
-struct Session {
+struct Active {
     mode: Primitive,
     paused: bool,
     /// Vertices that still fit. Kept only where GL refuses a draw that would overflow.
@@ -25,20 +24,20 @@ pub(crate) struct FeedbackDraw {
 #[derive(Debug)]
 pub(crate) struct FeedbackRules {
     profile: Profile,
-    session: Option<Session>,
+    active: Option<Active>,
 }
 
 impl FeedbackRules {
     pub fn new(profile: Profile) -> Self {
-        Self { profile, session: None }
+        Self { profile, active: None }
     }
 
     pub fn is_capturing(&self) -> bool {
-        self.session.is_some_and(|session| !session.paused)
+        self.active.is_some_and(|active| !active.paused)
     }
 
     pub fn check_inactive(&self) -> Result<(), Error> {
-        require(self.session.is_none(), || Error::FeedbackActive)
+        require(self.active.is_none(), || Error::FeedbackActive)
     }
 
     pub fn check_binding(index: u32) -> Result<(), Error> {
@@ -46,17 +45,17 @@ impl FeedbackRules {
     }
 
     pub fn begin(&mut self, mode: Primitive, room: u64) {
-        self.session = Some(Session { mode, paused: false, room });
+        self.active = Some(Active { mode, paused: false, room });
     }
 
     pub fn end(&mut self) {
-        self.session = None;
+        self.active = None;
     }
 
     pub fn check_pause(&self, paused: bool) -> Result<(), Error> {
         let call = if paused { "glPauseTransformFeedback" } else { "glResumeTransformFeedback" };
         self.profile.check_call(call, self.profile != Profile::Gl33)?;
-        match self.session.ok_or(Error::FeedbackInactive)?.paused {
+        match self.active.ok_or(Error::FeedbackInactive)?.paused {
             true if paused => Err(Error::FeedbackPaused),
             false if !paused => Err(Error::FeedbackNotPaused),
             _ => Ok(()),
@@ -64,27 +63,27 @@ impl FeedbackRules {
     }
 
     pub fn set_paused(&mut self, paused: bool) {
-        if let Some(session) = &mut self.session {
-            session.paused = paused;
+        if let Some(active) = &mut self.active {
+            active.paused = paused;
         }
     }
 
     pub fn check_draw(&self, draw: FeedbackDraw) -> Result<(), Error> {
-        let session = self.session.ok_or(Error::FeedbackInactive)?;
-        let (drawn, expected) = (draw.topology.primitive, session.mode);
+        let active = self.active.ok_or(Error::FeedbackInactive)?;
+        let (drawn, expected) = (draw.topology.primitive, active.mode);
         require(drawn == expected, || Error::WrongPrimitive { drawn, expected })?;
         if self.profile.is_es30_level() {
             self.profile.check_call("capturing a strip", !draw.topology.strip)?;
             self.profile.check_call("capturing an indexed or indirect draw", draw.vertices.is_some())?;
-            let fits = draw.vertices.is_some_and(|vertices| vertices <= session.room);
+            let fits = draw.vertices.is_some_and(|vertices| vertices <= active.room);
             self.profile.check_call("a draw that overflows its feedback buffers", fits)?;
         }
         Ok(())
     }
 
     pub fn note_draw(&mut self, draw: FeedbackDraw) {
-        if let Some(session) = &mut self.session {
-            session.room = session.room.saturating_sub(draw.vertices.unwrap_or(0));
+        if let Some(active) = &mut self.active {
+            active.room = active.room.saturating_sub(draw.vertices.unwrap_or(0));
         }
     }
 }

@@ -1,11 +1,10 @@
-//! GL's rules: names, targets, active slots, profiles and errors. Nothing here knows wgpu.
+//! GL's rules: names, targets, binding points, versions and errors. Nothing here knows wgpu.
 
 mod feedback;
-mod profile;
 mod queries;
 mod topology;
+mod version;
 
 pub(crate) use feedback::{FeedbackDraw, FeedbackRules};
-pub use profile::Profile;
-pub(crate) use queries::{Queries, Seat};
+pub(crate) use queries::{BindingPoint, Queries};
 pub(crate) use topology::Topology;

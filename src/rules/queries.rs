@@ -1,22 +1,21 @@
-//! Query names, objects and active slots (GL 4.6, sections 4.2 and 10.9).
+//! Query names, objects and binding points (GL 4.6, sections 4.2 and 10.9).
 //!
 //! Each `check_*` changes nothing. The change that it guards cannot fail.
 
-use super::profile::{Profile, Version};
-use crate::error::require;
-use crate::id_map::{self, IdMap};
-use crate::limits::MAX_QUERY_NAMES;
-use crate::{ConditionalMode, Error, Target};
+use super::version::Version;
+use crate::types::id_map;
+use crate::types::limits::MAX_QUERY_NAMES;
+use crate::types::{ConditionalMode, Error, IdMap, Profile, Target, require};
 
 /// A place for one active query: a target and a stream. The occlusion targets share one.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Seat(u32);
+pub(crate) struct BindingPoint(u32);
 
-impl Seat {
-    const COUNT: usize = 26;
+impl BindingPoint {
+    pub const COUNT: usize = 26;
     pub const OCCLUSION: Self = Self::of(Target::SamplesPassed, 0);
 
-    /// The seat of a target whose stream index has been checked.
+    /// The binding point of a target whose stream index has been checked.
     pub const fn of(target: Target, stream: u32) -> Self {
         Self(match target {
             Target::SamplesPassed | Target::AnySamplesPassed | Target::AnySamplesPassedConservative => 0,
@@ -27,6 +26,10 @@ impl Seat {
             Target::TimeElapsed | Target::Timestamp => 14,
             statistic => 15 + statistic as u32 - Target::VerticesSubmitted as u32,
         })
+    }
+
+    pub const fn index(self) -> usize {
+        self.0 as usize
     }
 
     pub const fn bit(self) -> u32 {
@@ -42,23 +45,21 @@ pub(crate) struct Object<R> {
     active: bool,
 }
 
-/// The query in a seat. It stays there when its name is deleted.
+/// The query at a binding point. It stays there when its name is deleted.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Active<R> {
-    pub name: u32,
-    pub target: Target,
-    pub result: R,
+struct Active {
+    name: u32,
+    target: Target,
 }
 
 /// All of GL's query state.
 #[derive(Debug)]
 pub(crate) struct Queries<R> {
-    pub version: Version,
+    version: Version,
     /// A generated name has no object until its first use.
     names: IdMap<u32, Option<Object<R>>>,
     last_name: u32,
-    seats: [Option<Active<R>>; Seat::COUNT],
-    taken_seats: u32,
+    points: [Option<Active>; BindingPoint::COUNT],
     condition: Option<u32>,
 }
 
@@ -68,10 +69,13 @@ impl<R: Copy> Queries<R> {
             version: Version { profile, timers: profile.is_desktop() || timer_extension },
             names: IdMap::default(),
             last_name: 0,
-            seats: [None; Seat::COUNT],
-            taken_seats: 0,
+            points: [None; BindingPoint::COUNT],
             condition: None,
         }
+    }
+
+    pub fn version(&self) -> Version {
+        self.version
     }
 
     pub fn check_room(&self, count: usize) -> Result<(), Error> {
@@ -98,13 +102,13 @@ impl<R: Copy> Queries<R> {
         object.map(|object| object.result)
     }
 
-    /// The seat that deleting `name` vacates: WebGL ends the query, and GL lets it run.
-    pub fn seat_ended_by_delete(&self, name: u32) -> Option<Seat> {
+    /// The binding point that deleting `name` vacates: WebGL ends the query, and GL lets it run.
+    pub fn point_ended_by_delete(&self, name: u32) -> Option<BindingPoint> {
         if self.version.profile != Profile::WebGl2 {
             return None;
         }
-        let index = self.seats.iter().position(|seat| seat.is_some_and(|active| active.name == name))?;
-        Some(Seat(index as u32))
+        let index = self.points.iter().position(|point| point.is_some_and(|active| active.name == name))?;
+        Some(BindingPoint(index as u32))
     }
 
     pub fn object(&self, name: u32) -> Result<Object<R>, Error> {
@@ -118,31 +122,22 @@ impl<R: Copy> Queries<R> {
         Ok(object)
     }
 
-    pub fn active(&self, seat: Seat) -> Option<Active<R>> {
-        self.seats[seat.0 as usize]
-    }
-
-    pub fn all_active(&self) -> impl Iterator<Item = Active<R>> {
-        self.seats.iter().flatten().copied()
-    }
-
-    /// The [`Seat::bit`] of every active query.
-    pub fn taken_seats(&self) -> u32 {
-        self.taken_seats
+    fn active(&self, point: BindingPoint) -> Option<Active> {
+        self.points[point.index()]
     }
 
     pub fn current(&self, target: Target, stream: u32) -> Result<Option<u32>, Error> {
         self.version.check_target(target)?;
         self.version.check_stream(target, stream)?;
-        let active = self.active(Seat::of(target, stream));
+        let active = self.active(BindingPoint::of(target, stream));
         Ok(active.filter(|active| active.target == target).map(|active| active.name))
     }
 
-    fn check_seat(&self, target: Target, stream: u32) -> Result<Seat, Error> {
+    fn check_point(&self, target: Target, stream: u32) -> Result<BindingPoint, Error> {
         self.version.check_target(target)?;
         require(target != Target::Timestamp, || Error::TimestampHasNoSpan)?;
         self.version.check_stream(target, stream)?;
-        Ok(Seat::of(target, stream))
+        Ok(BindingPoint::of(target, stream))
     }
 
     fn check_reusable(&self, name: u32, wanted: Target) -> Result<(), Error> {
@@ -158,13 +153,13 @@ impl<R: Copy> Queries<R> {
         require(self.condition != Some(name), || Error::QueryIsCondition(name))
     }
 
-    pub fn check_begin(&self, target: Target, stream: u32, name: u32) -> Result<Seat, Error> {
-        let seat = self.check_seat(target, stream)?;
-        if let Some(active) = self.active(seat) {
+    pub fn check_begin(&self, target: Target, stream: u32, name: u32) -> Result<BindingPoint, Error> {
+        let point = self.check_point(target, stream)?;
+        if let Some(active) = self.active(point) {
             return Err(Error::TargetBusy { target, active: active.name });
         }
         self.check_reusable(name, target)?;
-        Ok(seat)
+        Ok(point)
     }
 
     pub fn check_counter(&self, name: u32, target: Target) -> Result<(), Error> {
@@ -173,30 +168,28 @@ impl<R: Copy> Queries<R> {
         self.check_reusable(name, target)
     }
 
-    /// Gives `name` a new result, active in `seat` if there is one. Returns the result it loses.
-    pub fn issue(&mut self, name: u32, target: Target, seat: Option<Seat>, result: R) -> Option<R> {
-        if let Some(seat) = seat {
-            self.seats[seat.0 as usize] = Some(Active { name, target, result });
-            self.taken_seats |= seat.bit();
+    /// Gives `name` a new result, active at `point` if there is one. Returns the result it loses.
+    pub fn issue(&mut self, name: u32, target: Target, point: Option<BindingPoint>, result: R) -> Option<R> {
+        if let Some(point) = point {
+            self.points[point.index()] = Some(Active { name, target });
         }
-        let object = Object { target, result, active: seat.is_some() };
+        let object = Object { target, result, active: point.is_some() };
         self.names.insert(name, Some(object)).flatten().map(|object| object.result)
     }
 
-    pub fn check_end(&self, target: Target, stream: u32) -> Result<Seat, Error> {
-        let seat = self.check_seat(target, stream)?;
-        let matches = self.active(seat).is_some_and(|active| active.target == target);
+    pub fn check_end(&self, target: Target, stream: u32) -> Result<BindingPoint, Error> {
+        let point = self.check_point(target, stream)?;
+        let matches = self.active(point).is_some_and(|active| active.target == target);
         require(matches, || Error::NoActiveQuery { target, index: stream })?;
-        Ok(seat)
+        Ok(point)
     }
 
-    pub fn end(&mut self, seat: Seat) -> Option<Active<R>> {
-        let active = self.seats[seat.0 as usize].take()?;
-        self.taken_seats &= !seat.bit();
-        if let Some(Some(object)) = self.names.get_mut(&active.name) {
+    pub fn end(&mut self, point: BindingPoint) {
+        if let Some(active) = self.points[point.index()].take()
+            && let Some(Some(object)) = self.names.get_mut(&active.name)
+        {
             object.active = false;
         }
-        Some(active)
     }
 
     pub fn check_begin_condition(&self, name: u32, mode: ConditionalMode) -> Result<R, Error> {
@@ -235,15 +228,15 @@ mod tests {
     }
 
     #[test]
-    fn only_the_occlusion_targets_share_a_seat() {
+    fn only_the_occlusion_targets_share_a_binding_point() {
         let mut seen = 0;
         for &target in Target::ALL.iter().filter(|&&target| target != Target::Timestamp) {
             for stream in 0..if target.is_indexed() { 4 } else { 1 } {
-                let bit = Seat::of(target, stream).bit();
+                let bit = BindingPoint::of(target, stream).bit();
                 assert_eq!(seen & bit != 0, target.is_any_samples(), "{target} {stream}");
                 seen |= bit;
             }
         }
-        assert_eq!(seen, (1 << Seat::COUNT) - 1);
+        assert_eq!(seen, (1 << BindingPoint::COUNT) - 1);
     }
 }

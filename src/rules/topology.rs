@@ -1,6 +1,6 @@
 //! How vertices make primitives (GL 4.6, section 10.1).
 
-use crate::Primitive;
+use crate::types::Primitive;
 
 /// One of the five ways in which vertices make primitives.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

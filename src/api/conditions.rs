@@ -1,0 +1,41 @@
+//! Conditional rendering.
+
+use super::{Context, Query};
+use crate::types::{ConditionalMode, Error};
+
+/// # Conditional rendering
+impl Context {
+    /// Makes draws, clears and dispatches depend on the result that `query` holds now.
+    ///
+    /// The CPU never waits: if it does not know the result, the GPU skips the commands by itself.
+    /// A pass's load operations, and commands on the [`encoder`](Self::encoder), are not skipped.
+    ///
+    /// # Errors
+    /// In ES and WebGL, if conditional rendering is in progress, or if `query` has no object, is
+    /// active, is no occlusion or overflow query, or has lost its result.
+    #[doc(alias = "glBeginConditionalRender")]
+    pub fn begin_conditional_render(&mut self, query: Query, mode: ConditionalMode) -> Result<(), Error> {
+        let name = self.name_of(query)?;
+        let id = self.queries.check_begin_condition(name, mode)?;
+        if self.planner.measurement(id).result().is_none() {
+            self.submitter.retire(&mut self.planner);
+            self.check_alive()?;
+        }
+        self.planner.begin_condition(id, mode)?;
+        self.queries.set_condition(Some(name));
+        Ok(())
+    }
+
+    /// Ends conditional rendering.
+    ///
+    /// # Errors
+    /// If it is not in progress.
+    #[doc(alias = "glEndConditionalRender")]
+    pub fn end_conditional_render(&mut self) -> Result<(), Error> {
+        self.check_alive()?;
+        self.queries.check_end_condition()?;
+        self.queries.set_condition(None);
+        self.planner.end_condition();
+        Ok(())
+    }
+}

@@ -1,0 +1,40 @@
+//! The public calls. Each checks with `rules`, and then hands on to the planner or the submitter.
+
+mod conditions;
+mod context;
+mod feedback;
+mod pass;
+mod queries;
+pub mod raw;
+mod results;
+mod submission;
+
+use std::sync::Arc;
+
+pub use feedback::Captured;
+pub use pass::{ComputePass, RenderPass};
+pub use queries::Query;
+
+use crate::gpu::Gpu;
+use crate::pipeline::Shaders;
+use crate::plan::{MeasurementId, Planner};
+use crate::rules::{FeedbackRules, Queries};
+use crate::submit::Submitter;
+
+/// GL's query state on one wgpu device, and the commands recorded under it.
+///
+/// It takes the place of a [`wgpu::CommandEncoder`]: begin passes on it, then
+/// [`flush`](Self::flush). The passes dereference to it, so each call here also works inside one.
+///
+/// Every fallible call returns [`Error::DeviceLost`](crate::Error::DeviceLost) once the device is known to be
+/// lost, and [`Error::ForeignHandle`](crate::Error::ForeignHandle) for a handle of another context.
+pub struct Context {
+    gpu: Arc<Gpu>,
+    shaders: Shaders,
+    queries: Queries<MeasurementId>,
+    feedback: FeedbackRules,
+    planner: Planner,
+    submitter: Submitter,
+    reading: results::Reading,
+    raw: raw::State,
+}

@@ -1,0 +1,55 @@
+//! Compute passes.
+
+use crate::api::Context;
+use crate::plan::Grid;
+use crate::types::Error;
+
+/// A [`wgpu::ComputePass`] whose dispatches are counted and obey the condition.
+///
+/// It dereferences to its [`Context`], for queries and conditions.
+#[derive(Debug)]
+pub struct ComputePass<'context> {
+    context: &'context mut Context,
+}
+
+super::impl_shared_pass_methods!(ComputePass);
+
+impl<'context> ComputePass<'context> {
+    pub(super) fn new(context: &'context mut Context) -> Self {
+        Self { context }
+    }
+
+    /// As [`wgpu::ComputePass::set_pipeline`].
+    pub fn set_pipeline(&mut self, pipeline: &wgpu::ComputePipeline) {
+        self.context.planner.set_compute_pipeline(pipeline);
+    }
+
+    /// As [`wgpu::ComputePass::dispatch_workgroups`].
+    ///
+    /// # Errors
+    /// If no pipeline is set, or the condition has lost its result.
+    #[doc(alias = "glDispatchCompute")]
+    pub fn dispatch_workgroups(&mut self, x: u32, y: u32, z: u32) -> Result<(), Error> {
+        self.context.live_planner()?.dispatch(Grid::Direct([x, y, z]))
+    }
+
+    /// As [`wgpu::ComputePass::dispatch_workgroups_indirect`].
+    ///
+    /// # Errors
+    /// Also if, under a condition, the buffer has neither `STORAGE` nor `COPY_SRC`.
+    #[doc(alias = "glDispatchComputeIndirect")]
+    pub fn dispatch_workgroups_indirect(
+        &mut self,
+        indirect_buffer: &wgpu::Buffer,
+        indirect_offset: wgpu::BufferAddress,
+    ) -> Result<(), Error> {
+        let place = self.context.planner.place(indirect_buffer, indirect_offset);
+        self.context.live_planner()?.dispatch(Grid::Indirect(place))
+    }
+}
+
+impl Drop for ComputePass<'_> {
+    fn drop(&mut self) {
+        self.context.end_pass();
+    }
+}

@@ -1,0 +1,164 @@
+//! The pass types, which offer what wgpu's do under the same names.
+
+mod compute;
+mod render;
+
+pub use compute::ComputePass;
+pub use render::RenderPass;
+
+use super::Context;
+use crate::plan::{Attachments, Call, CompiledVariants, Pass, Planner, Route, TimestampWrites, ValidDraw, VertexGates};
+use crate::types::Error;
+
+/// The methods and routing that both kinds of pass have.
+macro_rules! impl_shared_pass_methods {
+    ($pass:ident) => {
+        impl $pass<'_> {
+            #[doc = concat!("As [`wgpu::", stringify!($pass), "::set_bind_group`].")]
+            #[inline]
+            pub fn set_bind_group<'a, BG>(&mut self, index: u32, bind_group: BG, offsets: &[wgpu::DynamicOffset])
+            where
+                Option<&'a wgpu::BindGroup>: From<BG>,
+            {
+                self.context.planner.set_bind_group(index, bind_group.into(), offsets);
+            }
+
+            #[doc = concat!("As [`wgpu::", stringify!($pass), "::set_immediates`].")]
+            pub fn set_immediates(&mut self, offset: u32, data: &[u8]) {
+                self.context.planner.set_immediates(offset, data);
+            }
+
+            /// Opens a debug group. A break closes it, and opens it again.
+            pub fn push_debug_group(&mut self, label: &str) {
+                self.context.planner.push_debug_group(label);
+            }
+
+            /// Closes the latest debug group.
+            pub fn pop_debug_group(&mut self) {
+                self.context.planner.pop_debug_group();
+            }
+
+            /// Inserts a debug marker.
+            pub fn insert_debug_marker(&mut self, label: &str) {
+                self.context.planner.insert_debug_marker(label);
+            }
+
+            #[doc = concat!("As [`wgpu::", stringify!($pass), "::write_timestamp`], into a query set of your own.")]
+            pub fn write_timestamp(&mut self, query_set: &wgpu::QuerySet, query_index: u32) {
+                self.context.planner.write_timestamp(query_set, query_index);
+            }
+        }
+
+        impl std::ops::Deref for $pass<'_> {
+            type Target = Context;
+
+            fn deref(&self) -> &Context {
+                self.context
+            }
+        }
+
+        impl std::ops::DerefMut for $pass<'_> {
+            fn deref_mut(&mut self) -> &mut Context {
+                self.context
+            }
+        }
+    };
+}
+use impl_shared_pass_methods;
+
+/// # Passes
+impl Context {
+    /// Begins a render pass, which ends when it is dropped. Any open pass ends first.
+    ///
+    /// The descriptor's `occlusion_query_set` is not used: the context supplies its own.
+    pub fn begin_render_pass(&mut self, descriptor: &wgpu::RenderPassDescriptor<'_>) -> RenderPass<'_> {
+        self.open_render_pass(descriptor);
+        RenderPass::new(self, true)
+    }
+
+    /// Begins a render pass that stays open, as GL's bound framebuffer does, until
+    /// [`end_pass`](Self::end_pass) or the next pass. Reach it with [`render_pass`](Self::render_pass).
+    ///
+    /// This is for callers that cannot hold a borrow from one draw to the next.
+    #[doc(alias = "glBindFramebuffer", alias = "forget_lifetime")]
+    pub fn open_render_pass(&mut self, descriptor: &wgpu::RenderPassDescriptor<'_>) {
+        let timestamps = descriptor.timestamp_writes.as_ref().map(|writes| TimestampWrites {
+            set: writes.query_set.clone(),
+            begin: writes.beginning_of_pass_write_index,
+            end: writes.end_of_pass_write_index,
+        });
+        self.planner.begin_pass(Pass {
+            label: descriptor.label.map(str::to_owned),
+            timestamps,
+            attachments: Some(Attachments::new(descriptor)),
+        });
+    }
+
+    /// The render pass that is open, if there is one. Dropping this handle does not end it.
+    pub fn render_pass(&mut self) -> Option<RenderPass<'_>> {
+        self.planner.is_in_render_pass().then(|| RenderPass::new(self, false))
+    }
+
+    /// Begins a compute pass, which ends when it is dropped. Any open pass ends first.
+    pub fn begin_compute_pass(&mut self, descriptor: &wgpu::ComputePassDescriptor<'_>) -> ComputePass<'_> {
+        let timestamps = descriptor.timestamp_writes.as_ref().map(|writes| TimestampWrites {
+            set: writes.query_set.clone(),
+            begin: writes.beginning_of_pass_write_index,
+            end: writes.end_of_pass_write_index,
+        });
+        self.planner.begin_pass(Pass { label: descriptor.label.map(str::to_owned), timestamps, attachments: None });
+        ComputePass::new(self)
+    }
+
+    /// Ends the open pass, if there is one.
+    pub fn end_pass(&mut self) {
+        self.planner.end_pass();
+    }
+
+    #[inline(always)]
+    fn draw(&mut self, call: Call) -> Result<(), Error> {
+        if self.planner.is_draw_plain() && !self.is_lost() {
+            self.planner.record_plain_draw(call)
+        } else {
+            self.routed_draw(call)
+        }
+    }
+
+    /// A draw that something counts, skips or captures. `plan::draw` explains the steps.
+    pub(super) fn routed_draw(&mut self, call: Call) -> Result<(), Error> {
+        self.check_alive()?;
+        let captured = self.planner.captured_draw(call)?;
+        captured.map_or(Ok(()), |captured| self.feedback.check_draw(captured))?;
+        let draw = self.planner.validate_draw(call)?;
+        if let Some((route, variants)) = self.route_and_compile(&draw, VertexGates::Allowed)? {
+            self.planner.record_draw(&draw, &route, variants.as_ref());
+        }
+        if let Some(captured) = captured {
+            self.feedback.note_draw(captured);
+        }
+        Ok(())
+    }
+
+    fn route_and_compile(
+        &self,
+        draw: &ValidDraw,
+        gates: VertexGates,
+    ) -> Result<Option<(Route, Option<CompiledVariants>)>, Error> {
+        let Some(route) = self.planner.route_draw(draw, gates)? else { return Ok(None) };
+        let Some((pass, shadow)) = route.variants() else { return Ok(Some((route, None))) };
+        let pipeline = self.planner.pipeline().ok_or(Error::NoPipeline)?;
+        let pass = match pipeline.variant(pass) {
+            // A gate only saves time, so a pipeline that cannot have one does without.
+            Err(_) if route.has_gate() => return self.route_and_compile(draw, VertexGates::Avoided),
+            compiled => compiled?,
+        };
+        let shadow = shadow.map(|shadow| pipeline.variant(shadow)).transpose()?;
+        Ok(Some((route, Some(CompiledVariants { pass, shadow }))))
+    }
+
+    /// The planner, unless the device is lost.
+    fn live_planner(&mut self) -> Result<&mut Planner, Error> {
+        self.check_alive()?;
+        Ok(&mut self.planner)
+    }
+}

@@ -1,0 +1,263 @@
+//! Render passes.
+
+use std::ops::Range;
+
+use wgpu::{Buffer, BufferAddress};
+
+use crate::api::{Captured, Context};
+use crate::pipeline::RenderPipeline;
+use crate::plan::{Call, Direct, Grid, Op};
+use crate::types::Error;
+
+/// A [`wgpu::RenderPass`] whose draws are counted, captured and skipped as GL's are.
+///
+/// It dereferences to its [`Context`], for queries and conditions. Where one of those needs it,
+/// the pass is *broken* into several wgpu passes, which keep its contents and all its state.
+///
+/// # Errors of draws
+///
+/// A draw is refused, and has no effect, if:
+///
+/// - no pipeline is set, or the pass has ended;
+/// - transform feedback does not allow it;
+/// - a kernel must read one of your buffers, and it has neither `STORAGE` nor `COPY_SRC`. Kernels
+///   read the arguments of indirect draws that are conditional or whose primitives are counted, the
+///   indices of counted strips, and all that a captured draw reads;
+/// - no exact route exists on this device: see [`Unsupported`](crate::Unsupported);
+/// - one of the [`limits`](crate::limits) is reached.
+///
+/// Other mistakes are wgpu's to report, when the commands are flushed.
+#[derive(Debug)]
+pub struct RenderPass<'context> {
+    context: &'context mut Context,
+    ends_on_drop: bool,
+}
+
+super::impl_shared_pass_methods!(RenderPass);
+
+/// # State
+impl<'context> RenderPass<'context> {
+    pub(super) fn new(context: &'context mut Context, ends_on_drop: bool) -> Self {
+        Self { context, ends_on_drop }
+    }
+
+    /// As [`wgpu::RenderPass::set_pipeline`].
+    pub fn set_pipeline(&mut self, pipeline: &RenderPipeline) {
+        self.context.planner.set_render_pipeline(pipeline);
+    }
+
+    /// As [`wgpu::RenderPass::set_vertex_buffer`].
+    pub fn set_vertex_buffer<'a, B>(&mut self, slot: u32, buffer_slice: B)
+    where
+        Option<wgpu::BufferSlice<'a>>: From<B>,
+    {
+        self.context.planner.set_vertex_buffer(slot, buffer_slice.into());
+    }
+
+    /// As [`wgpu::RenderPass::set_index_buffer`].
+    pub fn set_index_buffer(&mut self, buffer_slice: wgpu::BufferSlice<'_>, index_format: wgpu::IndexFormat) {
+        self.context.planner.set_index_buffer(buffer_slice, index_format);
+    }
+
+    /// As [`wgpu::RenderPass::set_scissor_rect`].
+    pub fn set_scissor_rect(&mut self, x: u32, y: u32, width: u32, height: u32) {
+        self.context.planner.set(Op::SetScissor([x, y, width, height]));
+    }
+
+    /// As [`wgpu::RenderPass::set_viewport`].
+    pub fn set_viewport(&mut self, x: f32, y: f32, w: f32, h: f32, min_depth: f32, max_depth: f32) {
+        self.context.planner.set(Op::SetViewport([x, y, w, h, min_depth, max_depth]));
+    }
+
+    /// As [`wgpu::RenderPass::set_blend_constant`].
+    pub fn set_blend_constant(&mut self, color: wgpu::Color) {
+        self.context.planner.set(Op::SetBlendConstant(color));
+    }
+
+    /// As [`wgpu::RenderPass::set_stencil_reference`].
+    pub fn set_stencil_reference(&mut self, reference: u32) {
+        self.context.planner.set(Op::SetStencilReference(reference));
+    }
+
+    /// Tells the size of attachments that are views of mip levels, which wgpu does not reveal.
+    ///
+    /// Emulated sample counting needs it if every attachment's texture has several levels.
+    pub fn set_attachment_size(&mut self, width: u32, height: u32) {
+        self.context.planner.set_attachment_size([width, height]);
+    }
+
+    /// Tells the format of a colour attachment whose view has another format than its texture.
+    ///
+    /// In a browser, a masked, scissored or conditional clear needs it if the pass has had no pipeline,
+    /// from which it would be learnt.
+    pub fn set_attachment_format(&mut self, index: u32, format: wgpu::TextureFormat) {
+        self.context.planner.set_attachment_format(index, format);
+    }
+}
+
+/// # Draws
+///
+/// Their errors are listed [above](Self#errors-of-draws).
+#[expect(clippy::missing_errors_doc, reason = "they are documented once, on the type")]
+impl RenderPass<'_> {
+    /// As [`wgpu::RenderPass::draw`].
+    #[inline]
+    pub fn draw(&mut self, vertices: Range<u32>, instances: Range<u32>) -> Result<(), Error> {
+        self.context.draw(Call::Direct(Direct::new(vertices, None, instances)))
+    }
+
+    /// As [`wgpu::RenderPass::draw_indexed`].
+    #[inline]
+    pub fn draw_indexed(&mut self, indices: Range<u32>, base_vertex: i32, instances: Range<u32>) -> Result<(), Error> {
+        self.context.draw(Call::Direct(Direct::new(indices, Some(base_vertex), instances)))
+    }
+
+    /// As [`wgpu::RenderPass::draw_indirect`].
+    pub fn draw_indirect(&mut self, indirect_buffer: &Buffer, indirect_offset: BufferAddress) -> Result<(), Error> {
+        self.indirect(false, (indirect_buffer, indirect_offset), 1, None)
+    }
+
+    /// As [`wgpu::RenderPass::draw_indexed_indirect`].
+    pub fn draw_indexed_indirect(
+        &mut self,
+        indirect_buffer: &Buffer,
+        indirect_offset: BufferAddress,
+    ) -> Result<(), Error> {
+        self.indirect(true, (indirect_buffer, indirect_offset), 1, None)
+    }
+
+    /// As [`wgpu::RenderPass::multi_draw_indirect`].
+    pub fn multi_draw_indirect(
+        &mut self,
+        indirect_buffer: &Buffer,
+        indirect_offset: BufferAddress,
+        count: u32,
+    ) -> Result<(), Error> {
+        self.indirect(false, (indirect_buffer, indirect_offset), count, None)
+    }
+
+    /// As [`wgpu::RenderPass::multi_draw_indexed_indirect`].
+    pub fn multi_draw_indexed_indirect(
+        &mut self,
+        indirect_buffer: &Buffer,
+        indirect_offset: BufferAddress,
+        count: u32,
+    ) -> Result<(), Error> {
+        self.indirect(true, (indirect_buffer, indirect_offset), count, None)
+    }
+
+    /// As [`wgpu::RenderPass::multi_draw_indirect_count`].
+    pub fn multi_draw_indirect_count(
+        &mut self,
+        indirect_buffer: &Buffer,
+        indirect_offset: BufferAddress,
+        count_buffer: &Buffer,
+        count_offset: BufferAddress,
+        max_count: u32,
+    ) -> Result<(), Error> {
+        self.indirect(false, (indirect_buffer, indirect_offset), max_count, Some((count_buffer, count_offset)))
+    }
+
+    /// As [`wgpu::RenderPass::multi_draw_indexed_indirect_count`].
+    pub fn multi_draw_indexed_indirect_count(
+        &mut self,
+        indirect_buffer: &Buffer,
+        indirect_offset: BufferAddress,
+        count_buffer: &Buffer,
+        count_offset: BufferAddress,
+        max_count: u32,
+    ) -> Result<(), Error> {
+        self.indirect(true, (indirect_buffer, indirect_offset), max_count, Some((count_buffer, count_offset)))
+    }
+
+    fn indirect(
+        &mut self,
+        indexed: bool,
+        source: (&Buffer, BufferAddress),
+        count: u32,
+        count_source: Option<(&Buffer, BufferAddress)>,
+    ) -> Result<(), Error> {
+        let planner = &mut self.context.planner;
+        let source = planner.place(source.0, source.1);
+        let count_source = count_source.map(|(buffer, offset)| planner.place(buffer, offset));
+        self.context.draw(Call::Indirect { source, count, count_source, indexed })
+    }
+
+    /// Draws as many vertices as `stream` captured, from vertex 0, without reading the count back.
+    ///
+    /// Bind the buffer that was captured into as a vertex buffer first. Only GL 4.6 has this call.
+    #[doc(alias = "glDrawTransformFeedback", alias = "glDrawTransformFeedbackStreamInstanced")]
+    pub fn draw_transform_feedback(
+        &mut self,
+        captured: &Captured,
+        stream: u32,
+        instance_count: u32,
+    ) -> Result<(), Error> {
+        self.context.draw_captured(captured, stream, instance_count)
+    }
+
+    /// As [`wgpu::RenderPass::execute_bundles`]. The library cannot see into a bundle: see
+    /// [`Unsupported::Opaque`](crate::Unsupported::Opaque).
+    pub fn execute_bundles<'a, I: IntoIterator<Item = &'a wgpu::RenderBundle>>(
+        &mut self,
+        render_bundles: I,
+    ) -> Result<(), Error> {
+        self.context.live_planner()?.execute_bundles(render_bundles.into_iter())
+    }
+
+    /// As [`wgpu::RenderPass::draw_mesh_tasks`], with an [imported](Context::import_render_pipeline) pipeline.
+    pub fn draw_mesh_tasks(&mut self, group_count_x: u32, group_count_y: u32, group_count_z: u32) -> Result<(), Error> {
+        self.context.live_planner()?.draw_mesh_tasks(Grid::Direct([group_count_x, group_count_y, group_count_z]))
+    }
+
+    /// As [`wgpu::RenderPass::draw_mesh_tasks_indirect`].
+    pub fn draw_mesh_tasks_indirect(
+        &mut self,
+        indirect_buffer: &Buffer,
+        indirect_offset: BufferAddress,
+    ) -> Result<(), Error> {
+        let place = self.context.planner.place(indirect_buffer, indirect_offset);
+        self.context.live_planner()?.draw_mesh_tasks(Grid::Indirect(place))
+    }
+}
+
+/// # Clears
+///
+/// Unlike a load operation, these obey the scissor, rasterizer discard and the condition.
+/// No query counts them.
+impl RenderPass<'_> {
+    /// Clears the channels in `mask` of one colour attachment.
+    ///
+    /// # Errors
+    /// If the pass has no such attachment.
+    #[doc(alias = "glClear", alias = "glClearBufferfv")]
+    pub fn clear_color(&mut self, index: u32, color: wgpu::Color, mask: wgpu::ColorWrites) -> Result<(), Error> {
+        self.context.live_planner()?.clear_color(index, color, mask)
+    }
+
+    /// Clears depth to a value that is clamped to 0 to 1.
+    ///
+    /// # Errors
+    /// If the pass has no depth, or only reads it.
+    #[doc(alias = "glClearBufferfi")]
+    pub fn clear_depth(&mut self, depth: f32) -> Result<(), Error> {
+        self.context.live_planner()?.clear_depth(depth)
+    }
+
+    /// Clears the bits in `mask` of the stencil.
+    ///
+    /// # Errors
+    /// If the pass has no stencil, or only reads it.
+    #[doc(alias = "glClearBufferiv")]
+    pub fn clear_stencil(&mut self, stencil: u32, mask: u32) -> Result<(), Error> {
+        self.context.live_planner()?.clear_stencil(stencil, mask)
+    }
+}
+
+impl Drop for RenderPass<'_> {
+    fn drop(&mut self) {
+        if self.ends_on_drop {
+            self.context.end_pass();
+        }
+    }
+}

@@ -1,0 +1,223 @@
+//! Results: on the CPU by polling, blocking or awaiting, or in one of the caller's buffers.
+
+use super::{Context, Query};
+use crate::plan::MeasurementId;
+use crate::submit::Follow;
+use crate::types::{Error, Profile, QueryParameter, ResultType, Target, require};
+
+/// The state that only reading results has.
+#[derive(Debug, Default)]
+pub(super) struct Reading {
+    /// In WebGL, the last submission that had been retired when the current task began.
+    visible_submission: u64,
+    /// The timestamp that will tie the GPU's clock to the CPU's.
+    calibration: Option<MeasurementId>,
+}
+
+/// # Results
+impl Context {
+    /// The latest measurement of a query that is not active.
+    fn ended(&self, query: Query) -> Result<MeasurementId, Error> {
+        Ok(self.queries.ended(self.name_of(query)?)?.result)
+    }
+
+    /// Whether a measurement ended in the submission that is still being recorded.
+    fn is_unflushed(&self, id: MeasurementId) -> bool {
+        self.planner.measurement(id).last_submission() == Some(self.planner.submission())
+    }
+
+    /// Flushes if a measurement needs that, unless it would overtake commands that the caller holds.
+    fn flush_for(&mut self, id: MeasurementId) {
+        if self.is_unflushed(id) && !self.submitter.is_held_up() {
+            self.flush();
+        }
+    }
+
+    /// The result, if it is available. Never blocks.
+    ///
+    /// Polling alone makes progress: this flushes if the query's commands are not submitted yet. It never
+    /// overtakes commands that you hold from [`finish`](Self::finish).
+    ///
+    /// # Errors
+    /// If the query has no object or is active, or its commands were lost.
+    #[doc(alias = "GL_QUERY_RESULT_AVAILABLE", alias = "GL_QUERY_RESULT_NO_WAIT")]
+    pub fn try_result(&mut self, query: Query) -> Result<Option<u64>, Error> {
+        let id = self.ended(query)?;
+        if self.planner.measurement(id).result().is_none() {
+            self.flush_for(id);
+            self.submitter.poll(&mut self.planner);
+            self.check_alive()?;
+        }
+        let measurement = self.planner.measurement(id);
+        let is_visible =
+            self.profile() != Profile::WebGl2 || measurement.last_submission() <= Some(self.reading.visible_submission);
+        Ok(measurement.result().filter(|_| is_visible).transpose()?)
+    }
+
+    /// The result. Flushes and blocks if need be, so it does not exist in a browser.
+    ///
+    /// # Errors
+    /// As [`try_result`](Self::try_result), and if it needs commands that
+    /// [`finish`](Self::finish) handed out and that are not submitted.
+    #[cfg(not(target_family = "wasm"))]
+    #[doc(alias = "GL_QUERY_RESULT")]
+    pub fn result(&mut self, query: Query) -> Result<u64, Error> {
+        self.wait_for(self.ended(query)?)
+    }
+
+    /// Blocks for a measurement where that is possible.
+    fn wait_for(&mut self, id: MeasurementId) -> Result<u64, Error> {
+        if let Some(result) = self.planner.measurement(id).result() {
+            return Ok(result?);
+        }
+        self.flush_for(id);
+        self.check_alive()?;
+        require(!self.is_unflushed(id), || Error::NotSubmitted)?;
+        #[cfg(not(target_family = "wasm"))]
+        if let Some(submission) = self.planner.measurement(id).last_submission() {
+            self.submitter.wait(&mut self.planner, submission)?;
+        }
+        self.submitter.retire(&mut self.planner);
+        self.check_alive()?;
+        Ok(self.planner.measurement(id).result().ok_or(Error::WouldBlock)??)
+    }
+
+    /// The result that the query holds now, as a future that does not borrow the context.
+    ///
+    /// It flushes if need be. While you hold commands from [`finish`](Self::finish), the later ones wait
+    /// for those: they go out with the next `finish` or `flush`, or when a poll or this future finds that
+    /// yours have been submitted.
+    ///
+    /// On native backends a helper thread polls the device while the future
+    /// is awaited, so any executor will do; wgpu's callbacks may then run on that thread.
+    ///
+    /// # Errors
+    /// As [`try_result`](Self::try_result), and if, when it is awaited, it needs commands that
+    /// [`finish`](Self::finish) handed out and that are not submitted.
+    pub fn result_async(&mut self, query: Query) -> impl Future<Output = Result<u64, Error>> + use<> {
+        let future = self.ended(query).and_then(|id| {
+            if self.is_unflushed(id) {
+                self.submitter.flush_in_order(&mut self.planner, Follow::IfNeeded);
+            }
+            self.check_alive()?;
+            Ok(self.submitter.complete(self.planner.measurement(id).clone()))
+        });
+        async move { future?.await }
+    }
+
+    /// One parameter of a query, clamped to `ty`, under all of the profile's rules.
+    ///
+    /// `None` only for [`QueryParameter::ResultNoWait`], while the result is pending.
+    ///
+    /// # Errors
+    /// As [`try_result`](Self::try_result), and if the profile lacks `parameter` or `ty`.
+    /// [`QueryParameter::Result`] blocks; in a browser it gives [`Error::WouldBlock`] instead.
+    #[doc(
+        alias = "glGetQueryObjectiv",
+        alias = "glGetQueryObjectuiv",
+        alias = "glGetQueryObjecti64v",
+        alias = "glGetQueryObjectui64v"
+    )]
+    pub fn query_parameter(
+        &mut self,
+        query: Query,
+        parameter: QueryParameter,
+        ty: ResultType,
+    ) -> Result<Option<u64>, Error> {
+        self.check_alive()?;
+        self.queries.version().check_query_parameter(parameter, ty)?;
+        let id = self.ended(query)?;
+        let value = match parameter {
+            QueryParameter::Result => Some(self.wait_for(id)?),
+            QueryParameter::ResultNoWait => self.try_result(query)?,
+            QueryParameter::Target => Some(self.planner.measurement(id).target().gl_enum().into()),
+            // A result that has failed is available, so that a polling loop ends and asks for it.
+            QueryParameter::ResultAvailable => match self.try_result(query) {
+                Err(Error::DeviceLost) => return Err(Error::DeviceLost),
+                result => Some(u64::from(result != Ok(None))),
+            },
+        };
+        Ok(value.map(|value| value.min(ty.max())))
+    }
+
+    /// Marks the end of a browser task or frame, and flushes.
+    ///
+    /// In the WebGL 2 profile results become available here and nowhere else: those that had
+    /// arrived before this call. Other profiles need not call it.
+    pub fn end_task(&mut self) {
+        self.submitter.poll(&mut self.planner);
+        self.reading.visible_submission = self.submitter.last_retired(&self.planner);
+        if !self.submitter.is_held_up() {
+            self.flush();
+        }
+    }
+
+    /// What the GPU's clock reads now, on the scale of [`Target::Timestamp`]. It never decreases.
+    ///
+    /// wgpu cannot read that clock from the CPU, so this is the latest timestamp that was read back
+    /// plus the time since. If there is none yet, the first call issues one, flushes and waits.
+    ///
+    /// # Errors
+    /// If the profile has no timers. In a browser, [`Error::WouldBlock`] until that first
+    /// timestamp has arrived.
+    #[doc(alias = "glGetInteger64v")]
+    pub fn current_timestamp(&mut self) -> Result<u64, Error> {
+        self.check_alive()?;
+        self.queries.version().check_target(Target::Timestamp)?;
+        if self.capabilities().counter_bits(Target::Timestamp) == 0 {
+            return Ok(0);
+        }
+        self.submitter.poll(&mut self.planner);
+        if self.submitter.clock().now().is_none() {
+            self.check_begin(Target::Timestamp)?;
+            let id = self.reading.calibration.take().unwrap_or_else(|| self.planner.query_counter());
+            let outcome = self.wait_for(id);
+            match self.planner.measurement(id).result() {
+                Some(_) => self.planner.release(id),
+                None => self.reading.calibration = Some(id),
+            }
+            outcome?;
+        }
+        self.submitter.clock().now().ok_or(Error::WouldBlock)
+    }
+
+    /// Whether the GPU's clock has run backward since the last call. Times read meanwhile are suspect.
+    #[doc(alias = "GL_GPU_DISJOINT_EXT")]
+    pub fn take_disjoint(&mut self) -> bool {
+        self.submitter.clock().take_disjoint()
+    }
+}
+
+/// # Query buffers
+impl Context {
+    /// Writes one parameter of a query to `buffer`, in command order and without a CPU wait.
+    ///
+    /// Exactly [`ty.size()`](ResultType::size) bytes are written, clamped to the type. Later
+    /// commands see them, in this pass too: it breaks before a draw that could read the buffer.
+    ///
+    /// On the GPU a result is pending while the pass that it ended in goes on unbroken and no
+    /// `Result` write has waited for it. Then `ResultAvailable` writes 0, and `ResultNoWait` writes nothing.
+    ///
+    /// # Errors
+    /// Outside GL 4.6, if the query has no object or is active, if `buffer` lacks `COPY_DST`, or if
+    /// `offset` is not a multiple of 4 or leaves too little room.
+    #[doc(
+        alias = "glGetQueryBufferObjectiv",
+        alias = "glGetQueryBufferObjectuiv",
+        alias = "glGetQueryBufferObjecti64v",
+        alias = "glGetQueryBufferObjectui64v"
+    )]
+    pub fn write_query_buffer(
+        &mut self,
+        query: Query,
+        parameter: QueryParameter,
+        ty: ResultType,
+        buffer: &wgpu::Buffer,
+        offset: wgpu::BufferAddress,
+    ) -> Result<(), Error> {
+        self.submitter.retire(&mut self.planner);
+        self.profile().check_gl46("glGetQueryBufferObject")?;
+        let id = self.ended(query)?;
+        self.planner.write_query_buffer(id, parameter, ty, (buffer, offset), self.submitter.clock())
+    }
+}

@@ -1,0 +1,90 @@
+//! The plain encoder, and submitting what has been recorded.
+
+use super::Context;
+use crate::plan::Measurement;
+use crate::submit::Follow;
+use crate::types::{Error, require};
+
+/// # Submission
+impl Context {
+    /// A plain encoder, for copies and for other libraries' passes, at this point of the commands.
+    ///
+    /// Timers measure what is recorded on it. No other query counts it, and no condition skips it.
+    /// Inside a pass, this breaks the pass, and resolves its multisampled attachments.
+    ///
+    /// A poll for a result may flush, and so finish this encoder. Close the debug groups that you open on
+    /// it before any other call, or use [`push_debug_group`](Self::push_debug_group).
+    pub fn encoder(&mut self) -> &mut wgpu::CommandEncoder {
+        self.submitter.encoder(&mut self.planner).commands()
+    }
+
+    /// Opens a debug group round passes and other commands. A flush closes it, and opens it again.
+    ///
+    /// Inside a pass, this breaks the pass. The passes have methods of the same name that do not.
+    #[doc(alias = "glPushDebugGroup")]
+    pub fn push_debug_group(&mut self, label: &str) {
+        self.submitter.encoder(&mut self.planner).push_debug_group(label);
+    }
+
+    /// Closes the latest group that [`push_debug_group`](Self::push_debug_group) opened.
+    ///
+    /// # Errors
+    /// If none is open.
+    #[doc(alias = "glPopDebugGroup")]
+    pub fn pop_debug_group(&mut self) -> Result<(), Error> {
+        require(self.submitter.has_debug_group(), || Error::NoDebugGroup)?;
+        self.submitter.encoder(&mut self.planner).pop_debug_group();
+        Ok(())
+    }
+
+    /// Submits what has been recorded, and takes in the results that have arrived. Never blocks.
+    ///
+    /// Active queries, the condition and an open pass all carry on. The pass's attachments are up to date,
+    /// its resolve targets too, so a frame can be presented.
+    #[doc(alias = "glFlush")]
+    pub fn flush(&mut self) {
+        self.submitter.flush(&mut self.planner, Follow::IfNeeded);
+    }
+
+    /// As [`flush`](Self::flush), but hands you the command buffers to submit.
+    ///
+    /// Submit them all, in order, before any later ones of this context. Polls wait for that, and
+    /// `flush` does not. If they are dropped or overtaken, the queries that they were part of report
+    /// [`Error::NotSubmitted`].
+    #[must_use = "nothing runs until the command buffers are submitted"]
+    pub fn finish(&mut self) -> Vec<wgpu::CommandBuffer> {
+        self.submitter.finish(&mut self.planner)
+    }
+
+    /// Flushes, and blocks until the GPU has finished. Every ended query then has its result.
+    ///
+    /// # Errors
+    /// If commands that [`finish`](Self::finish) handed out are not submitted.
+    #[cfg(not(target_family = "wasm"))]
+    #[doc(alias = "glFinish")]
+    pub fn wait_idle(&mut self) -> Result<(), Error> {
+        self.check_alive()?;
+        require(!self.submitter.is_held_up(), || Error::NotSubmitted)?;
+        let submission = self.flush_and_follow()?;
+        self.submitter.wait(&mut self.planner, submission)
+    }
+
+    /// Flushes, and gives a future that completes when the GPU has finished.
+    ///
+    /// # Errors
+    /// If, when it is awaited, commands that [`finish`](Self::finish) handed out are not submitted. And
+    /// if wgpu refused the commands that were flushed.
+    #[doc(alias = "glFinish")]
+    pub fn wait_idle_async(&mut self) -> impl Future<Output = Result<(), Error>> + use<> {
+        let future =
+            self.flush_and_follow().map(|submission| self.submitter.complete(Measurement::of_submission(submission)));
+        async move { future?.await.map(drop) }
+    }
+
+    /// Flushes so that the submission can be waited for, and returns its number.
+    fn flush_and_follow(&mut self) -> Result<u64, Error> {
+        let submission = self.planner.submission();
+        self.submitter.flush_in_order(&mut self.planner, Follow::Always);
+        self.check_alive().map(|()| submission)
+    }
+}

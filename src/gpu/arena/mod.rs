@@ -1,0 +1,128 @@
+//! An *arena*: the one buffer of a plan, and the query sets that are resolved into it.
+//!
+//! The buffer starts with what kernels read, such as draw arguments and jobs. Then come the *cells*,
+//! 64 bits each, in which the GPU leaves its counts. Last are copies of earlier plans' cells.
+
+pub(crate) mod records;
+mod slots;
+
+use smallvec::SmallVec;
+
+pub(crate) use slots::{Cell, Layout, RESOLVE_STEP, SET_SIZE, SlotCounts, SlotKind};
+
+use super::occlusion::QuerySet;
+use super::pool::QuerySetLease;
+use super::timestamps::Page;
+use super::{BufferLease, PAGE_SLOTS, Pools, Purpose};
+
+/// The index of a word in an arena.
+pub(crate) type Address = u32;
+
+/// A plan's objects on the GPU. They return to their pools when nothing reads them any more.
+#[derive(Debug)]
+pub(crate) struct Arena {
+    plan: u64,
+    buffer: BufferLease,
+    layout: Layout,
+    timestamp_slots: u32,
+    occlusion_sets: SmallVec<[QuerySetLease; 1]>,
+    statistics_sets: Vec<QuerySetLease>,
+    timestamp_pages: Vec<Page>,
+    /// The uniform buffers of its kernels.
+    parameters: Vec<BufferLease>,
+}
+
+impl Arena {
+    pub fn new(pools: &mut Pools, plan: u64, data_words: u32, slots: SlotCounts, imported_cells: u32) -> Self {
+        let layout = Layout::new(data_words, slots);
+        let cells = u64::from(layout.results().end) + u64::from(imported_cells);
+        let sets = |kind: SlotKind| {
+            let firsts = (0..slots[kind]).step_by(SET_SIZE as usize);
+            let pools = &*pools;
+            firsts.map(move |first| pools.query_set(kind, (slots[kind] - first).min(SET_SIZE)))
+        };
+        let timestamp_slots = slots[SlotKind::Timestamp];
+        Self {
+            plan,
+            buffer: pools.buffer(Purpose::Arena, 8 * cells),
+            layout,
+            timestamp_slots,
+            occlusion_sets: sets(SlotKind::Occlusion).collect(),
+            statistics_sets: sets(SlotKind::Statistics).collect(),
+            timestamp_pages: (0..timestamp_slots.div_ceil(PAGE_SLOTS)).map(|_| pools.timestamp_page()).collect(),
+            parameters: Vec::new(),
+        }
+    }
+
+    /// The id of its plan.
+    pub fn plan(&self) -> u64 {
+        self.plan
+    }
+
+    pub fn buffer(&self) -> &wgpu::Buffer {
+        &self.buffer
+    }
+
+    pub fn layout(&self) -> &Layout {
+        &self.layout
+    }
+
+    /// Keeps its kernels' parameters from their pool for as long as it lives.
+    pub fn keep(&mut self, parameters: Vec<BufferLease>) {
+        self.parameters = parameters;
+    }
+
+    /// Where one of its cells is among those that [`copy_results`](Self::copy_results) copies.
+    pub fn result_index(&self, cell: Cell) -> u32 {
+        self.layout.cell(cell.kind, cell.index) - self.layout.results().start
+    }
+
+    pub fn has_timestamps(&self) -> bool {
+        self.timestamp_slots > 0
+    }
+
+    pub fn resolve_timestamps(&self, commands: &mut wgpu::CommandEncoder) {
+        self.resolve(commands, SlotKind::Timestamp, 0..self.timestamp_slots);
+    }
+
+    pub fn result_cells(&self) -> u32 {
+        self.layout.results().len() as u32
+    }
+
+    pub fn copy_results(&self, commands: &mut wgpu::CommandEncoder, destination: &wgpu::Buffer, offset: u64) {
+        let results = self.layout.results();
+        if !results.is_empty() {
+            commands.copy_buffer_to_buffer(
+                &self.buffer,
+                8 * u64::from(results.start),
+                destination,
+                offset,
+                8 * results.len() as u64,
+            );
+        }
+    }
+
+    pub fn occlusion_set(&self, index: u32) -> &QuerySet {
+        &self.occlusion_sets[index as usize]
+    }
+
+    /// The query set of a slot, and its index there.
+    pub fn locate(&self, kind: SlotKind, slot: u32) -> (&wgpu::QuerySet, u32) {
+        match kind {
+            SlotKind::Timestamp => self.timestamp_pages[(slot / PAGE_SLOTS) as usize].locate(slot),
+            SlotKind::Statistics => (&self.statistics_sets[(slot / SET_SIZE) as usize].raw, slot % SET_SIZE),
+            SlotKind::Occlusion | SlotKind::Counter => (&self.occlusion_set(slot / SET_SIZE).raw, slot % SET_SIZE),
+        }
+    }
+
+    pub fn resolve(&self, commands: &mut wgpu::CommandEncoder, kind: SlotKind, mut slots: std::ops::Range<u32>) {
+        let per_set = if kind == SlotKind::Timestamp { PAGE_SLOTS } else { SET_SIZE };
+        while !slots.is_empty() {
+            let count = (per_set - slots.start % per_set).min(slots.end - slots.start);
+            let (set, first) = self.locate(kind, slots.start);
+            let offset = 8 * u64::from(self.layout.cell(kind, slots.start * kind.cells_per_slot()));
+            commands.resolve_query_set(set, first..first + count, &self.buffer, offset);
+            slots.start += count;
+        }
+    }
+}

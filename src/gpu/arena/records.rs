@@ -1,0 +1,172 @@
+//! The records that kernels read from the arena. Each has a twin in `shaders/`.
+
+use bitflags::bitflags;
+use bytemuck::{Pod, Zeroable};
+
+use super::{Address, Cell, SlotKind};
+use crate::rules::Topology;
+
+/// Stands for "no counter". No address is 0, as word 0 tells where the counters start.
+pub(crate) const NO_COUNTER: u32 = u32::MAX;
+
+bitflags! {
+    /// Why a counter's sum is not to be believed.
+    #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+    pub(crate) struct CounterFlags: u32 {
+        const SATURATED = 1;
+        const OVERDRAW_TOO_DEEP = 2;
+        const DRAW_TOO_LARGE = 4;
+    }
+
+    /// What a cell of a value record is, in the bits above its address.
+    #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+    pub(crate) struct CellFlags: u32 {
+        const NEGATIVE = 1 << 30;
+        const COUNTER = 1 << 31;
+    }
+}
+
+impl CellFlags {
+    pub fn of(cell: Cell) -> Self {
+        match cell {
+            Cell { negative: true, .. } => Self::NEGATIVE,
+            Cell { kind: SlotKind::Counter, .. } => Self::COUNTER,
+            _ => Self::empty(),
+        }
+    }
+}
+
+/// Describes a draw to kernels. Bits 8 and up hold the corners of a primitive.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Pod, Zeroable)]
+#[repr(transparent)]
+pub(crate) struct DrawFlags(u32);
+
+bitflags! {
+    impl DrawFlags: u32 {
+        const INDEXED = 1;
+        const INVERTED = 2;
+        const STRIP = 4;
+        /// The counts come from the indices, in a later kernel.
+        const RESTART = 8;
+        const NO_FIRST_INSTANCE = 16;
+        /// The arguments are those of a dispatch: only the condition applies.
+        const DISPATCH = 32;
+        const COUNTED = 64;
+    }
+}
+
+impl DrawFlags {
+    pub fn of(topology: Topology, indexed: bool) -> Self {
+        let mut flags = Self::from_bits_retain(topology.corners() << 8);
+        flags.set(Self::INDEXED, indexed);
+        flags.set(Self::STRIP, topology.strip);
+        flags.set(Self::RESTART, topology.strip && indexed);
+        flags
+    }
+}
+
+/// Zeroes one draw's arguments if it must not run, and counts it if it does.
+/// Twin: `shaders/draws/draw_job.wgsl`.
+#[derive(Clone, Copy, Debug, Pod, Zeroable)]
+#[repr(C)]
+pub(crate) struct DrawJob {
+    pub arguments: Address,
+    /// Where the first words of the arguments were fetched to, and how many they are.
+    pub source: Address,
+    pub source_words: u32,
+    pub flags: DrawFlags,
+    /// A value record, or 0.
+    pub condition: Address,
+    /// The vertices or indices that are bound. `u32::MAX` is no limit.
+    pub element_limit: u32,
+    pub instance_limit: u32,
+    /// The draw count of a multi-draw, or 0, and which of its draws this is.
+    pub draw_count: Address,
+    pub draw_index: u32,
+    pub primitive_counters: [u32; 2],
+    pub vertex_counters: [u32; 2],
+}
+
+impl Default for DrawJob {
+    /// A job that lets every draw through, and counts nothing.
+    fn default() -> Self {
+        Self {
+            element_limit: u32::MAX,
+            instance_limit: u32::MAX,
+            primitive_counters: [NO_COUNTER; 2],
+            vertex_counters: [NO_COUNTER; 2],
+            ..Zeroable::zeroed()
+        }
+    }
+}
+
+/// Adds a value record to a counter. Twin: `shaders/results/sum.wgsl`.
+#[derive(Clone, Copy, Debug, Pod, Zeroable)]
+#[repr(C)]
+pub(crate) struct SumJob {
+    pub value: Address,
+    pub counter: u32,
+}
+
+/// Turns a value record into a GL result. Twin: `shaders/results/evaluate.wgsl`.
+#[derive(Clone, Copy, Debug, Pod, Zeroable)]
+#[repr(C)]
+pub(crate) struct WriteJob {
+    pub value: Address,
+    pub output: Address,
+    pub output_words: u32,
+    /// The result is `clamp(value * scale + bias, least, most)`, with `scale` in 32.32 fixed point.
+    pub scale: [u32; 2],
+    pub bias: [u32; 2],
+    pub least: [u32; 2],
+    pub most: [u32; 2],
+}
+
+/// A 64-bit number as kernels hold it: low word first.
+pub(crate) fn split(value: u64) -> [u32; 2] {
+    [value as u32, (value >> 32) as u32]
+}
+
+/// One query's bit field in a packed tally. Twin: `shaders/tally/packed.wgsl`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Pod, Zeroable)]
+#[repr(C)]
+pub(crate) struct Field {
+    pub counter: u32,
+    pub channel: u32,
+    pub shift: u32,
+    /// The most that the field can reach.
+    pub most: u32,
+}
+
+/// Offsets in the words through which the kernels of a captured draw hand on their results.
+/// Twin: `shaders/feedback/progress.wgsl`.
+pub(crate) mod progress {
+    pub const DISPATCH: u32 = 0;
+    pub const THREADS: u32 = 6;
+    pub const TILES: u32 = 7;
+    pub const DRAW: u32 = 16;
+    pub const TOTAL: u32 = 20;
+    pub const WORDS: usize = 24;
+}
+
+/// The parameters of `shaders/feedback/advance.wgsl`, which explains them.
+#[derive(Clone, Copy, Debug, Pod, Zeroable)]
+#[repr(C)]
+pub(crate) struct Advance {
+    pub room: [u32; 4],
+    pub generated: [u32; 4],
+    pub written: [u32; 4],
+    pub overflow: [u32; 4],
+    pub emitted: u32,
+    pub any_overflow: u32,
+    pub occlusion: u32,
+    pub captured_streams: u32,
+    pub is_first: u32,
+    pub arguments: Address,
+    pub progress: Address,
+    pub flags: DrawFlags,
+    pub output_corners: u32,
+    pub max_threads: u32,
+    pub max_inputs: u32,
+    pub phases: u32,
+}

@@ -1,0 +1,96 @@
+//! The slots in which the GPU counts, and where their cells lie in an arena.
+
+/// Slots in a full occlusion or statistics query set.
+pub(crate) const SET_SIZE: u32 = wgpu::QUERY_SET_MAX_QUERIES;
+
+/// Resolves start at multiples of this many slots, which meets wgpu's alignment for every kind.
+pub(crate) const RESOLVE_STEP: u32 = wgpu::QUERY_RESOLVE_BUFFER_ALIGNMENT as u32 / 8;
+
+/// A kind of slot.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum SlotKind {
+    /// A sum that kernels add to, then its [flags](super::records::CounterFlags).
+    Counter,
+    Occlusion,
+    Timestamp,
+    /// One cell for each of [`NATIVE_STATISTICS`](crate::types::NATIVE_STATISTICS).
+    Statistics,
+}
+
+impl SlotKind {
+    pub const ALL: [Self; 4] = [Self::Counter, Self::Occlusion, Self::Timestamp, Self::Statistics];
+
+    pub const fn cells_per_slot(self) -> u32 {
+        match self {
+            Self::Counter => 2,
+            Self::Occlusion | Self::Timestamp => 1,
+            Self::Statistics => 5,
+        }
+    }
+}
+
+/// A number for each kind.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct SlotCounts([u32; 4]);
+
+impl std::ops::Index<SlotKind> for SlotCounts {
+    type Output = u32;
+
+    fn index(&self, kind: SlotKind) -> &u32 {
+        &self.0[kind as usize]
+    }
+}
+
+impl std::ops::IndexMut<SlotKind> for SlotCounts {
+    fn index_mut(&mut self, kind: SlotKind) -> &mut u32 {
+        &mut self.0[kind as usize]
+    }
+}
+
+/// One cell that is part of a query's result.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Cell {
+    pub plan: u64,
+    pub kind: SlotKind,
+    /// Counted from the first cell of its kind.
+    pub index: u32,
+    /// Subtracted, as the start of a timer is.
+    pub negative: bool,
+}
+
+impl Cell {
+    pub fn slot(self) -> u32 {
+        self.index / self.kind.cells_per_slot()
+    }
+}
+
+/// Where the cells of each kind start in an arena.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Layout {
+    bases: SlotCounts,
+    end: u32,
+}
+
+impl Layout {
+    pub fn new(data_words: u32, slots: SlotCounts) -> Self {
+        let mut layout = Self { bases: SlotCounts::default(), end: data_words.div_ceil(2) };
+        for kind in SlotKind::ALL {
+            if slots[kind] > 0 || kind == SlotKind::Counter {
+                layout.end = layout.end.next_multiple_of(RESOLVE_STEP);
+            }
+            layout.bases[kind] = layout.end;
+            layout.end += slots[kind] * kind.cells_per_slot();
+        }
+        layout
+    }
+
+    /// Where a cell lies, counted in cells from the start of the arena.
+    pub fn cell(&self, kind: SlotKind, index: u32) -> u32 {
+        self.bases[kind] + index
+    }
+
+    /// The cells of all kinds: what is read back, and what later plans import.
+    pub fn results(&self) -> std::ops::Range<u32> {
+        self.bases[SlotKind::Counter]..self.end
+    }
+}

@@ -1,0 +1,190 @@
+//! The device, as every part that makes wgpu objects shares it.
+
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::task::{Context, Poll, Waker};
+
+use crate::types::{Capabilities, ContextDescriptor, Error, SampleCounting, Unsupported, require};
+
+/// Prefixes a label with the crate's name.
+macro_rules! label {
+    ($name:literal) => {
+        Some(concat!("wgpu-gl-query ", $name))
+    };
+}
+pub(crate) use label;
+
+/// One context's view of its device.
+#[derive(Debug)]
+pub(crate) struct Gpu {
+    /// Tells this context's handles from those of others.
+    pub id: u64,
+    pub device: wgpu::Device,
+    pub queue: wgpu::Queue,
+    pub capabilities: Capabilities,
+    resources_created: AtomicU64,
+    pooled_bytes: AtomicU64,
+}
+
+impl Gpu {
+    /// Finds out what the device can do. On Vulkan, [`SampleCounting::Auto`] draws a probe and waits for it.
+    pub fn new(device: &wgpu::Device, queue: &wgpu::Queue, descriptor: &ContextDescriptor) -> Result<Self, Error> {
+        static NEXT_ID: AtomicU64 = AtomicU64::new(0);
+        let backend = device.adapter_info().backend;
+        let capabilities = Capabilities {
+            sample_counting: descriptor.sample_counting,
+            workarounds: descriptor.workarounds.with_backend(backend),
+            features: device.features(),
+            limits: device.limits(),
+            backend,
+        };
+        require(capabilities.limits.max_compute_workgroups_per_dimension > 0, || Unsupported::NoCompute)?;
+        let mut gpu = Self {
+            id: NEXT_ID.fetch_add(1, Ordering::Relaxed),
+            device: device.clone(),
+            queue: queue.clone(),
+            capabilities,
+            resources_created: AtomicU64::new(0),
+            pooled_bytes: AtomicU64::new(0),
+        };
+        if descriptor.sample_counting == SampleCounting::Auto {
+            let is_exact = backend == wgpu::Backend::Vulkan && super::probe::counts_exactly(&gpu);
+            gpu.capabilities.sample_counting = if is_exact { SampleCounting::Native } else { SampleCounting::Emulated };
+        }
+        Ok(gpu)
+    }
+
+    pub fn resources_created(&self) -> u64 {
+        self.resources_created.load(Ordering::Relaxed)
+    }
+
+    pub fn pooled_bytes(&self) -> u64 {
+        self.pooled_bytes.load(Ordering::Relaxed)
+    }
+
+    pub fn note_created(&self) {
+        self.resources_created.fetch_add(1, Ordering::Relaxed);
+    }
+
+    pub fn is_browser(&self) -> bool {
+        self.capabilities.backend == wgpu::Backend::BrowserWebGpu
+    }
+
+    pub fn wgsl_module(&self, label: wgpu::Label<'_>, source: &str) -> wgpu::ShaderModule {
+        self.device.create_shader_module(wgpu::ShaderModuleDescriptor {
+            label,
+            source: wgpu::ShaderSource::Wgsl(source.into()),
+        })
+    }
+
+    /// A compute pipeline from a module with one entry point.
+    pub fn compute_pipeline(
+        &self,
+        label: wgpu::Label<'_>,
+        module: &wgpu::ShaderModule,
+        layout: Option<&wgpu::PipelineLayout>,
+    ) -> wgpu::ComputePipeline {
+        self.note_created();
+        self.device.create_compute_pipeline(&wgpu::ComputePipelineDescriptor {
+            label,
+            layout,
+            module,
+            entry_point: None,
+            compilation_options: wgpu::PipelineCompilationOptions::default(),
+            cache: None,
+        })
+    }
+
+    /// Runs `work`, and returns wgpu's complaint about it too.
+    ///
+    /// A browser complains only later, so there the complaint takes wgpu's usual way.
+    pub fn with_complaint<T>(&self, work: impl FnOnce() -> T) -> (T, Option<wgpu::Error>) {
+        if self.is_browser() {
+            return (work(), None);
+        }
+        let outer = self.device.push_error_scope(wgpu::ErrorFilter::Validation);
+        let inner = self.device.push_error_scope(wgpu::ErrorFilter::Internal);
+        let value = work();
+        let [internal, validation] = [inner, outer].map(|scope| now(scope.pop()).flatten());
+        (value, internal.or(validation))
+    }
+
+    /// Runs `create`, and turns wgpu's complaint about it into an error.
+    pub fn checked<T>(&self, error: impl FnOnce(String) -> Error, create: impl FnOnce() -> T) -> Result<T, Error> {
+        let (created, complaint) = self.with_complaint(create);
+        complaint.map_or(Ok(created), |complaint| Err(error(complaint.to_string())))
+    }
+
+    /// Makes a shader module. wgpu's complaint about one only says where to ask for the cause.
+    pub fn shader_module(&self, descriptor: wgpu::ShaderModuleDescriptor<'_>) -> Result<wgpu::ShaderModule, Error> {
+        let (module, complaint) = self.with_complaint(|| self.device.create_shader_module(descriptor));
+        let Some(complaint) = complaint else { return Ok(module) };
+        let messages = now(module.get_compilation_info()).map(|info| info.messages).unwrap_or_default();
+        let causes: Vec<String> = messages.into_iter().map(|message| message.message).collect();
+        Err(Error::Shader(if causes.is_empty() { complaint.to_string() } else { causes.join("\n") }))
+    }
+
+    /// A small mapped buffer, for the sake of what wgpu reports about it.
+    pub fn mapped_stub(&self, label: wgpu::Label<'_>) -> wgpu::Buffer {
+        // Mapping alone would give Vulkan a buffer with no usage, which it forbids.
+        let usage = wgpu::BufferUsages::MAP_WRITE | wgpu::BufferUsages::COPY_SRC;
+        self.device.create_buffer(&wgpu::BufferDescriptor { label, size: 8, usage, mapped_at_creation: true })
+    }
+
+    /// Asks whether a native device is lost, at the cost of a buffer. wgpu has no direct way.
+    pub fn is_lost(&self) -> bool {
+        !self.is_browser()
+            && !self.with_complaint(|| self.mapped_stub(label!("liveness")).get_mapped_range_mut(..).is_ok()).0
+    }
+
+    /// Lets wgpu run the callbacks of finished work. `false` if the device was lost meanwhile.
+    pub fn poll(&self, poll: wgpu::PollType) -> bool {
+        // wgpu has no error for a device that is lost during a poll: it panics.
+        let outcome = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| match self.device.poll(poll) {
+            // A submission that wgpu refused has an index that can never be waited for.
+            Err(wgpu::PollError::WrongSubmissionIndex(..)) => self.device.poll(wgpu::PollType::Poll),
+            status => status,
+        }));
+        match outcome {
+            Ok(_) => true,
+            Err(panic) if panic.downcast_ref::<String>().is_some_and(|message| message.contains("Device::poll")) => {
+                false
+            }
+            Err(panic) => std::panic::resume_unwind(panic),
+        }
+    }
+}
+
+/// Counts towards [`Counters::pooled_bytes`](crate::Counters::pooled_bytes) while it lives.
+#[derive(Debug)]
+pub(super) struct CountedBytes {
+    bytes: u64,
+    gpu: Arc<Gpu>,
+}
+
+impl CountedBytes {
+    pub fn new(gpu: &Arc<Gpu>, bytes: u64) -> Self {
+        gpu.note_created();
+        gpu.pooled_bytes.fetch_add(bytes, Ordering::Relaxed);
+        Self { bytes, gpu: gpu.clone() }
+    }
+}
+
+impl Drop for CountedBytes {
+    fn drop(&mut self) {
+        self.gpu.pooled_bytes.fetch_sub(self.bytes, Ordering::Relaxed);
+    }
+}
+
+/// The output of a future that is ready, as wgpu's are outside a browser.
+fn now<T>(future: impl Future<Output = T>) -> Option<T> {
+    match std::pin::pin!(future).poll(&mut Context::from_waker(Waker::noop())) {
+        Poll::Ready(output) => Some(output),
+        Poll::Pending => None,
+    }
+}
+
+/// Locks a mutex. Ours guard caches and free lists, which a panic elsewhere leaves whole.
+pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}

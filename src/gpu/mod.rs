@@ -1,0 +1,28 @@
+//! The device, and the library's own objects on it: pools, arenas, kernels and tally formats.
+
+mod arena;
+mod bind_groups;
+mod clock;
+mod device;
+mod kernels;
+mod occlusion;
+mod pool;
+mod probe;
+mod tally;
+#[cfg(test)]
+mod tests;
+mod timestamps;
+
+#[cfg(test)]
+pub(crate) use arena::Layout;
+pub(crate) use arena::{Address, Arena, Cell, RESOLVE_STEP, SET_SIZE, SlotCounts, SlotKind, records};
+pub(crate) use bind_groups::KernelBindGroups;
+pub(crate) use clock::Clock;
+pub(crate) use device::{Gpu, label, lock};
+pub(crate) use kernels::{Kernel, Kernels, grid};
+pub(crate) use occlusion::CommandEncoder;
+pub(crate) use pool::{BufferLease, Pools, Purpose, StagingLease, TextureKey, TextureLease};
+pub(crate) use tally::{
+    Encoding, PACKED_BITS, SHADOW_FORMAT, TallyKind, ULP_START, ULP_STEP, insert_tally, is_resolved, tally_target,
+};
+pub(crate) use timestamps::PAGE_SLOTS;

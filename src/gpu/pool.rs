@@ -1,0 +1,306 @@
+//! Reuses buffers, textures and query sets. A lease returns its item when it is dropped.
+
+use std::collections::VecDeque;
+use std::hash::Hash;
+use std::sync::{Arc, Mutex, Weak};
+
+use rustc_hash::{FxHashMap, FxHashSet};
+use wgpu::{BufferUsages, TextureUsages};
+
+use super::device::CountedBytes;
+use super::occlusion::QuerySet;
+use super::timestamps::{Page, TimestampPages};
+use super::{Gpu, SlotKind, label, lock};
+
+/// Submissions that an item may go unused for before it is freed.
+pub(super) const IDLE_SUBMISSIONS: u64 = 64;
+
+#[derive(Debug)]
+struct Shelf<K, T> {
+    /// Each with the time at which it came back, the latest last.
+    idle: FxHashMap<K, Vec<(T, CountedBytes, u64)>>,
+    now: u64,
+}
+
+#[derive(Debug)]
+struct Pool<K, T>(Arc<Mutex<Shelf<K, T>>>);
+
+impl<K: Copy + Eq + Hash, T: Clone> Pool<K, T> {
+    fn new() -> Self {
+        Self(Arc::new(Mutex::new(Shelf { idle: FxHashMap::default(), now: 0 })))
+    }
+
+    fn take(&self, key: K, create: impl FnOnce() -> (T, CountedBytes)) -> Lease<K, T> {
+        let idle = lock(&self.0).idle.get_mut(&key).and_then(Vec::pop);
+        let (item, blend_constant) = idle.map_or_else(create, |(item, blend_constant, _)| (item, blend_constant));
+        Lease { key, item, blend_constant: Some(blend_constant), home: Arc::downgrade(&self.0) }
+    }
+
+    /// Starts the next submission. Returns the idle items for which `is_stale(key, submissions unused)` holds.
+    fn age(&self, mut is_stale: impl FnMut(&K, u64) -> bool) -> Vec<(K, T)> {
+        let shelf = &mut *lock(&self.0);
+        shelf.now += 1;
+        let mut evicted = Vec::new();
+        shelf.idle.retain(|key, items| {
+            let stale = items.partition_point(|&(_, _, returned)| is_stale(key, shelf.now - returned));
+            evicted.extend(items.drain(..stale).map(|(item, ..)| (*key, item)));
+            // A list that is empty because its items are in use will be needed again.
+            stale == 0 || !items.is_empty()
+        });
+        evicted
+    }
+}
+
+/// Tells a range that is being resized from a frame that draws to targets of several sizes.
+///
+/// A texture of another size than the latest is freed almost at once. A size that keeps coming back
+/// after that is kept as long as anything else.
+#[derive(Debug, Default)]
+struct SizeHistory {
+    latest: [u32; 2],
+    /// The sizes that were freed early, the latest last.
+    evicted: VecDeque<[u32; 2]>,
+    recurring: FxHashSet<[u32; 2]>,
+}
+
+impl SizeHistory {
+    const REMEMBERED: usize = 32;
+
+    fn note_used(&mut self, size: [u32; 2]) {
+        self.latest = size;
+        if self.evicted.iter().filter(|&&evicted| evicted == size).count() >= 2 {
+            self.evicted.retain(|&evicted| evicted != size);
+            self.recurring.insert(size);
+        }
+    }
+
+    fn is_stale(&self, size: [u32; 2], unused: u64) -> bool {
+        let is_kept = size == self.latest || self.recurring.contains(&size);
+        unused >= if is_kept { IDLE_SUBMISSIONS } else { 2 }
+    }
+
+    fn note_evicted(&mut self, sizes: FxHashSet<[u32; 2]>) {
+        for size in sizes {
+            if !self.recurring.remove(&size) {
+                self.evicted.push_back(size);
+            }
+        }
+        self.evicted.drain(..self.evicted.len().saturating_sub(Self::REMEMBERED));
+    }
+}
+
+/// The use of a pooled item.
+#[derive(Debug)]
+pub(crate) struct Lease<K: Copy + Eq + Hash, T: Clone> {
+    key: K,
+    item: T,
+    blend_constant: Option<CountedBytes>,
+    home: Weak<Mutex<Shelf<K, T>>>,
+}
+
+impl<K: Copy + Eq + Hash, T: Clone> Lease<K, T> {
+    /// Has the item freed, and not reused, when the lease ends.
+    pub fn spoil(&mut self) {
+        self.home = Weak::new();
+    }
+}
+
+impl<K: Copy + Eq + Hash, T: Clone> std::ops::Deref for Lease<K, T> {
+    type Target = T;
+
+    fn deref(&self) -> &T {
+        &self.item
+    }
+}
+
+impl<K: Copy + Eq + Hash, T: Clone> std::ops::DerefMut for Lease<K, T> {
+    fn deref_mut(&mut self) -> &mut T {
+        &mut self.item
+    }
+}
+
+impl<K: Copy + Eq + Hash, T: Clone> Drop for Lease<K, T> {
+    fn drop(&mut self) {
+        if let (Some(home), Some(blend_constant)) = (self.home.upgrade(), self.blend_constant.take()) {
+            let shelf = &mut *lock(&home);
+            shelf.idle.entry(self.key).or_default().push((self.item.clone(), blend_constant, shelf.now));
+        }
+    }
+}
+
+/// What a pooled buffer is for.
+///
+/// The kinds never trade buffers. Arenas and parameters are filled by `Queue::write_buffer`, which
+/// overtakes recorded commands, so they are held until their plan is done. Scratch is touched
+/// only in command order, and is free again as soon as its commands are encoded.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Purpose {
+    Arena,
+    Parameters,
+    Scratch,
+}
+
+pub(crate) type BufferLease = Lease<(Purpose, u64), wgpu::Buffer>;
+pub(crate) type StagingLease = Lease<u64, Staging>;
+pub(crate) type TextureLease = Lease<TextureKey, wgpu::TextureView>;
+pub(super) type QuerySetLease = Lease<(bool, u32), QuerySet>;
+
+/// A buffer that results are mapped from.
+#[derive(Clone, Debug)]
+pub(crate) struct Staging {
+    pub buffer: wgpu::Buffer,
+    /// The stamp that its last use left in it.
+    pub stamp: u64,
+}
+
+/// Describes a pooled attachment.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct TextureKey {
+    pub format: wgpu::TextureFormat,
+    pub size: [u32; 2],
+    pub samples: u32,
+    /// Besides `RENDER_ATTACHMENT`.
+    pub usage: TextureUsages,
+}
+
+impl TextureKey {
+    pub fn like(texture: &wgpu::Texture, usage: TextureUsages) -> Self {
+        Self {
+            format: texture.format(),
+            size: [texture.width(), texture.height()],
+            samples: texture.sample_count(),
+            usage,
+        }
+    }
+}
+
+/// All of one context's pools.
+#[derive(Debug)]
+pub(crate) struct Pools {
+    gpu: Arc<Gpu>,
+    buffers: Pool<(Purpose, u64), wgpu::Buffer>,
+    staging: Pool<u64, Staging>,
+    query_sets: Pool<(bool, u32), QuerySet>,
+    textures: Pool<TextureKey, wgpu::TextureView>,
+    sizes: SizeHistory,
+    timestamps: TimestampPages,
+}
+
+impl Pools {
+    pub fn new(gpu: &Arc<Gpu>) -> Self {
+        Self {
+            gpu: gpu.clone(),
+            buffers: Pool::new(),
+            staging: Pool::new(),
+            query_sets: Pool::new(),
+            textures: Pool::new(),
+            sizes: SizeHistory::default(),
+            timestamps: TimestampPages::default(),
+        }
+    }
+
+    /// Frees what has gone unused, and returns the textures among it. Call it once for each submission.
+    ///
+    /// A browser frees only what is destroyed, or waits for its garbage collector. But commands that are
+    /// not submitted yet may still use what is freed here, so that is left to wgpu unless `all_submitted`.
+    pub fn age(&mut self, all_submitted: bool) -> Vec<wgpu::TextureView> {
+        let buffers = self.buffers.age(|_, unused| unused >= IDLE_SUBMISSIONS);
+        let staging = self.staging.age(|_, unused| unused >= IDLE_SUBMISSIONS);
+        let query_sets = self.query_sets.age(|_, unused| unused >= IDLE_SUBMISSIONS);
+        let textures = self.textures.age(|key, unused| self.sizes.is_stale(key.size, unused));
+        self.sizes.note_evicted(textures.iter().map(|(key, _)| key.size).collect());
+        self.timestamps.age();
+        if all_submitted {
+            buffers.iter().for_each(|(_, buffer)| buffer.destroy());
+            staging.iter().for_each(|(_, staging)| staging.buffer.destroy());
+            query_sets.iter().for_each(|(_, set)| set.raw.destroy());
+            textures.iter().for_each(|(_, view)| view.texture().destroy());
+        }
+        textures.into_iter().map(|(_, view)| view).collect()
+    }
+
+    /// Sizes are powers of two, so that frames of about the same size share buffers.
+    fn size_class(&self, bytes: u64) -> u64 {
+        let limits = &self.gpu.capabilities.limits;
+        bytes
+            .max(256)
+            .next_power_of_two()
+            .min(limits.max_storage_buffer_binding_size.min(limits.max_buffer_size) & !3)
+            .max(bytes)
+    }
+
+    fn create_buffer(&self, label: wgpu::Label<'_>, size: u64, usage: BufferUsages) -> (wgpu::Buffer, CountedBytes) {
+        let descriptor =
+            wgpu::BufferDescriptor { label, size, usage: usage | BufferUsages::COPY_DST, mapped_at_creation: false };
+        (self.gpu.device.create_buffer(&descriptor), CountedBytes::new(&self.gpu, size))
+    }
+
+    pub fn buffer(&self, purpose: Purpose, bytes: u64) -> BufferLease {
+        let size = self.size_class(bytes);
+        let storage = BufferUsages::STORAGE | BufferUsages::COPY_SRC;
+        self.buffers.take((purpose, size), || match purpose {
+            Purpose::Arena => self.create_buffer(
+                label!("arena"),
+                size,
+                storage | BufferUsages::INDIRECT | BufferUsages::VERTEX | BufferUsages::QUERY_RESOLVE,
+            ),
+            Purpose::Parameters => self.create_buffer(label!("parameters"), size, BufferUsages::UNIFORM),
+            Purpose::Scratch => self.create_buffer(label!("scratch"), size, storage),
+        })
+    }
+
+    pub fn staging(&self, bytes: u64) -> StagingLease {
+        let size = self.size_class(bytes);
+        self.staging.take(size, || {
+            let (buffer, blend_constant) = self.create_buffer(label!("read-back"), size, BufferUsages::MAP_READ);
+            (Staging { buffer, stamp: 0 }, blend_constant)
+        })
+    }
+
+    pub(super) fn timestamp_page(&mut self) -> Page {
+        self.timestamps.take(&self.gpu)
+    }
+
+    /// The timestamp slots that arenas hold.
+    pub fn timestamps_in_use(&self) -> u32 {
+        self.timestamps.slots_in_use()
+    }
+
+    /// An occlusion or statistics set with at least `slots`.
+    pub(super) fn query_set(&self, kind: SlotKind, slots: u32) -> QuerySetLease {
+        let is_occlusion = kind == SlotKind::Occlusion;
+        let count = slots.next_power_of_two().max(32);
+        let mut set = self.query_sets.take((is_occlusion, count), || {
+            let (label, ty) = match kind {
+                SlotKind::Occlusion => (label!("occlusion"), wgpu::QueryType::Occlusion),
+                _ => (label!("statistics"), wgpu::QueryType::PipelineStatistics(wgpu::PipelineStatisticsTypes::all())),
+            };
+            let set = QuerySet::new(&self.gpu.device, &wgpu::QuerySetDescriptor { label, ty, count });
+            (set, CountedBytes::new(&self.gpu, u64::from(8 * count * kind.cells_per_slot())))
+        });
+        if is_occlusion && self.gpu.capabilities.workarounds.fresh_occlusion_sets {
+            set.spoil();
+        }
+        set
+    }
+
+    pub fn texture(&mut self, key: TextureKey) -> TextureLease {
+        self.sizes.note_used(key.size);
+        self.textures.take(key, || {
+            let size = wgpu::Extent3d { width: key.size[0], height: key.size[1], depth_or_array_layers: 1 };
+            let texture = self.gpu.device.create_texture(&wgpu::TextureDescriptor {
+                label: label!("attachment"),
+                size,
+                mip_level_count: 1,
+                sample_count: key.samples,
+                dimension: wgpu::TextureDimension::D2,
+                format: key.format,
+                usage: key.usage | TextureUsages::RENDER_ATTACHMENT,
+                view_formats: &[],
+                texture_binding_view_dimension: None,
+            });
+            let bytes = key.format.theoretical_memory_footprint(size) * u64::from(key.samples);
+            (texture.create_view(&wgpu::TextureViewDescriptor::default()), CountedBytes::new(&self.gpu, bytes))
+        })
+    }
+}

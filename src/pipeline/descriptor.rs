@@ -1,0 +1,113 @@
+//! A render pipeline's descriptor, owned, from which it and its variants are made.
+
+use super::{ProgrammableStage, Shaders};
+use crate::gpu::Gpu;
+use crate::shader::VertexLayout;
+use crate::types::Error;
+
+/// Everything that a render pipeline is made from.
+#[derive(Clone, Debug)]
+pub(crate) struct PipelineDescriptor {
+    pub label: Option<String>,
+    pub layout: Option<wgpu::PipelineLayout>,
+    pub vertex: ProgrammableStage,
+    pub buffers: Vec<Option<VertexLayout>>,
+    pub primitive: wgpu::PrimitiveState,
+    pub depth_stencil: Option<wgpu::DepthStencilState>,
+    pub multisample: wgpu::MultisampleState,
+    pub fragment: Option<ProgrammableStage>,
+    pub targets: Vec<Option<wgpu::ColorTargetState>>,
+    pub multiview_mask: Option<std::num::NonZeroU32>,
+    cache: Option<wgpu::PipelineCache>,
+}
+
+impl PipelineDescriptor {
+    pub fn new(shaders: &Shaders, descriptor: &wgpu::RenderPipelineDescriptor<'_>) -> Result<Self, Error> {
+        let (vertex, fragment) = (&descriptor.vertex, descriptor.fragment.as_ref());
+        let buffers = vertex.buffers.iter().map(|layout| {
+            layout.as_ref().map(|layout| VertexLayout {
+                stride: layout.array_stride,
+                step_mode: layout.step_mode,
+                attributes: layout.attributes.to_vec(),
+            })
+        });
+        Ok(Self {
+            label: descriptor.label.map(str::to_owned),
+            layout: descriptor.layout.cloned(),
+            vertex: shaders.stage(
+                naga::ShaderStage::Vertex,
+                vertex.module,
+                vertex.entry_point,
+                &vertex.compilation_options,
+            )?,
+            buffers: buffers.collect(),
+            primitive: descriptor.primitive,
+            depth_stencil: descriptor.depth_stencil.clone(),
+            multisample: descriptor.multisample,
+            fragment: fragment
+                .map(|state| {
+                    shaders.stage(
+                        naga::ShaderStage::Fragment,
+                        state.module,
+                        state.entry_point,
+                        &state.compilation_options,
+                    )
+                })
+                .transpose()?,
+            targets: fragment.map_or_else(Vec::new, |state| state.targets.to_vec()),
+            multiview_mask: descriptor.multiview_mask,
+            cache: descriptor.cache.cloned(),
+        })
+    }
+
+    pub fn stages(&self) -> impl Iterator<Item = &ProgrammableStage> {
+        std::iter::once(&self.vertex).chain(&self.fragment)
+    }
+
+    /// Each vertex buffer slot that has a layout.
+    pub fn vertex_layouts(&self) -> impl Iterator<Item = (u32, &VertexLayout)> {
+        (0..).zip(&self.buffers).filter_map(|(slot, layout)| Some((slot, layout.as_ref()?)))
+    }
+
+    pub fn has_targets(&self) -> bool {
+        self.depth_stencil.is_some() || self.targets.iter().any(Option::is_some)
+    }
+
+    pub fn create(&self, gpu: &Gpu) -> Result<wgpu::RenderPipeline, Error> {
+        let buffers = self.buffers.iter().map(|layout| {
+            layout.as_ref().map(|layout| wgpu::VertexBufferLayout {
+                array_stride: layout.stride,
+                step_mode: layout.step_mode,
+                attributes: &layout.attributes,
+            })
+        });
+        let constants: Vec<Vec<(&str, f64)>> = self
+            .stages()
+            .map(|stage| stage.constants.iter().map(|(name, value)| (name.as_str(), *value)).collect())
+            .collect();
+        let options =
+            |stage: usize| wgpu::PipelineCompilationOptions { constants: &constants[stage], ..Default::default() };
+        let descriptor = wgpu::RenderPipelineDescriptor {
+            label: self.label.as_deref(),
+            layout: self.layout.as_ref(),
+            vertex: wgpu::VertexState {
+                module: &self.vertex.raw,
+                entry_point: self.vertex.entry_point.as_deref(),
+                compilation_options: options(0),
+                buffers: &buffers.collect::<Vec<_>>(),
+            },
+            primitive: self.primitive,
+            depth_stencil: self.depth_stencil.clone(),
+            multisample: self.multisample,
+            fragment: self.fragment.as_ref().map(|stage| wgpu::FragmentState {
+                module: &stage.raw,
+                entry_point: stage.entry_point.as_deref(),
+                compilation_options: options(1),
+                targets: &self.targets,
+            }),
+            multiview_mask: self.multiview_mask,
+            cache: self.cache.as_ref(),
+        };
+        gpu.checked(Error::Pipeline, || gpu.device.create_render_pipeline(&descriptor))
+    }
+}

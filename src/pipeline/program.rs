@@ -1,0 +1,285 @@
+//! Links a vertex shader, its geometry stage and its captured outputs into kernels.
+
+use wgpu::ShaderStages;
+
+use super::routing::buffer_usage;
+use super::stage::compile;
+use super::{PipelineDescriptor, ProgrammableStage, groups_of, layout_holder};
+use crate::gpu::{Gpu, label};
+use crate::rules::Topology;
+use crate::shader::{Entry, FIRST_SOURCE_BINDING, Glue, VertexLayout, check_vertex_layouts};
+use crate::types::limits::MAX_GEOMETRY_OUTPUT_VERTICES;
+use crate::types::{Error, FeedbackDescriptor, MAX_VERTEX_STREAMS, Output, Primitive, Unsupported, require};
+
+/// Storage buffers that a kernel binds besides vertex data: arena, indices, table and output.
+const OWN_STORAGE_BUFFERS: usize = 4;
+
+/// What one feedback binding takes.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct BufferUse {
+    pub binding: u32,
+    pub stream: u32,
+    /// Bytes of one vertex.
+    pub stride: u64,
+    /// Some of them are skipped.
+    pub has_gaps: bool,
+}
+
+/// A pipeline that runs the caller's code, and the layout of the library's bind group in it.
+#[derive(Debug)]
+pub(crate) struct Runner {
+    pub pipeline: wgpu::ComputePipeline,
+    pub layout: wgpu::BindGroupLayout,
+}
+
+/// A geometry stage.
+#[derive(Debug)]
+pub(crate) struct Geometry {
+    pub output: Primitive,
+    pub max_vertices: u32,
+    pub count: Runner,
+    /// The library's bind group layout in the render pipeline, if there is one.
+    pub draw_layout: Option<wgpu::BindGroupLayout>,
+}
+
+/// What GL would call a program: pipelines that differ only in other state share its identity.
+#[derive(Debug)]
+pub(crate) struct Program {
+    identity: (wgpu::ShaderModule, usize, Vec<String>, String),
+    callers_layout: wgpu::ComputePipeline,
+    geometry: Option<Geometry>,
+    buffers: Vec<BufferUse>,
+    capture: Option<Runner>,
+    group: u32,
+    callers_groups: Vec<u32>,
+    /// The ways in which the caller's groups may hold a buffer.
+    bound_usages: wgpu::BufferUsages,
+    sources: Vec<Vec<u32>>,
+}
+
+impl Program {
+    /// With a geometry stage, this makes `descriptor` the one that rasterizes stream 0.
+    pub(super) fn link(
+        gpu: &Gpu,
+        descriptor: &mut PipelineDescriptor,
+        topology: Topology,
+        feedback: &FeedbackDescriptor<'_>,
+        has_explicit_layout: bool,
+    ) -> Result<Self, Error> {
+        check_descriptor(feedback)?;
+        let limits = &gpu.capabilities.limits;
+        let layouts: Vec<(u32, &VertexLayout)> = descriptor.vertex_layouts().collect();
+        check_vertex_layouts(&layouts, limits)?;
+        let rasterizes_geometry = feedback.geometry.is_some() && descriptor.has_targets();
+        let vertex = descriptor.vertex.clone();
+        let fragment = descriptor.fragment.clone().filter(|_| rasterizes_geometry);
+        let taken = groups_of([&vertex].into_iter().chain(&fragment));
+        let group =
+            (0..limits.max_bind_groups).find(|group| !taken.contains(group)).ok_or(Unsupported::NoFreeBindGroup)?;
+
+        let storage_buffers = vertex
+            .globals()
+            .filter(|(_, global, _)| matches!(global.space, naga::AddressSpace::Storage { .. }))
+            .count();
+        let max_sources = (limits.max_storage_buffers_per_shader_stage as usize)
+            .saturating_sub(OWN_STORAGE_BUFFERS + storage_buffers)
+            .max(1);
+        Error::check_index(
+            "vertex buffer slot",
+            descriptor.buffers.len().saturating_sub(1) as u32,
+            limits.max_vertex_buffers.min(16),
+        )?;
+        let glue = Glue::new(vertex.specialize()?, &layouts, topology, feedback, group, max_sources)?;
+        let callers_layout = layout_holder(gpu, descriptor.layout.as_ref())?;
+        let linker = Linker { gpu, glue: &glue, callers_layout: &callers_layout, group, vertex: &vertex };
+
+        let buffers = feedback.buffers.iter().zip(&glue.strides).zip(0..).filter(|&((_, &stride), _)| stride > 0);
+        let buffers: Vec<_> = buffers
+            .map(|((layout, &stride), binding)| BufferUse {
+                binding,
+                stream: layout.stream,
+                stride: 4 * u64::from(stride),
+                has_gaps: layout.outputs.iter().any(|output| matches!(output, Output::Skip(_))),
+            })
+            .collect();
+        let capture_entry = if feedback.geometry.is_some() { Entry::GeometryCapture } else { Entry::Capture };
+        let capture = (!buffers.is_empty()).then(|| linker.runner(capture_entry)).transpose()?;
+        let geometry = feedback.geometry.map(|state| {
+            let count = linker.runner(Entry::GeometryCount)?;
+            let draw_layout = rasterizes_geometry.then(|| linker.rasterize(descriptor, state.output)).transpose()?;
+            Ok::<_, Error>(Geometry { output: state.output, max_vertices: state.max_vertices, count, draw_layout })
+        });
+        let constants = crate::shader::override_values(&vertex.source.module, vertex.entry, &vertex.constants)?;
+        let callers_groups = groups_of([&vertex]);
+        let bound_usages = if has_explicit_layout && !callers_groups.is_empty() {
+            wgpu::BufferUsages::UNIFORM | wgpu::BufferUsages::STORAGE
+        } else {
+            let globals = [&vertex].into_iter().chain(&descriptor.fragment).flat_map(ProgrammableStage::globals);
+            let bound =
+                globals.filter(|(_, global, _)| global.binding.is_some_and(|at| callers_groups.contains(&at.group)));
+            bound
+                .map(|(_, global, _)| buffer_usage(global.space))
+                .fold(wgpu::BufferUsages::empty(), wgpu::BufferUsages::union)
+        };
+        Ok(Self {
+            identity: (vertex.raw.clone(), vertex.entry, constants, format!("{feedback:?}")),
+            geometry: geometry.transpose()?,
+            callers_layout,
+            buffers,
+            capture,
+            group,
+            callers_groups,
+            bound_usages,
+            sources: glue.sources,
+        })
+    }
+
+    pub(super) fn callers_bind_group_layout(&self, index: u32) -> wgpu::BindGroupLayout {
+        self.callers_layout.get_bind_group_layout(index)
+    }
+
+    pub fn geometry(&self) -> Option<&Geometry> {
+        self.geometry.as_ref()
+    }
+
+    /// The feedback bindings that it writes.
+    pub fn buffers(&self) -> &[BufferUse] {
+        &self.buffers
+    }
+
+    /// The kernel that writes them, if there are any.
+    pub fn capture(&self) -> Option<&Runner> {
+        self.capture.as_ref()
+    }
+
+    pub fn captures(&self) -> bool {
+        self.capture.is_some()
+    }
+
+    /// The index of the library's bind group.
+    pub fn group(&self) -> u32 {
+        self.group
+    }
+
+    /// Whether the kernels use the caller's bind group at `index`.
+    pub fn uses_group(&self, index: u32) -> bool {
+        self.callers_groups.contains(&index)
+    }
+
+    /// Whether one of those groups could hold `buffer`. wgpu does not tell what a group holds.
+    pub fn may_bind(&self, buffer: &wgpu::Buffer) -> bool {
+        buffer.usage().intersects(self.bound_usages)
+    }
+
+    /// For each binding of vertex data in the kernels, the vertex buffer slots that it holds.
+    pub fn sources(&self) -> &[Vec<u32>] {
+        &self.sources
+    }
+
+    pub fn is_same_as(&self, other: &Self) -> bool {
+        std::ptr::eq(self, other) || self.identity == other.identity
+    }
+}
+
+fn check_descriptor(feedback: &FeedbackDescriptor<'_>) -> Result<(), Error> {
+    let streams = if feedback.geometry.is_some() { MAX_VERTEX_STREAMS } else { 1 };
+    for (layout, binding) in feedback.buffers.iter().zip(0..) {
+        Error::check_index("feedback binding", binding, MAX_VERTEX_STREAMS)?;
+        Error::check_index("stream index", layout.stream, streams)?;
+    }
+    feedback.geometry.map_or(Ok(()), |geometry| {
+        Error::check_index("max_vertices", geometry.max_vertices, MAX_GEOMETRY_OUTPUT_VERTICES + 1)
+    })
+}
+
+struct Linker<'a> {
+    gpu: &'a Gpu,
+    glue: &'a Glue,
+    callers_layout: &'a wgpu::ComputePipeline,
+    group: u32,
+    vertex: &'a ProgrammableStage,
+}
+
+impl Linker<'_> {
+    /// The layout of the library's group, and the caller's layout with that in a free place.
+    fn layouts(
+        &self,
+        entry: Entry,
+        stages: &[&ProgrammableStage],
+    ) -> Result<(wgpu::BindGroupLayout, wgpu::PipelineLayout), Error> {
+        let visibility = if entry == Entry::GeometryDraw { ShaderStages::VERTEX } else { ShaderStages::COMPUTE };
+        let storage = |binding: u32, read_only: bool| (binding, wgpu::BufferBindingType::Storage { read_only });
+        let mut bindings = vec![(0, wgpu::BufferBindingType::Uniform), storage(1, true), storage(2, true)];
+        bindings.extend((entry != Entry::Capture).then(|| storage(3, entry != Entry::GeometryCount)));
+        bindings.extend(matches!(entry, Entry::Capture | Entry::GeometryCapture).then(|| storage(4, false)));
+        bindings.extend((FIRST_SOURCE_BINDING..).take(self.glue.sources.len()).map(|binding| storage(binding, true)));
+        let entries = bindings.into_iter().map(|(binding, ty)| wgpu::BindGroupLayoutEntry {
+            binding,
+            visibility,
+            ty: wgpu::BindingType::Buffer { ty, has_dynamic_offset: false, min_binding_size: None },
+            count: None,
+        });
+        let device = &self.gpu.device;
+        let used = groups_of(stages.iter().copied());
+        self.gpu.checked(Error::Pipeline, || {
+            let own = device.create_bind_group_layout(&wgpu::BindGroupLayoutDescriptor {
+                label: label!("feedback"),
+                entries: &entries.collect::<Vec<_>>(),
+            });
+            let last =
+                used.iter().copied().fold(self.group, u32::max).min(self.gpu.capabilities.limits.max_bind_groups);
+            let callers = |index: u32| used.contains(&index).then(|| self.callers_layout.get_bind_group_layout(index));
+            let groups: Vec<_> =
+                (0..=last).map(|index| if index == self.group { Some(own.clone()) } else { callers(index) }).collect();
+            let layout = device.create_pipeline_layout(&wgpu::PipelineLayoutDescriptor {
+                label: label!("feedback"),
+                bind_group_layouts: &groups.iter().map(Option::as_ref).collect::<Vec<_>>(),
+                immediate_size: stages.iter().map(|stage| stage.immediate_size()).max().unwrap_or(0),
+            });
+            (own, layout)
+        })
+    }
+
+    fn runner(&self, entry: Entry) -> Result<Runner, Error> {
+        let (layout, pipeline_layout) = self.layouts(entry, &[self.vertex])?;
+        let module = compile(self.gpu, label!("feedback"), self.glue.module(entry)?)?;
+        let explain = |complaint: String| {
+            let needs = if complaint.contains("Visibility") {
+                ", so its bindings need ShaderStages::COMPUTE visibility"
+            } else {
+                ""
+            };
+            Error::Pipeline(format!("the vertex shader runs as a kernel{needs}. {complaint}"))
+        };
+        let pipeline = self
+            .gpu
+            .checked(explain, || self.gpu.compute_pipeline(label!("feedback"), &module, Some(&pipeline_layout)))?;
+        Ok(Runner { pipeline, layout })
+    }
+
+    fn rasterize(
+        &self,
+        descriptor: &mut PipelineDescriptor,
+        output: Primitive,
+    ) -> Result<wgpu::BindGroupLayout, Error> {
+        let (own, layout) = self.layouts(Entry::GeometryDraw, &descriptor.stages().collect::<Vec<_>>())?;
+        let module = self.glue.module(Entry::GeometryDraw)?;
+        let outputs = crate::shader::outputs(&module, &module.entry_points[0].function);
+        require(
+            outputs.iter().all(|output| output.binding.is_some()) && outputs.iter().any(|output| output.is_position()),
+            || {
+                Error::Shader("to be rasterized, the emitted struct needs a @builtin(position), and a @location for each other member".to_owned())
+            },
+        )?;
+        descriptor.vertex = ProgrammableStage::generated(self.gpu, descriptor.label.as_deref(), module)?;
+        descriptor.layout = Some(layout);
+        descriptor.buffers.clear();
+        descriptor.primitive.strip_index_format = None;
+        descriptor.primitive.topology = match output {
+            Primitive::Points => wgpu::PrimitiveTopology::PointList,
+            Primitive::Lines => wgpu::PrimitiveTopology::LineList,
+            Primitive::Triangles => wgpu::PrimitiveTopology::TriangleList,
+        };
+        Ok(own)
+    }
+}

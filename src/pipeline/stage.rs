@@ -1,0 +1,118 @@
+//! One shader stage of a pipeline, and what can be read off its module.
+
+use std::sync::Arc;
+
+use naga::valid::{FunctionInfo, GlobalUse, ModuleInfo};
+
+use crate::gpu::Gpu;
+use crate::shader::{self, Varying};
+use crate::types::Error;
+
+/// A module that naga has validated, and what it found out.
+#[derive(Debug)]
+pub(crate) struct ValidModule {
+    pub module: naga::Module,
+    info: ModuleInfo,
+}
+
+impl ValidModule {
+    pub fn new(module: naga::Module) -> Result<Arc<Self>, Error> {
+        Ok(Arc::new(Self { info: shader::validate(&module)?, module }))
+    }
+}
+
+/// Hands a rewritten module to wgpu.
+pub(crate) fn compile(gpu: &Gpu, label: wgpu::Label<'_>, module: naga::Module) -> Result<wgpu::ShaderModule, Error> {
+    let source = if gpu.is_browser() {
+        wgpu::ShaderSource::Wgsl(shader::to_wgsl(module)?.into())
+    } else {
+        wgpu::ShaderSource::Naga(std::borrow::Cow::Owned(module))
+    };
+    gpu.shader_module(wgpu::ShaderModuleDescriptor { label, source })
+}
+
+/// One stage of a pipeline.
+#[derive(Clone, Debug)]
+pub(crate) struct ProgrammableStage {
+    pub raw: wgpu::ShaderModule,
+    pub entry_point: Option<String>,
+    pub source: Arc<ValidModule>,
+    pub entry: usize,
+    pub constants: Vec<(String, f64)>,
+}
+
+impl ProgrammableStage {
+    /// The stage of a module that the library made, which has one entry point and no overrides.
+    pub fn generated(gpu: &Gpu, label: wgpu::Label<'_>, module: naga::Module) -> Result<Self, Error> {
+        let source = ValidModule::new(module.clone())?;
+        Ok(Self { raw: compile(gpu, label, module)?, entry_point: None, source, entry: 0, constants: Vec::new() })
+    }
+
+    pub fn entry(&self) -> &naga::EntryPoint {
+        &self.source.module.entry_points[self.entry]
+    }
+
+    pub fn info(&self) -> &FunctionInfo {
+        self.source.info.get_entry_point(self.entry)
+    }
+
+    pub fn inputs(&self) -> Vec<Varying> {
+        shader::inputs(&self.source.module, &self.entry().function)
+    }
+
+    pub fn outputs(&self) -> Vec<Varying> {
+        shader::outputs(&self.source.module, &self.entry().function)
+    }
+
+    /// The global variables that the stage uses, and how.
+    pub fn globals(
+        &self,
+    ) -> impl Iterator<Item = (naga::Handle<naga::GlobalVariable>, &naga::GlobalVariable, GlobalUse)> {
+        let globals =
+            self.source.module.global_variables.iter().map(|(handle, global)| (handle, global, self.info()[handle]));
+        globals.filter(|(_, _, uses)| !uses.is_empty())
+    }
+
+    /// The buffers and textures that the stage may write.
+    pub fn written(&self) -> impl Iterator<Item = naga::ResourceBinding> {
+        let module = &self.source.module;
+        let is_writable_texture = |ty: naga::Handle<naga::Type>| {
+            matches!(module.types[ty].inner, naga::TypeInner::Image { class: naga::ImageClass::Storage { access, .. }, .. }
+                if access != naga::StorageAccess::LOAD)
+        };
+        // naga does not see a store to a texture that a function was given as an argument.
+        let mut arguments = module.functions.iter().flat_map(|(_, function)| &function.arguments);
+        let passes_textures = arguments.any(|argument| is_writable_texture(argument.ty));
+        let written = self.globals().filter(move |(_, global, uses)| {
+            uses.intersects(GlobalUse::WRITE | GlobalUse::ATOMIC) || (passes_textures && is_writable_texture(global.ty))
+        });
+        written.filter_map(|(_, global, _)| global.binding)
+    }
+
+    pub fn reads(&self, built_in: naga::BuiltIn) -> bool {
+        self.inputs().iter().any(|input| input.built_in() == Some(built_in))
+    }
+
+    pub fn immediate_size(&self) -> u32 {
+        let immediates = self.globals().filter(|(_, global, _)| global.space == naga::AddressSpace::Immediate);
+        let sizes = immediates
+            .map(|(_, global, _)| self.source.module.types[global.ty].inner.size(self.source.module.to_ctx()));
+        sizes.max().unwrap_or(0).next_multiple_of(wgpu::IMMEDIATE_DATA_ALIGNMENT)
+    }
+
+    pub fn specialize(&self) -> Result<naga::Module, Error> {
+        shader::specialize(&self.source.module, self.entry, &self.constants)
+    }
+}
+
+/// The bind groups that some stages use, in order.
+pub(crate) fn groups_of<'a>(stages: impl IntoIterator<Item = &'a ProgrammableStage>) -> Vec<u32> {
+    let mut groups: Vec<u32> = stages
+        .into_iter()
+        .flat_map(ProgrammableStage::globals)
+        .filter_map(|(_, global, _)| Some(global.binding?.group))
+        .collect();
+    groups.sort_unstable();
+    groups.dedup();
+    groups
+}

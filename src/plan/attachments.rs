@@ -1,0 +1,188 @@
+//! A render pass's descriptor, owned, so that each piece of the pass can be begun from it.
+
+use smallvec::SmallVec;
+use wgpu::{LoadOp, Operations, StoreOp, TextureFormat, TextureView};
+
+use super::Piece;
+use crate::types::{Error, require};
+
+#[derive(Debug)]
+struct Color {
+    view: TextureView,
+    depth_slice: Option<u32>,
+    resolve_target: Option<TextureView>,
+    ops: Operations<wgpu::Color>,
+}
+
+#[derive(Debug)]
+struct DepthStencil {
+    view: TextureView,
+    depth_ops: Option<Operations<f32>>,
+    stencil_ops: Option<Operations<u32>>,
+}
+
+/// What a render pass draws into.
+#[derive(Debug)]
+pub(crate) struct Attachments {
+    colors: SmallVec<[Option<Color>; 2]>,
+    depth_stencil: Option<DepthStencil>,
+    multiview_mask: Option<std::num::NonZeroU32>,
+    /// wgpu tells a view's texture, but not its mip level or format. These are the best known.
+    size: Option<[u32; 2]>,
+    color_formats: SmallVec<[Option<TextureFormat>; 8]>,
+    /// A bit for each colour view that may be in the sRGB twin of its format, or the other way round.
+    unsure_formats: u32,
+}
+
+/// The caller's operations, as they apply to one piece.
+fn piece_ops<V: Copy>(ops: Operations<V>, piece: &Piece) -> Operations<V> {
+    Operations {
+        load: if piece.first { ops.load } else { LoadOp::Load },
+        store: if piece.stores { ops.store } else { StoreOp::Store },
+    }
+}
+
+/// The other format that a view of a texture of this format can have.
+pub(crate) fn srgb_twin(format: TextureFormat) -> Option<TextureFormat> {
+    [format.add_srgb_suffix(), format.remove_srgb_suffix()].into_iter().find(|&twin| twin != format)
+}
+
+impl Attachments {
+    pub fn new(descriptor: &wgpu::RenderPassDescriptor<'_>) -> Self {
+        let colors = descriptor.color_attachments.iter().map(|color| {
+            color.as_ref().map(|color| Color {
+                view: color.view.clone(),
+                depth_slice: color.depth_slice,
+                resolve_target: color.resolve_target.cloned(),
+                ops: color.ops,
+            })
+        });
+        let mut attachments = Self {
+            colors: colors.collect(),
+            depth_stencil: descriptor.depth_stencil_attachment.as_ref().map(|attachment| DepthStencil {
+                view: attachment.view.clone(),
+                depth_ops: attachment.depth_ops,
+                stencil_ops: attachment.stencil_ops,
+            }),
+            multiview_mask: descriptor.multiview_mask,
+            size: None,
+            color_formats: descriptor
+                .color_attachments
+                .iter()
+                .map(|color| color.as_ref().map(|color| color.view.texture().format()))
+                .collect(),
+            unsure_formats: 0,
+        };
+        for (format, index) in attachments.color_formats.iter().zip(0..u32::BITS) {
+            attachments.unsure_formats |= u32::from(format.and_then(srgb_twin).is_some()) << index;
+        }
+        let unmipped = attachments.textures().find(|texture| texture.mip_level_count() == 1);
+        attachments.size = unmipped.map(|texture| [texture.width(), texture.height()]);
+        attachments
+    }
+
+    fn textures(&self) -> impl Iterator<Item = &wgpu::Texture> {
+        self.colors.iter().flatten().map(|color| color.view.texture()).chain(self.depth_texture())
+    }
+
+    pub fn depth_texture(&self) -> Option<&wgpu::Texture> {
+        self.depth_stencil.as_ref().map(|attachment| attachment.view.texture())
+    }
+
+    pub fn multiview_mask(&self) -> Option<std::num::NonZeroU32> {
+        self.multiview_mask
+    }
+
+    /// `None` if every attachment has several mip levels, and the caller has not told it.
+    pub fn size(&self) -> Option<[u32; 2]> {
+        self.size
+    }
+
+    pub fn learn_size(&mut self, size: [u32; 2]) {
+        self.size.get_or_insert(size);
+    }
+
+    pub fn color_formats(&self) -> &[Option<TextureFormat>] {
+        &self.color_formats
+    }
+
+    pub fn color_format(&self, index: u32) -> Option<TextureFormat> {
+        *self.color_formats.get(index as usize)?
+    }
+
+    /// Takes `format` as a view's, if a view of that texture can have it.
+    pub fn learn_format(&mut self, index: usize, format: TextureFormat) {
+        if let Some(Some(known)) = self.color_formats.get_mut(index)
+            && known.remove_srgb_suffix() == format.remove_srgb_suffix()
+        {
+            *known = format;
+            self.unsure_formats &= !1u32.unbounded_shl(index as u32);
+        }
+    }
+
+    pub fn learn_formats(&mut self, targets: &[Option<wgpu::ColorTargetState>]) {
+        for (index, target) in targets.iter().enumerate() {
+            if let Some(target) = target {
+                self.learn_format(index, target.format);
+            }
+        }
+    }
+
+    /// The colour attachments whose formats are only a guess, as the pass has had no pipeline.
+    pub fn unsure_formats(&self) -> impl Iterator<Item = usize> + use<> {
+        let unsure = self.unsure_formats;
+        (0..(u32::BITS - unsure.leading_zeros()) as usize).filter(move |index| unsure >> index & 1 == 1)
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.textures().next().is_none()
+    }
+
+    /// Refuses to rasterize into nothing.
+    pub fn check_any(&self) -> Result<(), Error> {
+        require(!self.is_empty(), || Error::NoAttachment("color or depth"))
+    }
+
+    pub fn samples(&self) -> u32 {
+        self.textures().next().map_or(1, wgpu::Texture::sample_count)
+    }
+
+    /// The size if it is known, else one that covers the attachments whichever mip level they are.
+    pub fn best_size(&self) -> [u32; 2] {
+        self.size.or(self.textures().next().map(|texture| [texture.width(), texture.height()])).unwrap_or([1, 1])
+    }
+
+    pub fn writes_depth(&self) -> bool {
+        self.depth_stencil.as_ref().is_some_and(|attachment| attachment.depth_ops.is_some())
+    }
+
+    pub fn writes_stencil(&self) -> bool {
+        self.depth_stencil.as_ref().is_some_and(|attachment| attachment.stencil_ops.is_some())
+    }
+
+    /// The views that are drawn into.
+    pub fn views_mut(&mut self) -> impl Iterator<Item = &mut TextureView> {
+        let colors = self.colors.iter_mut().flatten().map(|color| &mut color.view);
+        colors.chain(self.depth_stencil.as_mut().map(|attachment| &mut attachment.view))
+    }
+
+    pub fn colors(&self, piece: &Piece) -> SmallVec<[Option<wgpu::RenderPassColorAttachment<'_>>; 8]> {
+        let colors = self.colors.iter().map(|color| {
+            color.as_ref().map(|color| wgpu::RenderPassColorAttachment {
+                view: &color.view,
+                depth_slice: color.depth_slice,
+                resolve_target: color.resolve_target.as_ref().filter(|_| piece.resolves),
+                ops: piece_ops(color.ops, piece),
+            })
+        });
+        colors.collect()
+    }
+
+    pub fn depth_stencil(&self, piece: &Piece) -> Option<wgpu::RenderPassDepthStencilAttachment<'_>> {
+        self.depth_stencil.as_ref().map(|attachment| wgpu::RenderPassDepthStencilAttachment {
+            view: &attachment.view,
+            depth_ops: attachment.depth_ops.map(|ops| piece_ops(ops, piece)),
+            stencil_ops: attachment.stencil_ops.map(|ops| piece_ops(ops, piece)),
+        })
+    }
+}

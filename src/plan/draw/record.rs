@@ -1,0 +1,266 @@
+//! Adds a routed draw to the plan. Nothing here can fail.
+
+use super::route::{InputCounting, Skipping, Split};
+use crate::gpu::records::{DrawFlags, DrawJob};
+use crate::gpu::{Address, Encoding};
+use crate::plan::condition::Verdict;
+use crate::plan::handles::intern;
+use crate::plan::pieces::{ExtraBuffer, IndirectSources, Reader, TallyDraw, TallyUse, Work, argument_words};
+use crate::plan::{Call, Direct, ExtraSource, Indices, Op, Planner, Route, Shading, SpecialDraw, ValidDraw};
+use crate::rules::BindingPoint;
+
+/// The pipelines for [`Route::variants`].
+#[derive(Debug)]
+pub(crate) struct CompiledVariants {
+    pub pass: wgpu::RenderPipeline,
+    pub shadow: Option<wgpu::RenderPipeline>,
+}
+
+/// One of the parts that a [`Split`] makes.
+#[derive(Clone, Copy, Debug)]
+enum Part {
+    Whole,
+    Range(Direct),
+    Draw(u32),
+}
+
+/// A draw with all that has been decided about it.
+#[derive(Clone, Copy)]
+struct Routed<'a> {
+    draw: &'a ValidDraw,
+    route: &'a Route,
+    variants: Option<&'a CompiledVariants>,
+}
+
+impl Planner {
+    pub fn record_draw(&mut self, draw: &ValidDraw, route: &Route, variants: Option<&CompiledVariants>) {
+        let routed = Routed { draw, route, variants };
+        match route.split {
+            Split::Whole => self.record_parts(routed, std::iter::once(Part::Whole)),
+            Split::Ranges(ranges) => self.record_parts(routed, ranges.iter().map(Part::Range)),
+            Split::EachDraw => self.record_parts(routed, (0..draw.call.draws()).map(Part::Draw)),
+        }
+    }
+
+    fn record_parts(&mut self, routed: Routed<'_>, parts: impl Iterator<Item = Part>) {
+        let mut arguments = None;
+        for (index, part) in parts.enumerate() {
+            let blend_constant = self.admit_part(routed, part);
+            // The input of the whole draw is counted and captured once, in the piece of its first part.
+            if index == 0 {
+                arguments = self.record_input(routed.draw, routed.route);
+            }
+            self.record_part(routed, part, arguments, blend_constant);
+        }
+    }
+
+    /// Finds the part a piece, and opens its slots. Returns the blend constant that counts it in a packed tally.
+    fn admit_part(&mut self, Routed { draw, route, .. }: Routed<'_>, part: Part) -> Option<[f32; 4]> {
+        let mut needs = route.needs;
+        let tallied = route.raster.as_ref().and_then(|raster| raster.tallied);
+        if let Some(tallied) = tallied {
+            let layers = match (part, draw.topology) {
+                (Part::Range(direct), Some(topology)) => Some(direct.primitives(topology) * tallied.per_primitive),
+                _ => tallied.layers,
+            };
+            let in_fields = layers.filter(|_| tallied.kind.encoding == Encoding::Packed).unwrap_or(u64::MAX);
+            self.counting.occlusion_layers = self.counting.occlusion_layers.saturating_add(in_fields);
+            let counter = self.counter(BindingPoint::OCCLUSION);
+            let tally =
+                TallyDraw { kind: tallied.kind, counter, layers, writes_depth_stencil: tallied.writes_depth_stencil };
+            needs.work = needs.work.map(|work| Work { tally: TallyUse::Count(tally), ..work });
+        }
+        if draw.has_geometry {
+            // The open slot counts vertex shader invocations, and this draw's vertex shader is the library's.
+            self.plan.close_statistics();
+        }
+        let admitted = self.plan.admit(&needs);
+        self.credit(admitted, route.raster.as_ref().map_or(&[], |raster| raster.statistics));
+        if tallied.is_some() {
+            // The part may have begun a new piece, which the query's result now depends on.
+            self.counter(BindingPoint::OCCLUSION);
+        }
+        admitted.blend_constant
+    }
+
+    /// `arguments` is where kernels have the arguments of the whole draw, if they need them.
+    fn record_part(
+        &mut self,
+        routed: Routed<'_>,
+        part: Part,
+        arguments: Option<Address>,
+        blend_constant: Option<[f32; 4]>,
+    ) {
+        let Routed { draw, route, variants } = routed;
+        let geometry = match (part, arguments, &draw.feedback) {
+            (Part::Draw(index), Some(arguments), Some(work)) => {
+                let own_arguments = arguments + index * argument_words(draw.call.is_indexed());
+                Some(self.record_feedback(work, own_arguments, draw.indices, route.raster.is_some()))
+            }
+            _ => None,
+        };
+        if route.raster.is_none() {
+            return;
+        }
+        let (call, first_instance) = match geometry {
+            Some((_, emitted)) => (emitted, 0),
+            None => self.call_for(routed, part, arguments),
+        };
+        let Some(CompiledVariants { pass, shadow }) = variants else {
+            // A shader that can read its draw's index would see that draws were merged.
+            return if self.capabilities.has(wgpu::Features::SHADER_DRAW_INDEX) {
+                self.plan.push_work(Op::Draw(call))
+            } else {
+                self.plan.push_merged_draw(call)
+            };
+        };
+        let shading = Shading::Variant {
+            pipeline: intern(&mut self.handles.variants, pass),
+            shadow: shadow.as_ref().map(|shadow| intern(&mut self.handles.variants, shadow)),
+            geometry_job: geometry.map(|(job, _)| job),
+        };
+        let extra = self.extra_buffer(route.skipping, first_instance);
+        self.plan.push_special(SpecialDraw { call, shading, extra, first_instance, blend_constant });
+        if draw.has_geometry {
+            self.plan.close_statistics();
+        }
+    }
+
+    /// The call that rasterizes a part, and the first instance that this leaves out.
+    fn call_for(
+        &mut self,
+        Routed { draw, route, .. }: Routed<'_>,
+        part: Part,
+        arguments: Option<Address>,
+    ) -> (Call, u32) {
+        let whole = arguments.map_or(draw.call, |address| Call::Arena {
+            address,
+            count: draw.call.draws(),
+            indexed: draw.call.is_indexed(),
+        });
+        let (direct, is_range) = match (part, draw.call) {
+            (Part::Range(direct), _) => (direct, true),
+            (_, Call::Direct(direct)) => (direct, false),
+            _ => return (whole, 0),
+        };
+        match route.skipping {
+            Skipping::Never | Skipping::Gate { .. } => (Call::Direct(direct), 0),
+            Skipping::Indirect if is_range => (self.conditional_call(direct, route.verdict), 0),
+            Skipping::Indirect => (whole, 0),
+            Skipping::FromInstanceZero { .. } => {
+                (self.conditional_call(Direct { first_instance: 0, ..direct }, route.verdict), direct.first_instance)
+            }
+        }
+    }
+
+    /// The vertex buffer that a variant reads, if it does.
+    fn extra_buffer(&mut self, skipping: Skipping, first_instance: u32) -> Option<ExtraBuffer> {
+        match skipping {
+            Skipping::Never | Skipping::Indirect | Skipping::FromInstanceZero { slot: None } => None,
+            Skipping::FromInstanceZero { slot: Some(slot) } => {
+                Some(ExtraBuffer { slot, source: ExtraSource::Data(self.plan.push_data([first_instance, 0])) })
+            }
+            Skipping::Gate { slot, cell, .. } => {
+                self.plan.read(cell, Reader::BeforePiece);
+                self.plan.note_conditional_draw();
+                Some(ExtraBuffer { slot, source: ExtraSource::Cell(cell) })
+            }
+        }
+    }
+
+    /// A direct draw as an indirect one, which a kernel zeroes if the condition says so.
+    pub(in crate::plan) fn conditional_call(&mut self, direct: Direct, verdict: Verdict) -> Call {
+        let call = Call::Direct(direct);
+        let address = self.push_arguments(call);
+        let job = self.conditional_job(verdict);
+        self.push_draw_jobs(call, address, job, None);
+        Call::Arena { address, count: 1, indexed: call.is_indexed() }
+    }
+
+    /// Counts, checks and captures the whole draw. Returns its arguments, if they are in the arena.
+    fn record_input(&mut self, draw: &ValidDraw, route: &Route) -> Option<Address> {
+        if route.input == InputCounting::Cpu {
+            self.count_input(draw);
+        }
+        let is_in_kernels = route.input == InputCounting::Kernel || draw.feedback.is_some();
+        let is_zeroed = route.verdict.is_pending() && (route.skipping == Skipping::Indirect || is_in_kernels);
+        let is_fetched = draw.call.direct().is_none() && (is_in_kernels || matches!(draw.call, Call::Captured { .. }));
+        if !(is_in_kernels || is_zeroed || is_fetched) {
+            return None;
+        }
+        let address = self.push_arguments(draw.call);
+        if is_zeroed || is_fetched || route.input == InputCounting::Kernel {
+            let job = self.input_job(draw, route);
+            let counts_strips = route.input == InputCounting::Kernel && draw.may_restart();
+            self.push_draw_jobs(draw.call, address, job, draw.indices.filter(|_| counts_strips));
+        }
+        if let (Some(work), false) = (&draw.feedback, draw.has_geometry) {
+            for index in 0..draw.call.draws() {
+                self.record_feedback(
+                    work,
+                    address + index * argument_words(draw.call.is_indexed()),
+                    draw.indices,
+                    false,
+                );
+            }
+        }
+        Some(address)
+    }
+
+    fn count_input(&mut self, draw: &ValidDraw) {
+        let (Some(targets), Some(direct), Some(topology)) = (draw.input, draw.call.direct(), draw.topology) else {
+            return;
+        };
+        for target in targets.primitives {
+            self.add_amount(BindingPoint::of(target, 0), direct.primitives(topology));
+        }
+        for &target in targets.vertices {
+            self.add_amount(BindingPoint::of(target, 0), u64::from(direct.count) * u64::from(direct.instances));
+        }
+    }
+
+    /// The job that checks a draw against its buffers and its condition, and counts it if a kernel must.
+    fn input_job(&mut self, draw: &ValidDraw, route: &Route) -> DrawJob {
+        let mut job = DrawJob {
+            element_limit: draw.limits.elements,
+            instance_limit: draw.limits.instances,
+            ..self.conditional_job(route.verdict)
+        };
+        if draw.call.direct().is_none() && !self.capabilities.has(wgpu::Features::INDIRECT_FIRST_INSTANCE) {
+            job.flags |= DrawFlags::NO_FIRST_INSTANCE;
+        }
+        if let (InputCounting::Kernel, Some(targets), Some(topology)) = (route.input, draw.input, draw.topology) {
+            job.flags |= DrawFlags::of(topology, draw.call.is_indexed()) | DrawFlags::COUNTED;
+            job.primitive_counters = targets.primitives.map(|target| self.counter(BindingPoint::of(target, 0)));
+            for (counter, &target) in job.vertex_counters.iter_mut().zip(targets.vertices) {
+                *counter = self.counter(BindingPoint::of(target, 0));
+            }
+        }
+        job
+    }
+
+    /// Makes room in the arena for a call's arguments, with those that the CPU knows.
+    fn push_arguments(&mut self, call: Call) -> Address {
+        match call {
+            Call::Direct(direct) => self.plan.push_arguments(direct),
+            Call::Indirect { count, indexed, .. } => {
+                self.plan.push_data(std::iter::repeat_n(0, (count * argument_words(indexed)) as usize))
+            }
+            Call::Captured { instances, .. } => self.plan.push_data([0, instances, 0, 0]),
+            Call::Arena { address, .. } => address,
+        }
+    }
+
+    /// Has `job` run for each draw of a call whose arguments are at `address`. With `indices`, strips are counted.
+    fn push_draw_jobs(&mut self, call: Call, address: Address, mut job: DrawJob, indices: Option<Indices>) {
+        job.flags.set(DrawFlags::INDEXED, call.is_indexed());
+        for draw_index in 0..call.draws() {
+            let arguments = address + draw_index * argument_words(call.is_indexed());
+            self.plan.push_draw_job(
+                DrawJob { arguments, draw_index, ..job },
+                IndirectSources::of(call, draw_index),
+                indices,
+            );
+        }
+    }
+}

@@ -1,0 +1,300 @@
+//! Decides how a valid draw is counted, skipped and rasterized, or refuses it if there is no exact way.
+
+use wgpu::{BufferUsages, Features};
+
+use crate::gpu::{Cell, Encoding, TallyKind};
+use crate::pipeline::{RenderPipeline, Rewritable, Role, RoutingInfo, Variant};
+use crate::plan::condition::Verdict;
+use crate::plan::counting::{DRAW_STATISTICS, RASTER_STATISTICS};
+use crate::plan::pieces::{DrawRanges, Needs, TallyUse, Work, is_small};
+use crate::plan::{Attachments, Direct, Planner, ValidDraw};
+use crate::shader::ExtraInput;
+use crate::types::{Error, Target, Unsupported, require};
+
+/// A skipped draw of at most this many vertices is cheaper to run through a gate than to dispatch for.
+const GATED_VERTICES: u64 = 256;
+
+/// How one draw will be carried out. It holds no wgpu object.
+#[derive(Debug)]
+pub(crate) struct Route {
+    pub(super) verdict: Verdict,
+    pub(super) skipping: Skipping,
+    pub(super) input: InputCounting,
+    pub(super) split: Split,
+    /// Absent if only kernels run it.
+    pub(super) raster: Option<Raster>,
+    /// What it needs of the piece that it joins.
+    pub(super) needs: Needs,
+}
+
+/// How a draw is skipped if its condition says so.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Skipping {
+    /// The CPU knows that it runs.
+    Never,
+    /// It becomes an indirect draw, whose arguments a kernel zeroes.
+    Indirect,
+    /// The same, where an indirect draw must start at instance 0. Its instance buffers are bound further
+    /// on, and a shader that reads its instance index gets the first from the vertex buffer in `slot`.
+    FromInstanceZero { slot: Option<u32> },
+    /// It stays direct. Its vertex shader reads the condition's cell from `slot`, so no kernel runs at all.
+    Gate { slot: u32, cell: Cell, inverted: bool },
+}
+
+/// Who counts the primitives and vertices that go into a draw.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum InputCounting {
+    Nobody,
+    Cpu,
+    Kernel,
+}
+
+/// The parts of a draw that are recorded one by one, and so may land in different pieces.
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Split {
+    Whole,
+    /// Ranges of a direct draw, each as much as a tally can hold.
+    Ranges(DrawRanges),
+    /// The draws of a call with a geometry stage, each of which has its own scratch memory.
+    EachDraw,
+}
+
+/// How a draw runs in the pass.
+#[derive(Debug)]
+pub(super) struct Raster {
+    /// Present if its samples are counted in a tally.
+    pub tallied: Option<Tallied>,
+    /// The hardware statistics that may count it.
+    pub statistics: &'static [Target],
+    pub variant: Variant,
+    pub shadow: Option<Variant>,
+}
+
+/// How a draw's samples are counted in a tally.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Tallied {
+    pub kind: TallyKind,
+    /// What one primitive adds to a texel, and what the whole draw can, if that is known.
+    pub per_primitive: u64,
+    pub layers: Option<u64>,
+    pub writes_depth_stencil: bool,
+}
+
+/// Whether a route may use a gate. Its variant may turn out not to compile.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum VertexGates {
+    Allowed,
+    Avoided,
+}
+
+impl Route {
+    /// The variants for the pass and its shadow, unless the draw uses the caller's pipeline and state as they are.
+    pub fn variants(&self) -> Option<(Variant, Option<Variant>)> {
+        let raster = self.raster.as_ref()?;
+        let replaces_state =
+            matches!(self.split, Split::EachDraw) || matches!(self.skipping, Skipping::FromInstanceZero { .. });
+        (replaces_state || raster.variant != Variant::default() || raster.shadow.is_some())
+            .then_some((raster.variant, raster.shadow))
+    }
+
+    pub fn has_gate(&self) -> bool {
+        matches!(self.skipping, Skipping::Gate { .. })
+    }
+}
+
+impl Planner {
+    /// `None` if the draw has no effect.
+    pub fn route_draw(&self, draw: &ValidDraw, gates: VertexGates) -> Result<Option<Route>, Error> {
+        let verdict = self.verdict()?;
+        if verdict == Verdict::Skip || draw.call.is_empty() {
+            return Ok(None);
+        }
+        let (attachments, pipeline) = self.draw_state()?;
+        let is_known = draw.call.direct().is_some() && !verdict.is_pending() && !draw.may_restart();
+        let mut route = Route {
+            verdict,
+            skipping: if verdict.is_pending() { Skipping::Indirect } else { Skipping::Never },
+            input: match draw.input {
+                None => InputCounting::Nobody,
+                Some(_) if is_known => InputCounting::Cpu,
+                Some(_) => InputCounting::Kernel,
+            },
+            split: if draw.has_geometry { Split::EachDraw } else { Split::Whole },
+            raster: None,
+            needs: needs(draw, pipeline, verdict),
+        };
+        // Under rasterizer discard a vertex shader must still make its stores, unless a kernel runs it.
+        let has_side_effects = pipeline.base().is_some()
+            && pipeline.rewritable().is_some_and(|pipeline| pipeline.routing().has_vertex_side_effects);
+        if draw.is_visible || (has_side_effects && draw.feedback.is_none()) {
+            attachments.check_any()?;
+            self.route_raster(&mut route, draw, attachments, pipeline.rewritable(), gates)?;
+        }
+        let has_effect = route.raster.is_some() || draw.input.is_some() || draw.feedback.is_some();
+        Ok(has_effect.then_some(route))
+    }
+
+    fn route_raster(
+        &self,
+        route: &mut Route,
+        draw: &ValidDraw,
+        attachments: &Attachments,
+        pipeline: Option<&Rewritable>,
+        gates: VertexGates,
+    ) -> Result<(), Error> {
+        let statistics = if draw.has_geometry { RASTER_STATISTICS } else { DRAW_STATISTICS };
+        let (mut work, mut emulated) =
+            if draw.is_visible { self.hardware_counts(attachments, statistics)? } else { (Work::default(), None) };
+        let primitives = max_primitives(draw);
+        if primitives == Some(0) {
+            // Some drivers leave an old value in a slot in which nothing was drawn.
+            (work.occlusion, emulated) = (false, None);
+        }
+        route.needs.work = Some(work);
+
+        let mut tallied = None;
+        if let Some(target) = emulated {
+            let pipeline = pipeline.ok_or(Unsupported::Opaque("emulated sample counting"))?;
+            tallied = Some(self.route_tally(route, draw, attachments, pipeline, target)?);
+        }
+        if let (true, false, Some(direct)) = (route.verdict.is_pending(), draw.has_geometry, draw.call.direct()) {
+            // A gate runs the draw even when it is skipped, so nothing may count or capture its vertices.
+            let is_unobserved = draw.is_visible
+                && draw.input.is_none()
+                && draw.feedback.is_none()
+                && tallied.is_none()
+                && !work.statistics;
+            let gates = if is_unobserved { gates } else { VertexGates::Avoided };
+            route.skipping = self.route_skipping(route, direct, pipeline.map(Rewritable::routing), gates)?;
+        }
+
+        let extra = match route.skipping {
+            Skipping::FromInstanceZero { slot: Some(_) } => Some(ExtraInput::FirstInstance),
+            Skipping::Gate { inverted, .. } => Some(ExtraInput::Gate { inverted }),
+            _ => None,
+        };
+        let variant = Variant { tally: None, extra, hidden: !draw.is_visible };
+        let (variant, shadow) = match (tallied, self.shared_tally(route, draw, pipeline)) {
+            (Some(tallied), _) => variant.counting(tallied.kind),
+            (None, Some(encoding)) => {
+                route.needs.work = Some(Work { tally: TallyUse::Idle, ..work });
+                (Variant { tally: Some((encoding, Role::Idle)), ..variant }, None)
+            }
+            (None, None) => (variant, None),
+        };
+        route.raster = Some(Raster { tallied, statistics, variant, shadow });
+        Ok(())
+    }
+
+    /// The encoding of the open tally, if an uncounted draw can leave that attached and so save a break.
+    fn shared_tally(&self, route: &Route, draw: &ValidDraw, pipeline: Option<&Rewritable>) -> Option<Encoding> {
+        let encoding = self.plan.idle_tally(&route.needs)?.encoding;
+        // A later part might come after a break, in a piece with no tally.
+        let is_one_part = !draw.has_geometry || draw.call.draws() == 1;
+        (is_one_part && pipeline?.routing().attachable().contains(&encoding)).then_some(encoding)
+    }
+
+    /// Chooses the tally, and splits a draw that could overflow it.
+    fn route_tally(
+        &self,
+        route: &mut Route,
+        draw: &ValidDraw,
+        attachments: &Attachments,
+        pipeline: &Rewritable,
+        target: Target,
+    ) -> Result<Tallied, Error> {
+        let (routing, primitives) = (pipeline.routing(), max_primitives(draw));
+        require(attachments.size().is_some(), || Unsupported::UnknownAttachmentSize)?;
+        let in_field = primitives
+            .map(|primitives| primitives.saturating_mul(routing.layers_per_primitive * routing.field_scale()));
+        let kind = routing.tally(is_small(in_field, self.counting.occlusion_layers))?;
+        if kind.shadow && routing.writes_depth_stencil {
+            self.check_depth_copy(attachments)?;
+        }
+        let is_packed = kind.encoding == Encoding::Packed;
+        let per_primitive = routing.layers_per_primitive * if is_packed { routing.field_scale() } else { 1 };
+        let capacity = kind.encoding.capacity();
+        // A boolean needs no more than a count that is not zero.
+        let needs_bound = is_packed || !target.is_boolean();
+        let mut layers = primitives.filter(|_| needs_bound).map(|primitives| primitives.saturating_mul(per_primitive));
+        if layers > Some(capacity) {
+            // Where a strip restarts is known only to the GPU, and decides the winding after a cut.
+            let within_instance = !(routing.reads_primitive_index || draw.may_restart());
+            let most = (capacity / per_primitive) as u32;
+            let direct = draw.call.direct().filter(|_| !draw.has_geometry);
+            if let Some(ranges) =
+                direct.and_then(|direct| DrawRanges::new(direct, pipeline.topology(), most, within_instance))
+            {
+                route.split = Split::Ranges(ranges);
+            }
+            layers = None;
+        }
+        Ok(Tallied { kind, per_primitive, layers, writes_depth_stencil: routing.writes_depth_stencil })
+    }
+
+    fn check_depth_copy(&self, attachments: &Attachments) -> Result<(), Error> {
+        let Some(texture) = attachments.depth_texture() else { return Ok(()) };
+        let is_copyable =
+            texture.usage().intersects(wgpu::TextureUsages::COPY_SRC | wgpu::TextureUsages::TRANSIENT_ATTACHMENT);
+        let is_whole = texture.mip_level_count() == 1 && texture.depth_or_array_layers() == 1;
+        require(self.capabilities.backend != wgpu::Backend::Gl, || {
+            Unsupported::DepthCopy("wgpu's GL backend cannot copy them")
+        })?;
+        require(is_copyable, || Unsupported::DepthCopy("their texture lacks COPY_SRC"))?;
+        require(is_whole, || Unsupported::DepthCopy("their texture has several layers or mip levels"))
+    }
+
+    /// How a direct draw is skipped whose condition is pending.
+    fn route_skipping(
+        &self,
+        route: &Route,
+        direct: Direct,
+        routing: Option<&RoutingInfo>,
+        gates: VertexGates,
+    ) -> Result<Skipping, Error> {
+        let room = routing.and_then(|routing| routing.extra_room);
+        let has_first_instance =
+            direct.first_instance != 0 || (matches!(route.split, Split::Ranges(_)) && direct.instances > 1);
+        if has_first_instance && !self.capabilities.has(Features::INDIRECT_FIRST_INSTANCE) {
+            let needs_slot = routing.ok_or(Unsupported::FirstInstance)?.reads_instance_index;
+            let slot = if needs_slot { Some(room.ok_or(Unsupported::FirstInstance)?.slot) } else { None };
+            return Ok(Skipping::FromInstanceZero { slot });
+        }
+        if gates == VertexGates::Allowed
+            && let Some(room) = room.filter(|room| room.is_invariant)
+            && u64::from(direct.count) * u64::from(direct.instances) <= GATED_VERTICES
+            && self.plan.is_alternating(route.verdict.piece())
+            && let Some((cell, inverted)) = self.sole_condition_cell()
+        {
+            return Ok(Skipping::Gate { slot: room.slot, cell, inverted });
+        }
+        Ok(Skipping::Indirect)
+    }
+}
+
+/// What a draw needs of its piece, but for what counts it there.
+fn needs(draw: &ValidDraw, pipeline: &RenderPipeline, verdict: Verdict) -> Needs {
+    let mut reads = pipeline.rewritable().map_or(BufferUsages::all(), |pipeline| pipeline.routing().reads);
+    reads.set(BufferUsages::INDEX, draw.call.is_indexed());
+    reads.set(BufferUsages::INDIRECT, draw.call.direct().is_none());
+    if draw.has_geometry {
+        reads |= BufferUsages::VERTEX;
+    }
+    let feedback = draw.feedback.as_ref();
+    Needs {
+        reads,
+        after_piece: verdict.piece(),
+        fetches: draw.fetches_arguments || draw.indices.is_some() || feedback.is_some(),
+        captures: feedback.is_some_and(|feedback| feedback.captures),
+        scratch_bytes: feedback.filter(|_| draw.is_visible).map_or(0, |feedback| feedback.scratch_bytes()),
+        work: None,
+    }
+}
+
+/// The most primitives that a draw can send to the rasterizer, if the CPU knows.
+fn max_primitives(draw: &ValidDraw) -> Option<u64> {
+    match &draw.feedback {
+        Some(feedback) => feedback.max_primitives(),
+        None => Some(draw.call.direct()?.primitives(draw.topology?)),
+    }
+}

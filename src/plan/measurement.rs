@@ -1,0 +1,257 @@
+//! What one begin and end of a query measures: a number that the CPU knows, plus cells in arenas.
+
+use smallvec::SmallVec;
+
+use crate::gpu::records::CounterFlags;
+use crate::gpu::{Cell, Clock, SlotKind};
+use crate::types::id_map;
+use crate::types::{Error, IdMap, Target};
+
+/// Why a result cannot be given.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Fault {
+    DeviceLost,
+    NotSubmitted,
+    CommandsRejected,
+    OverdrawTooDeep,
+    DrawTooLarge,
+}
+
+impl From<Fault> for Error {
+    fn from(fault: Fault) -> Self {
+        match fault {
+            Fault::DeviceLost => Self::DeviceLost,
+            Fault::NotSubmitted => Self::NotSubmitted,
+            Fault::CommandsRejected => Self::CommandsRejected,
+            Fault::OverdrawTooDeep => Self::OverdrawTooDeep,
+            Fault::DrawTooLarge => Self::DrawTooLarge,
+        }
+    }
+}
+
+/// What came back from one submission.
+pub(crate) struct Arrival<'a> {
+    pub submission: u64,
+    /// Every plan of the submission has a lower id.
+    pub plan_end: u64,
+    /// The values of all its cells.
+    pub values: Result<&'a [u64], Fault>,
+    /// Where a cell is among those.
+    pub index_of: &'a dyn Fn(Cell) -> Option<usize>,
+}
+
+impl Arrival<'_> {
+    pub fn fault(&self) -> Option<Fault> {
+        self.values.err()
+    }
+}
+
+/// A sum, as far as it is known. Twin: `shaders/common/value.wgsl`.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Sum {
+    pub plus: u64,
+    pub minus: u64,
+    /// What the GPU adds to that, oldest first.
+    pub cells: SmallVec<[Cell; 2]>,
+}
+
+/// One result in the making.
+#[derive(Clone, Debug)]
+pub(crate) struct Measurement {
+    target: Target,
+    pub(super) sum: Sum,
+    fault: Option<Fault>,
+    /// The first submission that it was active in, and the one that it ended in.
+    first_submission: u64,
+    last_submission: Option<u64>,
+    /// The last piece in which the GPU adds to it.
+    pub(super) piece: u64,
+    /// Its place among all measurements in the order of their ends.
+    end_order: u64,
+    /// The piece that it ended in, or 0 if that had no work yet.
+    end_piece: u64,
+    result: Option<Result<u64, Fault>>,
+}
+
+impl Measurement {
+    pub(super) fn new(target: Target, first_submission: u64) -> Self {
+        Self {
+            target,
+            sum: Sum::default(),
+            fault: None,
+            first_submission,
+            last_submission: None,
+            piece: 0,
+            end_order: 0,
+            end_piece: 0,
+            result: None,
+        }
+    }
+
+    /// One that counts nothing, and is complete when `submission` is.
+    pub fn of_submission(submission: u64) -> Self {
+        Self { last_submission: Some(submission), ..Self::new(Target::AnySamplesPassed, submission) }
+    }
+
+    pub fn target(&self) -> Target {
+        self.target
+    }
+
+    /// The submission that it ended in.
+    pub fn last_submission(&self) -> Option<u64> {
+        self.last_submission
+    }
+
+    /// Present once that submission has been read back.
+    pub fn result(&self) -> Option<Result<u64, Fault>> {
+        self.result
+    }
+
+    /// Refuses one that has no result, or will have none. Deep overdraw leaves no doubt that a sample passed.
+    pub(super) fn check(&self, as_boolean: bool) -> Result<(), Fault> {
+        match self.fault {
+            Some(Fault::OverdrawTooDeep) if as_boolean => Ok(()),
+            fault => fault.map_or(Ok(()), Err),
+        }
+    }
+
+    /// The result, if the CPU knows it. That can be before it is available.
+    pub(super) fn known(&self) -> Option<u64> {
+        match self.result {
+            Some(Ok(result)) => Some(result),
+            _ => self.sum.cells.is_empty().then(|| self.count()),
+        }
+    }
+
+    fn count(&self) -> u64 {
+        let count = self.sum.plus.saturating_sub(self.sum.minus);
+        if self.target.is_boolean() { count.min(1) } else { count }
+    }
+
+    pub(super) fn add(&mut self, amount: u64) {
+        self.sum.plus = self.sum.plus.saturating_add(amount);
+    }
+
+    /// Takes in what a submission brought back, which completes the measurement if it ended there.
+    pub fn absorb(&mut self, arrival: &Arrival<'_>, clock: &mut Clock) {
+        if arrival.submission < self.first_submission {
+            return;
+        }
+        let arrived = self.sum.cells.iter().take_while(|cell| cell.plan < arrival.plan_end).count();
+        for position in 0..arrived {
+            let cell = self.sum.cells[position];
+            if let (Ok(values), Some(index)) = (arrival.values, (arrival.index_of)(cell)) {
+                self.add_cell(cell, &values[index..]);
+            }
+        }
+        self.sum.cells.drain(..arrived);
+        self.fault = self.fault.or(arrival.fault());
+        if self.last_submission == Some(arrival.submission) {
+            self.result = Some(self.check(self.target.is_boolean()).map(|()| match self.target {
+                Target::TimeElapsed => clock.elapsed(self.sum.minus, self.sum.plus),
+                Target::Timestamp if arrived > 0 => clock.timestamp(self.sum.plus),
+                _ => self.count(),
+            }));
+            self.sum.cells.shrink_to_fit();
+        }
+    }
+
+    /// `values` starts with the cell's. A counter's flags come next.
+    fn add_cell(&mut self, cell: Cell, values: &[u64]) {
+        let flags = match cell.kind {
+            SlotKind::Counter => CounterFlags::from_bits_retain(values[1] as u32),
+            _ => CounterFlags::empty(),
+        };
+        if cell.negative {
+            self.sum.minus = self.sum.minus.saturating_add(values[0]);
+        } else {
+            self.add(if flags.is_empty() { values[0] } else { u64::MAX });
+        }
+        if flags.contains(CounterFlags::DRAW_TOO_LARGE) {
+            self.fault = self.fault.or(Some(Fault::DrawTooLarge));
+        } else if flags.contains(CounterFlags::OVERDRAW_TOO_DEEP) {
+            self.fault = self.fault.or(Some(Fault::OverdrawTooDeep));
+        }
+    }
+}
+
+/// Identifies a measurement. Ids are never reused, so a late read-back for a lost one lands nowhere.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct MeasurementId(u64);
+
+/// All measurements that anybody can still read.
+#[derive(Debug, Default)]
+pub(super) struct Measurements {
+    all: IdMap<MeasurementId, Measurement>,
+    made: u64,
+    ended: u64,
+    /// A write to a query buffer has waited for those up to this place in the order of their ends.
+    awaited: u64,
+    /// Those of many cells that this submission has added up on the GPU.
+    sums: IdMap<MeasurementId, Sum>,
+}
+
+impl std::ops::Index<MeasurementId> for Measurements {
+    type Output = Measurement;
+
+    fn index(&self, id: MeasurementId) -> &Measurement {
+        &self.all[&id]
+    }
+}
+
+impl Measurements {
+    pub fn insert(&mut self, measurement: Measurement) -> MeasurementId {
+        self.made += 1;
+        self.all.insert(MeasurementId(self.made), measurement);
+        MeasurementId(self.made)
+    }
+
+    /// Adds that of a query that was created and never begun.
+    pub fn insert_empty(&mut self, target: Target) -> MeasurementId {
+        self.insert(Measurement { last_submission: Some(0), result: Some(Ok(0)), ..Measurement::new(target, 0) })
+    }
+
+    pub fn remove(&mut self, id: MeasurementId) {
+        self.all.remove(&id);
+        id_map::shrink(&mut self.all);
+    }
+
+    /// `None` if its query was deleted while it was active.
+    pub fn get_mut(&mut self, id: MeasurementId) -> Option<&mut Measurement> {
+        self.all.get_mut(&id)
+    }
+
+    /// Returns whether it still exists.
+    pub fn end(&mut self, id: MeasurementId, submission: u64, piece: u64) -> bool {
+        let Some(measurement) = self.all.get_mut(&id) else { return false };
+        self.ended += 1;
+        measurement.end_order = self.ended;
+        measurement.end_piece = piece;
+        measurement.last_submission = Some(submission);
+        true
+    }
+
+    /// Whether a command in `piece` finds it available on the GPU.
+    pub fn is_available_in(&self, id: MeasurementId, piece: u64) -> bool {
+        self[id].end_piece < piece || self[id].end_order <= self.awaited
+    }
+
+    /// Notes that the GPU waits for it. Results become available in order, so all earlier ones do too.
+    pub fn note_awaited(&mut self, id: MeasurementId) {
+        self.awaited = self.awaited.max(self[id].end_order);
+    }
+
+    /// The shortest form of its value that a kernel of this submission can read.
+    pub fn sum(&self, id: MeasurementId) -> &Sum {
+        self.sums.get(&id).unwrap_or(&self[id].sum)
+    }
+
+    pub fn note_sum(&mut self, id: MeasurementId, sum: Sum) {
+        self.sums.insert(id, sum);
+    }
+
+    /// A later submission must not fail because the one that added them up did.
+    pub fn forget_sums(&mut self) {
+        self.sums = IdMap::default();
+    }
+}

@@ -1,0 +1,221 @@
+//! Decides whether a draw or dispatch can join the current piece, or needs a break.
+
+use super::tally::OpenTally;
+use super::{Op, Plan, TallyDraw};
+use crate::gpu::{Cell, SET_SIZE, SlotKind, TallyKind};
+
+/// Scratch memory that the geometry draws of one piece may hold at once.
+const PIECE_SCRATCH_BYTES: u64 = 32 << 20;
+
+/// A piece with at most this many conditional draws does not repay a dispatch.
+const FEW_CONDITIONAL_DRAWS: u32 = 8;
+
+/// How a draw relates to the tally.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) enum TallyUse {
+    /// Its pipeline has no target for one.
+    #[default]
+    None,
+    /// It leaves the open tally alone.
+    Idle,
+    Count(TallyDraw),
+}
+
+/// What a draw or dispatch needs of the piece that it joins.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Needs {
+    /// The ways in which it may read a buffer.
+    pub reads: wgpu::BufferUsages,
+    /// The latest piece whose results it reads.
+    pub after_piece: u64,
+    /// Kernels read the caller's buffers on its behalf, before the piece.
+    pub fetches: bool,
+    /// Kernels write the caller's buffers on its behalf, before the piece.
+    pub captures: bool,
+    pub scratch_bytes: u64,
+    /// Present if it runs in the pass, and not only in kernels.
+    pub work: Option<Work>,
+}
+
+/// What counts a command that runs in the pass.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Work {
+    pub tally: TallyUse,
+    pub occlusion: bool,
+    pub statistics: bool,
+}
+
+impl Needs {
+    pub fn new(reads: wgpu::BufferUsages, work: Option<Work>) -> Self {
+        Self { reads, after_piece: 0, fetches: false, captures: false, scratch_bytes: 0, work }
+    }
+}
+
+/// Why a command cannot join the open piece.
+///
+/// A piece runs its kernels, then its pass, and then its timestamps and writes to query buffers. That is
+/// not the order in which they were recorded, and each of these is a way in which that would show.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Hazard {
+    /// Its condition is a query that draws in this piece, and is resolved only when the pass has ended.
+    ReadsOwnResult,
+    /// A timestamp is due at the end of the pass, and would include a command that was recorded after it.
+    FollowsTimestamp,
+    /// It may read a query buffer that is written only after the pass.
+    ReadsQueryBuffer,
+    /// It captures before the pass, and a query's value that was to be written first might overwrite that.
+    OverwritesQueryBuffer,
+    /// It captures before the pass, into a buffer whose old contents an earlier draw of the pass may need.
+    CaptureOvertakesDraw,
+    /// Arguments and indices are read before any capture of the piece, and an earlier one may write them.
+    FetchOvertakesCapture,
+    /// Geometry draws hold their scratch memory until the pass ends.
+    TooMuchScratch,
+}
+
+/// The slots that admitting a command opened, and its blend constant if it is in a packed tally.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Admitted {
+    pub occlusion: Option<Cell>,
+    pub statistics: Option<Cell>,
+    pub blend_constant: Option<[f32; 4]>,
+}
+
+impl Plan {
+    /// Whether a command that nothing counts can be pushed without being admitted.
+    #[inline]
+    pub fn is_quiet(&self) -> bool {
+        let piece = &self.piece;
+        !(piece.occlusion_open || piece.statistics_open)
+            && piece.tally.is_none()
+            && piece.timestamps.is_empty()
+            && piece.stored_usages.is_none()
+    }
+
+    /// The tally that an uncounted draw could share a piece with.
+    pub fn idle_tally(&self, needs: &Needs) -> Option<TallyKind> {
+        let tally = self.piece.tally.as_ref().filter(|tally| tally.outlasts_idle_draw())?;
+        let work = Work { tally: TallyUse::Idle, ..needs.work? };
+        (self.hazard(needs).is_none() && self.fits_piece(work)).then_some(tally.kind)
+    }
+
+    /// Whether conditions and queries alternate, so that each break serves only a few draws.
+    pub fn is_alternating(&self, after_piece: u64) -> bool {
+        let few = |draws: u32| (1..=FEW_CONDITIONAL_DRAWS).contains(&draws);
+        if after_piece == self.piece_number {
+            few(self.piece.conditional_draws)
+        } else {
+            few(self.previous_conditional_draws)
+                && few(self.piece.conditional_draws + 1)
+                && self.piece.draw_jobs.is_empty()
+        }
+    }
+
+    /// Notes a draw that the GPU may skip.
+    pub fn note_conditional_draw(&mut self) {
+        self.piece.conditional_draws += 1;
+    }
+
+    /// Marks a point that later captures must not overtake, such as the begin of transform feedback.
+    ///
+    /// Captures run before the pass of their piece, so one that follows earlier work needs a new piece.
+    pub fn fence_captures(&mut self) {
+        self.piece.work_before_fence |= self.piece.is_busy();
+        self.piece.captures_before_fence |= !self.piece.feedback_jobs.is_empty();
+    }
+
+    /// Starts a new piece if the command needs one, and opens and closes slots for it.
+    pub fn admit(&mut self, needs: &Needs) -> Admitted {
+        if self.hazard(needs).is_some() || needs.work.is_some_and(|work| !self.fits_piece(work)) {
+            self.end_piece(false);
+        }
+        self.piece.scratch_bytes += needs.scratch_bytes;
+        let Some(work) = needs.work else {
+            return Admitted::default();
+        };
+        self.piece.has_work = true;
+        let mut admitted = Admitted { blend_constant: self.enter_tally(work.tally), ..Admitted::default() };
+        if !work.occlusion {
+            self.close_occlusion();
+        } else if !self.piece.occlusion_open {
+            let cell = self.take_slot(SlotKind::Occlusion);
+            self.piece.occlusion_open = true;
+            self.piece.occlusion_set = Some(cell.slot() / SET_SIZE);
+            self.ops.push(Op::BeginOcclusion(cell.slot() % SET_SIZE));
+            admitted.occlusion = Some(cell);
+        }
+        if !work.statistics {
+            self.close_statistics();
+        } else if !self.piece.statistics_open {
+            let cell = self.take_slot(SlotKind::Statistics);
+            self.piece.statistics_open = true;
+            self.ops.push(Op::BeginStatistics(cell.slot()));
+            admitted.statistics = Some(cell);
+        }
+        admitted
+    }
+
+    /// As [`admit`](Self::admit), in a compute pass, where a break costs little.
+    pub fn admit_dispatch(&mut self, needs: Needs) -> Admitted {
+        // An earlier dispatch may have written what is fetched. And lavapipe crashes if a
+        // statistics slot opens after an indirect dispatch in the same pass.
+        let opens_slot = needs.work.is_some_and(|work| work.statistics) && !self.piece.statistics_open;
+        if self.piece.has_work && (needs.fetches || opens_slot) {
+            self.end_piece(false);
+        }
+        self.admit(&needs)
+    }
+
+    /// Why the command must come after something that this piece does, if it must.
+    fn hazard(&self, needs: &Needs) -> Option<Hazard> {
+        let piece = &self.piece;
+        let scratch_bytes = piece.scratch_bytes + needs.scratch_bytes;
+        if needs.after_piece == self.piece_number {
+            Some(Hazard::ReadsOwnResult)
+        } else if !piece.timestamps.is_empty() {
+            Some(Hazard::FollowsTimestamp)
+        } else if piece.stored_usages.is_some_and(|usages| usages.intersects(needs.reads)) {
+            Some(Hazard::ReadsQueryBuffer)
+        } else if piece.stored_usages.is_some() && needs.captures {
+            Some(Hazard::OverwritesQueryBuffer)
+        } else if needs.captures && piece.work_before_fence {
+            Some(Hazard::CaptureOvertakesDraw)
+        } else if needs.fetches && piece.captures_before_fence {
+            Some(Hazard::FetchOvertakesCapture)
+        } else if piece.scratch_bytes > 0 && scratch_bytes > PIECE_SCRATCH_BYTES {
+            Some(Hazard::TooMuchScratch)
+        } else {
+            None
+        }
+    }
+
+    /// Whether the piece's attachments and occlusion set can serve the command.
+    fn fits_piece(&self, work: Work) -> bool {
+        let piece = &self.piece;
+        let next_set = self.slots[SlotKind::Occlusion] / SET_SIZE;
+        let set_is_full =
+            work.occlusion && !piece.occlusion_open && piece.occlusion_set.is_some_and(|set| set != next_set);
+        let tally_fits = match (work.tally, &piece.tally) {
+            (TallyUse::None, tally) => tally.is_none(),
+            (TallyUse::Idle, _) => true,
+            (TallyUse::Count(draw), Some(tally)) => tally.field_for(draw).is_some(),
+            (TallyUse::Count(_), None) => !piece.has_work,
+        };
+        tally_fits && !set_is_full
+    }
+
+    fn enter_tally(&mut self, usage: TallyUse) -> Option<[f32; 4]> {
+        match usage {
+            TallyUse::None => None,
+            TallyUse::Idle => {
+                self.piece.tally.as_mut()?.idle_draws += 1;
+                None
+            }
+            TallyUse::Count(draw) => {
+                let tally = self.piece.tally.get_or_insert_with(|| OpenTally::new(draw.kind));
+                let field = tally.field_for(draw)?;
+                tally.add(draw, field)
+            }
+        }
+    }
+}

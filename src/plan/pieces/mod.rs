@@ -1,0 +1,360 @@
+//! A *plan*: all that is encoded at one time, as plain data. It is tested without a device.
+//!
+//! It cuts the caller's passes into pieces, assigns query slots, and lists the kernels in between.
+
+mod admit;
+mod fetch;
+mod op_list;
+mod ops;
+mod piece;
+mod step;
+mod tally;
+#[cfg(test)]
+mod tests;
+
+pub(crate) use admit::{Admitted, Needs, TallyUse, Work};
+pub(crate) use fetch::IndirectSources;
+use op_list::OpList;
+pub(crate) use ops::*;
+use piece::OpenPiece;
+use smallvec::SmallVec;
+pub(crate) use step::{Jobs, Piece, Step};
+pub(crate) use tally::{DrawRanges, Tally, TallyDraw, is_small};
+
+use crate::gpu::records::{self, DrawJob, SumJob, WriteJob};
+use crate::gpu::{Address, Cell, SlotCounts, SlotKind};
+use crate::types::Error;
+use crate::types::limits::{MAX_UNSUBMITTED_COMMANDS, MAX_UNSUBMITTED_PASSES};
+
+/// The cells that one thread adds up. Drivers cut a long loop short: lavapipe after 65,535 turns.
+const CELLS_PER_THREAD: usize = 256;
+
+/// When the kernel that reads a value runs.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Reader {
+    BeforePiece,
+    AfterPiece,
+}
+
+/// It grows as commands are recorded. Its public fields are what the encoder reads.
+#[derive(Debug)]
+pub(crate) struct Plan {
+    /// Counts up from 0.
+    pub id: u64,
+    pub steps: Vec<Step>,
+    pub ops: OpList,
+    /// How many of the first `ops` only repeat the state that the open pass had in the last plan.
+    pub carried_ops: usize,
+    pub draws: Vec<SpecialDraw>,
+    /// The start of the arena. Word 0 is kept for the address of the counters.
+    pub data: Vec<u32>,
+    /// Words of `data` that await the address of a cell.
+    pub links: Vec<(Address, Cell)>,
+    pub slots: SlotCounts,
+    resolved: SlotCounts,
+    /// Words of `data` that are kept for the arguments of direct draws.
+    argument_room: std::ops::Range<usize>,
+    piece: OpenPiece,
+    /// Counts up through all plans, from 1.
+    piece_number: u64,
+    previous_conditional_draws: u32,
+    /// What is known so far of the open pass's next piece.
+    pass: Option<Piece>,
+    /// What is left of the limits, after the earlier plans of this submission.
+    command_room: usize,
+    step_room: usize,
+}
+
+impl Plan {
+    pub fn new() -> Self {
+        Self {
+            id: 0,
+            steps: Vec::new(),
+            ops: OpList::default(),
+            carried_ops: 0,
+            draws: Vec::new(),
+            data: vec![0],
+            links: Vec::new(),
+            slots: SlotCounts::default(),
+            resolved: SlotCounts::default(),
+            argument_room: 0..0,
+            piece: OpenPiece::default(),
+            piece_number: 1,
+            previous_conditional_draws: 0,
+            pass: None,
+            command_room: MAX_UNSUBMITTED_COMMANDS as usize,
+            step_room: MAX_UNSUBMITTED_PASSES as usize,
+        }
+    }
+
+    pub fn piece_number(&self) -> u64 {
+        self.piece_number
+    }
+
+    /// Whether the piece has drawn, dispatched or counted anything.
+    pub fn is_busy(&self) -> bool {
+        self.piece.is_busy()
+    }
+
+    #[inline]
+    fn commands(&self) -> usize {
+        let piece = &self.piece;
+        let jobs = piece.draw_jobs.len() + piece.write_jobs.len();
+        self.ops.len()
+            + self.data.len()
+            + piece.write_words.len()
+            + piece.fetches.words
+            + jobs * size_of::<DrawJob>() / 4
+    }
+
+    /// Checks the limits on unsubmitted work, for a call that adds about `commands`.
+    #[inline]
+    pub fn check_room(&self, commands: u64) -> Result<(), Error> {
+        let (what, limit) = if self.commands() as u64 + commands > self.command_room as u64 {
+            ("commands since the last flush", MAX_UNSUBMITTED_COMMANDS)
+        } else if self.steps.len() + self.piece.feedback_jobs.len() >= self.step_room {
+            ("passes and kernels since the last flush", MAX_UNSUBMITTED_PASSES)
+        } else {
+            return Ok(());
+        };
+        Err(Error::OutOfMemory { what, limit: limit.into() })
+    }
+
+    pub fn begin_pass(&mut self, pass: Id) {
+        self.end_piece(false);
+        self.pass = Some(Piece { pass, ops: self.ops.len()..self.ops.len(), first: true, ..Piece::default() });
+    }
+
+    pub fn end_pass(&mut self) {
+        if let Some(piece) = &mut self.pass {
+            piece.last = true;
+            self.end_piece(true);
+            self.pass = None;
+            if let Some(drawn) = self.last_drawn_piece() {
+                (drawn.resolves, drawn.stores) = (true, true);
+            }
+        }
+    }
+
+    /// The latest piece of the latest pass that is drawn, if this plan has one.
+    fn last_drawn_piece(&mut self) -> Option<&mut Piece> {
+        // Every pass starts with a piece that is drawn, so none of an earlier pass is found.
+        self.steps.iter_mut().rev().find_map(|step| match step {
+            Step::Piece(piece) if piece.is_drawn() => Some(piece),
+            _ => None,
+        })
+    }
+
+    /// Adds a command that the piece must be encoded for.
+    #[inline(always)]
+    pub fn push_work(&mut self, op: Op) {
+        self.piece.has_work = true;
+        self.ops.push(op);
+    }
+
+    pub fn push_special(&mut self, draw: SpecialDraw) {
+        self.push_work(Op::Special(self.draws.len() as u32));
+        self.draws.push(draw);
+    }
+
+    pub fn push_data(&mut self, words: impl IntoIterator<Item = u32>) -> Address {
+        let address = self.data.len() as Address;
+        self.data.extend(words);
+        address
+    }
+
+    /// As [`push_data`](Self::push_data), but next to the last draw's arguments where it can be,
+    /// so that the draws can become one multi-draw.
+    pub fn push_arguments(&mut self, draw: Direct) -> Address {
+        let words = argument_words(draw.base_vertex.is_some()) as usize;
+        if self.argument_room.len() < words {
+            // Room grows with the conditional draws so far, so little of it goes unused.
+            let start = self.data.len();
+            self.data.resize(start + words * (1 + self.piece.conditional_draws as usize).min(256), 0);
+            self.argument_room = start..self.data.len();
+        }
+        let address = self.argument_room.start;
+        self.argument_room.start += words;
+        for (slot, word) in self.data[address..].iter_mut().zip(draw.words()) {
+            *slot = word;
+        }
+        address as Address
+    }
+
+    /// Adds a draw, as part of the last one if that has the arguments just before its own.
+    pub fn push_merged_draw(&mut self, call: Call) {
+        if let Call::Arena { address, count, indexed } = call
+            && self.pass.as_ref().is_some_and(|piece| piece.ops.start < self.ops.len())
+            && let Some(Op::Draw(Call::Arena { address: start, count: merged, indexed: was_indexed })) =
+                self.ops.last_mut()
+            && (*start + *merged * argument_words(indexed), *was_indexed) == (address, indexed)
+        {
+            *merged += count;
+        } else {
+            self.push_work(Op::Draw(call));
+        }
+    }
+
+    pub fn take_slot(&mut self, kind: SlotKind) -> Cell {
+        let cell = self.slots[kind] * kind.cells_per_slot();
+        self.slots[kind] += 1;
+        Cell { plan: self.id, kind, index: cell, negative: false }
+    }
+
+    /// Reads the clock once all earlier commands are done.
+    ///
+    /// A timestamp that `leads` starts a timer. `in_pass` tells that the device can write one inside a pass.
+    pub fn timestamp(&mut self, leads: bool, in_pass: bool) -> Cell {
+        let cell = self.take_slot(SlotKind::Timestamp);
+        if self.piece.has_work && in_pass && self.piece.timestamps.is_empty() {
+            self.ops.push(Op::Timestamp(cell.slot()));
+            self.fence_captures();
+        } else {
+            self.piece.timestamps.push((cell.slot(), leads));
+            if !self.piece.has_work {
+                self.end_piece(false);
+            }
+        }
+        cell
+    }
+
+    /// Makes sure that a cell's slot is resolved before `reader` runs.
+    pub fn read(&mut self, cell: Cell, reader: Reader) {
+        if cell.plan == self.id {
+            let reads = match reader {
+                Reader::BeforePiece => &mut self.piece.reads_before,
+                Reader::AfterPiece => &mut self.piece.reads_after,
+            };
+            reads[cell.kind] = reads[cell.kind].max(cell.slot() + 1);
+        }
+    }
+
+    /// Adds a value record, `plus - minus` and the cells. Twin: `shaders/common/value.wgsl`.
+    pub fn push_value(&mut self, plus: u64, minus: u64, cells: &[Cell], reader: Reader) -> Address {
+        let header = records::split(plus).into_iter().chain(records::split(minus)).chain([cells.len() as u32]);
+        let address = self.push_data(header);
+        for &cell in cells {
+            let link = self.push_data([0]);
+            self.links.push((link, cell));
+            self.read(cell, reader);
+        }
+        address
+    }
+
+    /// Has a kernel add up many cells for `reader`. Returns the one or two that then stand for them all.
+    pub fn push_sum(&mut self, cells: &[Cell], reader: Reader) -> SmallVec<[Cell; 2]> {
+        let mut sums = SmallVec::new();
+        for negative in [false, true] {
+            let part = cells.iter().filter(|cell| cell.negative == negative);
+            let part: Vec<Cell> = part.map(|&cell| Cell { negative: false, ..cell }).collect();
+            if part.is_empty() {
+                continue;
+            }
+            let sum = Cell { negative, ..self.take_slot(SlotKind::Counter) };
+            for chunk in part.chunks(CELLS_PER_THREAD) {
+                let job = SumJob { value: self.push_value(0, 0, chunk, reader), counter: sum.slot() };
+                match reader {
+                    Reader::BeforePiece => self.piece.sums_before.push(job),
+                    Reader::AfterPiece => self.piece.sums_after.push(job),
+                }
+            }
+            sums.push(sum);
+        }
+        sums
+    }
+
+    /// Adds a job for the kernel that checks draws before the pass. With `indices`, a second kernel counts strips.
+    pub fn push_draw_job(&mut self, job: DrawJob, sources: IndirectSources, indices: Option<Indices>) {
+        let piece = &mut self.piece;
+        let index = piece.draw_jobs.len() as u32;
+        piece.fetches.add(index as usize, sources);
+        piece
+            .draw_jobs
+            .push(DrawJob { source_words: sources.arguments.map_or(0, |slice| slice.size as u32 / 4), ..job });
+        let Some(indices) = indices else { return };
+        if let Some((jobs, last)) = piece.strip_counts.last_mut()
+            && let Some(joined) = last.joined(indices)
+        {
+            (jobs.end, *last) = (index + 1, joined);
+        } else {
+            piece.strip_counts.push((index..index + 1, indices));
+        }
+    }
+
+    pub fn push_feedback_job(&mut self, job: Id) {
+        self.piece.feedback_jobs.push(job);
+    }
+
+    /// Writes `words` to one of the caller's buffers after the pass. With a `job`, a kernel works them out first.
+    ///
+    /// `usages` are that buffer's. They tell which later commands might read it.
+    pub fn store(&mut self, words: &[u32], job: Option<WriteJob>, destination: Place, usages: wgpu::BufferUsages) {
+        let piece = &mut self.piece;
+        let output = piece.write_words.len() as u32;
+        let destination = destination.slice(4 * words.len() as u64);
+        piece.write_words.extend_from_slice(words);
+        piece.write_jobs.extend(job.map(|job| WriteJob { output, output_words: words.len() as u32, ..job }));
+        piece.stored_usages = Some(piece.stored_usages.map_or(usages, |all| all | usages));
+        match piece.stores.last_mut() {
+            Some((_, last)) if last.buffer == destination.buffer && last.end() == destination.offset => {
+                last.size += destination.size
+            }
+            _ => piece.stores.push((output, destination)),
+        }
+    }
+
+    /// Completes the plan. An open pass goes on in the next one.
+    pub fn finish(&mut self, resolve_timestamps: bool) {
+        // The caller may read or present the attachments next, so neither loads nor resolves can wait.
+        self.end_piece(self.pass.as_ref().is_some_and(|piece| piece.first));
+        if let Some(drawn) = self.last_drawn_piece() {
+            drawn.resolves = true;
+        }
+        let mut reads = self.slots;
+        if !resolve_timestamps {
+            reads[SlotKind::Timestamp] = 0;
+        }
+        self.plan_resolves(reads, self.slots);
+    }
+
+    /// Empties it to be the next plan, in which an open pass is pass 0.
+    pub fn next_plan(&mut self) {
+        self.command_room = self.command_room.saturating_sub(self.commands() - 1);
+        self.step_room = self.step_room.saturating_sub(self.steps.len());
+        self.id += 1;
+        self.steps.clear();
+        self.ops.clear();
+        self.draws.clear();
+        self.data.truncate(1);
+        self.argument_room = 0..0;
+        self.links.clear();
+        self.slots = SlotCounts::default();
+        self.resolved = SlotCounts::default();
+        self.piece.earlier_slots = SlotCounts::default();
+        if let Some(piece) = &mut self.pass {
+            piece.pass = 0;
+            piece.ops = 0..0;
+        }
+    }
+
+    /// Restores the limits, once every plan so far has been submitted.
+    pub fn next_submission(&mut self) {
+        self.command_room = MAX_UNSUBMITTED_COMMANDS as usize;
+        self.step_room = MAX_UNSUBMITTED_PASSES as usize;
+    }
+
+    /// Whether it uses little of the memory that it holds.
+    pub fn is_small(&self) -> bool {
+        4 * self.ops.len() < self.ops.capacity() || 4 * self.data.len() < self.data.capacity()
+    }
+
+    /// Gives back the memory of a spike. Call it between plans.
+    pub fn shrink(&mut self) {
+        self.steps.shrink_to_fit();
+        self.ops = OpList::default();
+        self.draws.shrink_to_fit();
+        self.data.shrink_to_fit();
+        self.links.shrink_to_fit();
+        self.piece = OpenPiece::default();
+    }
+}

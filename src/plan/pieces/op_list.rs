@@ -1,0 +1,60 @@
+//! Stores the commands of a plan. The two that make up most of a frame take under half the room.
+
+use super::{Call, Direct, Id, Op, Span};
+
+#[derive(Clone, Copy, Debug)]
+enum Entry {
+    Draw(Direct),
+    BindGroup { index: u32, group: Id, offsets: Span },
+    Other(u32),
+}
+
+/// A list of [`Op`]s.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct OpList {
+    entries: Vec<Entry>,
+    others: Vec<Op>,
+}
+
+impl OpList {
+    #[inline(always)]
+    pub fn push(&mut self, op: Op) {
+        let entry = match op {
+            Op::Draw(Call::Direct(direct)) => Entry::Draw(direct),
+            Op::SetBindGroup { index, group: Some(group), offsets } => Entry::BindGroup { index, group, offsets },
+            _ => {
+                self.others.push(op);
+                Entry::Other(self.others.len() as u32 - 1)
+            }
+        };
+        self.entries.push(entry);
+    }
+
+    #[inline(always)]
+    pub fn get(&self, position: usize) -> Op {
+        match self.entries[position] {
+            Entry::Draw(direct) => Op::Draw(Call::Direct(direct)),
+            Entry::BindGroup { index, group, offsets } => Op::SetBindGroup { index, group: Some(group), offsets },
+            Entry::Other(index) => self.others[index as usize],
+        }
+    }
+
+    /// The last command, unless it is one of the compact two.
+    pub fn last_mut(&mut self) -> Option<&mut Op> {
+        self.others.last_mut().filter(|_| matches!(self.entries.last(), Some(Entry::Other(_))))
+    }
+
+    #[inline]
+    pub fn len(&self) -> usize {
+        self.entries.len()
+    }
+
+    pub fn capacity(&self) -> usize {
+        self.entries.capacity()
+    }
+
+    pub fn clear(&mut self) {
+        self.entries.clear();
+        self.others.clear();
+    }
+}

@@ -1,0 +1,288 @@
+//! The commands of a pass, as plain data. wgpu's handles appear as indices into lists of them.
+
+use std::ops::Range;
+
+use crate::gpu::{Address, Cell};
+use crate::rules::Topology;
+
+/// An index into one of the plan's lists of handles.
+pub(crate) type Id = u32;
+
+/// A range in one of the plan's lists of words or bytes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Span {
+    start: u32,
+    len: u32,
+}
+
+impl Span {
+    #[inline]
+    pub fn new(start: usize, len: usize) -> Self {
+        Self { start: start as u32, len: len as u32 }
+    }
+
+    #[inline]
+    pub fn range(self) -> Range<usize> {
+        self.start as usize..self.start as usize + self.len as usize
+    }
+}
+
+/// A position in one of the caller's buffers.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Place {
+    pub buffer: Id,
+    pub offset: u64,
+}
+
+impl Place {
+    pub fn slice(self, size: u64) -> Slice {
+        Slice { buffer: self.buffer, offset: self.offset, size }
+    }
+}
+
+/// A range of one of the caller's buffers.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Slice {
+    pub buffer: Id,
+    pub offset: u64,
+    pub size: u64,
+}
+
+impl Slice {
+    pub fn end(self) -> u64 {
+        self.offset + self.size
+    }
+
+    /// The smallest slice that holds this one and another of the same buffer.
+    pub fn union(self, other: Self) -> Self {
+        let offset = self.offset.min(other.offset);
+        Self { offset, size: self.end().max(other.end()) - offset, ..self }
+    }
+}
+
+/// The part of an index buffer that a kernel reads.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Indices {
+    /// Whole words that hold every index which the draw may use.
+    pub slice: Slice,
+    /// The offset in the buffer of index 0.
+    pub origin: u64,
+    pub wide: bool,
+}
+
+impl Indices {
+    /// Draws are counted together while their indices span at most this many bytes.
+    const JOINED_BYTES: u64 = 16 << 20;
+
+    /// These and `other` as one range, if they are of one binding and that is not too large.
+    pub fn joined(self, other: Self) -> Option<Self> {
+        let slice = self.slice.union(other.slice);
+        let is_alike = (self.slice.buffer, self.origin, self.wide) == (other.slice.buffer, other.origin, other.wide);
+        (is_alike && slice.size <= self.slice.size.max(other.slice.size).max(Self::JOINED_BYTES))
+            .then_some(Self { slice, ..self })
+    }
+
+    /// The most that these indices take as a list of `u32`, if they are strips.
+    pub fn list_bytes(self) -> u64 {
+        12 * self.slice.size / if self.wide { 4 } else { 2 }
+    }
+}
+
+/// The arguments of a direct draw.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Direct {
+    pub count: u32,
+    pub instances: u32,
+    pub first: u32,
+    /// Present if the draw is indexed.
+    pub base_vertex: Option<i32>,
+    pub first_instance: u32,
+}
+
+impl Direct {
+    #[inline]
+    pub fn new(elements: Range<u32>, base_vertex: Option<i32>, instances: Range<u32>) -> Self {
+        Self {
+            count: elements.end.saturating_sub(elements.start),
+            instances: instances.end.saturating_sub(instances.start),
+            first: elements.start,
+            base_vertex,
+            first_instance: instances.start,
+        }
+    }
+
+    /// Its whole primitives, over all instances. Restarts can only make them fewer.
+    pub fn primitives(self, topology: Topology) -> u64 {
+        u64::from(topology.primitives_in(self.count)) * u64::from(self.instances)
+    }
+
+    /// The same draw as indirect arguments.
+    pub fn words(self) -> impl Iterator<Item = u32> {
+        let base_vertex = self.base_vertex.map(i32::cast_unsigned);
+        [self.count, self.instances, self.first].into_iter().chain(base_vertex).chain([self.first_instance])
+    }
+}
+
+/// The words of one draw's indirect arguments.
+pub(crate) fn argument_words(indexed: bool) -> u32 {
+    if indexed { 5 } else { 4 }
+}
+
+/// Where a draw's arguments come from.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Call {
+    Direct(Direct),
+    /// `count` draws from the caller's buffer, or fewer if `count_source` says so.
+    Indirect {
+        source: Place,
+        count: u32,
+        count_source: Option<Place>,
+        indexed: bool,
+    },
+    /// As many vertices as transform feedback wrote, a count that lies at `source`.
+    Captured {
+        source: Place,
+        instances: u32,
+    },
+    /// `count` draws from the arena.
+    Arena {
+        address: Address,
+        count: u32,
+        indexed: bool,
+    },
+}
+
+impl Call {
+    pub fn is_indexed(self) -> bool {
+        match self {
+            Self::Direct(direct) => direct.base_vertex.is_some(),
+            Self::Indirect { indexed, .. } | Self::Arena { indexed, .. } => indexed,
+            Self::Captured { .. } => false,
+        }
+    }
+
+    pub fn direct(self) -> Option<Direct> {
+        match self {
+            Self::Direct(direct) => Some(direct),
+            _ => None,
+        }
+    }
+
+    /// Whether the CPU can tell that it draws nothing.
+    pub fn is_empty(self) -> bool {
+        match self {
+            Self::Direct(direct) => direct.count == 0 || direct.instances == 0,
+            Self::Captured { instances, .. } => instances == 0,
+            Self::Indirect { count, .. } | Self::Arena { count, .. } => count == 0,
+        }
+    }
+
+    /// How many draws the call stands for, at most.
+    pub fn draws(self) -> u32 {
+        match self {
+            Self::Indirect { count, .. } | Self::Arena { count, .. } => count,
+            Self::Direct(_) | Self::Captured { .. } => 1,
+        }
+    }
+}
+
+/// Where the size of a dispatch or a mesh draw comes from.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Grid {
+    Direct([u32; 3]),
+    Indirect(Place),
+    Arena(Address),
+}
+
+/// One command of a render or compute pass.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Op {
+    SetRenderPipeline(Id),
+    SetComputePipeline(Id),
+    SetBindGroup {
+        index: u32,
+        group: Option<Id>,
+        offsets: Span,
+    },
+    SetVertexBuffer {
+        slot: u32,
+        slice: Option<Slice>,
+    },
+    SetIndexBuffer {
+        slice: Slice,
+        format: wgpu::IndexFormat,
+    },
+    SetImmediates {
+        offset: u32,
+        bytes: Span,
+    },
+    SetScissor([u32; 4]),
+    SetViewport([f32; 6]),
+    SetBlendConstant(wgpu::Color),
+    SetStencilReference(u32),
+    PushDebugGroup(Span),
+    PopDebugGroup,
+    InsertDebugMarker(Span),
+    /// A timestamp in the caller's own query set.
+    WriteTimestamp {
+        set: Id,
+        index: u32,
+    },
+
+    /// A draw with the caller's pipeline and state.
+    Draw(Call),
+    /// The draw at this index of [`Plan::draws`](super::Plan::draws).
+    Special(u32),
+    DrawMeshTasks(Grid),
+    ExecuteBundle(Id),
+    Dispatch(Grid),
+
+    BeginOcclusion(u32),
+    EndOcclusion,
+    BeginStatistics(u32),
+    EndStatistics,
+    Timestamp(u32),
+}
+
+/// A draw with a pipeline or state of the library's.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct SpecialDraw {
+    pub call: Call,
+    pub shading: Shading,
+    pub extra: Option<ExtraBuffer>,
+    /// The instances to pass over in the caller's vertex buffers, where `call` has to start at 0.
+    pub first_instance: u32,
+    /// The blend constant that adds 1 to the draw's field of a packed tally.
+    pub blend_constant: Option<[f32; 4]>,
+}
+
+/// What a special draw runs.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Shading {
+    /// Variants of the caller's pipeline: for the pass, and for its shadow if it has one.
+    Variant { pipeline: Id, shadow: Option<Id>, geometry_job: Option<Id> },
+    /// The value to clear to is the four words at `value`. If `is_whole`, a load operation would do the same.
+    Clear { aspect: ClearAspect, value: Address, stencil: u32, is_whole: bool },
+}
+
+/// What a clear writes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum ClearAspect {
+    Color { index: u32, mask: wgpu::ColorWrites },
+    Depth,
+    Stencil { mask: u32 },
+}
+
+/// Two words, bound as a vertex buffer, that a variant's vertex shader reads.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct ExtraBuffer {
+    pub slot: u32,
+    pub source: ExtraSource,
+}
+
+/// Where in the arena those words are.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum ExtraSource {
+    Data(Address),
+    Cell(Cell),
+}

@@ -1,0 +1,183 @@
+//! A *piece*: what lies between two breaks. It becomes at most one wgpu pass, with kernels before it and
+//! buffer writes after it.
+//!
+//! Nothing before or in the pass can read a result that the same piece produces.
+
+use std::ops::Range;
+
+use super::fetch::Fetches;
+use super::tally::OpenTally;
+use super::{Id, Indices, Jobs, Op, Plan, Slice, Step, Tally};
+use crate::gpu::records::{DrawJob, SumJob, WriteJob};
+use crate::gpu::{Address, RESOLVE_STEP, SlotCounts, SlotKind};
+
+/// The piece being planned. Its lists keep their memory from one piece to the next.
+#[derive(Debug, Default)]
+pub(super) struct OpenPiece {
+    /// The slots that earlier pieces used, and those that this one's kernels and gates read.
+    pub earlier_slots: SlotCounts,
+    pub reads_before: SlotCounts,
+    pub sums_before: Vec<SumJob>,
+    pub fetches: Fetches,
+    pub draw_jobs: Vec<DrawJob>,
+    pub strip_counts: Vec<(Range<u32>, Indices)>,
+    pub feedback_jobs: Vec<Id>,
+    pub scratch_bytes: u64,
+    pub conditional_draws: u32,
+
+    pub has_work: bool,
+    pub occlusion_set: Option<u32>,
+    pub occlusion_open: bool,
+    pub statistics_open: bool,
+    pub tally: Option<OpenTally>,
+    /// Whether work, and captures among it, came before the latest [`Plan::fence_captures`].
+    pub work_before_fence: bool,
+    pub captures_before_fence: bool,
+
+    pub timestamps: Vec<(u32, bool)>,
+    pub reads_after: SlotCounts,
+    pub sums_after: Vec<SumJob>,
+    pub write_jobs: Vec<WriteJob>,
+    pub write_words: Vec<u32>,
+    pub stores: Vec<(u32, Slice)>,
+    /// The usages of every buffer in `stores`.
+    pub stored_usages: Option<wgpu::BufferUsages>,
+}
+
+impl OpenPiece {
+    pub fn is_busy(&self) -> bool {
+        self.has_work || !self.draw_jobs.is_empty() || !self.feedback_jobs.is_empty()
+    }
+}
+
+fn plan_sums(jobs: &mut Vec<SumJob>, data: &mut Vec<u32>, steps: &mut Vec<Step>) {
+    if !jobs.is_empty() {
+        steps.push(Step::Sum(Jobs { address: data.len() as Address, count: jobs.len() as u32 }));
+        data.extend_from_slice(bytemuck::cast_slice(jobs));
+        jobs.clear();
+    }
+}
+
+impl Plan {
+    /// Ends the piece. If it has no work, its commands go on into the next one, unless `needs_pass`.
+    pub(super) fn end_piece(&mut self, needs_pass: bool) {
+        self.plan_kernels();
+        if needs_pass || self.piece.has_work {
+            self.plan_pass();
+        }
+        for index in 0..self.piece.timestamps.len() {
+            let (slot, leads) = self.piece.timestamps[index];
+            self.plan_timestamp(slot, leads);
+        }
+        self.piece.timestamps.clear();
+        self.plan_writes();
+
+        let piece = &mut self.piece;
+        self.previous_conditional_draws = std::mem::take(&mut piece.conditional_draws);
+        piece.earlier_slots = self.slots;
+        piece.scratch_bytes = 0;
+        piece.work_before_fence = false;
+        piece.captures_before_fence = false;
+        self.piece_number += 1;
+    }
+
+    fn plan_kernels(&mut self) {
+        let reads = std::mem::take(&mut self.piece.reads_before);
+        self.plan_resolves(reads, self.piece.earlier_slots);
+        let piece = &mut self.piece;
+        plan_sums(&mut piece.sums_before, &mut self.data, &mut self.steps);
+        piece.fetches.plan(&mut self.data, &mut self.steps, &mut piece.draw_jobs);
+        if !piece.draw_jobs.is_empty() {
+            let address = self.data.len() as Address;
+            self.data.extend_from_slice(bytemuck::cast_slice(&piece.draw_jobs));
+            self.steps.push(Step::CheckDraws(Jobs { address, count: piece.draw_jobs.len() as u32 }));
+            piece.draw_jobs.clear();
+            let stride = (size_of::<DrawJob>() / 4) as u32;
+            self.steps.extend(piece.strip_counts.drain(..).map(|(range, indices)| Step::CountStrips {
+                jobs: Jobs { address: address + range.start * stride, count: range.end - range.start },
+                indices,
+            }));
+        }
+        self.steps.extend(piece.feedback_jobs.drain(..).map(Step::Feedback));
+    }
+
+    fn plan_pass(&mut self) {
+        self.close_occlusion();
+        self.close_statistics();
+        let Some(open) = &mut self.pass else { return };
+        let mut piece = open.clone();
+        open.first = false;
+        open.ops = self.ops.len()..self.ops.len();
+
+        piece.ops.end = self.ops.len();
+        piece.has_work = std::mem::take(&mut self.piece.has_work);
+        piece.occlusion_set = self.piece.occlusion_set.take();
+        piece.tally = self.piece.tally.take().map(|tally| Tally {
+            kind: tally.kind,
+            writes_depth_stencil: tally.writes_depth_stencil,
+            fields: self.push_data(bytemuck::cast_slice(&tally.fields).iter().copied()),
+            field_count: tally.fields.len() as u32,
+        });
+        // Passes overlap on some GPUs, so a timer is best read by the pass that it measures.
+        if let (true, Some(&Step::Timestamp { slot, leads: true })) = (piece.has_work, self.steps.last()) {
+            self.steps.pop();
+            piece.begin_timestamp = Some(slot);
+        }
+        self.steps.push(Step::Piece(piece));
+    }
+
+    pub(super) fn plan_timestamp(&mut self, slot: u32, leads: bool) {
+        match self.steps.last_mut() {
+            Some(Step::Piece(piece)) if !leads && piece.has_work && piece.end_timestamp.is_none() => {
+                piece.end_timestamp = Some(slot);
+            }
+            _ => self.steps.push(Step::Timestamp { slot, leads }),
+        }
+    }
+
+    fn plan_writes(&mut self) {
+        let reads = std::mem::take(&mut self.piece.reads_after);
+        self.plan_resolves(reads, self.slots);
+        let piece = &mut self.piece;
+        plan_sums(&mut piece.sums_after, &mut self.data, &mut self.steps);
+        let words = self.data.len() as Address;
+        self.data.append(&mut piece.write_words);
+        if !piece.write_jobs.is_empty() {
+            let jobs = Jobs { address: self.data.len() as Address, count: piece.write_jobs.len() as u32 };
+            for job in piece.write_jobs.drain(..) {
+                let job = WriteJob { output: words + job.output, ..job };
+                self.data.extend_from_slice(bytemuck::cast_slice(&[job]));
+            }
+            self.steps.push(Step::Evaluate(jobs));
+        }
+        self.steps.extend(
+            piece.stores.drain(..).map(|(word, destination)| Step::Store { address: words + word, destination }),
+        );
+        piece.stored_usages = None;
+    }
+
+    /// Resolves the written slots, up to `ends`, of each kind of which an unresolved one is read.
+    pub(super) fn plan_resolves(&mut self, reads: SlotCounts, ends: SlotCounts) {
+        for kind in [SlotKind::Occlusion, SlotKind::Timestamp, SlotKind::Statistics] {
+            if reads[kind] > self.resolved[kind] {
+                let start = self.resolved[kind] / RESOLVE_STEP * RESOLVE_STEP;
+                self.steps.push(Step::Resolve { kind, slots: start..ends[kind] });
+                self.resolved[kind] = ends[kind];
+            }
+        }
+    }
+
+    /// Ends the open occlusion slot, if there is one.
+    pub fn close_occlusion(&mut self) {
+        if std::mem::take(&mut self.piece.occlusion_open) {
+            self.ops.push(Op::EndOcclusion);
+        }
+    }
+
+    /// Ends the open statistics slot, if there is one.
+    pub fn close_statistics(&mut self) {
+        if std::mem::take(&mut self.piece.statistics_open) {
+            self.ops.push(Op::EndStatistics);
+        }
+    }
+}

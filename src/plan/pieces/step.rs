@@ -1,0 +1,78 @@
+//! What a plan is made of.
+
+use std::ops::Range;
+
+use super::{Id, Indices, Slice, Tally};
+use crate::gpu::{Address, SlotKind};
+
+/// One thing for the encoder to do, outside any of the caller's passes.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Step {
+    Piece(Piece),
+    /// A timestamp that `leads` marks the start of what follows, else the end of what came before.
+    Timestamp {
+        slot: u32,
+        leads: bool,
+    },
+    /// Copies query slots to their cells.
+    Resolve {
+        kind: SlotKind,
+        slots: Range<u32>,
+    },
+    /// Copies from one of the caller's buffers into the arena.
+    Fetch {
+        source: Slice,
+        address: Address,
+    },
+    /// Copies from the arena into one of the caller's buffers.
+    Store {
+        address: Address,
+        destination: Slice,
+    },
+    /// Runs [`SumJob`](crate::gpu::records::SumJob)s.
+    Sum(Jobs),
+    /// Runs [`DrawJob`](crate::gpu::records::DrawJob)s.
+    CheckDraws(Jobs),
+    /// Counts those of the draw jobs that restart strips.
+    CountStrips {
+        jobs: Jobs,
+        indices: Indices,
+    },
+    /// Runs [`WriteJob`](crate::gpu::records::WriteJob)s.
+    Evaluate(Jobs),
+    /// Runs the plan's feedback job at this index.
+    Feedback(Id),
+}
+
+/// An array of job records in the arena.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Jobs {
+    pub address: Address,
+    pub count: u32,
+}
+
+/// The wgpu pass of a piece: a part of one of the caller's passes.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) struct Piece {
+    pub pass: Id,
+    pub ops: Range<usize>,
+    /// The first piece has the caller's load operations, and the last ends the caller's pass.
+    pub first: bool,
+    pub last: bool,
+    /// The caller can look at the resolve targets before anything more is drawn.
+    pub resolves: bool,
+    /// Nothing more is drawn at all, so the caller's store operations apply.
+    pub stores: bool,
+    pub has_work: bool,
+    pub occlusion_set: Option<u32>,
+    pub tally: Option<Tally>,
+    pub begin_timestamp: Option<u32>,
+    pub end_timestamp: Option<u32>,
+}
+
+impl Piece {
+    /// Whether it loads or draws anything. If not, its attachments may be gone by now.
+    pub fn is_drawn(&self) -> bool {
+        self.first || self.has_work
+    }
+}

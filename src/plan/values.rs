@@ -1,0 +1,72 @@
+//! A query's value on the GPU: for a condition, or in one of the caller's buffers.
+
+use super::pieces::Reader;
+use super::{MeasurementId, Planner};
+use crate::gpu::records::{WriteJob, split};
+use crate::gpu::{Address, Clock};
+use crate::types::{BufferRole, Error, QueryParameter, ResultType, Target, Unsupported, require};
+
+/// More cells than this are added up once, and not by each kernel thread that needs their sum.
+const FEW_CELLS: usize = 16;
+
+/// 1 in 32.32 fixed point.
+const UNSCALED: u64 = 1 << 32;
+
+impl Planner {
+    /// Puts a measurement's value where a kernel can add it up. Its cells in earlier plans are imported.
+    pub(super) fn value_record(&mut self, id: MeasurementId, reader: Reader) -> Address {
+        let mut sum = self.measurements.sum(id).clone();
+        self.dependencies.plans.extend(sum.cells.iter().map(|cell| cell.plan).filter(|&plan| plan != self.plan.id));
+        if sum.cells.len() > FEW_CELLS {
+            // A sum that is made before the piece serves the readers after it too.
+            let is_complete = self.measurements[id].piece < self.plan.piece_number();
+            sum.cells = self.plan.push_sum(&sum.cells, if is_complete { Reader::BeforePiece } else { reader });
+            self.measurements.note_sum(id, sum.clone());
+        }
+        self.plan.push_value(sum.plus, sum.minus, &sum.cells, reader)
+    }
+
+    /// Writes one parameter of a measurement that has ended to `buffer`, at `offset`.
+    pub fn write_query_buffer(
+        &mut self,
+        id: MeasurementId,
+        parameter: QueryParameter,
+        ty: ResultType,
+        (buffer, offset): (&wgpu::Buffer, u64),
+        clock: &Clock,
+    ) -> Result<(), Error> {
+        BufferRole::Query.check_range(buffer, offset, ty.size())?;
+        BufferRole::Query.check_usage(buffer, wgpu::BufferUsages::COPY_DST)?;
+        let measurement = &self.measurements[id];
+        self.plan.check_room(32 + measurement.sum.cells.len() as u64)?;
+
+        let (target, result) = (measurement.target(), measurement.known());
+        let is_resolved_late =
+            target.is_timer() && self.capabilities.workarounds.late_timestamp_resolve && result.is_none();
+        let is_available = !is_resolved_late && self.measurements.is_available_in(id, self.plan.piece_number());
+        let known = match parameter {
+            QueryParameter::Target => Some(target.gl_enum().into()),
+            QueryParameter::ResultAvailable => Some(is_available.into()),
+            QueryParameter::ResultNoWait if !is_available => return Ok(()),
+            QueryParameter::Result | QueryParameter::ResultNoWait => {
+                measurement.check(target.is_boolean())?;
+                require(!is_resolved_late, || Unsupported::PendingTimer)?;
+                self.measurements.note_awaited(id);
+                result
+            }
+        };
+        let job = known.is_none().then(|| WriteJob {
+            value: self.value_record(id, Reader::AfterPiece),
+            output: 0,
+            output_words: 0,
+            scale: split(if target.is_timer() { clock.period() } else { UNSCALED }),
+            bias: split(if target == Target::Timestamp { clock.bias() } else { 0 }),
+            least: split(if target == Target::Timestamp { clock.latest() } else { 0 }),
+            most: split(if target.is_boolean() { 1 } else { ty.max() }),
+        });
+        let words = split(known.unwrap_or(0).min(ty.max()));
+        let destination = self.handles.place(buffer, offset);
+        self.plan.store(&words[..ty.size() as usize / 4], job, destination, buffer.usage());
+        Ok(())
+    }
+}

@@ -1,0 +1,304 @@
+//! Generates the few functions that join the caller's code to the kernels in `shaders/feedback/`.
+//!
+//! They are WGSL, which calls stubs of the caller's functions until it is linked with the real ones.
+//! Only numbers are written into it, never the caller's text.
+
+use naga::{BuiltIn, Handle, Module, Type, TypeInner};
+
+use super::attributes::{self, Kind};
+use super::callers_code::CallersCode;
+use crate::rules::Topology;
+use crate::shader::link::link;
+use crate::shader::{Varying, VertexLayout, parse_wgsl, shader_files};
+use crate::types::{Error, FeedbackDescriptor, Output, require};
+
+/// The first binding of vertex data. Those below are declared in `shaders/feedback/`.
+pub(crate) const FIRST_SOURCE_BINDING: u32 = 5;
+
+/// The most words that one vertex may take in a feedback buffer.
+const MAX_STRIDE_WORDS: u32 = 1 << 16;
+
+/// A shader that runs the caller's code.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Entry {
+    Capture,
+    GeometryCount,
+    GeometryCapture,
+    GeometryDraw,
+}
+
+/// The generated parts of a program's shaders.
+pub(crate) struct Glue {
+    code: CallersCode,
+    shared: String,
+    store: String,
+    /// For each source binding, the vertex buffer slots that it holds.
+    pub sources: Vec<Vec<u32>>,
+    /// For each feedback buffer, the words of one vertex.
+    pub strides: Vec<u32>,
+}
+
+impl Glue {
+    /// Vertex buffers past the first `max_sources - 1` share the last binding.
+    pub fn new(
+        module: naga::Module,
+        layouts: &[(u32, &VertexLayout)],
+        topology: Topology,
+        descriptor: &FeedbackDescriptor<'_>,
+        group: u32,
+        max_sources: usize,
+    ) -> Result<Self, Error> {
+        let code = CallersCode::new(module, descriptor.geometry.is_some())?;
+        let mut fetcher = Fetcher { code: &code, layouts, max_sources, sources: Vec::new() };
+        let shade = fetcher.shade(descriptor.geometry.is_some())?;
+        let sources = fetcher.sources;
+        let output = descriptor.geometry.map_or(topology.primitive, |geometry| geometry.output);
+        let mut shared = vec![
+            stubs(&code),
+            format!("const GROUP = {group}u;\nconst OUTPUT_CORNERS = {}u;", output.corners()),
+            source_word(sources.len()),
+            shade,
+        ];
+        if let Some(geometry) = descriptor.geometry {
+            shared.push(format!("const MAX_VERTICES = {}u;", geometry.max_vertices));
+            shared.push(run_geometry(topology.corners(), code.takes_primitive_id));
+        }
+        let (store, strides) = store_vertex(&code, descriptor)?;
+        Ok(Self { code, shared: shared.join("\n"), store, sources, strides })
+    }
+
+    pub fn module(&self, entry: Entry) -> Result<naga::Module, Error> {
+        let common = shader_files!(
+            "common/grid",
+            "common/topology",
+            "common/indices",
+            "feedback/progress",
+            "feedback/pull",
+            "feedback/attributes"
+        );
+        let (store, kernel) = match entry {
+            Entry::Capture => (&*self.store, shader_files!("feedback/output", "feedback/capture")),
+            Entry::GeometryCount => ("", shader_files!("feedback/geometry", "feedback/geometry_count")),
+            Entry::GeometryCapture => (
+                &*self.store,
+                shader_files!(
+                    "feedback/geometry",
+                    "feedback/table",
+                    "feedback/geometry_table",
+                    "feedback/output",
+                    "feedback/geometry_capture"
+                ),
+            ),
+            Entry::GeometryDraw => (
+                "",
+                shader_files!(
+                    "feedback/geometry",
+                    "feedback/table",
+                    "feedback/geometry_table",
+                    "feedback/geometry_draw"
+                ),
+            ),
+        };
+        let library = parse_wgsl(&[&*self.shared, store, common, kernel].join("\n"))?;
+        link(self.code.module.clone(), &library, &self.code.links)
+    }
+}
+
+fn kind_letter(kind: naga::ScalarKind) -> char {
+    match kind {
+        naga::ScalarKind::Sint => 'i',
+        naga::ScalarKind::Uint => 'u',
+        _ => 'f',
+    }
+}
+
+/// How the glue spells a scalar or vector type of the caller's.
+fn number_type(module: &Module, ty: Handle<Type>) -> Option<String> {
+    let (size, scalar) = module.types[ty].inner.vector_size_and_scalar()?;
+    let name = format!("{}{}", kind_letter(scalar.kind), 8 * scalar.width);
+    (scalar != naga::Scalar::BOOL)
+        .then(|| size.map_or_else(|| name.clone(), |size| format!("vec{}<{name}>", size as u8)))
+}
+
+/// How the glue spells a scalar, vector or struct type of the caller's.
+fn type_name(module: &Module, ty: Handle<Type>) -> String {
+    number_type(module, ty).unwrap_or_else(|| format!("Caller{}", ty.index()))
+}
+
+/// Declares `caller_vertex`, and the structs that stand for the caller's until they are linked.
+fn stubs(code: &CallersCode) -> String {
+    let module = &code.module;
+    let mut types: Vec<Handle<Type>> = code.arguments.iter().map(|argument| argument.ty).collect();
+    let parameters: Vec<String> = types
+        .iter()
+        .zip(0..)
+        .map(|(&ty, index): (_, u32)| format!("argument_{index}: {}", type_name(module, ty)))
+        .collect();
+    types.extend([code.shaded, code.emitted]);
+    types.sort_unstable();
+    types.dedup();
+
+    let mut text = "enable f16, wgpu_f64, wgpu_int16;\n".to_owned();
+    for ty in types {
+        if let TypeInner::Struct { members, .. } = &module.types[ty].inner {
+            // The glue touches only scalars and vectors, so any type will do for other members.
+            let members = members.iter().enumerate().map(|(index, member)| {
+                format!("member_{index}: {},", number_type(module, member.ty).as_deref().unwrap_or("u32"))
+            });
+            text += &format!("struct {} {{ {} }}\n", type_name(module, ty), members.collect::<String>());
+        }
+    }
+    text += &format!("alias Shaded = {};\n", type_name(module, code.shaded));
+    text += &format!("alias Emitted = {};\n", type_name(module, code.emitted));
+    text + &format!("fn caller_vertex({}) -> Shaded {{ return Shaded(); }}", parameters.join(", "))
+}
+
+/// Writes `run_geometry`, and the stubs that only a geometry stage has.
+fn run_geometry(corners: u32, takes_primitive_id: bool) -> String {
+    let vertices: Vec<String> = (0..corners).map(|corner| format!("input_vertex(input, {corner}u)")).collect();
+    let (parameter, argument) = if takes_primitive_id { ("id: u32", "id") } else { ("", "") };
+    format!(
+        "fn reset_private_variables() {{}}
+        fn caller_geometry(vertices: array<Shaded, {corners}>, {parameter}) {{}}
+        fn run_geometry(input: u32, id: u32) {{
+            let vertices = array({});
+            reset_private_variables();
+            caller_geometry(vertices, {argument});
+        }}",
+        vertices.join(", ")
+    )
+}
+
+fn source_word(sources: usize) -> String {
+    let declarations = (0..sources).map(|source| {
+        format!(
+            "@group(GROUP) @binding({}) var<storage, read> source_{source}: array<u32>;\n",
+            FIRST_SOURCE_BINDING as usize + source
+        )
+    });
+    let cases = (0..sources).map(|source| format!("if source == {source}u {{ return source_{source}[index]; }}\n"));
+    format!(
+        "{}fn source_word(source: u32, index: u32) -> u32 {{\n{}return 0u;\n}}",
+        declarations.collect::<String>(),
+        cases.collect::<String>()
+    )
+}
+
+/// Writes `shade`, and shares the vertex buffers that it reads among the source bindings.
+struct Fetcher<'a> {
+    code: &'a CallersCode,
+    layouts: &'a [(u32, &'a VertexLayout)],
+    max_sources: usize,
+    sources: Vec<Vec<u32>>,
+}
+
+impl Fetcher<'_> {
+    fn shade(&mut self, has_geometry: bool) -> Result<String, Error> {
+        let mut arguments = Vec::new();
+        for argument in &self.code.arguments {
+            let values = argument.varyings.iter().map(|varying| self.input(varying)).collect::<Result<Vec<_>, _>>()?;
+            arguments.push(format!("{}({})", type_name(&self.code.module, argument.ty), values.join(", ")));
+        }
+        // Without a geometry stage, a thread shades only one vertex.
+        let reset = if has_geometry { "reset_private_variables();" } else { "" };
+        Ok(format!(
+            "fn shade(vertex: u32, instance: u32) -> Shaded {{ {reset} return caller_vertex({}); }}",
+            arguments.join(", ")
+        ))
+    }
+
+    fn input(&mut self, varying: &Varying) -> Result<String, Error> {
+        let value = match (varying.location(), varying.built_in()) {
+            (Some(location), _) => self.attribute(location, &self.code.module.types[varying.ty].inner)?,
+            (_, Some(BuiltIn::VertexIndex)) => "vertex".to_owned(),
+            (_, Some(BuiltIn::InstanceIndex)) => "instance".to_owned(),
+            (_, other) => return Err(Error::Shader(format!("a captured vertex shader cannot read {other:?}"))),
+        };
+        Ok(format!("{}({value})", type_name(&self.code.module, varying.ty)))
+    }
+
+    fn attribute(&mut self, location: u32, ty: &TypeInner) -> Result<String, Error> {
+        let mut all = self
+            .layouts
+            .iter()
+            .flat_map(|&(slot, layout)| layout.attributes.iter().map(move |attribute| (slot, layout, attribute)));
+        let problem = |problem: &str| Error::Shader(format!("the vertex input at location {location} {problem}"));
+        let (slot, layout, attribute) = all
+            .find(|(_, _, attribute)| attribute.shader_location == location)
+            .ok_or_else(|| problem("has no attribute"))?;
+        let (kind, [x, y, z, w]) = attributes::describe(attribute.format)
+            .ok_or_else(|| problem("is 64 bits wide, which cannot be captured"))?;
+        let (size, scalar) = ty.vector_size_and_scalar().ok_or_else(|| problem("is not a scalar or vector"))?;
+        let letter = match kind {
+            Kind::Uint => 'u',
+            Kind::Sint => 'i',
+            Kind::Unorm | Kind::Snorm | Kind::Float => 'f',
+        };
+        require(letter == kind_letter(scalar.kind), || problem("has another type than its attribute"))?;
+        let element = if layout.step_mode == wgpu::VertexStepMode::Instance { "instance" } else { "vertex" };
+        let format = format!(
+            "Attribute({slot}, {}, {}, {}, {}, vec4u({x}, {y}, {z}, {w}))",
+            self.source_of(slot),
+            layout.stride,
+            attribute.offset,
+            kind as u32
+        );
+        let swizzle = &attributes::swizzle(attribute.format)[..size.map_or(1, |size| size as usize)];
+        Ok(format!("bitcast<vec4{letter}>(fetch_attribute({format}, {element})).{swizzle}"))
+    }
+
+    fn source_of(&mut self, slot: u32) -> usize {
+        self.sources.iter().position(|slots| slots.contains(&slot)).unwrap_or_else(|| {
+            if self.sources.len() < self.max_sources {
+                self.sources.push(Vec::new());
+            }
+            let last = self.sources.len() - 1;
+            self.sources[last].push(slot);
+            last
+        })
+    }
+}
+
+/// Writes `store_vertex`. Returns it, and the words of a vertex in each buffer.
+fn store_vertex(code: &CallersCode, descriptor: &FeedbackDescriptor<'_>) -> Result<(String, Vec<u32>), Error> {
+    let mut cases = String::new();
+    let mut strides = Vec::new();
+    for (buffer, layout) in descriptor.buffers.iter().enumerate() {
+        let mut stride: u32 = 0;
+        let mut words = Vec::new();
+        for &output in layout.outputs {
+            if let Output::Skip(skipped) = output {
+                stride = stride.saturating_add(skipped);
+                continue;
+            }
+            for component in components(code, output)? {
+                words.push((stride, component));
+                stride = stride.saturating_add(1);
+            }
+        }
+        Error::check_index("words in a captured vertex", stride, MAX_STRIDE_WORDS)?;
+        let stores = words
+            .iter()
+            .map(|(offset, value)| format!("store_word(index * {stride}u + {offset}u, bitcast<u32>({value}));\n"));
+        cases += &format!("if buffer == {buffer}u {{\n{}}}\n", stores.collect::<String>());
+        strides.push(stride);
+    }
+    Ok((format!("fn store_vertex(buffer: u32, index: u32, vertex: Emitted) {{\n{cases}}}"), strides))
+}
+
+/// An expression for each component of an output.
+fn components(code: &CallersCode, output: Output<'_>) -> Result<Vec<String>, Error> {
+    let varying = code.outputs.iter().find(|varying| match output {
+        Output::Name(name) => varying.name.as_deref() == Some(name),
+        Output::Location(location) => varying.location() == Some(location),
+        Output::Position => varying.is_position(),
+        Output::Skip(_) => false,
+    });
+    let varying = varying.ok_or_else(|| Error::Shader(format!("the shader has no output {output:?} to capture")))?;
+    let value = varying.member.map_or_else(|| "vertex".to_owned(), |index| format!("vertex.member_{index}"));
+    match code.module.types[varying.ty].inner.vector_size_and_scalar().filter(|(_, scalar)| scalar.width == 4) {
+        Some((None, _)) => Ok(vec![value]),
+        Some((Some(size), _)) => Ok((0..size as u8).map(|component| format!("{value}[{component}]")).collect()),
+        None => Err(Error::Shader(format!("output {output:?} is not a scalar or vector of 32-bit numbers"))),
+    }
+}

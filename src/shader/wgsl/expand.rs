@@ -1,0 +1,76 @@
+//! Puts several expressions in the place of one. naga wants each after its operands, so the whole
+//! arena is built anew.
+
+use naga::{Arena, Block, Expression, Function, Handle, Range, Span, Statement};
+
+use crate::shader::{emit, walk};
+
+/// Appends expressions to the new arena.
+pub(super) struct Appender(Arena<Expression>);
+
+impl Appender {
+    pub fn push(&mut self, expression: Expression) -> Handle<Expression> {
+        self.0.append(expression, Span::UNDEFINED)
+    }
+}
+
+/// What took the place of one expression.
+pub(super) struct Replacement {
+    /// All that was appended for it.
+    appended: Range<Expression>,
+    pub value: Handle<Expression>,
+}
+
+/// Rebuilds an arena. Returns what became of each expression, by its old index.
+///
+/// `replace` gets an expression's old handle, and the expression with its operands' new handles.
+pub(super) fn expand_arena(
+    arena: &mut Arena<Expression>,
+    mut replace: impl FnMut(&mut Appender, Handle<Expression>, Expression) -> Handle<Expression>,
+) -> Vec<Replacement> {
+    let mut appender = Appender(Arena::new());
+    let mut replacements: Vec<Replacement> = Vec::new();
+    for (handle, mut expression, _) in arena.drain() {
+        for operand in walk::expression_operands(&mut expression) {
+            *operand = replacements[operand.index()].value;
+        }
+        let start = appender.0.len();
+        let value = replace(&mut appender, handle, expression);
+        replacements.push(Replacement { appended: appender.0.range_from(start), value });
+    }
+    *arena = appender.0;
+    replacements
+}
+
+/// As [`expand_arena`], for a function's expressions and all that refers to them.
+pub(super) fn expand_function(
+    function: &mut Function,
+    replace: impl FnMut(&mut Appender, Handle<Expression>, Expression) -> Handle<Expression>,
+) {
+    let replacements = expand_arena(&mut function.expressions, replace);
+    let new = |old: Handle<Expression>| replacements[old.index()].value;
+    function.named_expressions = function.named_expressions.drain(..).map(|(old, name)| (new(old), name)).collect();
+    for (_, variable) in function.local_variables.iter_mut() {
+        variable.init = variable.init.map(new);
+    }
+    renumber(&mut function.body, &function.expressions, &replacements);
+}
+
+fn renumber(block: &mut Block, expressions: &Arena<Expression>, replacements: &[Replacement]) {
+    for (mut statement, span) in std::mem::take(block).span_into_iter() {
+        if let Statement::Emit(range) = statement {
+            let appended = range.flat_map(|old| replacements[old.index()].appended.clone());
+            for handle in appended.filter(|&handle| !expressions[handle].needs_pre_emit()) {
+                block.push(emit(handle), span);
+            }
+            continue;
+        }
+        for operand in walk::statement_operands(&mut statement) {
+            *operand = replacements[operand.index()].value;
+        }
+        for inner in walk::blocks(&mut statement) {
+            renumber(inner, expressions, replacements);
+        }
+        block.push(statement, span);
+    }
+}

@@ -1,0 +1,164 @@
+//! Ends a submission: encodes it, adds its read-back, and submits it or hands it out.
+
+use std::sync::Arc;
+
+use super::order::{Status, StatusGuard};
+use super::readback::{Readback, Stamps};
+use super::submission::{Pending, Submission};
+use super::{NextSubmission, Submitter};
+use crate::gpu::{Arena, label};
+use crate::plan::Planner;
+
+/// Whether a submission is followed until it has completed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Follow {
+    /// Only if a query or an arena depends on that. Any other needs no read-back.
+    IfNeeded,
+    Always,
+}
+
+/// Commands that are ready to be submitted.
+struct Ready {
+    commands: wgpu::CommandEncoder,
+    status: Arc<Status>,
+    followed: Option<Arc<Submission>>,
+}
+
+impl Submitter {
+    /// Submits what has been recorded, even if that overtakes commands that the caller holds.
+    pub fn flush(&mut self, planner: &mut Planner, follow: Follow) {
+        self.poll(planner);
+        self.unsubmitted.submit_all(&self.gpu);
+        if let Some(Ready { commands, status, followed }) = self.end_submission(planner, follow) {
+            let commands = commands.finish();
+            status.note_submitted();
+            let index = self.gpu.queue.submit([commands]);
+            if let Some(submission) = followed {
+                submission.set_index(index);
+            }
+        }
+    }
+
+    /// As [`flush`](Self::flush), but while the caller holds commands, these wait for them.
+    pub fn flush_in_order(&mut self, planner: &mut Planner, follow: Follow) {
+        if self.is_held_up() {
+            self.keep_unsubmitted(planner, follow);
+        } else {
+            self.flush(planner, follow);
+        }
+    }
+
+    /// Gives the caller what has been recorded, to submit.
+    pub fn finish(&mut self, planner: &mut Planner) -> Vec<wgpu::CommandBuffer> {
+        self.poll(planner);
+        self.keep_unsubmitted(planner, Follow::IfNeeded);
+        self.unsubmitted.hand_out()
+    }
+
+    /// Ends the submission with commands that tell when they are submitted, and keeps them.
+    fn keep_unsubmitted(&mut self, planner: &mut Planner, follow: Follow) {
+        let Some(Ready { commands, status, followed }) = self.end_submission(planner, follow) else { return };
+        // wgpu has no callback for the moment of submission. But that is when it refuses to map a buffer
+        // which is mapped already.
+        let always_mapped = self.always_mapped.get_or_insert_with(|| {
+            self.gpu.note_created();
+            self.gpu.mapped_stub(label!("always mapped"))
+        });
+        // The arenas stay out of their pool for as long as the commands could still run.
+        let arenas: Vec<Arc<Arena>> = followed.iter().flat_map(|submission| submission.arenas()).cloned().collect();
+        let guard = StatusGuard::new(&status);
+        commands.map_buffer_on_submit(always_mapped, wgpu::MapMode::Write, .., move |_| {
+            guard.note_submitted();
+            drop(arenas);
+        });
+        self.unsubmitted.push(commands.finish(), status);
+    }
+
+    /// Encodes the planner's plan, and has it begin the next.
+    pub(super) fn encode(&mut self, planner: &mut Planner) {
+        if self.is_lost {
+            planner.finish_plan();
+        } else {
+            for (earlier, _) in &self.in_flight {
+                self.next.keep_if_needed(earlier, planner);
+            }
+            let all_submitted = self.unsubmitted.is_empty();
+            let arena = self.watching_for_loss(|Self { encoder, next, .. }| {
+                encoder.encode(planner.finish_plan(), |plan| next.arena(plan), all_submitted)
+            });
+            self.next.arenas.extend(arena.map(Arc::new));
+        }
+        planner.next_plan();
+    }
+
+    /// Runs `work`, which may make wgpu objects, and finds out if the device was lost before.
+    ///
+    /// What a lost device makes is invalid, and wgpu would report its use as the caller's mistake. So
+    /// wgpu's complaints are held back. Any other mistake is reported when the commands are finished.
+    fn watching_for_loss<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> T {
+        let (gpu, created) = (self.gpu.clone(), self.gpu.resources_created());
+        let (value, complaint) = gpu.with_complaint(|| work(self));
+        if (complaint.is_some() || gpu.resources_created() != created) && gpu.is_lost() {
+            self.abandon();
+        } else if complaint.is_some() {
+            self.encoder.repeat_complaints();
+        }
+        value
+    }
+
+    /// `None` if there is nothing to submit.
+    fn end_submission(&mut self, planner: &mut Planner, follow: Follow) -> Option<Ready> {
+        self.encode(planner);
+        self.encoder.age(self.unsubmitted.is_empty());
+        if follow == Follow::Always || planner.has_ended_queries() {
+            self.encoder.commands();
+        }
+        let Some(mut commands) = self.encoder.take_commands() else {
+            planner.skip_submission();
+            return None;
+        };
+        let status = self.unsubmitted.status(planner.submission());
+        let dependents = planner.next_submission();
+        let next = NextSubmission { first_plan: planner.plan_id(), ..NextSubmission::default() };
+        let NextSubmission { first_plan, arenas, needs } = std::mem::replace(&mut self.next, next);
+        if self.is_lost {
+            return None;
+        }
+        self.submissions += 1;
+        if follow == Follow::IfNeeded && arenas.is_empty() && !dependents.has_measurements() {
+            return Some(Ready { commands, status, followed: None });
+        }
+
+        let pending = self.watching_for_loss(|submitter| submitter.read_back(&mut commands, &arenas, needs));
+        let submission = Arc::new(Submission::new(status.clone(), first_plan..planner.plan_id(), arenas, pending));
+        self.in_flight.push_back((submission.clone(), dependents));
+        if self.is_lost {
+            self.abandon();
+            return None;
+        }
+        Some(Ready { commands, status, followed: Some(submission) })
+    }
+
+    /// Ends `commands` with the copy of the arenas' results.
+    fn read_back(
+        &mut self,
+        commands: &mut wgpu::CommandEncoder,
+        arenas: &[Arc<Arena>],
+        needs: Vec<Arc<Submission>>,
+    ) -> Pending {
+        let stamps = self.stamps.get_or_insert_with(|| Stamps::new(&self.gpu));
+        let pools = self.encoder.pools();
+        let is_late = self.gpu.capabilities.workarounds.late_timestamp_resolve
+            && arenas.iter().any(|arena| arena.has_timestamps());
+        let readback = Readback::new(pools, stamps, commands, if is_late { &[] } else { arenas });
+        let late = is_late.then(|| {
+            let descriptor = wgpu::CommandEncoderDescriptor { label: label!("late resolve") };
+            let mut commands = self.gpu.device.create_command_encoder(&descriptor);
+            arenas.iter().for_each(|arena| arena.resolve_timestamps(&mut commands));
+            let readback = Readback::new(pools, stamps, &mut commands, arenas);
+            (commands.finish(), readback)
+        });
+        self.submissions += u64::from(is_late);
+        Pending { readback, late, needs, index: None }
+    }
+}

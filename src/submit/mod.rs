@@ -1,0 +1,126 @@
+//! Submits what the planner has recorded, and brings the results back.
+//!
+//! Submissions are retired in order, so a result is never available before an earlier one.
+
+#[cfg(not(target_family = "wasm"))]
+mod driver;
+mod flush;
+mod order;
+mod readback;
+mod retire;
+mod submission;
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+
+pub(crate) use flush::Follow;
+use order::Unsubmitted;
+use readback::Stamps;
+use submission::Submission;
+
+use crate::encode::Encoder;
+use crate::gpu::{Arena, Clock, Gpu, Pools};
+use crate::plan::{Dependents, Planner};
+use crate::types::Counters;
+
+/// Has one context's plans encoded and submitted, and follows them until they are read back.
+#[derive(Debug)]
+pub(crate) struct Submitter {
+    gpu: Arc<Gpu>,
+    encoder: Encoder,
+    next: NextSubmission,
+    unsubmitted: Arc<Unsubmitted>,
+    /// Oldest first.
+    in_flight: VecDeque<(Arc<Submission>, Dependents)>,
+    clock: Clock,
+    is_lost: bool,
+    /// Made at their first use.
+    stamps: Option<Stamps>,
+    always_mapped: Option<wgpu::Buffer>,
+    submissions: u64,
+    cpu_waits: u64,
+}
+
+/// What has been encoded for the next submission.
+#[derive(Debug, Default)]
+struct NextSubmission {
+    first_plan: u64,
+    /// Those of its plans that have one, in order.
+    arenas: Vec<Arc<Arena>>,
+    /// The earlier submissions whose results it reads. It fails if one of them does.
+    needs: Vec<Arc<Submission>>,
+}
+
+impl NextSubmission {
+    /// Keeps an earlier submission, and so its arenas, if the planner's plan reads from it.
+    fn keep_if_needed(&mut self, earlier: &Arc<Submission>, planner: &Planner) {
+        if planner.builds_on(earlier.number(), earlier.plans())
+            && !self.needs.iter().any(|need| Arc::ptr_eq(need, earlier))
+        {
+            self.needs.push(earlier.clone());
+        }
+    }
+
+    /// The arena of an earlier plan that the planner's plan reads from.
+    fn arena(&self, plan: u64) -> Option<&Arena> {
+        let own = self.arenas.binary_search_by_key(&plan, |arena| arena.plan()).ok().map(|index| &*self.arenas[index]);
+        own.or_else(|| self.needs.iter().find_map(|need| need.arena(plan)))
+    }
+}
+
+impl Submitter {
+    pub fn new(gpu: &Arc<Gpu>) -> Self {
+        Self {
+            gpu: gpu.clone(),
+            encoder: Encoder::new(gpu),
+            next: NextSubmission::default(),
+            unsubmitted: Arc::default(),
+            in_flight: VecDeque::new(),
+            clock: Clock::new(gpu.queue.get_timestamp_period()),
+            is_lost: false,
+            stamps: None,
+            always_mapped: None,
+            submissions: 0,
+            cpu_waits: 0,
+        }
+    }
+
+    /// Whether the device is known to be lost.
+    #[inline]
+    pub fn is_lost(&self) -> bool {
+        self.is_lost
+    }
+
+    pub fn counters(&self) -> Counters {
+        Counters {
+            submissions: self.submissions,
+            cpu_waits: self.cpu_waits,
+            resources_created: self.gpu.resources_created(),
+            pooled_bytes: self.gpu.pooled_bytes(),
+            ..self.encoder.counters()
+        }
+    }
+
+    pub fn clock(&mut self) -> &mut Clock {
+        &mut self.clock
+    }
+
+    pub fn pools(&self) -> &Pools {
+        self.encoder.pools()
+    }
+
+    /// Whether the caller holds commands that must be submitted before any later ones.
+    pub fn is_held_up(&self) -> bool {
+        self.unsubmitted.is_held_up()
+    }
+
+    /// The encoder, once all that the planner has recorded is in it.
+    pub fn encoder(&mut self, planner: &mut Planner) -> &mut Encoder {
+        self.encode(planner);
+        &mut self.encoder
+    }
+
+    pub fn has_debug_group(&self) -> bool {
+        self.encoder.has_debug_group()
+    }
+}

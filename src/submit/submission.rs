@@ -1,0 +1,119 @@
+//! One submission, from when its commands are finished until its results are on the CPU.
+
+use std::ops::Range;
+use std::sync::{Arc, Mutex, OnceLock};
+
+use super::order::Status;
+use super::readback::{Readback, Signal};
+use crate::gpu::{Arena, Gpu, lock};
+use crate::plan::{Arrival, Fault};
+
+/// The values of the cells of all its arenas, one arena after the other.
+pub(super) type Outcome = Result<Vec<u64>, Fault>;
+
+/// What a submission holds until it has settled.
+#[derive(Debug)]
+pub(super) struct Pending {
+    pub readback: Readback,
+    /// Commands that resolve timestamps once the first have completed, and their read-back.
+    pub late: Option<(wgpu::CommandBuffer, Readback)>,
+    /// Earlier submissions whose results this one reads.
+    pub needs: Vec<Arc<Submission>>,
+    pub index: Option<wgpu::SubmissionIndex>,
+}
+
+/// A submission on its way. The context and futures share it; whoever looks first settles it.
+#[derive(Debug)]
+pub(super) struct Submission {
+    status: Arc<Status>,
+    plans: Range<u64>,
+    /// Each arena, with the index of its first cell in the outcome.
+    arenas: Vec<(Arc<Arena>, usize)>,
+    pending: Mutex<Option<Pending>>,
+    outcome: OnceLock<Outcome>,
+}
+
+impl Submission {
+    pub fn new(status: Arc<Status>, plans: Range<u64>, arenas: Vec<Arc<Arena>>, pending: Pending) -> Self {
+        let (mut placed, mut start) = (Vec::with_capacity(arenas.len()), 0);
+        for arena in arenas {
+            let cells = arena.result_cells() as usize;
+            placed.push((arena, start));
+            start += cells;
+        }
+        Self { status, plans, arenas: placed, pending: Mutex::new(Some(pending)), outcome: OnceLock::new() }
+    }
+
+    pub fn number(&self) -> u64 {
+        self.status.number()
+    }
+
+    pub fn plans(&self) -> Range<u64> {
+        self.plans.clone()
+    }
+
+    pub fn arenas(&self) -> impl Iterator<Item = &Arc<Arena>> {
+        self.arenas.iter().map(|(arena, _)| arena)
+    }
+
+    fn placed(&self, plan: u64) -> Option<&(Arc<Arena>, usize)> {
+        self.arenas.binary_search_by_key(&plan, |(arena, _)| arena.plan()).ok().map(|index| &self.arenas[index])
+    }
+
+    pub fn arena(&self, plan: u64) -> Option<&Arena> {
+        self.placed(plan).map(|(arena, _)| &**arena)
+    }
+
+    /// Shows its outcome as measurements take it.
+    pub fn with_arrival(&self, outcome: &Outcome, take: impl FnOnce(&Arrival<'_>)) {
+        take(&Arrival {
+            submission: self.number(),
+            plan_end: self.plans.end,
+            values: outcome.as_deref().map_err(|&fault| fault),
+            index_of: &|cell| self.placed(cell.plan).map(|(arena, start)| start + arena.result_index(cell) as usize),
+        });
+    }
+
+    pub fn set_index(&self, index: Option<wgpu::SubmissionIndex>) {
+        if let Some(pending) = &mut *lock(&self.pending) {
+            pending.index = index;
+        }
+    }
+
+    /// Whether its commands are not submitted, and may yet be.
+    pub fn is_held(&self) -> bool {
+        !self.status.is_submitted()
+            && !self.status.is_overtaken()
+            && self.awaited().is_some_and(|(signal, _)| signal.get().is_none())
+    }
+
+    /// What to wait for before [`settle`](Self::settle) can get further.
+    pub fn awaited(&self) -> Option<(Arc<Signal>, Option<wgpu::SubmissionIndex>)> {
+        lock(&self.pending).as_ref().map(|pending| (pending.readback.signal.clone(), pending.index.clone()))
+    }
+
+    /// Its outcome, if that has arrived. Earlier submissions must be settled first.
+    pub fn settle(&self, gpu: &Gpu) -> Option<&Outcome> {
+        if let Some(outcome) = self.outcome.get() {
+            return Some(outcome);
+        }
+        let mut guard = lock(&self.pending);
+        if let Some(pending) = &mut *guard {
+            let read = if self.status.is_overtaken() {
+                Err(Fault::NotSubmitted)
+            } else {
+                pending.readback.read(self.status.is_submitted())?
+            };
+            if let (Ok(_), Some((commands, readback))) = (&read, pending.late.take()) {
+                pending.readback = readback;
+                drop(guard);
+                self.set_index(gpu.queue.submit([commands]));
+                return None;
+            }
+            let inherited = pending.needs.iter().find_map(|need| need.outcome.get()?.as_ref().err().copied());
+            self.outcome.get_or_init(|| read.and_then(|values| inherited.map_or(Ok(values), Err)));
+            *guard = None;
+        }
+        self.outcome.get()
+    }
+}

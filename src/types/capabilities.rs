@@ -1,0 +1,119 @@
+//! What a context can do on its device.
+
+use wgpu::Features;
+
+use super::{SampleCounting, Target, Workarounds};
+
+/// Each optional feature, and what its absence costs.
+const COSTS: [(Features, &str); 6] = [
+    (Features::TIMESTAMP_QUERY, "timers have 0 counter bits and read 0"),
+    (Features::TIMESTAMP_QUERY_INSIDE_ENCODERS, "a timer that borders no pass costs a small compute pass"),
+    (Features::TIMESTAMP_QUERY_INSIDE_PASSES, "a timer between two draws breaks the pass"),
+    (Features::PIPELINE_STATISTICS_QUERY, "shader invocation and clipping statistics have 0 counter bits and read 0"),
+    (
+        Features::INDIRECT_FIRST_INSTANCE,
+        "a conditional draw with a first instance binds its instance buffers again, and may need a variant",
+    ),
+    (
+        Features::FLOAT32_BLENDABLE,
+        "emulated sample counting breaks the pass every 27,000 primitives, not every 16 million",
+    ),
+];
+
+/// The features that make the library faster or finer. It requires none.
+///
+/// Request `adapter.features() & optional_features()`.
+pub fn optional_features() -> Features {
+    COSTS.iter().fold(Features::empty(), |all, &(feature, _)| all | feature)
+}
+
+/// What a [`Context`](crate::Context) chose for its device. `Display` prints a report.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Capabilities {
+    /// How samples are counted: never [`SampleCounting::Auto`].
+    pub sample_counting: SampleCounting,
+    /// The workarounds in force.
+    pub workarounds: Workarounds,
+    pub(crate) features: Features,
+    pub(crate) limits: wgpu::Limits,
+    pub(crate) backend: wgpu::Backend,
+}
+
+impl Capabilities {
+    /// Each of the [`optional_features`] that the device lacks, and what that costs.
+    pub fn missing_features(&self) -> impl Iterator<Item = (Features, &'static str)> {
+        COSTS.into_iter().filter(|&(feature, _)| !self.has(feature))
+    }
+
+    pub(crate) fn has(&self, feature: Features) -> bool {
+        self.features.contains(feature)
+    }
+
+    pub(crate) fn counter_bits(&self, target: Target) -> u32 {
+        match target {
+            _ if target.is_boolean() => 1,
+            _ if target.is_timer() && !self.has(Features::TIMESTAMP_QUERY) => 0,
+            _ if NATIVE_STATISTICS.contains(&target) && !self.has(Features::PIPELINE_STATISTICS_QUERY) => 0,
+            _ => 64,
+        }
+    }
+
+    /// Whether an occlusion target is counted in an extra attachment.
+    pub(crate) fn emulates(&self, target: Target) -> bool {
+        match target {
+            Target::SamplesPassed => self.sample_counting == SampleCounting::Emulated,
+            Target::AnySamplesPassed => self.workarounds.conservative_occlusion,
+            _ => false,
+        }
+    }
+
+    pub(crate) fn has_boolean_occlusion(&self) -> bool {
+        matches!(self.backend, wgpu::Backend::Metal | wgpu::Backend::Dx12 | wgpu::Backend::Gl)
+    }
+
+    /// The most bytes of a buffer that a kernel can see, wherever in the buffer they start.
+    pub(crate) fn max_readable_bytes(&self) -> u64 {
+        let limits = &self.limits;
+        let binding = limits.max_storage_buffer_binding_size.min(limits.max_buffer_size).min(1 << 31);
+        binding - u64::from(limits.min_storage_buffer_offset_alignment)
+    }
+}
+
+/// The targets that wgpu's statistics queries count, in the order in which it resolves them.
+pub(crate) const NATIVE_STATISTICS: [Target; 5] = [
+    Target::VertexShaderInvocations,
+    Target::ClippingInputPrimitives,
+    Target::ClippingOutputPrimitives,
+    Target::FragmentShaderInvocations,
+    Target::ComputeShaderInvocations,
+];
+
+impl std::fmt::Display for Capabilities {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(formatter, "sample counting: {:?}", self.sample_counting)?;
+        self.missing_features().try_for_each(|(feature, cost)| write!(formatter, "\nwithout {feature}: {cost}"))
+    }
+}
+
+/// What a context has done so far. Work is counted when it is encoded, at a flush.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Counters {
+    /// wgpu render and compute passes, the library's own included.
+    pub passes: u64,
+    /// Times that one of the caller's passes was ended and resumed.
+    pub pass_breaks: u64,
+    /// Dispatches of the library's kernels.
+    pub dispatches: u64,
+    /// Batches of commands that were submitted, or handed out to be.
+    pub submissions: u64,
+    /// Times that a call blocked until the GPU had caught up.
+    pub cpu_waits: u64,
+    /// Buffers, textures, query sets and pipelines made for the library's own use.
+    pub resources_created: u64,
+    /// Bind groups made for the library's kernels.
+    pub bind_groups_created: u64,
+    /// Bytes of GPU memory that the library holds now, in use or idle.
+    pub pooled_bytes: u64,
+}

@@ -1,0 +1,349 @@
+//! Why a call was refused, or a result cannot be given.
+
+use super::{ErrorCode, Primitive, Profile, Target};
+
+/// Why a call was refused, or a result cannot be given. A refused call changes no state.
+///
+/// Queries are identified by their GL names; see [`Query::name`](crate::Query::name).
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// A raw value is not one of the expected enum.
+    #[error("{value:#06x} is not a {expected}")]
+    UnknownEnum {
+        /// The kind of enum that the call takes.
+        expected: &'static str,
+        /// The value given.
+        value: u32,
+    },
+    /// The profile lacks this enum.
+    #[error("{name} is not part of {profile}")]
+    EnumNotInProfile {
+        /// GL's name of the enum.
+        name: &'static str,
+        /// The context's profile.
+        profile: Profile,
+    },
+    /// The profile lacks this entry point or ability.
+    #[error("{call} is not part of {profile}")]
+    CallNotInProfile {
+        /// GL's name of the entry point, or the ability in words.
+        call: &'static str,
+        /// The context's profile.
+        profile: Profile,
+    },
+    /// [`Target::Timestamp`] was begun or ended.
+    #[error("GL_TIMESTAMP is not begun or ended; use query_counter")]
+    TimestampHasNoSpan,
+    /// A query counter was asked of another target than [`Target::Timestamp`].
+    #[error("a query counter takes GL_TIMESTAMP, not {0}")]
+    NotTimestamp(Target),
+    /// A stream, binding or slot index is too large.
+    #[error("{what} {index} is out of range: it must be below {count}")]
+    IndexOutOfRange {
+        /// What is indexed.
+        what: &'static str,
+        /// The index given.
+        index: u32,
+        /// How many there are.
+        count: u32,
+    },
+    /// A raw count or offset is negative.
+    #[error("{what} is negative: {value}")]
+    Negative {
+        /// The argument.
+        what: &'static str,
+        /// The value given.
+        value: i64,
+    },
+
+    /// The name is 0, was never generated, or was deleted.
+    #[error("query {0} was never generated, or has been deleted")]
+    UnknownQuery(u32),
+    /// The name has no object: it was never begun.
+    #[error("query {0} has no object: it was never begun")]
+    NeverBegun(u32),
+    /// The query is active.
+    #[error("query {0} is active")]
+    QueryActive(u32),
+    /// The query is the current condition.
+    #[error("query {0} is the condition of conditional rendering")]
+    QueryIsCondition(u32),
+    /// The query's first use fixed another target.
+    #[error("query {query} has target {has}, not {wanted}")]
+    WrongTarget {
+        /// The query.
+        query: u32,
+        /// Its target.
+        has: Target,
+        /// The target of the call.
+        wanted: Target,
+    },
+    /// Another query is active for this target. The three occlusion targets count as one.
+    #[error("cannot begin {target}: query {active} is active in its place")]
+    TargetBusy {
+        /// The target of the call.
+        target: Target,
+        /// The query that is active.
+        active: u32,
+    },
+    /// There is no query to end.
+    #[error("no {target} query is active at index {index}")]
+    NoActiveQuery {
+        /// The target of the call.
+        target: Target,
+        /// Its stream.
+        index: u32,
+    },
+    /// The handle was made by another [`Context`](crate::Context).
+    #[error("the {0} belongs to another context")]
+    ForeignHandle(&'static str),
+
+    /// Conditional rendering does not nest.
+    #[error("conditional rendering is already in progress")]
+    ConditionInProgress,
+    /// There is no conditional rendering to end.
+    #[error("conditional rendering is not in progress")]
+    NoCondition,
+    /// The condition's name has no object.
+    #[error("query {0} cannot be a condition: it has no object")]
+    ConditionHasNoObject(u32),
+    /// The condition's target is not an occlusion or overflow target.
+    #[error("a {0} query cannot be a condition")]
+    NotAConditionTarget(Target),
+
+    /// A buffer lacks a usage flag.
+    #[error("the {buffer} buffer needs one of these usages: {any_of:?}")]
+    MissingUsage {
+        /// The buffer's role.
+        buffer: BufferRole,
+        /// Any one of these would do.
+        any_of: wgpu::BufferUsages,
+    },
+    /// An offset or size is not a multiple of 4.
+    #[error("offset or size {value} of the {buffer} buffer is not a multiple of 4")]
+    Misaligned {
+        /// The buffer's role.
+        buffer: BufferRole,
+        /// The offset or size.
+        value: u64,
+    },
+    /// A read or write would pass the end of a buffer, or of its bound range.
+    #[error("the call reaches past the end of the {0} buffer")]
+    BufferOverrun(BufferRole),
+    /// A buffer that the call needs is not bound.
+    #[error("no {0} buffer is bound")]
+    MissingBuffer(BufferRole),
+
+    /// Transform feedback is active.
+    #[error("transform feedback is active")]
+    FeedbackActive,
+    /// Transform feedback is not active.
+    #[error("transform feedback is not active")]
+    FeedbackInactive,
+    /// Transform feedback is already paused.
+    #[error("transform feedback is already paused")]
+    FeedbackPaused,
+    /// Transform feedback is not paused.
+    #[error("transform feedback is not paused")]
+    FeedbackNotPaused,
+    /// No program is in use, or it captures nothing.
+    #[error("transform feedback needs use_program with a pipeline that captures outputs")]
+    NothingToCapture,
+    /// The pipeline has another program than the one that transform feedback began with.
+    #[error("transform feedback began with another program")]
+    WrongProgram,
+    /// WebGL 2 does not allow one buffer at two bindings.
+    #[error("feedback bindings {0} and {1} hold the same buffer")]
+    FeedbackBufferBoundTwice(u32, u32),
+    /// The draw's primitives are not what transform feedback or the geometry stage takes.
+    #[error("the draw gives {drawn} where {expected} are expected")]
+    WrongPrimitive {
+        /// What the draw gives.
+        drawn: Primitive,
+        /// What is expected.
+        expected: Primitive,
+    },
+
+    /// The pass was ended, by the beginning of another or by
+    /// [`Context::end_pass`](crate::Context::end_pass).
+    #[error("the pass has ended")]
+    PassEnded,
+    /// There is no debug group to close.
+    #[error("no debug group is open")]
+    NoDebugGroup,
+    /// A draw came before `set_pipeline`.
+    #[error("no pipeline is set")]
+    NoPipeline,
+    /// A clear names an attachment that the pass lacks or cannot write.
+    #[error("the pass has no writable {0} attachment there")]
+    NoAttachment(&'static str),
+    /// A shader does not parse or validate, or lacks what a descriptor names.
+    #[error("shader error: {0}")]
+    Shader(String),
+    /// wgpu refused a pipeline.
+    #[error("pipeline error: {0}")]
+    Pipeline(String),
+    /// No exact route exists for the call on this device.
+    #[error(transparent)]
+    Unsupported(#[from] Unsupported),
+
+    /// One of the library's [`limits`](crate::limits) was reached.
+    #[error("out of memory: more than {limit} {what}")]
+    OutOfMemory {
+        /// What is limited.
+        what: &'static str,
+        /// The limit.
+        limit: u64,
+    },
+    /// The device was lost, or a read-back buffer could not be mapped.
+    #[error("the device is lost")]
+    DeviceLost,
+    /// The result needs commands that [`Context::finish`](crate::Context::finish) handed out and
+    /// that were dropped, are not yet submitted, or were overtaken by later ones.
+    #[error("command buffers taken with finish() were not submitted, or not in order")]
+    NotSubmitted,
+    /// wgpu refused the commands that the result needs. Its own error says why.
+    #[error("wgpu refused the commands that this result depends on")]
+    CommandsRejected,
+    /// Draws of unknown size put more layers on one sample than emulated counting can hold.
+    #[error("indirect draws put more layers on one sample than emulated counting can hold")]
+    OverdrawTooDeep,
+    /// A draw gave the geometry stage more primitives than it takes, and was skipped.
+    #[error("a draw exceeded limits::MAX_GEOMETRY_PRIMITIVES and was skipped")]
+    DrawTooLarge,
+    /// The answer needs a wait, which a browser does not allow.
+    #[error("the answer is not known yet, and this target cannot block")]
+    WouldBlock,
+}
+
+impl Error {
+    /// The code that GL reports for this error.
+    pub fn gl_code(&self) -> ErrorCode {
+        match self {
+            Self::UnknownEnum { .. }
+            | Self::EnumNotInProfile { .. }
+            | Self::TimestampHasNoSpan
+            | Self::NotTimestamp(_) => ErrorCode::InvalidEnum,
+            Self::IndexOutOfRange { .. }
+            | Self::Negative { .. }
+            | Self::ConditionHasNoObject(_)
+            | Self::Misaligned { .. } => ErrorCode::InvalidValue,
+            Self::OutOfMemory { .. } | Self::OverdrawTooDeep | Self::DrawTooLarge => ErrorCode::OutOfMemory,
+            Self::DeviceLost => ErrorCode::ContextLost,
+            _ => ErrorCode::InvalidOperation,
+        }
+    }
+
+    pub(crate) fn check_index(what: &'static str, index: u32, count: u32) -> Result<(), Self> {
+        require(index < count, || Self::IndexOutOfRange { what, index, count })
+    }
+
+    pub(crate) fn check_limit(what: &'static str, wanted: u64, limit: u64) -> Result<(), Self> {
+        require(wanted <= limit, || Self::OutOfMemory { what, limit })
+    }
+}
+
+/// `Ok` if `holds`, else the error.
+pub(crate) fn require<E: Into<Error>>(holds: bool, error: impl FnOnce() -> E) -> Result<(), Error> {
+    if holds { Ok(()) } else { Err(error().into()) }
+}
+
+/// Why no exact route exists for a call.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Unsupported {
+    /// The device has no compute shaders, as under WebGL.
+    #[error("the device has no compute shaders")]
+    NoCompute,
+    /// [`SampleCounting::Native`](crate::SampleCounting::Native) on a backend that gives only 0 or 1.
+    #[error("this backend's occlusion queries give only 0 or 1; use SampleCounting::Auto")]
+    BooleanOcclusion,
+    /// A pipeline names a module that is not a live [`ShaderModule`](crate::ShaderModule) of this context.
+    #[error("the shader module must come from this context's create_shader_module, and be alive")]
+    UnknownShader,
+    /// A render bundle, mesh draw or imported pipeline met something that must see inside it.
+    #[error("render bundles, mesh draws and imported pipelines cannot be used with {0}")]
+    Opaque(&'static str),
+    /// Occlusion queries and wgpu's statistics cannot count a multiview pass.
+    #[error("samples and shader statistics cannot be counted in a multiview pass")]
+    Multiview,
+    /// Every attachment has several mip levels, and wgpu does not tell which one a view shows.
+    #[error("the attachments' size is unknown, as they have mip levels; call set_attachment_size")]
+    UnknownAttachmentSize,
+    /// The draw must be counted against a copy of depth and stencil, and none can be made.
+    #[error("this draw is counted against a copy of depth and stencil, but {0}")]
+    DepthCopy(&'static str),
+    /// The draw must be counted by running it twice, and its coverage depends on its own stores.
+    #[error("this draw is counted by running it twice, but its shader reads storage that it writes")]
+    SideEffects,
+    /// The backend cannot count this many samples a pixel.
+    #[error("this backend cannot count {0} samples a pixel")]
+    SampleCount(u32),
+    /// A conditional draw has a first instance, and the pipeline has no room to tell its shader so.
+    #[error(
+        "a conditional draw with a first instance needs INDIRECT_FIRST_INSTANCE, or a free vertex buffer slot and attribute"
+    )]
+    FirstInstance,
+    /// Capture and the geometry stage need a bind group index that the shaders leave unused.
+    #[error("capture and the geometry stage need one bind group that the shaders leave unused")]
+    NoFreeBindGroup,
+    /// A kernel must read or write more of a buffer than one storage binding holds.
+    #[error("the range of the {0} buffer is too large for max_storage_buffer_binding_size")]
+    RangeTooLarge(BufferRole),
+    /// See [`Workarounds::late_timestamp_resolve`](crate::Workarounds::late_timestamp_resolve).
+    #[error("on this backend a timer can be written to a buffer only once its result is available")]
+    PendingTimer,
+}
+
+/// Which of the caller's buffers an error is about.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum BufferRole {
+    /// The destination of a query's value.
+    Query,
+    /// The arguments of an indirect draw or dispatch.
+    Indirect,
+    /// The draw count of a multi-draw.
+    DrawCount,
+    /// The index buffer.
+    Index,
+    /// The vertex buffer in this slot.
+    Vertex(u32),
+    /// The transform feedback buffer at this binding.
+    Feedback(u32),
+}
+
+impl std::fmt::Display for BufferRole {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self {
+            Self::Query => write!(formatter, "query"),
+            Self::Indirect => write!(formatter, "indirect"),
+            Self::DrawCount => write!(formatter, "draw count"),
+            Self::Index => write!(formatter, "index"),
+            Self::Vertex(slot) => write!(formatter, "slot {slot} vertex"),
+            Self::Feedback(index) => write!(formatter, "binding {index} feedback"),
+        }
+    }
+}
+
+impl BufferRole {
+    pub(crate) fn check_usage(self, buffer: &wgpu::Buffer, any_of: wgpu::BufferUsages) -> Result<(), Error> {
+        require(buffer.usage().intersects(any_of), || Error::MissingUsage { buffer: self, any_of })
+    }
+
+    /// Checks that a kernel can read `buffer`, in place or through a copy.
+    pub(crate) fn check_readable(self, buffer: &wgpu::Buffer) -> Result<(), Error> {
+        self.check_usage(buffer, wgpu::BufferUsages::STORAGE | wgpu::BufferUsages::COPY_SRC)
+    }
+
+    pub(crate) fn check_aligned(self, value: u64) -> Result<(), Error> {
+        require(value.is_multiple_of(4), || Error::Misaligned { buffer: self, value })
+    }
+
+    /// Checks that `size` bytes at `offset` lie in `buffer`, and start on a word.
+    pub(crate) fn check_range(self, buffer: &wgpu::Buffer, offset: u64, size: u64) -> Result<(), Error> {
+        require(offset.saturating_add(size) <= buffer.size(), || Error::BufferOverrun(self))?;
+        self.check_aligned(offset)
+    }
+}

@@ -1,0 +1,22 @@
+//! The public vocabulary: enums, errors, descriptors, capabilities and limits.
+
+mod capabilities;
+mod descriptor;
+mod enums;
+mod error;
+mod feedback;
+pub(crate) mod id_map;
+pub mod limits;
+mod profile;
+
+pub(crate) use capabilities::NATIVE_STATISTICS;
+pub use capabilities::{Capabilities, Counters, optional_features};
+pub use descriptor::{ContextDescriptor, SampleCounting, Workarounds};
+pub use enums::{
+    ConditionalMode, ErrorCode, MAX_VERTEX_STREAMS, Primitive, QueryParameter, ResultType, Target, TargetParameter,
+};
+pub(crate) use error::require;
+pub use error::{BufferRole, Error, Unsupported};
+pub use feedback::{FeedbackBufferLayout, FeedbackDescriptor, GeometryState, Output};
+pub(crate) use id_map::IdMap;
+pub use profile::Profile;

@@ -1,0 +1,50 @@
+//! The library's top-level modules must not import each other in a circle.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+/// Each may import only from those before it.
+const ORDER: [&str; 9] = ["types", "rules", "shader", "gpu", "pipeline", "plan", "encode", "submit", "api"];
+
+fn src() -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("src")
+}
+
+fn files(folder: &Path) -> Vec<PathBuf> {
+    let entries = fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path());
+    entries.flat_map(|path| if path.is_dir() { files(&path) } else { vec![path] }).collect()
+}
+
+/// A file without its comments, whose links may point anywhere.
+fn code(file: &Path) -> String {
+    let text = fs::read_to_string(file).unwrap();
+    text.lines().map(|line| line.split("//").next().unwrap()).collect::<Vec<_>>().join("\n")
+}
+
+#[test]
+fn each_module_imports_only_from_those_before_it() {
+    let mut imports = 0;
+    for file in files(&src()).into_iter().filter(|file| *file != src().join("lib.rs")) {
+        let path = file.strip_prefix(src()).unwrap();
+        let own = ORDER.iter().position(|module| path.starts_with(module));
+        let allowed = &ORDER[..=own.unwrap_or_else(|| panic!("{path:?} is in no known module"))];
+        let code = code(&file);
+        // A path must name its module. `crate::Context` would hide one behind the re-exports.
+        for rest in code.split("crate::").skip(1) {
+            let module = rest.split(|letter: char| !letter.is_alphanumeric()).next().unwrap();
+            assert!(allowed.contains(&module), "{path:?} uses crate::{}", rest.lines().next().unwrap());
+            imports += 1;
+        }
+        let depth = path.components().count() - usize::from(path.ends_with("mod.rs"));
+        let outside_tests = code.split("mod tests {").next().unwrap();
+        assert!(!outside_tests.contains(&"super::".repeat(depth)), "{path:?} leaves its module through `super`");
+    }
+    assert!(imports > 100, "only {imports} imports were found");
+}
+
+#[test]
+fn the_context_stays_thin() {
+    let extending: Vec<_> = files(&src()).into_iter().filter(|file| code(file).contains("impl Context {")).collect();
+    assert!((1..=7).contains(&extending.len()), "{extending:#?}");
+    assert!(extending.iter().all(|file| file.starts_with(src().join("api"))), "{extending:#?}");
+}
