@@ -8,6 +8,7 @@ use replay::setup::{Gpu, Options};
 use replay::{Player, Script};
 
 const SEQUENCES: u32 = 100;
+const PROGRAMS: u32 = 30;
 
 fn gpu() -> Result<Gpu, Failed> {
     Ok(block_on(Gpu::new(Options::from_env()?))?)
@@ -26,6 +27,10 @@ fn sequences() -> Result<(), Failed> {
     Err(format!("{}\nthe sequence is in {}", failure.problems.join("\n"), path.display()).into())
 }
 
+fn programs() -> Result<(), Failed> {
+    block_on(replay::programs::run(&gpu()?, 0, PROGRAMS)).map_or(Ok(()), |failure| Err(failure.into()))
+}
+
 fn main() {
     env_logger::init();
     let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/scripts");
@@ -33,6 +38,10 @@ fn main() {
     let scripts = paths
         .into_iter()
         .map(|path| Trial::test(path.strip_prefix(&root).unwrap().display().to_string(), move || script(&path)));
-    let trials = [Trial::test("random sequences match the model", sequences)].into_iter().chain(scripts).collect();
+    let random = [
+        Trial::test("random sequences match the model", sequences),
+        Trial::test("random programs match plain wgpu", programs),
+    ];
+    let trials = random.into_iter().chain(scripts).collect();
     libtest_mimic::run(&Arguments::from_args(), trials).exit();
 }

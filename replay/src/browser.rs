@@ -45,6 +45,12 @@ pub async fn check(file: String, text: String) -> Result<Vec<String>, String> {
     })
 }
 
+/// Runs the random program of one seed. Returns nothing, or its failure, shrunk.
+#[wasm_bindgen]
+pub async fn program(seed: u64) -> Result<Vec<String>, String> {
+    Ok(crate::programs::run(&gpu()?, seed, 1).await.iter().map(ToString::to_string).collect())
+}
+
 /// Runs random sequences. Returns nothing, or the problems and the script of one that fails.
 #[wasm_bindgen]
 pub async fn fuzz(seed: u32, count: u32) -> Result<Vec<String>, String> {

@@ -1,10 +1,11 @@
-//! Runs script files, on the library or on real OpenGL, and random sequences.
+//! Runs script files, on the library or on real OpenGL, and random sequences and programs.
 
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use clap::Parser;
 use pollster::block_on;
+use replay::programs::Tester;
 use replay::setup::{Gpu, Options, parse_samples};
 use replay::{Machine, Player, Script, files};
 use wgpu_gl_query::SampleCounting;
@@ -14,7 +15,7 @@ use wgpu_gl_query::SampleCounting;
 #[command(name = "replay")]
 struct Arguments {
     /// Script files, or folders of them.
-    #[arg(required_unless_present = "fuzz")]
+    #[arg(required_unless_present = "random")]
     paths: Vec<PathBuf>,
     /// Print `LINE: RESULT` for each call of one script that gives a value or an error.
     #[arg(long)]
@@ -27,17 +28,23 @@ struct Arguments {
     baseline: bool,
     /// Run on real OpenGL instead of the library.
     #[cfg(target_os = "linux")]
-    #[arg(long, conflicts_with_all = ["samples", "baseline", "fuzz"])]
+    #[arg(long, conflicts_with_all = ["samples", "baseline", "random"])]
     driver: Option<replay::opengl::Driver>,
     /// Set for the process that runs one script on a driver.
     #[arg(long, hide = true)]
     child: bool,
     /// Compare the library with the CPU model on this many random sequences.
-    #[arg(long, value_name = "COUNT", conflicts_with_all = ["paths", "print"])]
+    #[arg(long, value_name = "COUNT", group = "random", conflicts_with_all = ["paths", "print"])]
     fuzz: Option<u32>,
-    /// The seed of those sequences.
-    #[arg(long, default_value_t = 0, requires = "fuzz")]
+    /// Compare the library with plain wgpu on this many random programs.
+    #[arg(long, value_name = "COUNT", group = "random", conflicts_with_all = ["paths", "print"])]
+    programs: Option<u32>,
+    /// The seed of those sequences, or of the first program.
+    #[arg(long, default_value_t = 0, requires = "random")]
     seed: u64,
+    /// List the seed of every program that fails, instead of shrinking the first.
+    #[arg(long, requires = "programs")]
+    keep_going: bool,
 }
 
 pub fn main() -> ExitCode {
@@ -71,9 +78,10 @@ fn run(arguments: &Arguments) -> Result<bool, String> {
         return block_on(player.finish()).pop().map_or(Ok(true), Err);
     }
     println!("{}", gpu.describe());
-    match arguments.fuzz {
-        Some(count) => fuzz(&gpu, arguments.seed, count),
-        None => Ok(check_all(&paths, |path, script| {
+    match (arguments.fuzz, arguments.programs) {
+        (Some(count), _) => fuzz(&gpu, arguments.seed, count),
+        (_, Some(count)) => Ok(programs(&gpu, arguments, count)),
+        (None, None) => Ok(check_all(&paths, |path, script| {
             Ok(block_on(player(script)?.check(&path.display().to_string(), script)))
         })),
     }
@@ -109,6 +117,22 @@ fn fuzz(gpu: &Gpu, seed: u64, count: u32) -> Result<bool, String> {
     std::fs::write(&path, &failure.script).map_err(|error| format!("{path}: {error}"))?;
     println!("{}\nthe shortest failing sequence is in {path}", failure.problems.join("\n"));
     Ok(false)
+}
+
+fn programs(gpu: &Gpu, arguments: &Arguments, count: u32) -> bool {
+    let mut tester = Tester::new(gpu);
+    let mut failed = 0;
+    for offset in 0..count {
+        let Some(failure) = block_on(tester.check(arguments.seed.wrapping_add(offset.into()))) else { continue };
+        println!("{}", failure.summary());
+        if !arguments.keep_going {
+            println!("shrinking it gives:\n{}", block_on(tester.shrink(failure)));
+            return false;
+        }
+        failed += 1;
+    }
+    println!("{} passed, {failed} failed", count - failed);
+    failed == 0
 }
 
 /// Each script gets a process of its own, as Mesa fixes its version once in each.

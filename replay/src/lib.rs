@@ -1,6 +1,8 @@
 //! Runs call scripts on `wgpu-gl-query`, on a CPU model of GL's rules, and on real OpenGL.
 //!
-//! `docs/scripts.md` describes the format. This crate sees only the library's public API.
+//! It also compares random [`programs`] with plain wgpu.
+//!
+//! `docs/testing.md` describes the format. This crate sees only the library's public API.
 
 #[cfg(target_family = "wasm")]
 mod browser;
@@ -13,6 +15,7 @@ mod model;
 #[cfg(target_os = "linux")]
 pub mod opengl;
 mod player;
+pub mod programs;
 mod runner;
 mod script;
 pub mod setup;

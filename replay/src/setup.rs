@@ -4,6 +4,11 @@ use std::sync::{Arc, Mutex};
 
 use wgpu_gl_query::{Context, ContextDescriptor, SampleCounting};
 
+/// The features that random programs use if they can.
+const PROGRAM_FEATURES: wgpu::Features = wgpu::Features::IMMEDIATES
+    .union(wgpu::Features::DUAL_SOURCE_BLENDING)
+    .union(wgpu::Features::MULTI_DRAW_INDIRECT_COUNT);
+
 /// How the library is set up.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Options {
@@ -64,7 +69,7 @@ impl Gpu {
         let (features, required_limits) = if options.baseline {
             (wgpu::Features::TIMESTAMP_QUERY, wgpu::Limits::default())
         } else {
-            (wgpu_gl_query::optional_features(), adapter.limits())
+            (wgpu_gl_query::optional_features() | PROGRAM_FEATURES, adapter.limits())
         };
         let descriptor = wgpu::DeviceDescriptor {
             required_features: adapter.features() & features,
@@ -89,6 +94,14 @@ impl Gpu {
     /// wgpu's errors since the last call.
     pub fn take_errors(&self) -> Vec<String> {
         self.errors.lock().map(|mut errors| std::mem::take(&mut *errors)).unwrap_or_default()
+    }
+
+    /// Submits what `record` records, without the library.
+    pub(crate) fn submit<T>(&self, record: impl FnOnce(&mut wgpu::CommandEncoder) -> T) -> T {
+        let mut encoder = self.device.create_command_encoder(&wgpu::CommandEncoderDescriptor::default());
+        let value = record(&mut encoder);
+        self.queue.submit([encoder.finish()]);
+        value
     }
 
     pub(crate) fn context(&self, profile: wgpu_gl_query::Profile) -> Result<Context, wgpu_gl_query::Error> {

@@ -24,7 +24,7 @@ const DEVICE_IS_AS_IT_WAS: &str = "device.createCommandEncoder === wrapper && !O
 #[derive(Debug, clap::Args)]
 pub struct Arguments {
     /// Script files, or folders of them.
-    #[arg(required = true)]
+    #[arg(required_unless_present_any = ["fuzz", "programs"])]
     pub paths: Vec<PathBuf>,
     /// How samples are counted.
     #[arg(long, default_value = "auto", value_parser = ["auto", "native", "emulated"])]
@@ -35,6 +35,12 @@ pub struct Arguments {
     /// Also compare the library with the CPU model on this many random sequences.
     #[arg(long, value_name = "COUNT", default_value_t = 0)]
     pub fuzz: u32,
+    /// Also compare the library with plain wgpu on this many random programs, up to the first that fails.
+    #[arg(long, value_name = "COUNT", default_value_t = 0)]
+    pub programs: u32,
+    /// The seed of the first program.
+    #[arg(long, default_value_t = 0, requires = "programs")]
+    pub seed: u64,
 }
 
 pub fn run_scripts(arguments: &Arguments) -> Result<()> {
@@ -58,18 +64,29 @@ pub fn run_scripts(arguments: &Arguments) -> Result<()> {
         ));
     }
     calls.extend((arguments.fuzz > 0).then(|| (format!("app.fuzz(0, {})", arguments.fuzz), "sequences".to_owned())));
-    let mut failed = 0;
-    for (call, name) in &calls {
-        let answer = page.evaluate(call).map_err(|error| error.context(name.clone()))?;
-        let mut problems: Vec<String> = answer.as_array().into_iter().flatten().map(text_of).collect();
-        problems.extend(page.take_problems().iter().map(|problem| format!("{name}: {problem}")));
-        problems.iter().for_each(|problem| println!("{problem}"));
-        failed += usize::from(!problems.is_empty());
+    let mut outcomes = calls.iter().map(|(call, name)| check(&mut page, call, name)).collect::<Result<Vec<_>>>()?;
+    // Each program is a call of its own, so that a panic or a hang is reported with its seed.
+    for seed in (0..arguments.programs).map(|offset| arguments.seed.wrapping_add(offset.into())) {
+        let has_passed = check(&mut page, &format!("app.program({seed}n)"), &format!("the program of seed {seed}"))?;
+        outcomes.push(has_passed);
+        if !has_passed {
+            break;
+        }
     }
+    let failed = outcomes.iter().filter(|&&has_passed| !has_passed).count();
     ensure!(page.evaluate(DEVICE_IS_AS_IT_WAS)? == true, "the library left its hooks on the page's device");
-    println!("{} passed, {failed} failed", calls.len() - failed);
-    ensure!(failed == 0, "some scripts failed in the browser");
+    println!("{} passed, {failed} failed", outcomes.len() - failed);
+    ensure!(failed == 0, "some checks failed in the browser");
     Ok(())
+}
+
+/// Makes a call that returns a list of problems, and prints them. Tells whether there were none.
+fn check(page: &mut Page, call: &str, name: &str) -> Result<bool> {
+    let answer = page.evaluate(call).map_err(|error| error.context(name.to_owned()))?;
+    let mut problems: Vec<String> = answer.as_array().into_iter().flatten().map(text_of).collect();
+    problems.extend(page.take_problems().iter().map(|problem| format!("{name}: {problem}")));
+    problems.iter().for_each(|problem| println!("{problem}"));
+    Ok(problems.is_empty())
 }
 
 pub fn demo_site(profile: wasm::Profile) -> Result<Site> {

@@ -32,7 +32,7 @@ enum Task {
         /// Run only these parts.
         parts: Vec<suite::Part>,
     },
-    /// Run call scripts in headless Chromium. CHROMIUM names the browser, if it is not on PATH.
+    /// Run call scripts or random programs in headless Chromium. CHROMIUM names the browser, if it is not on PATH.
     Browser(browser::Arguments),
     /// Build the web demo, and serve it on loopback.
     Web {

@@ -27,7 +27,7 @@ pub enum Part {
     Examples,
     /// The minimal example from outside the checkout.
     Package,
-    /// The scripts and the demo page in Chromium.
+    /// The scripts, random sequences and programs, and the demo page in Chromium.
     Browser,
 }
 
@@ -53,6 +53,8 @@ pub fn run(parts: &[Part]) -> Result<()> {
                     samples: "auto".to_owned(),
                     baseline: false,
                     fuzz: 20,
+                    programs: 10,
+                    seed: 0,
                 })?;
                 browser::test_demo()?;
             }

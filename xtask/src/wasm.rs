@@ -10,8 +10,11 @@ use crate::{debian, shell};
 
 const TARGET: &str = "wasm32-unknown-unknown";
 
-/// Everything that is built for the browser. It is always built together, to share dependencies.
+/// Everything that is checked in the browser. It is built together, to share dependencies.
 const TARGETS: &str = "--package wgpu-gl-query --package replay --lib --bin replay --example web";
+
+/// The demo by itself, without the GLSL and SPIR-V parsers that `replay` turns on.
+const DEMO: &str = "--package wgpu-gl-query --example web";
 
 #[derive(Clone, Copy, Debug)]
 pub enum Profile {
@@ -27,8 +30,8 @@ fn has_target() -> bool {
 /// A cargo command for the wasm target, and its target directory.
 ///
 /// It uses rustup's target if that can be had, unless `XTASK_DEBIAN_WASM` is set.
-fn cargo(subcommand: &str) -> Result<(Command, PathBuf)> {
-    let arguments = format!("{subcommand} --target {TARGET} {TARGETS}");
+fn cargo(subcommand: &str, targets: &str) -> Result<(Command, PathBuf)> {
+    let arguments = format!("{subcommand} --target {TARGET} {targets}");
     let add_target = || shell::run(&mut shell::command("rustup", &format!("target add {TARGET}"))).is_ok();
     if std::env::var_os("XTASK_DEBIAN_WASM").is_none() && (has_target() || add_target()) {
         return Ok((shell::cargo(&arguments), shell::target()?));
@@ -54,16 +57,16 @@ fn cargo(subcommand: &str) -> Result<(Command, PathBuf)> {
 }
 
 pub fn clippy() -> Result<()> {
-    shell::run(cargo("clippy")?.0.args(["--", "--deny", "warnings"]))
+    shell::run(cargo("clippy", TARGETS)?.0.args(["--", "--deny", "warnings"]))
 }
 
 /// Builds a program, and serves it as `app.js` beside the page.
 pub fn site(program: &str, profile: Profile, page: Vec<u8>) -> Result<Site> {
-    let (subcommand, folder) = match profile {
-        Profile::Dev => ("build", "debug"),
-        Profile::Release => ("build --release", "release"),
+    let (subcommand, targets, folder) = match profile {
+        Profile::Dev => ("build", TARGETS, "debug"),
+        Profile::Release => ("build --release", DEMO, "release"),
     };
-    let (mut command, target) = cargo(subcommand)?;
+    let (mut command, target) = cargo(subcommand, targets)?;
     shell::run(&mut command)?;
     let input = target.join(TARGET).join(folder).join(program).with_extension("wasm");
     let output = tempfile::tempdir()?;

@@ -1,0 +1,80 @@
+//! Runs a program both ways, and says what is wrong.
+
+use std::panic::AssertUnwindSafe;
+
+use futures_lite::FutureExt;
+
+use super::library;
+use super::plain::{self, Filler, Latitude};
+use super::program::{Program, Step};
+use super::reveal::Revealer;
+use crate::setup::Gpu;
+
+/// Why a program failed.
+#[derive(Debug)]
+pub enum Fault {
+    /// The library gave an error or a wrong value.
+    Library(Vec<String>),
+    /// Plain wgpu does not take the program, which the generator should not have made.
+    Generator(Vec<String>),
+}
+
+/// Compares runs on one device. It keeps only pipelines of its own, so no program can affect the next.
+pub struct Comparer<'a> {
+    gpu: &'a Gpu,
+    filler: Filler,
+    revealer: Revealer,
+}
+
+impl<'a> Comparer<'a> {
+    pub fn new(gpu: &'a Gpu) -> Self {
+        Self { gpu, filler: Filler::new(&gpu.device), revealer: Revealer::new(&gpu.device) }
+    }
+
+    pub async fn check(&mut self, program: &Program) -> Result<(), Fault> {
+        let Self { gpu, filler, revealer } = self;
+        let outcome = guarded(gpu, library::run(gpu, program, revealer)).await;
+        let refused = outcome.as_ref().map_or(&[][..], |outcome| &outcome.refused);
+        let mut attempts = Vec::new();
+        for ignored in subsets_of_optional_conditions(program) {
+            let plain = plain::run(gpu, program, Latitude { refused, ignored: &ignored }, filler, revealer);
+            let expected = guarded(gpu, plain).await.map_err(Fault::Generator)?;
+            let outcome = outcome.as_ref().map_err(|problems| Fault::Library(problems.clone()))?;
+            let differences = outcome.observations.differences(&expected);
+            if differences.is_empty() {
+                return Ok(());
+            }
+            attempts.push(differences);
+        }
+        Err(Fault::Library(attempts.into_iter().min_by_key(Vec::len).unwrap_or_default()))
+    }
+}
+
+/// Each set of conditions that the library may ignore, the likeliest first.
+fn subsets_of_optional_conditions(program: &Program) -> Vec<Vec<usize>> {
+    let mut subsets = vec![Vec::new()];
+    for (index, step) in program.steps.iter().enumerate() {
+        if matches!(step, Step::BeginCondition { is_optional: true, .. }) {
+            let with_it = subsets.iter().map(|subset| [&subset[..], &[index]].concat());
+            subsets = with_it.chain(subsets.iter().cloned()).collect();
+        }
+    }
+    subsets
+}
+
+/// Turns wgpu's errors and a panic into problems, so that they shrink as a wrong value does.
+async fn guarded<T>(gpu: &Gpu, run: impl Future<Output = Result<T, String>>) -> Result<T, Vec<String>> {
+    let outcome = AssertUnwindSafe(run).catch_unwind().await.unwrap_or_else(|payload| {
+        let message = payload.downcast_ref::<String>().map(String::as_str).or(payload.downcast_ref().copied());
+        Err(format!("a panic: {}", message.unwrap_or("with no message")))
+    });
+    // A browser may report an error after the work that follows it, but not after a later scope.
+    gpu.device.push_error_scope(wgpu::ErrorFilter::Validation).pop().await;
+    // The errors after the first mostly follow from it.
+    let first_error = gpu.take_errors().into_iter().next();
+    let error = first_error.map(|error| format!("wgpu: {}", error.split_whitespace().collect::<Vec<_>>().join(" ")));
+    match (error, outcome) {
+        (None, Ok(value)) => Ok(value),
+        (error, outcome) => Err(error.into_iter().chain(outcome.err()).collect()),
+    }
+}

@@ -1,0 +1,71 @@
+//! Chooses attachments, and what passes do to them.
+
+use wgpu::TextureFormat::{self, *};
+
+use crate::programs::choices::Choices;
+use crate::programs::platform::Platform;
+use crate::programs::program::{Color, Depth, Framebuffer, Operations};
+
+/// The formats that WebGPU can blend and resolve.
+pub const BLENDABLE: [TextureFormat; 8] =
+    [Rgba8Unorm, Rgba8UnormSrgb, Bgra8Unorm, R8Unorm, Rg8Unorm, Rgba16Float, R16Float, Rgb10a2Unorm];
+
+const UNBLENDABLE: [TextureFormat; 4] = [R32Uint, Rgba8Sint, Rg16Uint, R32Float];
+
+/// WebGPU's default for `max_color_attachment_bytes_per_sample`.
+const BYTES_PER_SAMPLE: u32 = 32;
+
+pub fn framebuffer(choices: &mut Choices, platform: Platform, may_be_empty: bool) -> Framebuffer {
+    let size = size(choices);
+    if choices.chance(15) && may_be_empty {
+        return Framebuffer { size, samples: 1, colors: Vec::new(), depth: None };
+    }
+    let samples = choices.weighted(&[(3, 1), (2, 4)]);
+    let depth = choices.maybe(65, |choices| Depth {
+        format: choices.pick(&[Depth32Float, Depth24PlusStencil8, Depth24PlusStencil8, Depth16Unorm]),
+        is_transient: choices.chance(15),
+    });
+    let count = choices.weighted(&[(5, 1), (2, 2), (1, 3), (3, 4), (1, 0)]).max(u32::from(depth.is_none()));
+    let mut colors: Vec<_> =
+        (0..count).map(|_| Some(choices.part(|choices| color(choices, platform, samples)))).collect();
+    while bytes_per_sample(&colors) > BYTES_PER_SAMPLE {
+        colors.pop();
+    }
+    if choices.chance(10) && colors.len() > 1 {
+        let hole = choices.index(colors.len() - 1);
+        colors[hole] = None;
+    }
+    Framebuffer { size, samples, colors, depth }
+}
+
+pub fn size(choices: &mut Choices) -> [u32; 2] {
+    [(); 2].map(|()| choices.pick(&[16, 32, 64, 1, 7, 17, 33, 45, 67]))
+}
+
+fn color(choices: &mut Choices, platform: Platform, samples: u32) -> Color {
+    let is_multisampled = samples > 1;
+    let format = match choices.weighted(&[(4, None), (4, Some(&BLENDABLE[..])), (2, Some(&UNBLENDABLE[..]))]) {
+        Some(formats) if !is_multisampled => choices.pick(formats),
+        Some(_) => choices.pick(&BLENDABLE),
+        None => choices.pick(&[Rgba8Unorm, Rgba8UnormSrgb]),
+    };
+    let is_reinterpreted = choices.chance(60) && format == Rgba8UnormSrgb && !platform.is_gl;
+    let is_resolved = choices.chance(70) && is_multisampled;
+    // A transient texture can have no view of another format.
+    let is_transient = choices.chance(35) && is_resolved && !is_reinterpreted;
+    Color { format, is_reinterpreted, is_resolved, is_transient }
+}
+
+fn bytes_per_sample(colors: &[Option<Color>]) -> u32 {
+    colors.iter().flatten().fold(0, |bytes: u32, Color { format, .. }| {
+        let alignment = format.target_component_alignment().unwrap_or(1);
+        bytes.next_multiple_of(alignment) + format.target_pixel_byte_cost().unwrap_or(0)
+    })
+}
+
+/// A depth of 0 hides all that follows, unless depth is reversed. So the first pass should clear.
+pub fn operations(choices: &mut Choices, is_transient: bool, is_new: bool) -> Operations {
+    let clears = choices.chance(if is_new { 85 } else { 35 }) || is_transient;
+    let value = choices.weighted(&[(4, 4), (2, 0), (1, 1), (2, 2), (1, 3)]);
+    Operations { clear: clears.then_some(value), discard: choices.chance(10) || is_transient }
+}

@@ -1,0 +1,219 @@
+//! The actions that open passes, set their state, and draw.
+
+use super::{Capture, Pass, Writer};
+use crate::programs::choices::Choices;
+use crate::programs::generate::{draw, framebuffer};
+use crate::programs::program::{BufferName, Call, Step};
+
+const BLOCK_OFFSETS: [u32; 4] = [0, 256, 512, 1024];
+const VERTEX_OFFSETS: [u64; 4] = [0, 4, 64, 260];
+const FIRST_INDICES: [u32; 3] = [0, 1, 4];
+
+impl Writer<'_> {
+    fn open_pass(&mut self, choices: &mut Choices, index: usize) {
+        let is_new = !self.used_framebuffers.contains(&index);
+        let attachments = &self.framebuffers[index];
+        let mut operations = |is_transient| framebuffer::operations(choices, is_transient, is_new);
+        let is_depth_transient = attachments.depth.is_some_and(|depth| depth.is_transient);
+        let [depth, stencil] = [is_depth_transient; 2].map(&mut operations);
+        let colors = attachments.colors.iter().map(|color| operations(color.is_some_and(|color| color.is_transient)));
+        self.push(Step::OpenPass { framebuffer: index, colors: colors.collect(), depth, stencil });
+        self.used_framebuffers.push(index);
+        self.pass = Some(Pass { framebuffer: index, ..Pass::default() });
+    }
+
+    pub fn open_any_pass(&mut self, choices: &mut Choices) {
+        let index = choices.weighted(&[(2, 0), (1, 1)]);
+        self.open_pass(choices, index);
+    }
+
+    pub fn end_pass(&mut self) {
+        if self.pass.take().is_some() {
+            self.push(Step::EndPass);
+        }
+    }
+
+    /// Opens a pass if none is open, and returns its framebuffer.
+    fn need_pass(&mut self, choices: &mut Choices) -> usize {
+        choices.part(|choices| {
+            if self.pass.is_none() {
+                self.open_any_pass(choices);
+            }
+        });
+        self.pass().framebuffer
+    }
+
+    fn pass(&mut self) -> &mut Pass {
+        self.pass.as_mut().expect("the action has opened a pass")
+    }
+
+    pub fn resize(&mut self, choices: &mut Choices) {
+        let Some(&framebuffer) = self.used_framebuffers.last() else { return };
+        let size = framebuffer::size(choices);
+        self.end_pass();
+        self.push(Step::Resize { framebuffer, size });
+        self.framebuffers[framebuffer].size = size;
+        self.used_framebuffers.retain(|&other| other != framebuffer);
+    }
+
+    /// Keeps the pass's pipeline or sets another, and returns it.
+    fn need_pipeline(&mut self, choices: &mut Choices) -> usize {
+        let framebuffer = self.need_pass(choices);
+        let suitable: Vec<_> =
+            (0..self.pipelines.len()).filter(|&index| self.pipelines[index].framebuffer == framebuffer).collect();
+        let (switches, other) = (choices.chance(30), choices.pick(&suitable));
+        let index = self.pass().pipeline.filter(|_| !switches).unwrap_or(other);
+        choices.part(|choices| {
+            if self.pass().pipeline.replace(index) != Some(index) {
+                self.set_pipeline(choices, index);
+            }
+        });
+        index
+    }
+
+    /// Vertex buffers stay as they are where they can, so that a draw depends on steps long past.
+    fn set_pipeline(&mut self, choices: &mut Choices, index: usize) {
+        let pipeline = &self.pipelines[index];
+        self.push(Step::SetPipeline(index));
+        if pipeline.has_bindings() || self.pass().block_offset.is_some() {
+            self.set_bind_groups(choices.pick(&BLOCK_OFFSETS));
+        }
+        if pipeline.has_immediates() {
+            self.push(Step::SetImmediates { offset: 0, words: (0..4).map(|_| choices.below(100)).collect() });
+        }
+        for (slot, _) in pipeline.vertex_layouts() {
+            if !self.pass().vertex_offsets.contains_key(&slot) {
+                self.set_vertex_buffer(slot, choices.pick(&VERTEX_OFFSETS));
+            }
+        }
+        let mut blends = pipeline.targets.iter().flatten().filter_map(|target| target.blend);
+        let uses_constant = blends.any(|blend| blend.color.uses_constant() || blend.alpha.uses_constant());
+        if uses_constant && !self.pass().has_blend_constant {
+            self.set_blend_constant(choices);
+        }
+    }
+
+    fn set_bind_groups(&mut self, offset: u32) {
+        self.pass().block_offset = Some(offset);
+        self.push(Step::SetBindGroups { offset });
+    }
+
+    fn set_vertex_buffer(&mut self, slot: u32, offset: u64) {
+        self.pass().vertex_offsets.insert(slot, offset);
+        self.push(Step::SetVertexBuffer { slot, offset });
+    }
+
+    fn set_index_buffer(&mut self, format: wgpu::IndexFormat, first: u32) {
+        self.pass().indices = Some((format, first));
+        self.push(Step::SetIndexBuffer { format, first });
+    }
+
+    fn set_blend_constant(&mut self, choices: &mut Choices) {
+        self.pass().has_blend_constant = true;
+        self.push(Step::SetBlendConstant(draw::color(choices)));
+    }
+
+    /// Changes one of the things that the pipeline reads.
+    pub fn rebind(&mut self, choices: &mut Choices) {
+        let pipeline = &self.pipelines[self.need_pipeline(choices)];
+        match choices.below(4) {
+            0 => self.set_vertex_buffer(choices.below(3), choices.pick(&VERTEX_OFFSETS)),
+            1 => self.set_index_buffer(pipeline.index_format, choices.pick(&FIRST_INDICES)),
+            2 if pipeline.has_immediates() => {
+                self.push(Step::SetImmediates { offset: 4 * choices.below(4), words: vec![choices.below(100)] });
+            }
+            _ => self.set_bind_groups(choices.pick(&BLOCK_OFFSETS)),
+        }
+    }
+
+    /// Binds a buffer that was replaced, wherever the open pass has the old one.
+    pub fn bind_again(&mut self, buffer: BufferName) {
+        let Some(pass) = &self.pass else { return };
+        let steps: Vec<_> = match buffer {
+            BufferName::Vertices => {
+                pass.vertex_offsets.iter().map(|(&slot, &offset)| Step::SetVertexBuffer { slot, offset }).collect()
+            }
+            BufferName::Indices(_) => {
+                pass.indices.iter().map(|&(format, first)| Step::SetIndexBuffer { format, first }).collect()
+            }
+            _ => pass.block_offset.iter().map(|&offset| Step::SetBindGroups { offset }).collect(),
+        };
+        self.steps.extend(steps);
+    }
+
+    pub fn set_state(&mut self, choices: &mut Choices) {
+        let framebuffer = self.need_pass(choices);
+        let size = self.framebuffers[framebuffer].size;
+        match choices.below(6) {
+            0 => self.set_blend_constant(choices),
+            1 => self.push(Step::SetStencilReference(choices.pick(&[1, 2, 4, 0]))),
+            2 => self.push(Step::SetScissor([0, 0, size[0], size[1]])),
+            3 => {
+                let [x, y, width, height] = draw::rectangle(choices, size).map(|length| length as f32);
+                let [near, far] = choices.pick(&[[0.0, 1.0], [0.0, 1.0], [0.25, 0.75]]);
+                self.push(Step::SetViewport([x, y, width.max(1.0), height.max(1.0), near, far]));
+            }
+            _ => self.push(Step::SetScissor(draw::rectangle(choices, size))),
+        }
+    }
+
+    pub fn toggle_discard(&mut self, _: &mut Choices) {
+        self.discards = !self.discards;
+        self.push(Step::SetRasterizerDiscard(self.discards));
+    }
+
+    pub fn draw(&mut self, choices: &mut Choices) {
+        let index = self.need_pipeline(choices);
+        let pipeline = &self.pipelines[index];
+        let draw = choices.part(|choices| draw::draw(choices, self.platform, pipeline));
+        let ignores_offset = draw.call != Call::Direct && self.platform.ignores_indirect_index_offset;
+        let firsts = if ignores_offset { &[0] } else { &FIRST_INDICES[..] };
+        let is_suitable = |(format, first)| format == pipeline.index_format && firsts.contains(&first);
+        if draw.is_indexed && !self.pass().indices.is_some_and(is_suitable) {
+            self.set_index_buffer(pipeline.index_format, choices.pick(firsts));
+        }
+        // Only the program that began transform feedback may draw while it is not paused.
+        if let Some(capture) = self.capture {
+            self.set_paused(capture.pipeline != index || choices.chance(15));
+        }
+        self.push(Step::Draw(draw));
+        // Left on, it would hide most of the program.
+        if self.discards && choices.chance(40) {
+            self.toggle_discard(choices);
+        }
+    }
+
+    pub fn clear(&mut self, choices: &mut Choices) {
+        let framebuffer = self.need_pass(choices);
+        self.steps.extend(draw::clear(choices, &self.framebuffers[framebuffer]).map(Step::Clear));
+    }
+
+    /// Ends transform feedback, or begins it and draws.
+    pub fn toggle_capture(&mut self, choices: &mut Choices) {
+        if self.capture.is_some() {
+            return self.end_capture();
+        }
+        let pipeline = self.need_pipeline(choices);
+        let Some(feedback) = &self.pipelines[pipeline].feedback else { return };
+        let ranges = feedback.0.iter().map(|_| {
+            let start = choices.pick(&[0, 4, 260]);
+            start..start + choices.pick(&[1536, 1536, 400, 100, 12])
+        });
+        self.push(Step::BeginFeedback { pipeline, ranges: ranges.collect() });
+        self.capture = Some(Capture { pipeline, is_paused: false });
+        choices.part(|choices| self.draw(choices));
+    }
+
+    fn set_paused(&mut self, is_paused: bool) {
+        if let Some(capture) = self.capture.as_mut().filter(|capture| capture.is_paused != is_paused) {
+            capture.is_paused = is_paused;
+            self.push(if is_paused { Step::PauseFeedback } else { Step::ResumeFeedback });
+        }
+    }
+
+    pub fn end_capture(&mut self) {
+        if self.capture.take().is_some() {
+            self.push(Step::EndFeedback);
+        }
+    }
+}

@@ -1,0 +1,170 @@
+//! The actions that run queries, and use their results.
+
+use wgpu_gl_query::{ConditionalMode, ResultType, Target};
+
+use super::Writer;
+use crate::programs::choices::Choices;
+use crate::programs::program::{BufferName, QueryName, Step};
+
+const NAMES_PER_TARGET: u32 = 4;
+
+/// Each condition that may be ignored doubles the outcomes that are right.
+const MOST_OPTIONAL_CONDITIONS: u32 = 2;
+
+fn is_occlusion(target: Target) -> bool {
+    matches!(target, Target::SamplesPassed | Target::AnySamplesPassed | Target::AnySamplesPassedConservative)
+}
+
+impl Writer<'_> {
+    fn any_target(&self, choices: &mut Choices) -> Target {
+        let target = choices.weighted(&[
+            (12, Target::SamplesPassed),
+            (5, Target::AnySamplesPassed),
+            (1, Target::AnySamplesPassedConservative),
+            (2, Target::PrimitivesGenerated),
+            (2, Target::TransformFeedbackPrimitivesWritten),
+            (2, Target::TransformFeedbackOverflow),
+            (1, Target::PrimitivesSubmitted),
+            (1, Target::VerticesSubmitted),
+        ]);
+        let is_inexact = target == Target::AnySamplesPassedConservative && self.platform.is_gl;
+        if is_inexact { Target::AnySamplesPassed } else { target }
+    }
+
+    /// The active query that keeps one of `target` from beginning.
+    fn rival(&self, target: Target) -> Option<QueryName> {
+        let is_rival = |other: Target| other == target || (is_occlusion(other) && is_occlusion(target));
+        self.active.iter().copied().find(|query| is_rival(query.target))
+    }
+
+    fn begin_query(&mut self, choices: &mut Choices, target: Target) -> QueryName {
+        if let Some(rival) = self.rival(target) {
+            self.end_query(rival);
+        }
+        let mut query = QueryName { target, number: choices.below(NAMES_PER_TARGET) };
+        if self.condition == Some(query) {
+            query.number = (query.number + 1) % NAMES_PER_TARGET;
+        }
+        self.ended.retain(|&other| other != query);
+        self.active.push(query);
+        self.push(Step::BeginQuery(query));
+        query
+    }
+
+    pub fn end_query(&mut self, query: QueryName) {
+        self.active.retain(|&other| other != query);
+        self.ended.push(query);
+        if let Some(pass) = &mut self.pass {
+            pass.ended.push(query);
+        }
+        self.push(Step::EndQuery(query));
+    }
+
+    /// Ends a query, or begins one that stays active through whatever comes next.
+    pub fn toggle_query(&mut self, choices: &mut Choices) {
+        let target = self.any_target(choices);
+        match self.rival(target) {
+            Some(query) => self.end_query(query),
+            None => _ = self.begin_query(choices, target),
+        }
+    }
+
+    pub fn measure_draws(&mut self, choices: &mut Choices) {
+        let target = self.any_target(choices);
+        let query = self.begin_query(choices, target);
+        choices.list(1..=2, |choices| self.draw(choices));
+        self.end_query(query);
+    }
+
+    /// A query that has a result and suits `is_wanted`. The later it ended, the likelier.
+    fn ended_query(&self, choices: &mut Choices, is_wanted: fn(Target) -> bool) -> Option<QueryName> {
+        let age = choices.weighted(&[(6, 0), (2, 1), (1, 2), (1, 4)]);
+        self.ended.iter().rev().filter(|query| is_wanted(query.target)).take(age + 1).last().copied()
+    }
+
+    fn begin_condition(&mut self, choices: &mut Choices) {
+        use ConditionalMode::*;
+
+        self.end_condition();
+        let Some(query) = self.ended_query(choices, Target::is_condition) else { return };
+        let (waiting, not_waiting) = choices.weighted(&[
+            (4, (Wait, NoWait)),
+            (3, (WaitInverted, NoWaitInverted)),
+            (1, (ByRegionWait, ByRegionNoWait)),
+            (1, (ByRegionWaitInverted, ByRegionNoWaitInverted)),
+        ]);
+        let is_recent = self.pass.as_ref().is_some_and(|pass| pass.ended.contains(&query));
+        let waits = !choices.chance(20) || (is_recent && self.optional_conditions == MOST_OPTIONAL_CONDITIONS);
+        let is_optional = is_recent && !waits;
+        self.optional_conditions += u32::from(is_optional);
+        self.condition = Some(query);
+        self.push(Step::BeginCondition { query, mode: if waits { waiting } else { not_waiting }, is_optional });
+    }
+
+    pub fn end_condition(&mut self) {
+        if self.condition.take().is_some() {
+            self.push(Step::EndCondition);
+        }
+    }
+
+    /// Ends the condition, or begins one that stays through whatever comes next.
+    pub fn toggle_condition(&mut self, choices: &mut Choices) {
+        match self.condition {
+            Some(_) => self.end_condition(),
+            None => self.begin_condition(choices),
+        }
+    }
+
+    pub fn draw_conditionally(&mut self, choices: &mut Choices) {
+        choices.part(|choices| self.begin_condition(choices));
+        choices.list(1..=3, |choices| if choices.chance(15) { self.clear(choices) } else { self.draw(choices) });
+        self.end_condition();
+    }
+
+    /// Queries and conditional draws in turn, which take a route of their own.
+    pub fn alternate(&mut self, choices: &mut Choices) {
+        let target = choices.pick(&[Target::AnySamplesPassed, Target::SamplesPassed]);
+        self.end_condition();
+        choices.list(1..=4, |choices| {
+            let query = self.begin_query(choices, target);
+            choices.part(|choices| self.draw(choices));
+            self.end_query(query);
+            self.draw_conditionally(choices);
+        });
+    }
+
+    pub fn read_result(&mut self, choices: &mut Choices) {
+        let Some(query) = self.ended_query(choices, |_| true) else { return };
+        match choices.below(3) {
+            0 => self.push(Step::Poll(query)),
+            1 => {
+                self.has_futures = true;
+                self.has_unflushed_future |= self.is_holding;
+                self.push(Step::MakeFuture(query));
+            }
+            _ => {
+                self.submit_held();
+                self.push(Step::Read(query));
+            }
+        }
+    }
+
+    pub fn await_futures(&mut self) {
+        if self.has_unflushed_future {
+            self.flush();
+        }
+        if std::mem::take(&mut self.has_futures) {
+            self.submit_held();
+            self.push(Step::AwaitFutures);
+        }
+    }
+
+    pub fn write_query_buffer(&mut self, choices: &mut Choices) {
+        let Some(query) = self.ended_query(choices, |_| true) else { return };
+        let ty = choices.pick(&[ResultType::U32, ResultType::U64, ResultType::I32]);
+        // Blocks start at multiples of 256, so a shader is likely to read what is written just after one.
+        let buffer = choices.pick(&[BufferName::Results, BufferName::Blocks]);
+        let offset = 256 * choices.below(5) + 4 * choices.below(4);
+        self.push(Step::WriteQueryBuffer { query, ty, buffer, offset: offset.into() });
+    }
+}

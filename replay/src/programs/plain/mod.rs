@@ -1,0 +1,253 @@
+//! Runs a program on plain wgpu, with its queries and conditions on the CPU.
+//!
+//! It is slow and simple: each draw has a pass and a submission of its own, and what it counts is
+//! read back at once. It takes only enums from the library.
+
+mod capture;
+mod draw;
+mod fill;
+mod pipelines;
+mod primitives;
+mod samples;
+mod state;
+
+use std::collections::HashMap;
+
+pub use fill::Filler;
+use wgpu_gl_query::{ConditionalMode, Target};
+
+use self::capture::Capture;
+use self::pipelines::Pipelines;
+use self::state::Pass;
+use super::observations::Observations;
+use super::platform::Platform;
+use super::program::{BufferName, Clear, Operations, Program, QueryName, Step};
+use super::resources::Resources;
+use super::reveal::Revealer;
+use super::textures::{Maker, PassOperations, Textures};
+use crate::setup::Gpu;
+
+/// The steps at which the library has a choice, and took the less obvious one.
+#[derive(Clone, Copy, Default)]
+pub struct Latitude<'a> {
+    /// Draws that were refused.
+    pub refused: &'a [usize],
+    /// Conditions that were not waited for.
+    pub ignored: &'a [usize],
+}
+
+struct Run<'a> {
+    gpu: &'a Gpu,
+    platform: Platform,
+    program: &'a Program,
+    resources: Resources,
+    pipelines: Pipelines<'a>,
+    filler: &'a mut Filler,
+    pass: Option<Pass>,
+    /// A second depth and stencil for each framebuffer, which gets the same commands. See `samples`.
+    mirrors: HashMap<usize, wgpu::TextureView>,
+    /// The seed of what each buffer holds, where that is not 0.
+    seeds: HashMap<BufferName, u32>,
+    discards: bool,
+    /// Whether the condition skips commands.
+    skips: bool,
+    active: Vec<QueryName>,
+    sums: HashMap<QueryName, u64>,
+    capture: Option<Capture>,
+}
+
+pub async fn run(
+    gpu: &Gpu,
+    program: &Program,
+    latitude: Latitude<'_>,
+    filler: &mut Filler,
+    revealer: &mut Revealer,
+) -> Result<Observations, String> {
+    let platform = Platform::new(&gpu.device);
+    let mut run = Run {
+        gpu,
+        platform,
+        program,
+        // An attachment must last from one draw's pass to the next, so none is transient.
+        resources: Resources::new(gpu, program, wgpu::TextureUsages::COPY_SRC),
+        pipelines: Pipelines::new(&gpu.device, platform, &program.pipelines),
+        filler,
+        pass: None,
+        mirrors: HashMap::new(),
+        seeds: HashMap::new(),
+        discards: false,
+        skips: false,
+        active: Vec::new(),
+        sums: HashMap::new(),
+        capture: None,
+    };
+    for (index, step) in program.steps.iter().enumerate() {
+        if !latitude.refused.contains(&index) && !latitude.ignored.contains(&index) {
+            run.step(index, step).await?;
+        }
+    }
+    run.resources.conclude(program.steps.len(), revealer).await
+}
+
+impl Run<'_> {
+    async fn step(&mut self, index: usize, step: &Step) -> Result<(), String> {
+        let gpu = self.gpu;
+        match *step {
+            Step::OpenPass { framebuffer, ref colors, depth, stencil } => {
+                self.open_pass(framebuffer, PassOperations { colors: colors.clone(), depth, stencil, resolves: true });
+            }
+            Step::EndPass => self.end_pass(),
+            Step::SetPipeline(pipeline) => self.pass_mut().pipeline = pipeline,
+            Step::SetBindGroups { offset } => self.pass_mut().block_offset = offset,
+            Step::SetImmediates { offset, ref words } => {
+                self.pass_mut().immediates[offset as usize / 4..][..words.len()].copy_from_slice(words);
+            }
+            Step::SetVertexBuffer { slot, offset } => _ = self.pass_mut().vertex_offsets.insert(slot, offset),
+            Step::SetIndexBuffer { first, .. } => self.pass_mut().first_index = first,
+            Step::SetScissor(scissor) => self.pass_mut().scissor = scissor,
+            Step::SetViewport(viewport) => self.pass_mut().viewport = viewport,
+            Step::SetBlendConstant(color) => self.pass_mut().blend_constant = color,
+            Step::SetStencilReference(reference) => self.pass_mut().stencil_reference = reference,
+            Step::SetRasterizerDiscard(discards) => self.discards = discards,
+            Step::Draw(_) | Step::Clear(_) if self.skips => {}
+            Step::Draw(ref draw) => self.draw(draw).await?,
+            Step::Clear(_) if self.discards => {}
+            Step::Clear(clear) => self.clear(clear),
+
+            Step::BeginQuery(query) => {
+                self.active.push(query);
+                self.sums.insert(query, 0);
+            }
+            Step::EndQuery(query) => self.active.retain(|&other| other != query),
+            Step::BeginCondition { query, mode, .. } => self.skips = (self.result(query) != 0) == is_inverted(mode),
+            Step::EndCondition => self.skips = false,
+            Step::BeginFeedback { ref ranges, .. } => self.capture = Some(Capture::new(ranges)),
+            Step::PauseFeedback => self.capture.iter_mut().for_each(|capture| capture.is_paused = true),
+            Step::ResumeFeedback => self.capture.iter_mut().for_each(|capture| capture.is_paused = false),
+            Step::EndFeedback => self.capture = None,
+
+            Step::Poll(query) | Step::Read(query) | Step::MakeFuture(query) => {
+                let result = self.result(query);
+                self.resources.observations.add_result(index, Some(result));
+            }
+            Step::WriteQueryBuffer { query, ty, buffer, offset } => {
+                let bytes = self.result(query).to_le_bytes();
+                gpu.queue.write_buffer(self.resources.buffers.get(buffer), offset, &bytes[..ty.size() as usize]);
+            }
+
+            Step::Upload { buffer, seed } => {
+                gpu.submit(|encoder| self.resources.buffers.upload(encoder, buffer, seed));
+                self.seeds.insert(buffer, seed);
+            }
+            Step::ReplaceBuffer { buffer, seed } => {
+                self.resources.buffers.replace(buffer, seed);
+                self.seeds.insert(buffer, seed);
+            }
+            Step::CopyBuffer(buffer) => gpu.submit(|encoder| self.resources.copy_buffer(encoder, index, buffer)),
+            Step::CopyImages { framebuffer, with_resolve_targets } => {
+                gpu.submit(|encoder| self.resources.copy_images(encoder, index, framebuffer, with_resolve_targets));
+            }
+            Step::Present { framebuffer } => {
+                if self.pass.is_some() {
+                    self.apply(&PassOperations { resolves: true, ..Default::default() });
+                }
+                gpu.submit(|encoder| self.resources.copy_images(encoder, index, framebuffer, true));
+            }
+            Step::Resize { framebuffer, size } => {
+                self.resources.resize(framebuffer, size);
+                self.mirrors.remove(&framebuffer);
+            }
+            Step::Flush | Step::Finish | Step::SubmitHeld | Step::AwaitFutures | Step::DestroyReplacedBuffers => {}
+        }
+        Ok(())
+    }
+
+    fn pass(&self) -> &Pass {
+        self.pass.as_ref().expect("the generator opens a pass first")
+    }
+
+    fn pass_mut(&mut self) -> &mut Pass {
+        self.pass.as_mut().expect("the generator opens a pass first")
+    }
+
+    fn textures(&self) -> &Textures {
+        self.resources.textures(self.pass().framebuffer)
+    }
+
+    fn maker(&self) -> Maker<'_> {
+        let framebuffer = &self.textures().framebuffer;
+        Maker { device: &self.gpu.device, size: framebuffer.size, samples: framebuffer.samples }
+    }
+
+    fn mirror(&self) -> Option<&wgpu::TextureView> {
+        self.mirrors.get(&self.pass().framebuffer)
+    }
+
+    fn open_pass(&mut self, framebuffer: usize, operations: PassOperations) {
+        self.end_pass();
+        let attachments = self.resources.textures(framebuffer).framebuffer.clone();
+        let loads = operations.map(|operations| Operations { discard: false, ..operations });
+        self.pass = Some(Pass::new(framebuffer, attachments.size, operations));
+        if let Some(depth) = attachments.depth.filter(|_| !self.platform.counts_samples && self.mirror().is_none()) {
+            self.mirrors.insert(framebuffer, self.maker().view(depth.format));
+        }
+        self.apply(&PassOperations { resolves: false, ..loads });
+    }
+
+    fn end_pass(&mut self) {
+        if let Some(pass) = &self.pass {
+            self.apply(&pass.operations.map(|operations| Operations { clear: None, ..operations }));
+        }
+        self.pass = None;
+    }
+
+    /// Runs a pass with no draw, for its operations alone.
+    fn apply(&self, operations: &PassOperations) {
+        let textures = self.textures();
+        let mirror = Textures { colors: Vec::new(), depth: self.mirror().cloned(), ..textures.clone() };
+        self.gpu.submit(|encoder| {
+            for textures in [textures, &mirror].into_iter().filter(|textures| !textures.is_empty()) {
+                textures.describe(operations, |descriptor| _ = encoder.begin_render_pass(&descriptor));
+            }
+        });
+    }
+
+    fn clear(&mut self, clear: Clear) {
+        let (textures, scissor) = (self.textures().clone(), self.pass().scissor);
+        let targets: Vec<_> = match clear {
+            Clear::Color { index, .. } => {
+                let attachment =
+                    textures.colors[index as usize].clone().zip(textures.framebuffer.colors[index as usize]);
+                attachment.map(|(views, color)| (views.view, color.format)).into_iter().collect()
+            }
+            Clear::Depth(_) | Clear::Stencil { .. } => {
+                textures.depth.iter().chain(self.mirror()).map(|view| (view.clone(), view.texture().format())).collect()
+            }
+        };
+        for (view, format) in targets {
+            self.gpu.submit(|encoder| self.filler.fill(encoder, &view, format, clear, scissor));
+        }
+    }
+
+    /// Adds `amount` to the active queries of `targets`.
+    fn credit(&mut self, targets: &[Target], amount: u64) {
+        for query in self.active.iter().filter(|query| targets.contains(&query.target)) {
+            *self.sums.entry(*query).or_default() += amount;
+        }
+    }
+
+    fn result(&self, query: QueryName) -> u64 {
+        match query.target {
+            Target::AnySamplesPassed | Target::AnySamplesPassedConservative | Target::TransformFeedbackOverflow => {
+                self.sums[&query].min(1)
+            }
+            _ => self.sums[&query],
+        }
+    }
+}
+
+fn is_inverted(mode: ConditionalMode) -> bool {
+    use ConditionalMode::*;
+
+    matches!(mode, WaitInverted | NoWaitInverted | ByRegionWaitInverted | ByRegionNoWaitInverted)
+}

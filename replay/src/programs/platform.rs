@@ -1,0 +1,38 @@
+//! What a device offers, and where plain wgpu on it is no reference.
+
+use wgpu::{Backend, Features};
+
+/// The facts about a device that shape its programs.
+#[derive(Clone, Copy, Debug)]
+pub struct Platform {
+    pub features: Features,
+    /// wgpu's GL backend ignores sample masks, primitive restart and a vertex stride of 0, has no view
+    /// formats, and may call a hidden draw visible.
+    pub is_gl: bool,
+    /// A browser takes only WGSL, and naga's translation to it loses the layout of structs.
+    pub is_browser: bool,
+    /// Whether occlusion queries give the number of samples, which lavapipe's do.
+    pub counts_samples: bool,
+    /// An indirect draw on lavapipe or the GL backend counts its indices from the start of the buffer,
+    /// whatever slice is bound.
+    pub ignores_indirect_index_offset: bool,
+}
+
+impl Platform {
+    pub fn new(device: &wgpu::Device) -> Self {
+        let info = device.adapter_info();
+        let is_gl = info.backend == Backend::Gl;
+        let is_lavapipe = info.backend == Backend::Vulkan && info.name.contains("llvmpipe");
+        Self {
+            features: device.features(),
+            is_gl,
+            is_browser: info.backend == Backend::BrowserWebGpu,
+            counts_samples: is_lavapipe,
+            ignores_indirect_index_offset: is_lavapipe || is_gl,
+        }
+    }
+
+    pub fn has(&self, feature: Features) -> bool {
+        self.features.contains(feature)
+    }
+}

@@ -1,0 +1,189 @@
+//! The calls that a program makes.
+
+use std::fmt;
+use std::ops::Range;
+
+use wgpu_gl_query::{ConditionalMode, ResultType, Target};
+
+/// One call. The generator keeps to GL's rules and wgpu's, so none may fail.
+#[derive(Clone, Debug)]
+pub enum Step {
+    /// Ends any open pass, and opens one that stays open through all but `EndPass`.
+    OpenPass {
+        framebuffer: usize,
+        colors: Vec<Operations>,
+        depth: Operations,
+        stencil: Operations,
+    },
+    EndPass,
+    SetPipeline(usize),
+    /// Sets the pipeline's groups with their blocks at `offset`, and unsets all others.
+    SetBindGroups {
+        offset: u32,
+    },
+    SetImmediates {
+        offset: u32,
+        words: Vec<u32>,
+    },
+    SetVertexBuffer {
+        slot: u32,
+        offset: u64,
+    },
+    /// Binds the indices from number `first` on.
+    SetIndexBuffer {
+        format: wgpu::IndexFormat,
+        first: u32,
+    },
+    SetScissor([u32; 4]),
+    SetViewport([f32; 6]),
+    SetBlendConstant(wgpu::Color),
+    SetStencilReference(u32),
+    SetRasterizerDiscard(bool),
+    Draw(Draw),
+    Clear(Clear),
+
+    BeginQuery(QueryName),
+    EndQuery(QueryName),
+    /// `is_optional` if the mode does not wait and the query ended in this pass, so that it may be ignored.
+    BeginCondition {
+        query: QueryName,
+        mode: ConditionalMode,
+        is_optional: bool,
+    },
+    EndCondition,
+    /// Binds a range of bytes of each feedback buffer, and begins with the pipeline's program.
+    BeginFeedback {
+        pipeline: usize,
+        ranges: Vec<Range<u64>>,
+    },
+    PauseFeedback,
+    ResumeFeedback,
+    EndFeedback,
+
+    /// `try_result`.
+    Poll(QueryName),
+    /// `result`, or in a browser an awaited `result_async`.
+    Read(QueryName),
+    /// `result_async`, kept until `AwaitFutures`.
+    MakeFuture(QueryName),
+    AwaitFutures,
+    WriteQueryBuffer {
+        query: QueryName,
+        ty: ResultType,
+        buffer: BufferName,
+        offset: u64,
+    },
+
+    /// Overwrites a buffer with other noise, through `encoder()`.
+    Upload {
+        buffer: BufferName,
+        seed: u32,
+    },
+    /// Copies a buffer out, through `encoder()`.
+    CopyBuffer(BufferName),
+    /// Copies a framebuffer's single-sampled textures out, through `encoder()`.
+    CopyImages {
+        framebuffer: usize,
+        with_resolve_targets: bool,
+    },
+    /// Copies them out in a submission that the library does not see, as a swap chain would.
+    Present {
+        framebuffer: usize,
+    },
+    Flush,
+    /// `finish`, whose command buffers are held until `SubmitHeld`.
+    Finish,
+    SubmitHeld,
+    /// Puts a new buffer in the place of an old one. Nothing is bound by this.
+    ReplaceBuffer {
+        buffer: BufferName,
+        seed: u32,
+    },
+    DestroyReplacedBuffers,
+    /// Gives a framebuffer new textures.
+    Resize {
+        framebuffer: usize,
+        size: [u32; 2],
+    },
+}
+
+/// A query object, which keeps to one target.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub struct QueryName {
+    pub target: Target,
+    pub number: u32,
+}
+
+impl fmt::Debug for QueryName {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(formatter, "{:?}#{}", self.target, self.number)
+    }
+}
+
+/// The buffers that every program has.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum BufferName {
+    Vertices,
+    Indices(wgpu::IndexFormat),
+    /// Behind every block.
+    Blocks,
+    /// What fragment shaders write.
+    Stores,
+    /// A query buffer that no shader reads.
+    Results,
+    Feedback(u32),
+}
+
+/// What a pass does to an attachment at its start and end.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Operations {
+    /// From 0 to 4. Each kind of attachment makes its own clear value of it.
+    pub clear: Option<u32>,
+    pub discard: bool,
+}
+
+/// A draw call.
+#[derive(Clone, Debug)]
+pub struct Draw {
+    pub call: Call,
+    pub is_indexed: bool,
+    /// One set, or several for a multi-draw.
+    pub arguments: Vec<Arguments>,
+}
+
+impl Draw {
+    /// The arguments of the draws that take place.
+    pub fn drawn(&self) -> &[Arguments] {
+        match self.call {
+            Call::MultiIndirectCount(count) => &self.arguments[..self.arguments.len().min(count as usize)],
+            _ => &self.arguments,
+        }
+    }
+}
+
+/// How a draw's arguments are passed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Call {
+    Direct,
+    Indirect,
+    MultiIndirect,
+    /// With this number in the count buffer.
+    MultiIndirectCount(u32),
+}
+
+/// The arguments of one draw.
+#[derive(Clone, Debug)]
+pub struct Arguments {
+    /// Vertices, or indices.
+    pub elements: Range<u32>,
+    pub base_vertex: i32,
+    pub instances: Range<u32>,
+}
+
+/// A clear inside a pass, which obeys the scissor and the condition.
+#[derive(Clone, Copy, Debug)]
+pub enum Clear {
+    Color { index: u32, color: wgpu::Color, mask: wgpu::ColorWrites },
+    Depth(f32),
+    Stencil { value: u32, mask: u32 },
+}
