@@ -37,7 +37,9 @@ impl Readback {
         let (sender, receiver) = oneshot_channel();
         self.staging.map_async(wgpu::MapMode::Read, .., move |outcome| _ = sender.send(outcome));
         async move {
-            device.poll(wgpu::PollType::wait_indefinitely()).map_err(|error| error.to_string())?;
+            if !cfg!(target_family = "wasm") {
+                device.poll(wgpu::PollType::wait_indefinitely()).map_err(|error| error.to_string())?;
+            }
             receiver.receive().await.ok_or("a map was dropped")?.map_err(|error| error.to_string())?;
             let bytes = self.staging.get_mapped_range(..).map_err(|error| error.to_string())?;
             Ok(bytes.chunks(self.padded_row).flat_map(|row| &row[..self.row]).copied().collect())

@@ -29,6 +29,9 @@ impl Maker<'_> {
     }
 
     fn view_with(self, format: TextureFormat, texture_format: TextureFormat, usage: TextureUsages) -> TextureView {
+        // With any other usage the GL backend makes a multisampled attachment a texture, and cannot draw to that.
+        let is_renderbuffer = self.samples > 1 && self.device.adapter_info().backend == wgpu::Backend::Gl;
+        let usage = if is_renderbuffer { usage - TextureUsages::COPY_SRC } else { usage };
         let texture = self.device.create_texture(&wgpu::TextureDescriptor {
             label: None,
             size: wgpu::Extent3d { width: self.size[0], height: self.size[1], depth_or_array_layers: 1 },

@@ -49,6 +49,8 @@ fn color(choices: &mut Choices, platform: Platform, samples: u32) -> Color {
         Some(_) => choices.pick(&BLENDABLE),
         None => choices.pick(&[Rgba8Unorm, Rgba8UnormSrgb]),
     };
+    // The GL backend may not be able to draw to it.
+    let format = if format == R32Float && platform.is_gl { R32Uint } else { format };
     let is_reinterpreted = choices.chance(60) && format == Rgba8UnormSrgb && !platform.is_gl;
     let is_resolved = choices.chance(70) && is_multisampled;
     // A transient texture can have no view of another format.
