@@ -84,9 +84,18 @@ pub fn run_scripts(arguments: &Arguments) -> Result<()> {
 fn check(page: &mut Page, call: &str, name: &str) -> Result<bool> {
     let answer = page.evaluate(call).map_err(|error| error.context(name.to_owned()))?;
     let mut problems: Vec<String> = answer.as_array().into_iter().flatten().map(text_of).collect();
-    problems.extend(page.take_problems().iter().map(|problem| format!("{name}: {problem}")));
+    let logged = page.take_problems().into_iter().filter(|problem| !is_about_unreachable_code(problem));
+    problems.extend(logged.map(|problem| format!("{name}: {problem}")));
     problems.iter().for_each(|problem| println!("{problem}"));
     Ok(problems.is_empty())
+}
+
+/// naga leaves a `break` after a `break` in the WGSL that it makes of a GLSL or SPIR-V switch.
+fn is_about_unreachable_code(log: &str) -> bool {
+    let mut messages = log.lines().filter(|line| line.starts_with(':')).peekable();
+    log.starts_with("Compilation log")
+        && messages.peek().is_some()
+        && messages.all(|line| line.ends_with("warning: code is unreachable"))
 }
 
 pub fn demo_site(profile: wasm::Profile) -> Result<Site> {

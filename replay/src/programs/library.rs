@@ -57,6 +57,7 @@ pub async fn run(gpu: &Gpu, program: &Program, revealer: &mut Revealer) -> Resul
     let is_gl = Platform::new(&gpu.device).is_gl;
     let mut refused = Vec::new();
     for (index, step) in program.steps.iter().enumerate() {
+        log::trace!("step {index}");
         match run.step(index, step).await {
             Ok(()) => {}
             Err(Error::Unsupported(Unsupported::DepthCopy(_))) if is_gl => refused.push(index),

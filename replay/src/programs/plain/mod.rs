@@ -83,6 +83,7 @@ pub async fn run(
     };
     for (index, step) in program.steps.iter().enumerate() {
         if !latitude.refused.contains(&index) && !latitude.ignored.contains(&index) {
+            log::trace!("step {index}");
             run.step(index, step).await?;
         }
     }
