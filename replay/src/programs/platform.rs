@@ -6,8 +6,7 @@ use wgpu::{Backend, Features};
 #[derive(Clone, Copy, Debug)]
 pub struct Platform {
     pub features: Features,
-    /// wgpu's GL backend ignores sample masks, primitive restart and a vertex stride of 0, has no view
-    /// formats, and may call a hidden draw visible.
+    /// wgpu's GL backend has many defects. Each is named where the generator keeps clear of it.
     pub is_gl: bool,
     /// A browser takes only WGSL, and naga's translation to it loses the layout of structs.
     pub is_browser: bool,

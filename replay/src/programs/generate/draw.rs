@@ -17,6 +17,7 @@ pub fn draw(choices: &mut Choices, platform: Platform, pipeline: &Pipeline) -> D
         _ => Call::MultiIndirect,
     };
     let is_single = matches!(call, Call::Direct | Call::Indirect);
+    // The GL backend rasterizes a restart as an index.
     let may_restart = is_indexed && pipeline.primitive.topology.is_strip() && !platform.is_gl;
     let has_first_instance = call == Call::Direct || platform.has(Features::INDIRECT_FIRST_INSTANCE);
     let steps_by_instance =

@@ -31,7 +31,8 @@ pub fn framebuffer(choices: &mut Choices, platform: Platform, may_be_empty: bool
     while bytes_per_sample(&colors) > BYTES_PER_SAMPLE {
         colors.pop();
     }
-    if choices.chance(10) && colors.len() > 1 {
+    // The GL backend mixes up the attachments after a hole.
+    if choices.chance(10) && colors.len() > 1 && !platform.is_gl {
         let hole = choices.index(colors.len() - 1);
         colors[hole] = None;
     }
@@ -51,6 +52,7 @@ fn color(choices: &mut Choices, platform: Platform, samples: u32) -> Color {
     };
     // The GL backend may not be able to draw to it.
     let format = if format == R32Float && platform.is_gl { R32Uint } else { format };
+    // Nor has it views of another format.
     let is_reinterpreted = choices.chance(60) && format == Rgba8UnormSrgb && !platform.is_gl;
     let is_resolved = choices.chance(70) && is_multisampled;
     // A transient texture can have no view of another format.

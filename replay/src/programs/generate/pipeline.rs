@@ -68,8 +68,11 @@ pub fn pipeline(choices: &mut Choices, platform: Platform, index: usize, framebu
     let has_one_blendable_target = matches!(framebuffer.colors[..], [Some(color)] if BLENDABLE.contains(&color.format));
     let allowed = Allowed {
         depth: framebuffer.depth.is_some(),
+        // naga's GLSL for this output does not compile.
         sample_mask: multisample.count > 1 && !multisample.alpha_to_coverage_enabled && !platform.is_gl,
-        dual_source: has_one_blendable_target && platform.has(Features::DUAL_SOURCE_BLENDING),
+        // After such a draw the GL backend drops later ones that have several targets and no blending.
+        dual_source: has_one_blendable_target && platform.has(Features::DUAL_SOURCE_BLENDING) && !platform.is_gl,
+        // The GL backend ignores the mask, so there a shader applies it and runs once for each sample.
         per_pixel_effects: !platform.is_gl || multisample.mask == !0,
     };
     let room = Room { first_binding: BINDINGS.fragment_blocks, ..room };
@@ -123,6 +126,7 @@ fn vertex_buffers(choices: &mut Choices, platform: Platform) -> Vec<Option<Verte
             wgpu::VertexAttribute { format, offset, shader_location }
         });
         let stride = end.next_multiple_of(4) + choices.pick(&[0, 4, 12]);
+        // To GL a stride of 0 means tightly packed.
         let stride = if choices.chance(8) && !platform.is_gl { 0 } else { stride };
         let step_mode = choices.weighted(&[(2, wgpu::VertexStepMode::Vertex), (1, wgpu::VertexStepMode::Instance)]);
         (!choices.chance(10)).then_some(VertexLayout { stride, step_mode, attributes })

@@ -101,7 +101,11 @@ impl Run<'_> {
         let built = self.pipelines.get(self.pass().pipeline, Role::Count);
         let (device, counter) = (&self.gpu.device, Counter::new(self.maker()));
         let copy = self.gpu.submit(|encoder| {
-            self.record(&mut counter.begin(encoder, self.mirror()), &built, vertices);
+            let mut pass = counter.begin(encoder, self.mirror());
+            self.record(&mut pass, &built, vertices);
+            // The GL backend resolves only what is inside the last scissor.
+            pass.set_scissor_rect(0, 0, counter.texture().width(), counter.texture().height());
+            drop(pass);
             Readback::texture(device, encoder, counter.texture())
         });
         let mut samples = 0;

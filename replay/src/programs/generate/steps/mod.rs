@@ -49,6 +49,7 @@ struct Pass {
     vertex_offsets: BTreeMap<u32, u64>,
     indices: Option<(wgpu::IndexFormat, u32)>,
     has_blend_constant: bool,
+    has_scissor: bool,
     /// Whether a draw has read its count from a buffer.
     has_draw_count: bool,
     /// The queries that ended in this pass.

@@ -3,7 +3,7 @@
 use super::{Capture, Pass, Writer};
 use crate::programs::choices::Choices;
 use crate::programs::generate::{draw, framebuffer};
-use crate::programs::program::{BufferName, Call, Step};
+use crate::programs::program::{BufferName, Call, Framebuffer, Step};
 
 const BLOCK_OFFSETS: [u32; 4] = [0, 256, 512, 1024];
 const VERTEX_OFFSETS: [u64; 4] = [0, 4, 64, 260];
@@ -11,6 +11,7 @@ const FIRST_INDICES: [u32; 3] = [0, 1, 4];
 
 impl Writer<'_> {
     fn open_pass(&mut self, choices: &mut Choices, index: usize) {
+        self.prepare_resolve();
         let is_new = !self.used_framebuffers.contains(&index);
         let attachments = &self.framebuffers[index];
         let mut operations = |is_transient| framebuffer::operations(choices, is_transient, is_new);
@@ -27,7 +28,18 @@ impl Writer<'_> {
         self.open_pass(choices, index);
     }
 
+    /// The GL backend resolves only what is inside the last scissor.
+    pub fn prepare_resolve(&mut self) {
+        let Some(pass) = self.pass.as_mut().filter(|pass| pass.has_scissor && self.platform.is_gl) else { return };
+        let Framebuffer { size: [width, height], ref colors, .. } = self.framebuffers[pass.framebuffer];
+        if colors.iter().flatten().any(|color| color.is_resolved) {
+            pass.has_scissor = false;
+            self.push(Step::SetScissor([0, 0, width, height]));
+        }
+    }
+
     pub fn end_pass(&mut self) {
+        self.prepare_resolve();
         if self.pass.take().is_some() {
             self.push(Step::EndPass);
         }
@@ -153,7 +165,10 @@ impl Writer<'_> {
                 let [near, far] = choices.pick(&[[0.0, 1.0], [0.0, 1.0], [0.25, 0.75]]);
                 self.push(Step::SetViewport([x, y, width.max(1.0), height.max(1.0), near, far]));
             }
-            _ => self.push(Step::SetScissor(draw::rectangle(choices, size))),
+            _ => {
+                self.pass().has_scissor = true;
+                self.push(Step::SetScissor(draw::rectangle(choices, size)));
+            }
         }
     }
 

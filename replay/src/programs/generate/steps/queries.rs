@@ -27,6 +27,7 @@ impl Writer<'_> {
             (1, Target::PrimitivesSubmitted),
             (1, Target::VerticesSubmitted),
         ]);
+        // The GL backend may call a hidden draw visible, as this target allows.
         let is_inexact = target == Target::AnySamplesPassedConservative && self.platform.is_gl;
         if is_inexact { Target::AnySamplesPassed } else { target }
     }

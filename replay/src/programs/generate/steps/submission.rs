@@ -28,6 +28,7 @@ impl Writer<'_> {
 
     pub fn present(&mut self, _: &mut Choices) {
         if let Some(&framebuffer) = self.used_framebuffers.last() {
+            self.prepare_resolve();
             self.flush();
             self.push(Step::Present { framebuffer });
         }
