@@ -111,9 +111,10 @@ impl Choices {
 
     /// One of `options`, each as often as its weight says.
     pub fn weighted<T: Clone>(&mut self, options: &[(u32, T)]) -> T {
+        let options: Vec<_> = options.iter().filter(|&&(weight, _)| weight > 0).collect();
         let index = self.number(options.len() as u32, |rng| {
             let tickets: Vec<u32> =
-                options.iter().zip(0..).flat_map(|(&(weight, _), index)| (0..weight).map(move |_| index)).collect();
+                options.iter().zip(0..).flat_map(|(&&(weight, _), index)| (0..weight).map(move |_| index)).collect();
             tickets[rng.u32(..tickets.len() as u32) as usize]
         });
         options[index as usize].1.clone()

@@ -4,7 +4,7 @@ use wgpu::Features;
 
 use crate::programs::choices::Choices;
 use crate::programs::platform::Platform;
-use crate::programs::program::{Block, Fragment, Language, Member, Scalar, Shader, Space, Stores, Type};
+use crate::programs::program::{BINDINGS, Block, Fragment, Language, Member, Scalar, Shader, Space, Stores, Type};
 
 /// What a pipeline leaves open to one of its shaders.
 #[derive(Clone, Copy)]
@@ -20,11 +20,17 @@ pub struct Room<'a> {
 pub fn shader(choices: &mut Choices, room: Room<'_>) -> Shader {
     let language = if choices.chance(40) && !room.needs_wgsl { Language::Glsl } else { Language::Wgsl };
     let is_spirv = choices.chance(25) && !room.needs_wgsl;
+    // On the GL backend, llvmpipe lets a copy into a storage buffer overtake the fragments that read it.
+    let storage = u32::from(!(room.platform.is_gl && room.first_binding == BINDINGS.fragment_blocks));
     let mut bindings = room.first_binding..;
     let blocks = choices.list(0..=2, |choices| Block {
         group: choices.pick(room.groups),
         binding: bindings.next().unwrap_or_default(),
-        space: choices.weighted(&[(3, Space::Uniform), (1, Space::Std430Storage), (1, Space::Std140Storage)]),
+        space: choices.weighted(&[
+            (3, Space::Uniform),
+            (storage, Space::Std430Storage),
+            (storage, Space::Std140Storage),
+        ]),
         has_dynamic_offset: choices.chance(50) && room.has_explicit_layout,
         members: choices.list(1..=4, |choices| member(choices, language)),
     });
