@@ -70,6 +70,14 @@ fn a_malformed_line_fails_its_script_with_its_number() {
 }
 
 #[test]
+fn programs_are_counted_and_take_no_script() {
+    let (code, lines, errors) = replay(&["--programs", "2", "--seed", "6"], &[]);
+    assert_eq!((code, &lines[1..]), (Some(0), &["2 passed, 0 failed".to_owned()][..]), "{errors}");
+    assert_eq!(replay(&["--programs", "2"], &[Path::new("script.glq")]).0, Some(2));
+    assert_eq!(replay(&["--programs", "2", "--fuzz", "2"], &[]).0, Some(2));
+}
+
+#[test]
 fn a_missing_file_is_named() {
     let (code, _, errors) = replay(&[], &[Path::new("no-such-script.glq")]);
     assert!(code == Some(2) && errors.contains("no-such-script.glq"), "{errors}");

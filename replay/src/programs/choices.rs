@@ -151,3 +151,33 @@ impl Choices {
         items
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn lists(choices: &mut Choices) -> Vec<(u32, Option<bool>)> {
+        choices.list(5..=40, |choices| (choices.below(10), choices.maybe(50, |choices| choices.chance(50))))
+    }
+
+    #[test]
+    fn a_tape_repeats_its_choices() {
+        let mut random = Choices::from_seed(1);
+        let chosen = lists(&mut random);
+        assert_eq!(lists(&mut Choices::from_tape(random.into_tape())), chosen);
+        assert_ne!(lists(&mut Choices::from_seed(2)), chosen);
+    }
+
+    #[test]
+    fn simpler_tapes_lead_to_only_what_matters() {
+        let digits = |choices: &mut Choices| choices.list(0..=200, |choices| [choices.below(10), choices.below(10)]);
+        let has_seven = |tape: &Tape| digits(&mut Choices::from_tape(tape.clone())).iter().any(|pair| pair[1] == 7);
+        let mut random = Choices::from_seed(1);
+        digits(&mut random);
+        let mut tape = random.into_tape();
+        while let Some(simpler) = tape.simpler().into_iter().find(has_seven) {
+            tape = simpler;
+        }
+        assert_eq!(digits(&mut Choices::from_tape(tape)), [[0, 7]]);
+    }
+}
