@@ -15,8 +15,9 @@ pub struct Platform {
     /// An indirect draw on lavapipe or the GL backend counts its indices from the start of the buffer,
     /// whatever slice is bound.
     pub ignores_indirect_index_offset: bool,
-    /// lavapipe applies the count buffer of one draw to every later indirect draw in the pass.
-    pub keeps_draw_count: bool,
+    /// lavapipe applies the count buffer of one draw to every later indirect draw in the pass, and
+    /// ignores primitive restart in a draw that has one.
+    pub mishandles_draw_count: bool,
 }
 
 impl Platform {
@@ -29,7 +30,7 @@ impl Platform {
             is_gl,
             is_browser: info.backend == Backend::BrowserWebGpu,
             counts_samples: is_lavapipe,
-            keeps_draw_count: is_lavapipe,
+            mishandles_draw_count: is_lavapipe,
             ignores_indirect_index_offset: is_lavapipe || is_gl,
         }
     }

@@ -18,7 +18,9 @@ pub fn draw(choices: &mut Choices, platform: Platform, pipeline: &Pipeline) -> D
     };
     let is_single = matches!(call, Call::Direct | Call::Indirect);
     // The GL backend rasterizes a restart as an index.
-    let may_restart = is_indexed && pipeline.primitive.topology.is_strip() && !platform.is_gl;
+    let ignores_restart =
+        platform.is_gl || (platform.mishandles_draw_count && matches!(call, Call::MultiIndirectCount(_)));
+    let may_restart = is_indexed && pipeline.primitive.topology.is_strip() && !ignores_restart;
     let has_first_instance = call == Call::Direct || platform.has(Features::INDIRECT_FIRST_INSTANCE);
     let steps_by_instance =
         pipeline.vertex_layouts().any(|(_, layout)| layout.step_mode == wgpu::VertexStepMode::Instance);

@@ -188,7 +188,7 @@ impl Writer<'_> {
             self.set_index_buffer(pipeline.index_format, choices.pick(firsts));
         }
         // A copy breaks the pass, after which the driver has forgotten the count.
-        if self.platform.keeps_draw_count && draw.call != Call::Direct {
+        if self.platform.mishandles_draw_count && draw.call != Call::Direct {
             let has_count = matches!(draw.call, Call::MultiIndirectCount(_));
             if std::mem::replace(&mut self.pass().has_draw_count, has_count) {
                 self.push(Step::CopyBuffer(BufferName::Results));
