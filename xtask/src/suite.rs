@@ -10,9 +10,12 @@ use crate::{browser, debian, package, shell, wasm};
 
 const TEST: &str = "test --locked --workspace --all-features";
 
-/// naga declares `@builtin(sample_mask)` as a scalar, where Vulkan wants an array. One test's own
-/// shader writes it; the library never adds it.
+/// naga declares `@builtin(sample_mask)` as a scalar, where Vulkan wants an array. The tests' own
+/// shaders write it; the library never adds it.
 const NAGA_SAMPLE_MASK: &str = "VUID-SampleMask-SampleMask-04359";
+
+/// Debian's layers ask for this in a draw of lines, though wgpu's pipelines have a fixed line width.
+const FIXED_LINE_WIDTH: &str = "VK_DYNAMIC_STATE_LINE_WIDTH state not set";
 
 /// One part of the suite.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
@@ -167,7 +170,8 @@ fn validation() -> Result<()> {
         ensure!(output.status.success(), "the tests failed under the validation layers");
         ensure!(log.contains("Insert instance layer \"VK_LAYER_KHRONOS_validation"), "the layers did not load");
         let kinds = ["Validation Error: [", "Validation Warning: ["];
-        let mut lines = printed.lines().chain(log.lines()).filter(|line| !line.contains(NAGA_SAMPLE_MASK));
+        let is_known = |line: &str| [NAGA_SAMPLE_MASK, FIXED_LINE_WIDTH].iter().any(|known| line.contains(known));
+        let mut lines = printed.lines().chain(log.lines()).filter(|line| !is_known(line));
         let message = lines.find(|line| kinds.iter().any(|kind| line.contains(kind)));
         ensure!(message.is_none(), "the layers said: {}", message.unwrap_or_default());
     }
