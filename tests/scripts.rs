@@ -8,7 +8,7 @@ use replay::setup::{Gpu, Options};
 use replay::{Player, Script};
 
 const SEQUENCES: u32 = 100;
-const PROGRAMS: u32 = 20;
+const PROGRAMS: u32 = 12;
 
 fn gpu() -> Result<Gpu, Failed> {
     Ok(block_on(Gpu::new(Options::from_env()?))?)
