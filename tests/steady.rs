@@ -189,8 +189,8 @@ fn count_at(scene: &mut Scene, size: u32) -> Counters {
 fn a_window_that_is_resized_holds_two_tallies_at_most() {
     let mut scene = Scene::new();
     let one = count_at(&mut scene, 1000).pooled_bytes;
-    // It is dragged out and back again.
-    for size in (1001..1040).chain((960..1040).rev()) {
+    // It is dragged out and back, again and again.
+    for size in (0..4).flat_map(|_| (1001..1015).chain((1000..1014).rev())) {
         assert!(count_at(&mut scene, size).pooled_bytes < 2 * one + one / 4, "at {size}");
     }
     let small = (0..3).map(|_| count_at(&mut scene, 100)).last().unwrap();
@@ -199,10 +199,12 @@ fn a_window_that_is_resized_holds_two_tallies_at_most() {
 
 #[test]
 fn targets_of_several_sizes_keep_their_tallies() {
-    let mut scene = Scene::new();
-    let mut frame = || [100, 200, 300, 400, 500].map(|size| count_at(&mut scene, size))[4].resources_created;
-    let warm = (0..3).map(|_| frame()).last().unwrap();
-    (0..50).for_each(|_| assert_eq!(frame(), warm));
+    for sizes in [vec![100, 200, 300, 400, 500], (20..60).collect()] {
+        let mut scene = Scene::new();
+        let mut frame = || sizes.iter().map(|&size| count_at(&mut scene, size).resources_created).max();
+        let warm = (0..3).map(|_| frame()).last().unwrap();
+        (0..20).for_each(|_| assert_eq!(frame(), warm));
+    }
 }
 
 #[test]

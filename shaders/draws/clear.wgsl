@@ -1,4 +1,6 @@
-// Clears by drawing. The value's bits come as a vertex attribute; `TARGET` is defined in front.
+// Clears by drawing. The value's bits come as a vertex attribute.
+//
+// Generated in front of this: `Colors`, with a member for each target, and `as_colors`, which fills it.
 
 struct Varyings {
     @builtin(position) position: vec4f,
@@ -11,18 +13,8 @@ fn cover(@builtin(vertex_index) vertex: u32, @location(0) bits: vec4u) -> Varyin
 }
 
 @fragment
-fn float_color(varyings: Varyings) -> @location(TARGET) vec4f {
-    return bitcast<vec4f>(varyings.bits);
-}
-
-@fragment
-fn uint_color(varyings: Varyings) -> @location(TARGET) vec4u {
-    return varyings.bits;
-}
-
-@fragment
-fn sint_color(varyings: Varyings) -> @location(TARGET) vec4i {
-    return bitcast<vec4i>(varyings.bits);
+fn color(varyings: Varyings) -> Colors {
+    return as_colors(varyings.bits);
 }
 
 @fragment

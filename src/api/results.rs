@@ -85,8 +85,7 @@ impl Context {
     /// The result that the query holds now, as a future that does not borrow the context.
     ///
     /// It flushes if need be. While you hold commands from [`finish`](Self::finish), the later ones wait
-    /// for those: they go out with the next `finish` or `flush`, or when a poll or this future finds that
-    /// yours have been submitted.
+    /// for those. They are submitted right after yours, or go out with the next `finish` or `flush`.
     ///
     /// On native backends a helper thread polls the device while the future
     /// is awaited, so any executor will do; wgpu's callbacks may then run on that thread.

@@ -34,9 +34,26 @@ impl ClearKey {
     }
 }
 
-/// The clear shader for one colour target.
-fn clear_source(target: u32) -> String {
-    format!("const TARGET = {target}u;\n{}", shader_files!("common/full_screen", "draws/clear"))
+/// The clear shader for these colour targets.
+///
+/// It writes them all, and masks leave out the others. lavapipe crashes on some targets that have no output.
+fn clear_source(formats: &[Option<TextureFormat>]) -> String {
+    let (mut members, mut values) = (String::new(), String::new());
+    // A pass with no colour target still needs a `Colors` for the shader to compile.
+    let formats = if formats.iter().any(Option::is_some) { formats } else { &[Some(TextureFormat::Rgba8Unorm)] };
+    for (location, format) in formats.iter().enumerate() {
+        let ty = match format.map(|format| format.sample_type(None, None)) {
+            None => continue,
+            Some(Some(TextureSampleType::Uint)) => "vec4u",
+            Some(Some(TextureSampleType::Sint)) => "vec4i",
+            Some(_) => "vec4f",
+        };
+        members += &format!("@location({location}) color_{location}: {ty}, ");
+        values += &format!("bitcast<{ty}>(bits), ");
+    }
+    let colors =
+        format!("struct Colors {{ {members} }}\nfn as_colors(bits: vec4u) -> Colors {{ return Colors({values}); }}\n");
+    colors + shader_files!("common/full_screen", "draws/clear")
 }
 
 /// The clear pipelines made so far.
@@ -58,18 +75,13 @@ fn create(gpu: &Gpu, key: &ClearKey) -> wgpu::RenderPipeline {
         })
         .collect();
     let mut stencil = wgpu::StencilState::default();
-    let (mut location, mut entry_point) = (0, "no_output");
+    let mut entry_point = "no_output";
     match key.aspect {
         ClearAspect::Color { index, mask } => {
             if let Some(Some(target)) = targets.get_mut(index as usize) {
                 target.write_mask = mask;
-                location = index;
-                entry_point = match target.format.sample_type(None, None) {
-                    Some(TextureSampleType::Uint) => "uint_color",
-                    Some(TextureSampleType::Sint) => "sint_color",
-                    _ => "float_color",
-                };
             }
+            entry_point = "color";
         }
         ClearAspect::Depth => entry_point = "depth",
         ClearAspect::Stencil { mask } => {
@@ -78,7 +90,7 @@ fn create(gpu: &Gpu, key: &ClearKey) -> wgpu::RenderPipeline {
             stencil = wgpu::StencilState { front: face, back: face, read_mask: 0, write_mask: mask };
         }
     }
-    let module = gpu.wgsl_module(label!("clear"), &clear_source(location));
+    let module = gpu.wgsl_module(label!("clear"), &clear_source(&key.colors));
     gpu.note_created();
     gpu.device.create_render_pipeline(&wgpu::RenderPipelineDescriptor {
         label: label!("clear"),
@@ -117,5 +129,11 @@ fn create(gpu: &Gpu, key: &ClearKey) -> wgpu::RenderPipeline {
 #[test]
 fn the_clear_shaders_translate() {
     use crate::shader::testing::{parse, translate};
-    [0, 7].into_iter().for_each(|target| translate(&parse(&clear_source(target))));
+    translate(&parse(&clear_source(&[])));
+    translate(&parse(&clear_source(&[
+        Some(TextureFormat::R8Sint),
+        None,
+        Some(TextureFormat::R8Uint),
+        Some(TextureFormat::R8Unorm),
+    ])));
 }

@@ -16,8 +16,8 @@ impl StepEncoder<'_> {
             .commands()
             .begin_compute_pass(&wgpu::ComputePassDescriptor { label, timestamp_writes })
             .forget_lifetime();
-        // Bind groups from an earlier plan wait for a dispatch, as the caller may replace and destroy them.
-        let mut deferred = Keys::NONE;
+        // Bind groups from an earlier plan wait for a dispatch that needs them. The caller may have destroyed the others.
+        let (mut deferred, mut is_pipeline_new) = (Keys::NONE, false);
         let restored = self.bound.positions().into_iter().map(|position| position as usize);
         for position in restored.chain(piece.ops.clone()) {
             let op = self.plan.ops.get(position);
@@ -30,11 +30,10 @@ impl StepEncoder<'_> {
                     continue;
                 }
                 Op::SetBindGroup { index, .. } => _ = deferred.remove(Key::BindGroup(index)),
-                Op::Dispatch(_) if deferred != Keys::NONE => {
-                    let groups = std::mem::take(&mut deferred).bind_groups();
-                    for position in groups.filter_map(|index| self.bound.get(Key::BindGroup(index))) {
-                        self.compute_op(&mut pass, self.plan.ops.get(position));
-                    }
+                Op::SetComputePipeline(_) => is_pipeline_new = true,
+                Op::Dispatch(_) if is_pipeline_new => {
+                    self.bind_deferred_groups(&mut pass, &mut deferred);
+                    is_pipeline_new = false;
                 }
                 _ => {}
             }
@@ -42,6 +41,19 @@ impl StepEncoder<'_> {
         }
         if !piece.last {
             (0..self.bound.open_debug_groups()).for_each(|_| pass.pop_debug_group());
+        }
+    }
+
+    fn bind_deferred_groups(&self, pass: &mut wgpu::ComputePass<'_>, deferred: &mut Keys) {
+        let Some(Op::SetComputePipeline(id)) = self.current(Key::Pipeline) else { return };
+        let pipeline = &self.handles.compute_pipelines[id as usize];
+        for index in deferred.bind_groups() {
+            if !self.gpu.is_known_empty(|| pipeline.get_bind_group_layout(index))
+                && let Some(op) = self.current(Key::BindGroup(index))
+            {
+                deferred.remove(Key::BindGroup(index));
+                self.compute_op(pass, op);
+            }
         }
     }
 

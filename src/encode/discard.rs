@@ -5,20 +5,17 @@
 
 use wgpu::{Operations, StoreOp};
 
-use crate::gpu::{Gpu, TextureLease, label};
+use crate::gpu::{Gpu, label};
 use crate::plan::{Attachments, Piece};
 
 /// Records the pass that discards, if there is anything to discard. Returns whether there was.
 pub(super) fn discard<'a>(
     gpu: &Gpu,
     attachments: &Attachments,
-    stand_ins: &[TextureLease],
     commands: impl FnOnce() -> &'a mut wgpu::CommandEncoder,
 ) -> bool {
     let piece = Piece { stores: true, ..Piece::default() };
-    let is_there = |view: &wgpu::TextureView| {
-        !stand_ins.iter().any(|stand_in| **stand_in == *view) && !is_known_destroyed(gpu, view.texture())
-    };
+    let is_there = |view: &wgpu::TextureView| !is_known_destroyed(gpu, view.texture());
     let mut colors = attachments.colors(&piece);
     for color in &mut colors {
         color.take_if(|color| !(discards(Some(color.ops)) && is_there(color.view)));
@@ -39,14 +36,13 @@ pub(super) fn discard<'a>(
     has_any
 }
 
-/// The same in a submission of its own, whose errors are ignored. A browser does not say in time that a
-/// texture is destroyed, and would refuse the caller's commands with ours.
-pub(super) fn discard_at_once(gpu: &Gpu, attachments: &Attachments, stand_ins: &[TextureLease]) -> bool {
+/// The same in a submission of its own, whose errors are ignored. A texture may be destroyed
+/// before the next flush, and a browser does not even tell in time that it is.
+pub(super) fn discard_at_once(gpu: &Gpu, attachments: &Attachments) -> bool {
     let scope = gpu.device.push_error_scope(wgpu::ErrorFilter::Validation);
     let mut commands = None;
     let descriptor = wgpu::CommandEncoderDescriptor { label: label!("discard") };
-    let has_any =
-        discard(gpu, attachments, stand_ins, || commands.insert(gpu.device.create_command_encoder(&descriptor)));
+    let has_any = discard(gpu, attachments, || commands.insert(gpu.device.create_command_encoder(&descriptor)));
     if let Some(commands) = commands {
         gpu.queue.submit([commands.finish()]);
     }

@@ -23,7 +23,7 @@ use crate::gpu::{
     Arena, BufferLease, CommandEncoder, Gpu, Kernel, KernelBindGroups, Kernels, Pools, SlotCounts, SlotKind,
     TextureKey, TextureLease, grid,
 };
-use crate::plan::{Bound, Handles, Id, Pass, Plan, Recorded, Step};
+use crate::plan::{Bound, Handles, Id, Key, Op, Pass, Plan, Recorded, Step};
 use crate::types::Counters;
 
 /// How the four vertices of `shaders/common/full_screen.wgsl` are drawn.
@@ -154,7 +154,6 @@ impl Encoder {
             plan,
             handles,
             passes,
-            stand_ins: &self.stand_ins,
             arena: arena.as_ref(),
             parameters: Parameters::default(),
             kernel_pass: None,
@@ -169,7 +168,7 @@ impl Encoder {
         }
         match passes.last_mut().and_then(|pass| pass.attachments.as_mut()) {
             Some(open) if is_pass_open => {
-                self.stand_ins.retain(|stand_in| open.views_mut().any(|view| *view == **stand_in))
+                self.stand_ins.retain(|stand_in| open.textures().any(|texture| texture == stand_in.texture()))
             }
             _ => self.stand_ins.clear(),
         }
@@ -182,9 +181,9 @@ impl Encoder {
             let Step::Piece(piece) = step else { continue };
             let Some(attachments) = &mut passes[piece.pass as usize].attachments else { continue };
             if piece.first && (!piece.stores || piece.tally.is_some_and(|tally| tally.kind.shadow)) {
-                attachments.views_mut().for_each(|view| self.replace_if_transient(view));
+                attachments.replace_transient(|texture| self.stand_in(texture));
             }
-            if attachments.unsure_formats().next().is_some()
+            if view_formats::are_unsure(&self.gpu, attachments)
                 && view_formats::clears(plan, piece).next().is_some()
                 && !view_formats::only_clears(plan, piece)
             {
@@ -195,19 +194,16 @@ impl Encoder {
 
     /// A transient attachment cannot outlast a break, so a pooled texture stands in for it. No caller can
     /// tell: it is always cleared first and discarded last.
-    fn replace_if_transient(&mut self, view: &mut wgpu::TextureView) {
-        let texture = view.texture();
-        if !texture.usage().contains(wgpu::TextureUsages::TRANSIENT_ATTACHMENT) {
-            return;
-        }
+    fn stand_in(&mut self, texture: &wgpu::Texture) -> wgpu::TextureView {
         // A shadow copies depth. wgpu's GL backend cannot, and there a multisampled texture that could be
         // copied stays black.
         let is_copied =
             texture.format().is_depth_stencil_format() && self.gpu.capabilities.backend != wgpu::Backend::Gl;
         let usage = if is_copied { wgpu::TextureUsages::COPY_SRC } else { wgpu::TextureUsages::empty() };
         let stand_in = self.resources.pools.texture(TextureKey::like(texture, usage));
-        *view = stand_in.clone();
+        let view = stand_in.clone();
         self.stand_ins.push(stand_in);
+        view
     }
 }
 
@@ -248,7 +244,6 @@ struct StepEncoder<'a> {
     counters: &'a mut Counters,
     commands: &'a mut CommandEncoder,
     passes: &'a [Pass],
-    stand_ins: &'a [TextureLease],
     arena: Option<&'a Arena>,
     parameters: Parameters,
     kernel_pass: Option<wgpu::ComputePass<'static>>,
@@ -263,6 +258,11 @@ struct StepEncoder<'a> {
 impl<'a> StepEncoder<'a> {
     fn arena(&self) -> &'a Arena {
         self.arena.expect("a plan with data or slots has a arena")
+    }
+
+    /// The command that last set `key`.
+    fn current(&self, key: Key) -> Option<Op> {
+        self.bound.get(key).map(|position| self.plan.ops.get(position))
     }
 
     /// The encoder, with no pass open on it.

@@ -77,10 +77,10 @@ impl<'a> StepEncoder<'a> {
     }
 
     fn discard(&mut self, attachments: &Attachments) {
-        let has_pass = if self.gpu.is_browser() && self.is_next_in_queue {
-            discard::discard_at_once(self.gpu, attachments, self.stand_ins)
+        let has_pass = if self.is_next_in_queue {
+            discard::discard_at_once(self.gpu, attachments)
         } else {
-            discard::discard(self.gpu, attachments, self.stand_ins, || self.commands())
+            discard::discard(self.gpu, attachments, || self.commands())
         };
         self.counters.passes += u64::from(has_pass);
     }

@@ -7,7 +7,8 @@ use super::{PassTimestamps, StepEncoder, view_formats};
 use crate::gpu::{SlotKind, insert_tally};
 use crate::pipeline::{RenderPipeline, Rewritable};
 use crate::plan::{
-    Attachments, Call, ClearAspect, ExtraSource, Grid, Id, Key, Keys, Op, Piece, Shading, Slice, SpecialDraw,
+    ArenaIndices, Attachments, Call, ClearAspect, ExtraSource, Grid, Id, Key, Keys, Op, Piece, Shading, Slice,
+    SpecialDraw,
 };
 
 /// A wgpu pass that a piece is being replayed into.
@@ -59,7 +60,8 @@ impl<'a> StepEncoder<'a> {
         self.kernel_pass = None;
         let tally = piece.tally.map(|tally| self.tally_textures(tally, attachments));
         let (mut colors, mut depth_stencil_attachment) = (attachments.colors(piece), attachments.depth_stencil(piece));
-        let has_cleared = attachments.unsure_formats().next().is_some() && view_formats::only_clears(self.plan, piece);
+        let has_cleared =
+            view_formats::are_unsure(self.gpu, attachments) && view_formats::only_clears(self.plan, piece);
         if has_cleared {
             view_formats::clear_by_loading(self.plan, piece, &mut colors, &mut depth_stencil_attachment);
         }
@@ -106,6 +108,11 @@ impl<'a> StepEncoder<'a> {
             self.bound.note(position, &op);
             self.render_op(&mut replay, &op);
         }
+        // wgpu's GL backend resolves only what lies inside the last scissor.
+        if self.is_gl() && replay.piece.resolves && replay.attachments.has_resolve_target() {
+            let [width, height] = replay.attachments.best_size();
+            replay.pass.set_scissor_rect(0, 0, width, height);
+        }
         if !replay.piece.last {
             (0..self.bound.open_debug_groups()).for_each(|_| replay.pass.pop_debug_group());
         }
@@ -124,7 +131,8 @@ impl<'a> StepEncoder<'a> {
     #[cold]
     fn bind_deferred(&mut self, replay: &mut Replay<'_>, is_indexed: bool) {
         let Some(pipeline) = self.callers_pipeline() else { return };
-        let groups = replay.deferred.bind_groups().filter(|&index| pipeline.needs_bind_group(index));
+        let gpu = self.gpu;
+        let groups = replay.deferred.bind_groups().filter(|&index| pipeline.needs_bind_group(gpu, index));
         let buffers = replay.deferred.vertex_buffers().filter(|&slot| pipeline.needs_vertex_buffer(slot));
         let needed = groups.map(Key::BindGroup).chain(buffers.map(Key::VertexBuffer));
         for key in needed.chain(is_indexed.then_some(Key::IndexBuffer)) {
@@ -218,9 +226,21 @@ impl<'a> StepEncoder<'a> {
         }
     }
 
-    /// The command that last set `key`.
-    fn current(&self, key: Key) -> Option<Op> {
-        self.bound.get(key).map(|position| self.plan.ops.get(position))
+    fn is_gl(&self) -> bool {
+        self.gpu.capabilities.backend == wgpu::Backend::Gl
+    }
+
+    /// Sets the caller's pipeline or a variant of it.
+    fn set_pipeline(&self, pass: &mut wgpu::RenderPass<'_>, pipeline: &wgpu::RenderPipeline) {
+        pass.set_pipeline(pipeline);
+        // On wgpu's GL backend each pipeline has immediates of its own.
+        if self.is_gl() {
+            for position in self.bound.positions() {
+                if let Op::SetImmediates { offset, bytes } = self.plan.ops.get(position as usize) {
+                    pass.set_immediates(offset, &self.handles.bytes[bytes.range()]);
+                }
+            }
+        }
     }
 
     fn callers_pipeline(&self) -> Option<&'a RenderPipeline> {
@@ -235,7 +255,7 @@ impl<'a> StepEncoder<'a> {
         if replay.pipeline != Pipeline::Callers
             && let Some(pipeline) = self.callers_pipeline().and_then(RenderPipeline::base)
         {
-            replay.pass.set_pipeline(pipeline);
+            self.set_pipeline(&mut replay.pass, pipeline);
             replay.pipeline = Pipeline::Callers;
         }
     }
@@ -262,8 +282,15 @@ impl<'a> StepEncoder<'a> {
                     pass.multi_draw_indirect_count(buffer, source.offset, count_buffer, counts.offset, count);
                 }
             }
-            Call::Arena { address, count, indexed } => {
-                draw_indirect(pass, self.arena().buffer(), 4 * u64::from(address), count, indexed)
+            Call::Arena { address, count, indices } => {
+                let bound = self.current(Key::IndexBuffer).filter(|_| indices == ArenaIndices::FromBufferStart);
+                if let Some(Op::SetIndexBuffer { slice, format }) = bound {
+                    pass.set_index_buffer(self.handles.buffer(slice.buffer).slice(..slice.end()), format);
+                }
+                draw_indirect(pass, self.arena().buffer(), 4 * u64::from(address), count, call.is_indexed());
+                if let Some(Op::SetIndexBuffer { slice, format }) = bound {
+                    pass.set_index_buffer(self.handles.buffer_slice(slice), format);
+                }
             }
             Call::Captured { .. } => unreachable!("the count of a captured draw is fetched into the arena"),
         }
@@ -276,7 +303,7 @@ impl<'a> StepEncoder<'a> {
             Shading::Variant { pipeline, shadow, geometry_job } => {
                 let id = shadow.filter(|_| replay.is_shadow).unwrap_or(pipeline);
                 if std::mem::replace(&mut replay.pipeline, Pipeline::Variant(id)) != Pipeline::Variant(id) {
-                    replay.pass.set_pipeline(&self.handles.variants[id as usize]);
+                    self.set_pipeline(&mut replay.pass, &self.handles.variants[id as usize]);
                 }
                 self.use_callers_bindings(replay, draw.call.is_indexed());
                 if let Some((_, geometry)) = self.geometry.iter().find(|&&(job, _)| Some(job) == geometry_job) {

@@ -9,6 +9,11 @@ use crate::gpu::{Gpu, label};
 use crate::plan::srgb_twin;
 use crate::plan::{Attachments, ClearAspect, Op, Piece, Plan, Shading};
 
+/// Whether the format of a view is in doubt. wgpu's GL backend has no views in other formats.
+pub(super) fn are_unsure(gpu: &Gpu, attachments: &Attachments) -> bool {
+    gpu.capabilities.backend != wgpu::Backend::Gl && attachments.unsure_formats().next().is_some()
+}
+
 /// Whether a piece does nothing but clear whole attachments, so that it needs no pipeline.
 pub(super) fn only_clears(plan: &Plan, piece: &Piece) -> bool {
     piece.ops.clone().all(|position| match plan.ops.get(position) {

@@ -124,6 +124,18 @@ impl Gpu {
         Err(Error::Shader(if causes.is_empty() { complaint.to_string() } else { causes.join("\n") }))
     }
 
+    /// wgpu does not show a layout's entries, but refuses a bind group that lacks one. A browser does so too late.
+    pub fn is_known_empty(&self, layout: impl FnOnce() -> wgpu::BindGroupLayout) -> bool {
+        let create = || {
+            self.device.create_bind_group(&wgpu::BindGroupDescriptor {
+                label: label!("empty"),
+                layout: &layout(),
+                entries: &[],
+            })
+        };
+        !self.is_browser() && self.with_complaint(create).1.is_none()
+    }
+
     /// A small mapped buffer, for the sake of what wgpu reports about it.
     pub fn mapped_stub(&self, label: wgpu::Label<'_>) -> wgpu::Buffer {
         // Mapping alone would give Vulkan a buffer with no usage, which it forbids.

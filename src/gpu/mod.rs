@@ -8,6 +8,7 @@ mod kernels;
 mod occlusion;
 mod pool;
 mod probe;
+mod sizes;
 mod tally;
 #[cfg(test)]
 mod tests;

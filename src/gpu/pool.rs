@@ -1,14 +1,14 @@
 //! Reuses buffers, textures and query sets. A lease returns its item when it is dropped.
 
-use std::collections::VecDeque;
 use std::hash::Hash;
 use std::sync::{Arc, Mutex, Weak};
 
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashMap;
 use wgpu::{BufferUsages, TextureUsages};
 
 use super::device::CountedBytes;
 use super::occlusion::QuerySet;
+use super::sizes::SizeHistory;
 use super::timestamps::{Page, TimestampPages};
 use super::{Gpu, SlotKind, label, lock};
 
@@ -32,8 +32,8 @@ impl<K: Copy + Eq + Hash, T: Clone> Pool<K, T> {
 
     fn take(&self, key: K, create: impl FnOnce() -> (T, CountedBytes)) -> Lease<K, T> {
         let idle = lock(&self.0).idle.get_mut(&key).and_then(Vec::pop);
-        let (item, blend_constant) = idle.map_or_else(create, |(item, blend_constant, _)| (item, blend_constant));
-        Lease { key, item, blend_constant: Some(blend_constant), home: Arc::downgrade(&self.0) }
+        let (item, bytes_counted) = idle.map_or_else(create, |(item, bytes_counted, _)| (item, bytes_counted));
+        Lease { key, item, bytes_counted: Some(bytes_counted), home: Arc::downgrade(&self.0) }
     }
 
     /// Starts the next submission. Returns the idle items for which `is_stale(key, submissions unused)` holds.
@@ -51,50 +51,12 @@ impl<K: Copy + Eq + Hash, T: Clone> Pool<K, T> {
     }
 }
 
-/// Tells a range that is being resized from a frame that draws to targets of several sizes.
-///
-/// A texture of another size than the latest is freed almost at once. A size that keeps coming back
-/// after that is kept as long as anything else.
-#[derive(Debug, Default)]
-struct SizeHistory {
-    latest: [u32; 2],
-    /// The sizes that were freed early, the latest last.
-    evicted: VecDeque<[u32; 2]>,
-    recurring: FxHashSet<[u32; 2]>,
-}
-
-impl SizeHistory {
-    const REMEMBERED: usize = 32;
-
-    fn note_used(&mut self, size: [u32; 2]) {
-        self.latest = size;
-        if self.evicted.iter().filter(|&&evicted| evicted == size).count() >= 2 {
-            self.evicted.retain(|&evicted| evicted != size);
-            self.recurring.insert(size);
-        }
-    }
-
-    fn is_stale(&self, size: [u32; 2], unused: u64) -> bool {
-        let is_kept = size == self.latest || self.recurring.contains(&size);
-        unused >= if is_kept { IDLE_SUBMISSIONS } else { 2 }
-    }
-
-    fn note_evicted(&mut self, sizes: FxHashSet<[u32; 2]>) {
-        for size in sizes {
-            if !self.recurring.remove(&size) {
-                self.evicted.push_back(size);
-            }
-        }
-        self.evicted.drain(..self.evicted.len().saturating_sub(Self::REMEMBERED));
-    }
-}
-
 /// The use of a pooled item.
 #[derive(Debug)]
 pub(crate) struct Lease<K: Copy + Eq + Hash, T: Clone> {
     key: K,
     item: T,
-    blend_constant: Option<CountedBytes>,
+    bytes_counted: Option<CountedBytes>,
     home: Weak<Mutex<Shelf<K, T>>>,
 }
 
@@ -121,9 +83,9 @@ impl<K: Copy + Eq + Hash, T: Clone> std::ops::DerefMut for Lease<K, T> {
 
 impl<K: Copy + Eq + Hash, T: Clone> Drop for Lease<K, T> {
     fn drop(&mut self) {
-        if let (Some(home), Some(blend_constant)) = (self.home.upgrade(), self.blend_constant.take()) {
+        if let (Some(home), Some(bytes_counted)) = (self.home.upgrade(), self.bytes_counted.take()) {
             let shelf = &mut *lock(&home);
-            shelf.idle.entry(self.key).or_default().push((self.item.clone(), blend_constant, shelf.now));
+            shelf.idle.entry(self.key).or_default().push((self.item.clone(), bytes_counted, shelf.now));
         }
     }
 }
@@ -207,8 +169,10 @@ impl Pools {
         let buffers = self.buffers.age(|_, unused| unused >= IDLE_SUBMISSIONS);
         let staging = self.staging.age(|_, unused| unused >= IDLE_SUBMISSIONS);
         let query_sets = self.query_sets.age(|_, unused| unused >= IDLE_SUBMISSIONS);
-        let textures = self.textures.age(|key, unused| self.sizes.is_stale(key.size, unused));
-        self.sizes.note_evicted(textures.iter().map(|(key, _)| key.size).collect());
+        // A size that was drawn to in the last submission may be one of several in each frame.
+        let textures = self
+            .textures
+            .age(|key, unused| unused >= IDLE_SUBMISSIONS || (unused >= 2 && !self.sizes.is_current(key.size)));
         self.timestamps.age();
         if all_submitted {
             buffers.iter().for_each(|(_, buffer)| buffer.destroy());
@@ -252,8 +216,8 @@ impl Pools {
     pub fn staging(&self, bytes: u64) -> StagingLease {
         let size = self.size_class(bytes);
         self.staging.take(size, || {
-            let (buffer, blend_constant) = self.create_buffer(label!("read-back"), size, BufferUsages::MAP_READ);
-            (Staging { buffer, stamp: 0 }, blend_constant)
+            let (buffer, bytes_counted) = self.create_buffer(label!("read-back"), size, BufferUsages::MAP_READ);
+            (Staging { buffer, stamp: 0 }, bytes_counted)
         })
     }
 

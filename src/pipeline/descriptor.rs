@@ -81,25 +81,28 @@ impl PipelineDescriptor {
                 attributes: &layout.attributes,
             })
         });
-        let constants: Vec<Vec<(&str, f64)>> = self
-            .stages()
+        let label = self.label.as_deref();
+        let vertex = self.vertex.for_wgpu(gpu, label)?;
+        let fragment = self.fragment.as_ref().map(|stage| stage.for_wgpu(gpu, label)).transpose()?;
+        let constants: Vec<Vec<(&str, f64)>> = std::iter::once(&vertex)
+            .chain(&fragment)
             .map(|stage| stage.constants.iter().map(|(name, value)| (name.as_str(), *value)).collect())
             .collect();
         let options =
             |stage: usize| wgpu::PipelineCompilationOptions { constants: &constants[stage], ..Default::default() };
         let descriptor = wgpu::RenderPipelineDescriptor {
-            label: self.label.as_deref(),
+            label,
             layout: self.layout.as_ref(),
             vertex: wgpu::VertexState {
-                module: &self.vertex.raw,
-                entry_point: self.vertex.entry_point.as_deref(),
+                module: &vertex.raw,
+                entry_point: vertex.entry_point.as_deref(),
                 compilation_options: options(0),
                 buffers: &buffers.collect::<Vec<_>>(),
             },
             primitive: self.primitive,
             depth_stencil: self.depth_stencil.clone(),
             multisample: self.multisample,
-            fragment: self.fragment.as_ref().map(|stage| wgpu::FragmentState {
+            fragment: fragment.as_ref().map(|stage| wgpu::FragmentState {
                 module: &stage.raw,
                 entry_point: stage.entry_point.as_deref(),
                 compilation_options: options(1),

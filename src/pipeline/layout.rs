@@ -64,12 +64,6 @@ fn create(gpu: &Gpu, entries: &Entries, immediate_size: u32) -> Result<wgpu::Pip
     })
 }
 
-/// wgpu does not show a layout's entries, but refuses a bind group that lacks one. A browser does so too late.
-pub(super) fn is_known_empty(gpu: &Gpu, layout: &wgpu::BindGroupLayout) -> bool {
-    let descriptor = wgpu::BindGroupDescriptor { label: label!("empty"), layout, entries: &[] };
-    !gpu.is_browser() && gpu.with_complaint(|| gpu.device.create_bind_group(&descriptor)).1.is_none()
-}
-
 /// Whether a texture or sampler may filter. `None` if it is not used for sampling at all.
 fn filters(stage: &ProgrammableStage, global: naga::Handle<naga::GlobalVariable>) -> Option<bool> {
     let module = &stage.source.module;

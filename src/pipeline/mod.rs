@@ -36,6 +36,8 @@ struct Inner {
     base: Option<wgpu::RenderPipeline>,
     /// Absent if the pipeline was imported.
     rewritable: Option<Rewritable>,
+    /// For each bind group index, whether a draw needs a group there.
+    needed_groups: OnceLock<Vec<bool>>,
 }
 
 /// A pipeline that the library made, and so can make variants of.
@@ -48,8 +50,6 @@ pub(crate) struct Rewritable {
     descriptor: PipelineDescriptor,
     routing: RoutingInfo,
     program: Option<Arc<Program>>,
-    /// For each bind group index, whether a draw needs a group there.
-    needed_groups: OnceLock<Vec<bool>>,
     has_explicit_layout: bool,
     variants: Mutex<Vec<(Variant, Result<wgpu::RenderPipeline, Error>)>>,
 }
@@ -121,15 +121,24 @@ impl RenderPipeline {
             descriptor,
             routing,
             program,
-            needed_groups: OnceLock::new(),
             has_explicit_layout,
             variants: Mutex::default(),
         };
-        Ok(Self(Arc::new(Inner { context: gpu.id, base, rewritable: Some(rewritable) })))
+        Ok(Self(Arc::new(Inner {
+            context: gpu.id,
+            base,
+            rewritable: Some(rewritable),
+            needed_groups: OnceLock::new(),
+        })))
     }
 
     pub(crate) fn import(gpu: &Gpu, pipeline: &wgpu::RenderPipeline) -> Self {
-        Self(Arc::new(Inner { context: gpu.id, base: Some(pipeline.clone()), rewritable: None }))
+        Self(Arc::new(Inner {
+            context: gpu.id,
+            base: Some(pipeline.clone()),
+            rewritable: None,
+            needed_groups: OnceLock::new(),
+        }))
     }
 
     /// The layout of a bind group, as [`wgpu::RenderPipeline::get_bind_group_layout`] gives it.
@@ -168,19 +177,18 @@ impl RenderPipeline {
     }
 
     /// Whether a draw may need the caller's bind group at `index`.
-    pub(crate) fn needs_bind_group(&self, index: u32) -> bool {
-        let Some(rewritable) = self.rewritable() else { return true };
-        let needed = rewritable.needed_groups.get_or_init(|| {
-            // An explicit layout may have groups that no shader uses. A geometry stage replaces it.
-            let has_other_groups = rewritable.has_explicit_layout && !self.has_geometry();
-            let mut used = groups_of(rewritable.descriptor.stages());
+    pub(crate) fn needs_bind_group(&self, gpu: &Gpu, index: u32) -> bool {
+        let needed = self.0.needed_groups.get_or_init(|| {
+            let rewritable = self.rewritable();
+            let mut used = groups_of(rewritable.into_iter().flat_map(|rewritable| rewritable.descriptor.stages()));
             used.retain(|&index| !self.has_geometry() || self.program().is_none_or(|program| program.group() != index));
+            // An explicit layout may have groups that no shader uses. A geometry stage replaces it.
+            let has_other_groups =
+                rewritable.is_none_or(|rewritable| rewritable.has_explicit_layout) && !self.has_geometry();
             let is_needed = |index: u32| {
-                used.contains(&index)
-                    || (has_other_groups
-                        && !layout::is_known_empty(&rewritable.gpu, &self.get_bind_group_layout(index)))
+                used.contains(&index) || (has_other_groups && !gpu.is_known_empty(|| self.get_bind_group_layout(index)))
             };
-            (0..rewritable.gpu.capabilities.limits.max_bind_groups).map(is_needed).collect()
+            (0..gpu.capabilities.limits.max_bind_groups).map(is_needed).collect()
         });
         needed.get(index as usize).is_none_or(|&is_needed| is_needed)
     }

@@ -56,7 +56,7 @@ impl Shaders {
         } else {
             gpu.shader_module(descriptor)?
         };
-        let source = ValidModule::new(module)?;
+        let source = if is_translated { ValidModule::renamed(module)? } else { ValidModule::new(module)? };
         lock(&self.0).insert(raw.clone(), source);
         Ok(ShaderModule(Arc::new(Registration { raw, sources: Arc::downgrade(&self.0) })))
     }

@@ -13,11 +13,17 @@ use crate::types::Error;
 pub(crate) struct ValidModule {
     pub module: naga::Module,
     info: ModuleInfo,
+    /// wgpu got it as WGSL that naga wrote, in which entry points and overrides may have other names.
+    is_renamed: bool,
 }
 
 impl ValidModule {
     pub fn new(module: naga::Module) -> Result<Arc<Self>, Error> {
-        Ok(Arc::new(Self { info: shader::validate(&module)?, module }))
+        Ok(Arc::new(Self { info: shader::validate(&module)?, module, is_renamed: false }))
+    }
+
+    pub fn renamed(module: naga::Module) -> Result<Arc<Self>, Error> {
+        Ok(Arc::new(Self { info: shader::validate(&module)?, module, is_renamed: true }))
     }
 }
 
@@ -46,6 +52,16 @@ impl ProgrammableStage {
     pub fn generated(gpu: &Gpu, label: wgpu::Label<'_>, module: naga::Module) -> Result<Self, Error> {
         let source = ValidModule::new(module.clone())?;
         Ok(Self { raw: compile(gpu, label, module)?, entry_point: None, source, entry: 0, constants: Vec::new() })
+    }
+
+    /// The same stage, as wgpu can take it.
+    pub fn for_wgpu(&self, gpu: &Gpu, label: wgpu::Label<'_>) -> Result<Self, Error> {
+        let uses_names = self.entry_point.is_some() || !self.constants.is_empty();
+        if self.source.is_renamed && uses_names {
+            Self::generated(gpu, label, self.specialize()?)
+        } else {
+            Ok(self.clone())
+        }
     }
 
     pub fn entry(&self) -> &naga::EntryPoint {

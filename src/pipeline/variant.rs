@@ -5,7 +5,9 @@ use wgpu::ColorWrites;
 use super::routing::deciding_fragment;
 use super::{PipelineDescriptor, ProgrammableStage, RoutingInfo};
 use crate::gpu::{Encoding, Gpu, SHADOW_FORMAT, TallyKind, ULP_STEP, insert_tally, tally_target};
-use crate::shader::{ExtraInput, FragmentEdit, Keep, VertexEdit, VertexLayout, remove_side_effects};
+use crate::shader::{
+    ExtraInput, FragmentEdit, Keep, Varying, VertexEdit, VertexLayout, needed_locations, remove_side_effects,
+};
 use crate::types::{Error, Unsupported};
 
 /// What a variant does with a tally.
@@ -45,8 +47,8 @@ impl Variant {
         // A shadow repeats the draw, so it must not write these again.
         let unwritten: Vec<naga::ResourceBinding> =
             original.stages().filter(|_| self.is_shadow()).flat_map(ProgrammableStage::written).collect();
-        self.edit_vertex(gpu, &mut descriptor, routing, &unwritten)?;
         self.edit_fragment(gpu, &mut descriptor, &unwritten)?;
+        self.edit_vertex(gpu, &mut descriptor, routing, &unwritten)?;
         descriptor.create(gpu)
     }
 
@@ -79,10 +81,12 @@ impl Variant {
             .globals()
             .any(|(_, global, _)| global.binding.is_some_and(|binding| unwritten.contains(&binding)));
         if touches_unwritten || edit != VertexEdit::default() {
-            let has_fragment = deciding_fragment(descriptor).is_some();
-            let module = remove_side_effects(descriptor.vertex.specialize()?, unwritten, |output| {
-                has_fragment || output.built_in().is_some()
-            })?;
+            let mut module = descriptor.vertex.specialize()?;
+            if let (true, Some(fragment)) = (touches_unwritten, &descriptor.fragment) {
+                let read = needed_locations(&fragment.source.module);
+                let is_needed = |output: &Varying| output.location().is_none_or(|location| read.contains(&location));
+                module = remove_side_effects(module, unwritten, is_needed)?;
+            }
             descriptor.vertex = ProgrammableStage::generated(gpu, descriptor.label.as_deref(), edit.apply(module))?;
         }
         Ok(())
@@ -96,8 +100,12 @@ impl Variant {
     ) -> Result<(), Error> {
         let wgpu::MultisampleState { count, mask, alpha_to_coverage_enabled } = descriptor.multisample;
         let masks = gpu.capabilities.workarounds.sample_mask_in_shader && count > 1 && mask.trailing_ones() < count;
-        let mut edit =
-            FragmentEdit { keep: Keep::AllExcept(None), tally: None, sample_mask: masks.then_some(mask as u32) };
+        let mut edit = FragmentEdit {
+            keep: Keep::AllExcept(None),
+            tally: None,
+            padded: 0,
+            sample_mask: masks.then_some(mask as u32),
+        };
         let mut stage = descriptor.fragment.clone();
         if self.is_shadow() {
             stage = deciding_fragment(descriptor).cloned();
@@ -118,6 +126,13 @@ impl Variant {
             let location = insert_tally(&mut descriptor.targets, target);
             edit.tally =
                 (role != Role::Idle).then_some((location, if encoding == Encoding::Ulp { ULP_STEP } else { 1.0 }));
+            // lavapipe crashes if a BGRA target has no output and a later target has one.
+            for (target, index) in descriptor.targets.iter().zip(0..u8::BITS) {
+                let is_bgra = target
+                    .as_ref()
+                    .is_some_and(|target| target.format.remove_srgb_suffix() == wgpu::TextureFormat::Bgra8Unorm);
+                edit.padded |= u8::from(is_bgra) << index;
+            }
             edit.keep = match role {
                 Role::Count | Role::Idle => Keep::AllExcept(Some(location)),
                 Role::Shadow if alpha_to_coverage_enabled => Keep::Coverage,

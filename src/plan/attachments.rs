@@ -1,7 +1,7 @@
 //! A render pass's descriptor, owned, so that each piece of the pass can be begun from it.
 
 use smallvec::SmallVec;
-use wgpu::{LoadOp, Operations, StoreOp, TextureFormat, TextureView};
+use wgpu::{LoadOp, Operations, StoreOp, TextureFormat, TextureUsages, TextureView};
 
 use super::Piece;
 use crate::types::{Error, require};
@@ -81,7 +81,7 @@ impl Attachments {
         attachments
     }
 
-    fn textures(&self) -> impl Iterator<Item = &wgpu::Texture> {
+    pub fn textures(&self) -> impl Iterator<Item = &wgpu::Texture> {
         self.colors.iter().flatten().map(|color| color.view.texture()).chain(self.depth_texture())
     }
 
@@ -160,10 +160,25 @@ impl Attachments {
         self.depth_stencil.as_ref().is_some_and(|attachment| attachment.stencil_ops.is_some())
     }
 
-    /// The views that are drawn into.
-    pub fn views_mut(&mut self) -> impl Iterator<Item = &mut TextureView> {
-        let colors = self.colors.iter_mut().flatten().map(|color| &mut color.view);
-        colors.chain(self.depth_stencil.as_mut().map(|attachment| &mut attachment.view))
+    /// Puts other views in the place of transient ones.
+    ///
+    /// They are stored, not discarded. wgpu would lose the next clear of a texture that is discarded by
+    /// commands which are finished but not yet submitted.
+    pub fn replace_transient(&mut self, mut stand_in: impl FnMut(&wgpu::Texture) -> TextureView) {
+        let is_transient = |view: &TextureView| view.texture().usage().contains(TextureUsages::TRANSIENT_ATTACHMENT);
+        for color in self.colors.iter_mut().flatten().filter(|color| is_transient(&color.view)) {
+            color.view = stand_in(color.view.texture());
+            color.ops.store = StoreOp::Store;
+        }
+        if let Some(attachment) = self.depth_stencil.as_mut().filter(|attachment| is_transient(&attachment.view)) {
+            attachment.view = stand_in(attachment.view.texture());
+            attachment.depth_ops = attachment.depth_ops.map(|ops| Operations { store: StoreOp::Store, ..ops });
+            attachment.stencil_ops = attachment.stencil_ops.map(|ops| Operations { store: StoreOp::Store, ..ops });
+        }
+    }
+
+    pub fn has_resolve_target(&self) -> bool {
+        self.colors.iter().flatten().any(|color| color.resolve_target.is_some())
     }
 
     pub fn colors(&self, piece: &Piece) -> SmallVec<[Option<wgpu::RenderPassColorAttachment<'_>>; 8]> {

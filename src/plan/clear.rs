@@ -24,7 +24,8 @@ impl Planner {
 
     pub fn clear_depth(&mut self, depth: f32) -> Result<(), Error> {
         require(self.attachments().ok_or(Error::PassEnded)?.writes_depth(), || Error::NoAttachment("depth"))?;
-        self.clear(ClearAspect::Depth, [depth.clamp(0.0, 1.0).to_bits(); 4], 0)
+        let depth = if depth.is_nan() { 0.0 } else { depth.clamp(0.0, 1.0) };
+        self.clear(ClearAspect::Depth, [depth.to_bits(); 4], 0)
     }
 
     pub fn clear_stencil(&mut self, stencil: u32, mask: u32) -> Result<(), Error> {
@@ -46,7 +47,9 @@ impl Planner {
         }
         self.plan.admit(&needs);
 
-        let is_whole = self.reaches_every_bit(aspect) && !verdict.is_pending();
+        // A browser takes only finite numbers in a load operation.
+        let is_finite = value.iter().all(|&bits| f32::from_bits(bits).is_finite());
+        let is_whole = is_finite && self.reaches_every_bit(aspect) && !verdict.is_pending();
         let shading = Shading::Clear { aspect, value: self.plan.push_data(value), stencil, is_whole };
         let quad = Direct::new(0..4, None, 0..1);
         let call = if verdict.is_pending() { self.conditional_call(quad, verdict) } else { Call::Direct(quad) };

@@ -6,7 +6,7 @@ use bytemuck::Zeroable;
 use smallvec::SmallVec;
 
 use super::handles::push;
-use super::{Bound, Call, Id, Indices, Planner, Positions, Slice};
+use super::{ArenaIndices, Bound, Call, Id, Indices, Planner, Positions, Slice};
 use crate::gpu::Address;
 use crate::gpu::records::{Advance, DrawFlags, NO_COUNTER, progress};
 use crate::pipeline::{BufferUse, Program, RenderPipeline, Rewritable};
@@ -182,7 +182,7 @@ impl Planner {
         }
         let id = push(&mut self.handles.feedback_jobs, job);
         self.plan.push_feedback_job(id);
-        (id, Call::Arena { address: progress + progress::DRAW, count: 1, indexed: false })
+        (id, Call::Arena { address: progress + progress::DRAW, count: 1, indices: ArenaIndices::None })
     }
 
     fn stream_counters(&mut self, target: Target) -> [u32; 4] {

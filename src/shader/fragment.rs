@@ -24,6 +24,8 @@ pub(crate) struct FragmentEdit {
     pub keep: Keep,
     /// A location, and a value to output there in every channel.
     pub tally: Option<(u32, f32)>,
+    /// A bit for each location that gets zeros, unless the shader has an output there.
+    pub padded: u8,
     /// Samples outside this mask are dropped.
     pub sample_mask: Option<u32>,
 }
@@ -51,7 +53,16 @@ impl FragmentEdit {
                 outputs.push((binding, varying.ty, wrapper.member(base, varying.member)));
             }
         }
-        if let Some((index, value)) = self.tally {
+        let is_written = |index: u32| {
+            outputs
+                .iter()
+                .any(|(binding, ..)| matches!(*binding, Binding::Location { location, .. } if location == index))
+        };
+        let zeros: Vec<(u32, f32)> = (0..u8::BITS)
+            .filter(|&index| self.padded >> index & 1 == 1 && !is_written(index))
+            .map(|index| (index, 0.0))
+            .collect();
+        for (index, value) in zeros.into_iter().chain(self.tally) {
             let ty = add_type(&mut module, TypeInner::Vector { size: naga::VectorSize::Quad, scalar: Scalar::F32 });
             let value = wrapper.literal(Literal::F32(value));
             let value = wrapper.expression(Expression::Splat { size: naga::VectorSize::Quad, value });

@@ -24,7 +24,7 @@ pub(crate) use fragment::{FragmentEdit, Keep};
 use naga::valid::{Capabilities, FunctionInfo, ModuleInfo, ValidationFlags, Validator};
 use naga::{Binding, Expression, Function, Handle, Module, Span, Statement, Type, TypeInner};
 pub(crate) use parse::{parse, parse_wgsl};
-pub(crate) use side_effects::remove_side_effects;
+pub(crate) use side_effects::{needed_locations, remove_side_effects};
 pub(crate) use vertex::{ExtraInput, VertexEdit};
 pub(crate) use wgsl::to_wgsl;
 

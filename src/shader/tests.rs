@@ -22,7 +22,7 @@ fn fragment_variants_translate() {
     for module in sources.map(|source| Some(stage(source))).into_iter().chain([None]) {
         for keep in [Keep::AllExcept(Some(1)), Keep::Coverage, Keep::Nothing] {
             for (tally, sample_mask) in [(Some((1, 1.0)), None), (None, Some(5)), (None, None)] {
-                let rewritten = FragmentEdit { keep, tally, sample_mask }.apply(module.clone());
+                let rewritten = FragmentEdit { keep, tally, padded: 1, sample_mask }.apply(module.clone());
                 let at_one = outputs(&rewritten, &rewritten.entry_points[0].function)
                     .iter()
                     .filter(|output| output.location() == Some(1))
@@ -86,18 +86,19 @@ fn shadow_of(body: &str) -> Result<Module, Error> {
         "struct Log {{ count: atomic<u32>, items: array<u32> }} @group(0) @binding(0) var<storage, read_write> log: Log;
         @group(0) @binding(1) var image: texture_storage_2d<r32uint, read_write>;
         struct Out {{ @location(0) color: vec4f, @builtin(frag_depth) depth: f32 }}
-        var<private> kept: u32;
+        struct Pair {{ first: u32, second: u32 }} var<private> kept: u32;
         fn append(item: u32) -> u32 {{ let at = atomicAdd(&log.count, 1u); log.items[at] = item; return at; }}
         fn mix_up(value: u32) -> u32 {{ var mixed = value; for (var i = 0u; i < value; i++) {{ mixed *= 3u; }} return mixed; }}
         fn fetch(into: ptr<function, u32>) {{ *into = log.items[0]; }}
         fn peek(texture: texture_storage_2d<r32uint, read_write>) -> u32 {{ return textureLoad(texture, vec2u()).x; }}
         fn keep() {{ kept = append(1u); }}
+        fn cut_and_pass(value: u32, other: u32) -> u32 {{ if value == 9u {{ discard; }} return other; }}
         fn cut(value: u32) {{ if value == 7u {{ discard; }} }}
         @fragment fn main(@builtin(position) at: vec4f) -> Out {{
             var out = Out(vec4f(), at.z); cut(mix_up(u32(at.x))); {body} return out; }}"
     ));
     let written = [0, 1].map(|binding| naga::ResourceBinding { group: 0, binding });
-    let edit = FragmentEdit { keep: Keep::Nothing, tally: Some((1, 1.0)), sample_mask: None };
+    let edit = FragmentEdit { keep: Keep::Nothing, tally: Some((1, 1.0)), padded: 0, sample_mask: None };
     remove_side_effects(edit.apply(Some(module)), &written, |_| true)
 }
 
@@ -110,6 +111,9 @@ fn side_effects_are_removed_with_all_that_does_not_decide_coverage() {
         "loop { if atomicCompareExchangeWeak(&log.count, 0u, 1u).exchanged { break; } }",
         "let place = atomicAdd(&log.count, 1u); if place < 8u { log.items[mix_up(place)] = 1u; }",
         "out.color = vec4f(f32(append(1u)));",
+        "out.color.x = f32(cut_and_pass(1u, cut_and_pass(2u, append(1u))));",
+        "out = Out(vec4f(), 0.5); return Out(vec4f(f32(cut_and_pass(2u, append(1u)))), 0.5);",
+        "var pair = Pair(cut_and_pass(2u, append(1u)), 1u); cut(pair.second);",
         "out = Out(vec4f(f32(append(1u))), 0.5);",
         "var value: u32; fetch(&value); keep(); out.color.x = f32(value + kept);",
         "switch append(1u) { case 0u: { out.color.x = 1; } default: {} }",
@@ -214,4 +218,27 @@ fn wgsl_is_written_for_what_only_glsl_has() {
         }",
     );
     translate(&stage(&to_wgsl(module).unwrap()));
+}
+
+#[test]
+fn wgsl_names_the_results_of_built_in_functions() {
+    translate(&stage(
+        "@group(0) @binding(0) var<storage, read_write> lock: atomic<u32>;
+        @fragment fn main(@builtin(position) at: vec4f) -> @location(0) vec4f {
+            var parts = modf(at.xy); var power = frexp(at.z); var swap = atomicCompareExchangeWeak(&lock, 0u, 1u);
+            while !swap.exchanged { swap = atomicCompareExchangeWeak(&lock, swap.old_value, 1u); parts = modf(parts.fract); }
+            return vec4f(parts.whole, power.fract, f32(atomicAdd(&lock, 1u)));
+        }",
+    ));
+}
+
+#[test]
+fn only_the_varyings_that_decide_coverage_are_needed() {
+    let module = stage(
+        "struct In { @location(0) color: vec4f, @location(3) alpha: f32 }
+        @fragment fn main(in: In, @location(5) cut: f32, @location(6) tint: f32) -> @location(0) vec4f {
+            if in.alpha < cut { discard; } return in.color * tint; }",
+    );
+    let edit = FragmentEdit { keep: Keep::Nothing, tally: Some((1, 1.0)), padded: 0, sample_mask: None };
+    assert_eq!(needed_locations(&edit.apply(Some(module))), [3, 5]);
 }

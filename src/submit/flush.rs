@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::order::{Status, StatusGuard};
+use super::order::Status;
 use super::readback::{Readback, Stamps};
 use super::submission::{Pending, Submission};
 use super::{NextSubmission, Submitter};
@@ -28,7 +28,7 @@ impl Submitter {
     /// Submits what has been recorded, even if that overtakes commands that the caller holds.
     pub fn flush(&mut self, planner: &mut Planner, follow: Follow) {
         self.poll(planner);
-        self.unsubmitted.submit_all(&self.gpu);
+        self.unsubmitted.submit_all();
         if let Some(Ready { commands, status, followed }) = self.end_submission(planner, follow) {
             let commands = commands.finish();
             status.note_submitted();
@@ -43,6 +43,8 @@ impl Submitter {
     pub fn flush_in_order(&mut self, planner: &mut Planner, follow: Follow) {
         if self.is_held_up() {
             self.keep_unsubmitted(planner, follow);
+            // Another thread may have submitted the held commands meanwhile.
+            self.unsubmitted.submit_due();
         } else {
             self.flush(planner, follow);
         }
@@ -66,7 +68,7 @@ impl Submitter {
         });
         // The arenas stay out of their pool for as long as the commands could still run.
         let arenas: Vec<Arc<Arena>> = followed.iter().flat_map(|submission| submission.arenas()).cloned().collect();
-        let guard = StatusGuard::new(&status);
+        let guard = self.unsubmitted.guard(&status);
         commands.map_buffer_on_submit(always_mapped, wgpu::MapMode::Write, .., move |_| {
             guard.note_submitted();
             drop(arenas);

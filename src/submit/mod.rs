@@ -74,7 +74,7 @@ impl Submitter {
             gpu: gpu.clone(),
             encoder: Encoder::new(gpu),
             next: NextSubmission::default(),
-            unsubmitted: Arc::default(),
+            unsubmitted: Unsubmitted::new(&gpu.queue),
             in_flight: VecDeque::new(),
             clock: Clock::new(gpu.queue.get_timestamp_period()),
             is_lost: false,

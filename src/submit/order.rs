@@ -1,10 +1,9 @@
 //! Keeps a context's submissions in order while the caller holds some of them.
 
-use std::collections::VecDeque;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, Weak};
 
-use crate::gpu::{Gpu, lock};
+use crate::gpu::lock;
 
 /// Tells whether a submission's commands have reached the queue, and in order.
 #[derive(Debug)]
@@ -43,23 +42,37 @@ impl Status {
     }
 }
 
-/// Travels with a command buffer, and so tells when that is submitted or dropped.
+/// Travels with a command buffer, and so tells when that is submitted or dropped. Either way, the commands
+/// that waited for it are submitted then.
 #[derive(Debug)]
-pub(super) struct StatusGuard(Arc<Status>);
+pub(super) struct StatusGuard {
+    status: Arc<Status>,
+    unsubmitted: Weak<Unsubmitted>,
+    was_submitted: bool,
+}
 
 impl StatusGuard {
-    pub fn new(status: &Arc<Status>) -> Self {
-        Self(status.clone())
-    }
-
-    pub fn note_submitted(self) {
-        self.0.note_submitted();
+    pub fn note_submitted(mut self) {
+        self.was_submitted = true;
     }
 }
 
 impl Drop for StatusGuard {
     fn drop(&mut self) {
-        self.0.is_gone.store(true, Ordering::SeqCst);
+        let note = || {
+            if self.was_submitted {
+                self.status.note_submitted();
+            }
+            self.status.is_gone.store(true, Ordering::SeqCst);
+        };
+        match self.unsubmitted.upgrade() {
+            // A second panic, from wgpu's error handler, would abort.
+            Some(unsubmitted) if !std::thread::panicking() => unsubmitted.submit_if(|lists| {
+                note();
+                !lists.is_held_up()
+            }),
+            _ => note(),
+        }
     }
 }
 
@@ -68,7 +81,7 @@ struct Lists {
     /// Those that the caller was given, and may still hold.
     handed_out: Vec<Arc<Status>>,
     /// Those that a future needs, and that must wait for the caller's.
-    waiting: VecDeque<(wgpu::CommandBuffer, Arc<Status>)>,
+    waiting: Vec<(wgpu::CommandBuffer, Arc<Status>)>,
 }
 
 impl Lists {
@@ -76,21 +89,31 @@ impl Lists {
         self.handed_out.iter().any(|status| !(status.is_gone() || status.is_submitted() || status.is_overtaken()))
     }
 
-    fn submit_waiting(&mut self, gpu: &Gpu) {
-        while let Some((commands, _)) = self.waiting.pop_front() {
-            gpu.queue.submit([commands]);
-        }
+    /// Takes the waiting commands. They count as held until their guards say otherwise.
+    fn take_waiting(&mut self) -> Vec<wgpu::CommandBuffer> {
+        self.handed_out.retain(|status| !status.is_gone());
+        self.handed_out.extend(self.waiting.iter().map(|(_, status)| status.clone()));
+        self.waiting.drain(..).map(|(commands, _)| commands).collect()
     }
 }
 
 /// The commands that are finished but not submitted. The context and its futures share them.
-#[derive(Debug, Default)]
+#[derive(Debug)]
 pub(super) struct Unsubmitted {
+    queue: wgpu::Queue,
     latest_submitted: Arc<AtomicU64>,
     lists: Mutex<Lists>,
 }
 
 impl Unsubmitted {
+    pub fn new(queue: &wgpu::Queue) -> Arc<Self> {
+        Arc::new(Self { queue: queue.clone(), latest_submitted: Arc::default(), lists: Mutex::default() })
+    }
+
+    pub fn guard(self: &Arc<Self>, status: &Arc<Status>) -> StatusGuard {
+        StatusGuard { status: status.clone(), unsubmitted: Arc::downgrade(self), was_submitted: false }
+    }
+
     /// The status of a new submission.
     pub fn status(&self, number: u64) -> Arc<Status> {
         let latest = self.latest_submitted.clone();
@@ -110,27 +133,31 @@ impl Unsubmitted {
 
     /// Keeps commands until they are due. They must carry a [`StatusGuard`].
     pub fn push(&self, commands: wgpu::CommandBuffer, status: Arc<Status>) {
-        lock(&self.lists).waiting.push_back((commands, status));
+        lock(&self.lists).waiting.push((commands, status));
     }
 
     /// Gives the caller all that is waiting.
     pub fn hand_out(&self) -> Vec<wgpu::CommandBuffer> {
-        let lists = &mut *lock(&self.lists);
-        lists.handed_out.retain(|status| !status.is_gone());
-        lists.handed_out.extend(lists.waiting.iter().map(|(_, status)| status.clone()));
-        lists.waiting.drain(..).map(|(commands, _)| commands).collect()
+        lock(&self.lists).take_waiting()
     }
 
     /// Submits what is waiting, unless the caller still holds earlier commands.
-    pub fn submit_due(&self, gpu: &Gpu) {
-        let mut lists = lock(&self.lists);
-        if !lists.waiting.is_empty() && !lists.is_held_up() {
-            lists.submit_waiting(gpu);
-        }
+    pub fn submit_due(&self) {
+        self.submit_if(|lists| !lists.is_held_up());
     }
 
     /// Submits what is waiting, even if that overtakes the caller's commands.
-    pub fn submit_all(&self, gpu: &Gpu) {
-        lock(&self.lists).submit_waiting(gpu);
+    pub fn submit_all(&self) {
+        self.submit_if(|_| true);
+    }
+
+    fn submit_if(&self, is_due: impl FnOnce(&Lists) -> bool) {
+        let mut lists = lock(&self.lists);
+        let due = if is_due(&lists) { lists.take_waiting() } else { Vec::new() };
+        // A submit runs the caller's callbacks, which may use the context.
+        drop(lists);
+        for commands in due {
+            self.queue.submit([commands]);
+        }
     }
 }

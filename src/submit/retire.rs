@@ -42,7 +42,7 @@ impl Submitter {
     /// Lets the device report what has finished, and takes it in.
     pub fn poll(&mut self, planner: &mut Planner) {
         if !self.in_flight.is_empty() {
-            self.unsubmitted.submit_due(&self.gpu);
+            self.unsubmitted.submit_due();
             self.is_lost |= !self.gpu.poll(wgpu::PollType::Poll);
             self.retire(planner);
         }
@@ -52,7 +52,7 @@ impl Submitter {
     #[cfg(not(target_family = "wasm"))]
     pub fn wait(&mut self, planner: &mut Planner, number: u64) -> Result<(), Error> {
         let mut has_waited = false;
-        self.unsubmitted.submit_due(&self.gpu);
+        self.unsubmitted.submit_due();
         self.retire(planner);
         while let Some((oldest, _)) = self.in_flight.front().filter(|(oldest, _)| oldest.number() <= number) {
             require(!oldest.is_held(), || Error::NotSubmitted)?;
@@ -76,8 +76,9 @@ impl Submitter {
             self.in_flight.iter().map(|(submission, _)| submission).take_while(is_needed).cloned().collect();
         let (gpu, unsubmitted, mut clock) = (self.gpu.clone(), self.unsubmitted.clone(), self.clock);
         async move {
+            // Commands that wait for the caller's must outlive a context that is dropped meanwhile.
+            let _unsubmitted = unsubmitted;
             for submission in submissions {
-                unsubmitted.submit_due(&gpu);
                 let outcome = settled(&gpu, &submission).await?;
                 submission.with_arrival(outcome, |arrival| measurement.absorb(arrival, &mut clock));
             }

@@ -204,3 +204,19 @@ fn a_query_of_many_slots_has_its_value_on_the_gpu_too() {
     assert_eq!(stage.read::<u64>(&mut pass, &buffer), [600; 3]);
     dependents.into_iter().for_each(|dependent| assert_eq!(pass.result(dependent), Ok(1)));
 }
+
+#[test]
+fn a_conditional_draw_starts_at_its_index_buffers_offset() {
+    let (stage, mut gl) = open();
+    let indices = stage.buffer(&[0u16, 0, 0, 0, 0, 0, 0, 1, 2, 3, 4, 5], Usage::INDEX);
+    let visible = stage.outcome(&mut stage.begin(&mut gl), true);
+    let mut pass = stage.begin(&mut gl);
+    pass.set_pipeline(&pipeline(&pass, FRAGMENT));
+    stage.bind_rect(&mut pass, [0, 0, 4, 3], 0.5);
+    pass.set_index_buffer(indices.slice(10..), wgpu::IndexFormat::Uint16);
+    let query = measure(&mut pass, Target::SamplesPassed, |pass| {
+        when(pass, visible, |pass| pass.draw_indexed(1..7, 0, 0..1).unwrap());
+        pass.draw_indexed(1..7, 0, 0..1).unwrap();
+    });
+    assert_eq!(pass.result(query), Ok(2 * 12));
+}

@@ -90,6 +90,14 @@ fn a_compute_pass_forgets_a_group_that_was_replaced() {
         old.destroy();
     }
     assert_eq!(stage.read::<u32>(&mut pass, &new), [2]);
+
+    // Nor does it need one that is still bound, if its pipeline has no place for that.
+    let unused = stage.buffer(&[0u32], Usage::STORAGE);
+    pass.set_bind_group(1, &common::bind_buffers(&stage.device, &kernel.get_bind_group_layout(0), &[&unused]), &[]);
+    pass.flush();
+    unused.destroy();
+    pass.dispatch_workgroups(1, 1, 1).unwrap();
+    assert_eq!(stage.read::<u32>(&mut pass, &new), [3]);
 }
 
 #[test]
@@ -189,4 +197,37 @@ fn a_clear_leaves_no_vertex_buffer_behind() {
     let scope = stage.device.push_error_scope(wgpu::ErrorFilter::Validation);
     pass.flush();
     assert!(pollster::block_on(scope.pop()).unwrap().to_string().contains("vertex buffer"));
+}
+
+#[test]
+fn an_attachment_that_awaits_its_discard_may_be_destroyed_before_the_next_flush() {
+    let (stage, mut gl) = open();
+    let depth = common::attachment(&stage.device, DEPTH_FORMAT, [SIZE; 2], 1);
+    gl.open_render_pass(&wgpu::RenderPassDescriptor {
+        depth_stencil_attachment: discarding(&depth),
+        ..Default::default()
+    });
+    gl.flush();
+    let query = counted(&stage, &mut gl, 7);
+    gl.encoder();
+    depth.texture().destroy();
+    assert_eq!(gl.result(query), Ok(7));
+}
+
+#[test]
+fn a_clear_reaches_any_attachment_whatever_the_others_are() {
+    let (stage, mut gl) = open();
+    let [first, last] = [wgpu::TextureFormat::Bgra8Unorm, COLOR_FORMAT]
+        .map(|format| common::attachment(&stage.device, format, [SIZE; 2], 1));
+    for (gap, mask) in [(0, wgpu::ColorWrites::ALL), (1, wgpu::ColorWrites::ALL), (0, wgpu::ColorWrites::COLOR)] {
+        let colors = [vec![color_attachment(&first)], vec![None; gap], vec![color_attachment(&last)]].concat();
+        let mut pass = gl.begin_render_pass(&wgpu::RenderPassDescriptor {
+            color_attachments: &colors,
+            depth_stencil_attachment: depth_attachment(&stage.framebuffer.depth),
+            ..Default::default()
+        });
+        pass.clear_depth(f32::NAN).unwrap();
+        pass.clear_color(1 + gap as u32, Color::WHITE, mask).unwrap();
+        assert_eq!(Image::read(&mut pass, &stage.device, &last).unwrap().at(5, 5)[..3], [255; 3]);
+    }
 }

@@ -115,3 +115,39 @@ fn a_texture_that_held_commands_use_is_not_destroyed() {
     stage.queue.submit(held);
     queries.into_iter().for_each(|(query, size)| assert_eq!(gl.result(query), Ok(u64::from(size * size))));
 }
+
+#[test]
+fn a_callback_may_poll_while_a_futures_commands_are_submitted() {
+    let (stage, mut gl) = open();
+    let (held, query) = hidden_behind_held_wall(&stage, &mut gl);
+    let future = gl.result_async(query);
+    let gl = std::sync::Arc::new(std::sync::Mutex::new(gl));
+    let (answer, answers) = mpsc::channel();
+    std::thread::spawn(move || {
+        for _ in 0..2 {
+            let gl = gl.clone();
+            stage.queue.on_submitted_work_done(move || _ = gl.lock().unwrap().try_result(query));
+            stage.queue.submit([]);
+        }
+        stage.queue.submit(held);
+        stage.queue.on_submitted_work_done(move || _ = gl.lock().unwrap().try_result(query));
+        answer.send(block_on(future))
+    });
+    assert_eq!(answers.recv_timeout(std::time::Duration::from_secs(120)), Ok(Ok(5)));
+}
+
+#[test]
+fn a_future_needs_neither_its_context_nor_the_commands_that_were_held() {
+    for is_dropped in [false, true] {
+        let (stage, mut gl) = open();
+        let (held, query) = hidden_behind_held_wall(&stage, &mut gl);
+        let future = gl.result_async(query);
+        drop(gl);
+        if is_dropped {
+            drop(held)
+        } else {
+            _ = stage.queue.submit(held)
+        }
+        assert_eq!(block_on(future), Ok(if is_dropped { 9 } else { 5 }));
+    }
+}

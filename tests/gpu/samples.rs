@@ -259,3 +259,21 @@ fn a_sample_mask_in_the_shader_leaves_a_discard_to_the_whole_pixel() {
         assert_eq!(pass.result(query), Ok(3 * 10), "{place}");
     }
 }
+
+#[test]
+fn a_proxy_with_no_output_is_counted_on_a_bgra_target() {
+    let (stage, mut gl) = emulated();
+    let format = wgpu::TextureFormat::Bgra8Unorm;
+    let targets = [Some(wgpu::ColorTargetState { write_mask: wgpu::ColorWrites::empty(), ..format.into() })];
+    let module = shader(&gl, &[VERTEX, "@fragment fn shade() {}"]);
+    let proxy = wgpu::RenderPipelineDescriptor { depth_stencil: None, ..descriptor(&module, &targets) };
+    let (proxy, view) =
+        (gl.create_render_pipeline(&proxy).unwrap(), common::attachment(&stage.device, format, [SIZE; 2], 1));
+    let mut pass = gl.begin_render_pass(&wgpu::RenderPassDescriptor {
+        color_attachments: &[color_attachment(&view)],
+        ..Default::default()
+    });
+    pass.set_pipeline(&proxy);
+    let query = measure(&mut pass, Target::SamplesPassed, |pass| stage.rect(pass, [0, 0, 3, 1], 0.5));
+    assert_eq!(pass.result(query), Ok(3));
+}

@@ -6,7 +6,9 @@ use crate::gpu::{Address, Encoding};
 use crate::plan::condition::Verdict;
 use crate::plan::handles::intern;
 use crate::plan::pieces::{ExtraBuffer, IndirectSources, Reader, TallyDraw, TallyUse, Work, argument_words};
-use crate::plan::{Call, Direct, ExtraSource, Indices, Op, Planner, Route, Shading, SpecialDraw, ValidDraw};
+use crate::plan::{
+    ArenaIndices, Call, Direct, ExtraSource, Indices, Op, Planner, Route, Shading, SpecialDraw, ValidDraw,
+};
 use crate::rules::BindingPoint;
 
 /// The pipelines for [`Route::variants`].
@@ -136,17 +138,16 @@ impl Planner {
         let whole = arguments.map_or(draw.call, |address| Call::Arena {
             address,
             count: draw.call.draws(),
-            indexed: draw.call.is_indexed(),
+            indices: ArenaIndices::as_in(draw.call),
         });
-        let (direct, is_range) = match (part, draw.call) {
-            (Part::Range(direct), _) => (direct, true),
-            (_, Call::Direct(direct)) => (direct, false),
+        let direct = match (part, draw.call) {
+            (Part::Range(direct), _) | (_, Call::Direct(direct)) => direct,
             _ => return (whole, 0),
         };
         match route.skipping {
             Skipping::Never | Skipping::Gate { .. } => (Call::Direct(direct), 0),
-            Skipping::Indirect if is_range => (self.conditional_call(direct, route.verdict), 0),
-            Skipping::Indirect => (whole, 0),
+            Skipping::Indirect if self.shares_arguments(draw, route) => (whole, 0),
+            Skipping::Indirect => (self.conditional_call(direct, route.verdict), 0),
             Skipping::FromInstanceZero { .. } => {
                 (self.conditional_call(Direct { first_instance: 0, ..direct }, route.verdict), direct.first_instance)
             }
@@ -170,11 +171,27 @@ impl Planner {
 
     /// A direct draw as an indirect one, which a kernel zeroes if the condition says so.
     pub(in crate::plan) fn conditional_call(&mut self, direct: Direct, verdict: Verdict) -> Call {
-        let call = Call::Direct(direct);
+        let skipped = if direct.base_vertex.is_some() { self.indices_before_binding() } else { 0 };
+        let call = Call::Direct(Direct { first: direct.first.saturating_add(skipped), ..direct });
         let address = self.push_arguments(call);
         let job = self.conditional_job(verdict);
         self.push_draw_jobs(call, address, job, None);
-        Call::Arena { address, count: 1, indexed: call.is_indexed() }
+        let indices = if skipped == 0 { ArenaIndices::as_in(call) } else { ArenaIndices::FromBufferStart };
+        Call::Arena { address, count: 1, indices }
+    }
+
+    /// The whole indices in the index buffer before its bound range. 0 if that is misaligned, which wgpu refuses.
+    fn indices_before_binding(&self) -> u32 {
+        let Some((slice, format)) = self.index_buffer() else { return 0 };
+        let size = u64::from(format.byte_size());
+        if slice.offset.is_multiple_of(size) { u32::try_from(slice.offset / size).unwrap_or(0) } else { 0 }
+    }
+
+    /// Whether a conditional draw is rasterized from the very arguments that kernels count and capture it from.
+    fn shares_arguments(&self, draw: &ValidDraw, route: &Route) -> bool {
+        let is_moved =
+            matches!(draw.call, Call::Direct(_)) && draw.call.is_indexed() && self.indices_before_binding() != 0;
+        route.skipping == Skipping::Indirect && !is_moved && !matches!(route.split, Split::Ranges(_))
     }
 
     /// Counts, checks and captures the whole draw. Returns its arguments, if they are in the arena.
@@ -183,7 +200,7 @@ impl Planner {
             self.count_input(draw);
         }
         let is_in_kernels = route.input == InputCounting::Kernel || draw.feedback.is_some();
-        let is_zeroed = route.verdict.is_pending() && (route.skipping == Skipping::Indirect || is_in_kernels);
+        let is_zeroed = route.verdict.is_pending() && (is_in_kernels || self.shares_arguments(draw, route));
         let is_fetched = draw.call.direct().is_none() && (is_in_kernels || matches!(draw.call, Call::Captured { .. }));
         if !(is_in_kernels || is_zeroed || is_fetched) {
             return None;

@@ -183,11 +183,11 @@ impl Plan {
 
     /// Adds a draw, as part of the last one if that has the arguments just before its own.
     pub fn push_merged_draw(&mut self, call: Call) {
-        if let Call::Arena { address, count, indexed } = call
+        if let Call::Arena { address, count, indices } = call
             && self.pass.as_ref().is_some_and(|piece| piece.ops.start < self.ops.len())
-            && let Some(Op::Draw(Call::Arena { address: start, count: merged, indexed: was_indexed })) =
+            && let Some(Op::Draw(Call::Arena { address: start, count: merged, indices: last_indices })) =
                 self.ops.last_mut()
-            && (*start + *merged * argument_words(indexed), *was_indexed) == (address, indexed)
+            && (*start + *merged * argument_words(call.is_indexed()), *last_indices) == (address, indices)
         {
             *merged += count;
         } else {

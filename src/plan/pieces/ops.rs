@@ -148,15 +148,32 @@ pub(crate) enum Call {
     Arena {
         address: Address,
         count: u32,
-        indexed: bool,
+        indices: ArenaIndices,
     },
+}
+
+/// Whether a draw from the arena is indexed, and where its first index is counted from.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum ArenaIndices {
+    None,
+    FromBinding,
+    /// lavapipe and wgpu's GL backend ignore the offset of the index buffer in an indirect draw. So a direct
+    /// draw that becomes one has that offset in its first index instead.
+    FromBufferStart,
+}
+
+impl ArenaIndices {
+    pub fn as_in(call: Call) -> Self {
+        if call.is_indexed() { Self::FromBinding } else { Self::None }
+    }
 }
 
 impl Call {
     pub fn is_indexed(self) -> bool {
         match self {
             Self::Direct(direct) => direct.base_vertex.is_some(),
-            Self::Indirect { indexed, .. } | Self::Arena { indexed, .. } => indexed,
+            Self::Indirect { indexed, .. } => indexed,
+            Self::Arena { indices, .. } => indices != ArenaIndices::None,
             Self::Captured { .. } => false,
         }
     }

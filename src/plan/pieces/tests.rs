@@ -180,7 +180,7 @@ fn conditional_draws_in_a_row_merge_but_not_across_state_or_a_break() {
         let address = plan.push_arguments(Direct::new(0..3, None, 0..1));
         plan.push_value(0, 0, &[], Reader::BeforePiece);
         plan.note_conditional_draw();
-        plan.push_merged_draw(Call::Arena { address, count: 1, indexed: false });
+        plan.push_merged_draw(Call::Arena { address, count: 1, indices: ArenaIndices::None });
     }
     let counts = (0..plan.ops.len())
         .filter_map(|position| if let Op::Draw(call) = plan.ops.get(position) { Some(call.draws()) } else { None });

@@ -154,18 +154,19 @@ fn stubs(code: &CallersCode) -> String {
 }
 
 /// Writes `run_geometry`, and the stubs that only a geometry stage has.
+///
+/// The corners are shaded in a loop. Compilers inline each call, and SwiftShader took minutes over three.
 fn run_geometry(corners: u32, takes_primitive_id: bool) -> String {
-    let vertices: Vec<String> = (0..corners).map(|corner| format!("input_vertex(input, {corner}u)")).collect();
     let (parameter, argument) = if takes_primitive_id { ("id: u32", "id") } else { ("", "") };
     format!(
         "fn reset_private_variables() {{}}
         fn caller_geometry(vertices: array<Shaded, {corners}>, {parameter}) {{}}
         fn run_geometry(input: u32, id: u32) {{
-            let vertices = array({});
+            var vertices: array<Shaded, {corners}>;
+            for (var corner = 0u; corner < {corners}u; corner++) {{ vertices[corner] = input_vertex(input, corner); }}
             reset_private_variables();
             caller_geometry(vertices, {argument});
-        }}",
-        vertices.join(", ")
+        }}"
     )
 }
 

@@ -7,7 +7,7 @@ mod needs;
 
 use naga::{Arena, Block, Expression, Function, Handle, Module, ResourceBinding, Span, Statement, Type, TypeInner};
 
-use super::{Varying, emit, outputs, walk};
+use super::{Varying, emit, outputs, varyings, walk};
 use crate::types::{Error, Unsupported, require};
 use needs::{FunctionNeeds, Members, Needs};
 
@@ -39,6 +39,18 @@ pub(crate) fn remove_side_effects(
     Ok(module)
 }
 
+/// The locations of the inputs that a fragment shader's discards and outputs depend on.
+pub(crate) fn needed_locations(module: &Module) -> Vec<u32> {
+    let needs = Needs::find(module, Members::at(None));
+    let arguments = module.entry_points[0].function.arguments.iter().zip(0..);
+    let inputs = arguments.flat_map(|(argument, index)| {
+        let needed = needs.of_input(index);
+        let varyings = varyings(module, argument.ty, argument.binding.as_ref());
+        varyings.into_iter().filter(move |input| needed.within(input.member).any())
+    });
+    inputs.filter_map(|input| input.location()).collect()
+}
+
 /// Cuts one function down to what is needed.
 struct Pruner<'a> {
     needs: &'a FunctionNeeds,
@@ -54,6 +66,16 @@ impl Pruner<'_> {
         for (_, variable) in function.local_variables.iter_mut() {
             variable.init = variable.init.filter(|&init| self.needs.has_expression(init));
         }
+        // A call that is kept for its effect must have a result, but that of one whose result is not needed
+        // may still be an operand, and is about to become a zero.
+        let expressions = &mut function.expressions;
+        walk::statements(&mut function.body, &mut |statement| {
+            if let Statement::Call { function, result: Some(result), .. } = statement
+                && !self.needs.has_expression(*result)
+            {
+                *result = expressions.append(Expression::CallResult(*function), Span::UNDEFINED);
+            }
+        });
         let mut parts = Vec::new();
         for (_, expression) in function.expressions.iter().filter(|&(handle, _)| self.needs.has_expression(handle)) {
             if let Expression::Compose { ty, components } = expression

@@ -26,12 +26,12 @@ impl Members {
         Self(self.0 | other.0)
     }
 
-    fn any(self) -> bool {
+    pub fn any(self) -> bool {
         self != Self::NONE
     }
 
     /// What is needed of one member, or of the whole value.
-    fn within(self, index: Option<u32>) -> Self {
+    pub fn within(self, index: Option<u32>) -> Self {
         match index {
             None => self,
             Some(_) if self.0 & Self::at(index).0 == 0 => Self::NONE,
@@ -71,7 +71,7 @@ pub(super) struct FunctionNeeds {
 
 impl FunctionNeeds {
     pub fn has_expression(&self, expression: Handle<Expression>) -> bool {
-        self.expressions[expression.index()].any()
+        self.expressions.get(expression.index()).is_some_and(|members| members.any())
     }
 
     pub fn has_statement(&self, statement: &Statement) -> bool {
@@ -119,6 +119,11 @@ impl Needs {
             Variable::Global(global) if members.any() => Some(global),
             _ => None,
         })
+    }
+
+    /// What is needed of an argument of the entry point.
+    pub fn of_input(&self, argument: u32) -> Members {
+        self.of(Variable::Argument(self.functions.len() - 1, argument))
     }
 
     fn of(&self, variable: Variable) -> Members {

@@ -59,18 +59,28 @@ pub(super) fn expand_function(
 fn renumber(block: &mut Block, expressions: &Arena<Expression>, replacements: &[Replacement]) {
     for (mut statement, span) in std::mem::take(block).span_into_iter() {
         if let Statement::Emit(range) = statement {
-            let appended = range.flat_map(|old| replacements[old.index()].appended.clone());
-            for handle in appended.filter(|&handle| !expressions[handle].needs_pre_emit()) {
-                block.push(emit(handle), span);
-            }
+            emit_all(block, expressions, range.flat_map(|old| replacements[old.index()].appended.clone()));
             continue;
         }
+        let atomic_result = if let Statement::Atomic { result, .. } = statement { result } else { None };
         for operand in walk::statement_operands(&mut statement) {
             *operand = replacements[operand.index()].value;
         }
         for inner in walk::blocks(&mut statement) {
             renumber(inner, expressions, replacements);
         }
+        // An atomic gives the first expression of its replacement a value, and the others follow from that.
+        let mut following = atomic_result.into_iter().flat_map(|old| replacements[old.index()].appended.clone());
+        if let Statement::Atomic { result, .. } = &mut statement {
+            *result = following.next();
+        }
         block.push(statement, span);
+        emit_all(block, expressions, following);
+    }
+}
+
+fn emit_all(block: &mut Block, expressions: &Arena<Expression>, handles: impl Iterator<Item = Handle<Expression>>) {
+    for handle in handles.filter(|&handle| !expressions[handle].needs_pre_emit()) {
+        block.push(emit(handle), Span::UNDEFINED);
     }
 }

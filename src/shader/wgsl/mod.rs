@@ -4,9 +4,10 @@
 //! and WGSL lacks. So those are first put in terms that it does write.
 
 mod expand;
-mod layout;
 mod operations;
+mod sizes;
 mod switches;
+mod types;
 
 use naga::{Binding, BuiltIn, Module, TypeInner};
 
@@ -18,12 +19,12 @@ pub(crate) fn to_wgsl(mut module: Module) -> Result<String, Error> {
     operations::replace_missing(&mut module, &info);
     switches::remove_fall_through(&mut module);
     ignore_point_size(&mut module);
-    layout::pad_types(&mut module)?;
+    types::rebuild(&mut module)?;
     let flags = naga::back::wgsl::WriterFlags::empty();
     let text =
         naga::back::wgsl::write_string(&module, &validate(&module)?, flags).map_err(|error| shader_error(&error))?;
     // naga drops the caller's diagnostic filters, and the original has been accepted already.
-    Ok(format!("diagnostic(off, derivative_uniformity);\n{}", layout::with_member_sizes(&module, &text)?))
+    Ok(format!("diagnostic(off, derivative_uniformity);\n{}", sizes::with_member_sizes(&module, &text)?))
 }
 
 /// WebGPU's points are one pixel wide, so `gl_PointSize` becomes a varying that nothing reads.
