@@ -73,7 +73,7 @@ impl Submitter {
             guard.note_submitted();
             drop(arenas);
         });
-        self.unsubmitted.push(commands.finish(), status);
+        self.unsubmitted.push(commands, status);
     }
 
     /// Encodes the planner's plan, and has it begin the next.

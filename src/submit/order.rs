@@ -80,8 +80,9 @@ impl Drop for StatusGuard {
 struct Lists {
     /// Those that the caller was given, and may still hold.
     handed_out: Vec<Arc<Status>>,
-    /// Those that a future needs, and that must wait for the caller's.
-    waiting: Vec<(wgpu::CommandBuffer, Arc<Status>)>,
+    /// Those that a future needs, and that must wait for the caller's. They are finished only then: wgpu
+    /// would lose what they draw into a texture that the caller's commands are yet to discard.
+    waiting: Vec<(wgpu::CommandEncoder, Arc<Status>)>,
 }
 
 impl Lists {
@@ -90,14 +91,14 @@ impl Lists {
     }
 
     /// Takes the waiting commands. They count as held until their guards say otherwise.
-    fn take_waiting(&mut self) -> Vec<wgpu::CommandBuffer> {
+    fn take_waiting(&mut self) -> Vec<wgpu::CommandEncoder> {
         self.handed_out.retain(|status| !status.is_gone());
         self.handed_out.extend(self.waiting.iter().map(|(_, status)| status.clone()));
         self.waiting.drain(..).map(|(commands, _)| commands).collect()
     }
 }
 
-/// The commands that are finished but not submitted. The context and its futures share them.
+/// The commands that are complete but not submitted. The context and its futures share them.
 #[derive(Debug)]
 pub(super) struct Unsubmitted {
     queue: wgpu::Queue,
@@ -125,20 +126,21 @@ impl Unsubmitted {
         lock(&self.lists).is_held_up()
     }
 
-    /// Whether no finished commands can still be submitted, in order or out of it.
+    /// Whether no such commands can still be submitted, in order or out of it.
     pub fn is_empty(&self) -> bool {
         let lists = lock(&self.lists);
         lists.waiting.is_empty() && lists.handed_out.iter().all(|status| status.is_gone())
     }
 
     /// Keeps commands until they are due. They must carry a [`StatusGuard`].
-    pub fn push(&self, commands: wgpu::CommandBuffer, status: Arc<Status>) {
+    pub fn push(&self, commands: wgpu::CommandEncoder, status: Arc<Status>) {
         lock(&self.lists).waiting.push((commands, status));
     }
 
     /// Gives the caller all that is waiting.
     pub fn hand_out(&self) -> Vec<wgpu::CommandBuffer> {
-        lock(&self.lists).take_waiting()
+        let waiting = lock(&self.lists).take_waiting();
+        waiting.into_iter().map(wgpu::CommandEncoder::finish).collect()
     }
 
     /// Submits what is waiting, unless the caller still holds earlier commands.
@@ -157,7 +159,7 @@ impl Unsubmitted {
         // A submit runs the caller's callbacks, which may use the context.
         drop(lists);
         for commands in due {
-            self.queue.submit([commands]);
+            self.queue.submit([commands.finish()]);
         }
     }
 }

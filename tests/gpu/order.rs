@@ -56,6 +56,34 @@ fn a_future_made_while_commands_are_held_waits_its_turn() {
 }
 
 #[test]
+fn held_commands_that_discard_a_target_do_not_lose_what_a_future_draws_there() {
+    let (stage, mut gl) = open();
+    drop(stage.begin(&mut gl));
+    gl.flush();
+    let with_store = |store| {
+        let ops = wgpu::Operations { load: wgpu::LoadOp::Load, store };
+        [Some(wgpu::RenderPassColorAttachment { ops, ..color_attachment(&stage.framebuffer.color).unwrap() })]
+    };
+    let (discarded, stored) = (with_store(wgpu::StoreOp::Discard), with_store(wgpu::StoreOp::Store));
+    drop(gl.begin_render_pass(&wgpu::RenderPassDescriptor { color_attachments: &discarded, ..Default::default() }));
+    let held = gl.finish();
+
+    let flat = gl.create_render_pipeline(&wgpu::RenderPipelineDescriptor {
+        depth_stencil: None,
+        ..descriptor(&shader(&gl, &[VERTEX, FRAGMENT]), RGBA)
+    });
+    let mut pass =
+        gl.begin_render_pass(&wgpu::RenderPassDescriptor { color_attachments: &stored, ..Default::default() });
+    pass.set_pipeline(&flat.unwrap());
+    let query = measure(&mut pass, Target::SamplesPassed, |pass| stage.rect(pass, [0, 0, 3, 1], 0.5));
+    drop(pass);
+    let result = gl.result_async(query);
+    stage.queue.submit(held);
+    assert_eq!(block_on(result), Ok(3));
+    assert_eq!(stage.image(&mut gl).at(2, 0), WHITE);
+}
+
+#[test]
 fn a_future_outlives_a_callback_that_panics() {
     let (stage, mut gl) = open();
     let (sender, threads) = mpsc::channel();

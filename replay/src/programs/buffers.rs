@@ -29,9 +29,11 @@ pub fn indices(seed: u32) -> Vec<Option<u32>> {
 }
 
 /// Bytes that are normal numbers as `f16` and as `f32`, so that no NaN or denormal can be changed on its way.
+/// None is -128, which lavapipe 22 does not clamp to -1 when it fetches a `snorm8`.
 fn noise(seed: u32) -> Vec<u8> {
     let mut rng = Rng::with_seed(seed.into());
-    (0..BYTES / 2).flat_map(|_| [rng.u8(..), rng.u8(0x38..0x48) | (rng.u8(..) & 0x80)]).collect()
+    let low = |byte: u8| if byte == 0x80 { 0x81 } else { byte };
+    (0..BYTES / 2).flat_map(|_| [low(rng.u8(..)), rng.u8(0x38..0x48) | (rng.u8(..) & 0x80)]).collect()
 }
 
 fn contents(name: BufferName, seed: u32) -> Vec<u8> {
