@@ -3,6 +3,7 @@
 #[path = "../../examples/common/mod.rs"]
 mod common;
 mod counted;
+mod objects;
 #[cfg(target_os = "linux")]
 mod opengl;
 mod recording;
@@ -27,7 +28,7 @@ const LEAST_TIME: Duration = Duration::from_secs(5);
 const TURN_MILLISECONDS: f64 = 20.0;
 
 /// Each workload, and the most that ours may take as a multiple of other contenders.
-const WORKLOADS: [(&str, &[(&str, f64)]); 11] = [
+const WORKLOADS: [(&str, &[(&str, f64)]); 20] = [
     ("plain", &[("wgpu", 1.1)]),
     ("queries", &[("wgpu", 1.1), ("zink", 0.25)]),
     ("batched", &[("wgpu", 1.1), ("zink", 0.25)]),
@@ -35,6 +36,15 @@ const WORKLOADS: [(&str, &[(&str, f64)]); 11] = [
     ("no-wait", &[("zink", 0.25)]),
     ("latency", &[("wgpu", 1.1)]),
     ("recording", &[("wgpu", 1.15)]),
+    ("meshes", &[("native", 2.0)]),
+    ("boxes", &[("native", 2.5)]),
+    ("meshes-indirect", &[("native", 3.0)]),
+    ("meshes-f16", &[("native", 3.0)]),
+    ("boxes-f16", &[("native", 3.0)]),
+    ("meshes-4x", &[("native", 3.5)]),
+    ("meshes-costly", &[("native", 2.5)]),
+    ("meshes-4k", &[("720p", 2.5)]),
+    ("meshes-2000", &[("200", 12.0)]),
     ("counted-scene", &[("uncounted", 2.0)]),
     ("counted-many", &[("uncounted", 3.0)]),
     ("primitives", &[("uncounted", 1.25)]),
@@ -64,6 +74,11 @@ trait Contender {
     /// Checks the results and the image of the last run.
     fn check(&mut self) -> Result;
 
+    /// What the last run cost besides time, if the workload is about that too.
+    fn costs(&self) -> Option<String> {
+        None
+    }
+
     /// The milliseconds of one run.
     fn time(&mut self) -> Result<f64> {
         let start = Instant::now();
@@ -76,17 +91,33 @@ type Field = Vec<(&'static str, Box<dyn Contender>)>;
 
 #[derive(Clone)]
 struct Gpu {
+    adapter: wgpu::Adapter,
     device: wgpu::Device,
     queue: wgpu::Queue,
 }
 
 impl Gpu {
+    /// A device with the library's optional features, but for those that are `left_out`.
+    fn open(adapter: wgpu::Adapter, left_out: wgpu::Features) -> Result<Self> {
+        let required_features = (adapter.features() & wgpu_gl_query::optional_features()) - left_out;
+        let descriptor = wgpu::DeviceDescriptor { required_features, ..Default::default() };
+        let (device, queue) = pollster::block_on(adapter.request_device(&descriptor))?;
+        Ok(Self { adapter, device, queue })
+    }
+
+    fn without(&self, features: wgpu::Features) -> Result<Self> {
+        Self::open(self.adapter.clone(), features)
+    }
+
     fn context(&self, counting: SampleCounting) -> Result<Context> {
         Ok(Context::new(&self.device, &self.queue, &ContextDescriptor::default().with_sample_counting(counting))?)
     }
 }
 
 fn contenders(gpu: &Gpu, workload: &str) -> Result<Field> {
+    if let Some(field) = objects::contenders(gpu, workload)? {
+        return Ok(field);
+    }
     let counted = |subject: Subject| -> Result<Field> {
         Ok(vec![
             ("ours", Box::new(Counted::new(gpu, subject, true)?)),
@@ -204,11 +235,10 @@ fn main() -> Result {
     }
     let is_wanted =
         |name: &str| arguments.workloads.is_empty() || arguments.workloads.iter().any(|wanted| wanted == name);
-    let (device, queue) = common::headless_device()?;
-    let gpu = Gpu { device, queue };
+    let gpu = Gpu::open(pollster::block_on(replay::setup::adapter())?, wgpu::Features::empty())?;
     if !arguments.tsv {
         println!(
-            "adapter: {}\n\n{:<14} {:<10} {:>9} {:>7} {:>10}  target",
+            "adapter: {}\n\n{:<16} {:<10} {:>9} {:>7} {:>10}  target",
             gpu.device.adapter_info().name,
             "workload",
             "contender",
@@ -221,7 +251,7 @@ fn main() -> Result {
         let mut field = contenders(&gpu, workload)?;
         field.retain(|(name, _)| arguments.only.as_ref().is_none_or(|only| only == name));
         let summaries = race(&mut field)?;
-        for ((name, _), &(median, spread)) in field.iter().zip(&summaries) {
+        for ((name, contender), &(median, spread)) in field.iter().zip(&summaries) {
             let ratio = summaries[0].0 / median;
             let target = targets
                 .iter()
@@ -231,9 +261,10 @@ fn main() -> Result {
                 println!("{workload}\t{name}\t{median:.4}");
             } else {
                 println!(
-                    "{workload:<14} {name:<10} {median:>9.3} {:>6.0}% {ratio:>10.2}  {}",
+                    "{workload:<16} {name:<10} {median:>9.3} {:>6.0}% {ratio:>10.2}  {:<12}{}",
                     100.0 * spread,
-                    target.unwrap_or_default()
+                    target.unwrap_or_default(),
+                    contender.costs().unwrap_or_default()
                 );
             }
         }

@@ -1,22 +1,92 @@
-// What the kernels that sum a tally share. Each thread sums a column of a 64 by 64 block.
+// Adds the fields of a tally to the counters of their queries.
+//
+// A workgroup takes a word of marks, and each of its threads sums one column of each marked tile.
 
+// Twins: gpu::tally.
+const HALF_START: f32 = 32768.0;
+const STEP_CAPACITY: u32 = 27647u;
+
+// Twin: gpu::arena::records::TallySum.
 struct Parameters {
-    size: vec2u,
+    tiles: Tiles,
+    // For each channel: a bit at the lowest bit of each field, where the counters of those fields are
+    // listed, and whether it steps and does not add.
+    fields: vec4u,
+    counters: vec4u,
+    steps: vec4u,
+    // A channel that adds holds `start + count / per_unit`, with a count of at most `most`.
+    start: f32,
+    per_unit: f32,
+    most: u32,
+    // What a channel must be multiplied by, as a resolve has averaged it with zeros.
+    scale: f32,
     samples: u32,
-    // How many samples a resolve has averaged into each texel.
-    averaged: u32,
-    fields: u32,
-    field_count: u32,
-    is_ulp: u32,
-    capacity: u32,
+    // Has every bit set if the piece has marked nothing, and all tiles are summed.
+    always_marked: u32,
 }
 
 @group(0) @binding(0) var<uniform> parameters: Parameters;
+@group(0) @binding(3) var<storage, read> marks: array<u32>;
 
-const ROWS_PER_THREAD: u32 = 64u;
+// The whole number in each channel.
+fn counts_in(stored: vec4f) -> vec4u {
+    let texel = stored * parameters.scale;
+    let added = vec4u((texel - parameters.start) * parameters.per_unit);
+    // An f32 has 13 more bits of mantissa than an f16.
+    let stepped = (vec4u(bitcast<u32>(HALF_START)) - bitcast<vec4u>(texel)) >> vec4u(13u);
+    let counts = select(added, stepped, parameters.steps != vec4u());
+    return select(vec4u(), counts, parameters.fields != vec4u());
+}
 
-// The first row that a thread sums, and the row past its last.
-fn rows_of(id: vec3u) -> vec2u {
-    let first = id.y * ROWS_PER_THREAD;
-    return select(vec2u(first, min(first + ROWS_PER_THREAD, parameters.size.y)), vec2u(), id.x >= parameters.size.x);
+// Takes apart the counts that some texels have in common. It visits only the fields that are not 0.
+fn add_fields(counts: vec4u, texels: u32) {
+    var left = counts;
+    while any(left != vec4u()) {
+        let channel = select(select(select(3u, 2u, left.z != 0u), 1u, left.y != 0u), 0u, left.x != 0u);
+        let count = left[channel];
+        let fields_below = parameters.fields[channel] & (0xffffffffu >> countLeadingZeros(count));
+        let shift = firstLeadingBit(fields_below);
+        let counter = word(parameters.counters[channel] + countOneBits(fields_below) - 1u);
+        add_to_counter(counter, vec2u((count >> shift) * texels, 0u));
+        if count > select(parameters.most, STEP_CAPACITY, parameters.steps[channel] != 0u) {
+            flag_counter(counter, OVERDRAW_TOO_DEEP);
+        }
+        left = select(left, vec4u(count & ((1u << shift) - 1u)), vec4u(0u, 1u, 2u, 3u) == vec4u(channel));
+    }
+}
+
+fn sum_column(top: vec2u, sample: u32) {
+    let end = min(top.y + TILE_SIZE, parameters.tiles.size.y);
+    var row = top.y;
+    var texel = texel_at(top, sample);
+    // Neighbours are mostly alike, so each run of equal texels is taken apart once.
+    while row < end {
+        let first_row = row;
+        let run = texel;
+        loop {
+            row++;
+            texel = texel_at(vec2u(top.x, min(row, end - 1u)), sample);
+            continuing {
+                break if row == end || any(texel != run);
+            }
+        }
+        add_fields(counts_in(run), row - first_row);
+    }
+}
+
+// No branch or loop here depends on the parameters alone. lavapipe would compile the kernel again for
+// each dispatch, with their values as constants.
+@compute @workgroup_size(TILE_SIZE)
+fn main(@builtin(workgroup_id) id: vec3u, @builtin(local_invocation_index) column: u32) {
+    let tiles = parameters.tiles;
+    var marked = marks[id.y * tiles.words_per_row + id.x] | parameters.always_marked;
+    while marked != 0u {
+        let tile = vec2u(32u * id.x + firstTrailingBit(marked), id.y);
+        let top = tile * TILE_SIZE + vec2u(column, 0u);
+        let is_inside = top.x < tiles.size.x;
+        for (var sample = 0u; sample < select(0u, parameters.samples, is_inside); sample++) {
+            sum_column(top, sample);
+        }
+        marked = select(0u, marked & (marked - 1u), is_inside);
+    }
 }

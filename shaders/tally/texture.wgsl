@@ -3,5 +3,5 @@
 @group(0) @binding(2) var tally: texture_2d<f32>;
 
 fn texel_at(position: vec2u, sample: u32) -> vec4f {
-    return textureLoad(tally, position, 0) * f32(parameters.averaged);
+    return textureLoad(tally, position, 0);
 }

@@ -4,7 +4,7 @@ use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 use wgpu::{ColorWrites, TextureFormat, TextureSampleType};
 
-use crate::gpu::{Gpu, insert_tally, label};
+use crate::gpu::{Gpu, TextureKey, insert_tally, label};
 use crate::plan::{Attachments, ClearAspect};
 use crate::shader::shader_files;
 
@@ -12,6 +12,8 @@ use crate::shader::shader_files;
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(super) struct ClearKey {
     aspect: ClearAspect,
+    /// It covers the marked tiles of a tally, and not the viewport.
+    is_reset: bool,
     colors: SmallVec<[Option<TextureFormat>; 8]>,
     depth_stencil: Option<TextureFormat>,
     samples: u32,
@@ -26,10 +28,25 @@ impl ClearKey {
         }
         Self {
             aspect,
+            is_reset: false,
             colors,
             depth_stencil: attachments.depth_texture().map(wgpu::Texture::format),
             samples: attachments.samples(),
             multiview_mask: attachments.multiview_mask(),
+        }
+    }
+
+    /// For the reset of a tally, which is beside `attachments` or in a pass of its own.
+    pub fn reset(tally: TextureKey, attachments: Option<&Attachments>) -> Self {
+        let mut colors = SmallVec::from_slice(attachments.map_or(&[], Attachments::color_formats));
+        let index = insert_tally(&mut colors, tally.format);
+        Self {
+            aspect: ClearAspect::Color { index, mask: ColorWrites::ALL },
+            is_reset: true,
+            colors,
+            depth_stencil: attachments.and_then(Attachments::depth_texture).map(wgpu::Texture::format),
+            samples: tally.samples,
+            multiview_mask: None,
         }
     }
 }
@@ -53,16 +70,26 @@ fn clear_source(formats: &[Option<TextureFormat>]) -> String {
     }
     let colors =
         format!("struct Colors {{ {members} }}\nfn as_colors(bits: vec4u) -> Colors {{ return Colors({values}); }}\n");
-    colors + shader_files!("common/full_screen", "draws/clear")
+    colors + shader_files!("common/full_screen", "draws/clear", "tally/tiles", "tally/reset")
 }
 
 /// The clear pipelines made so far.
 #[derive(Debug, Default)]
-pub(super) struct ClearPipelines(FxHashMap<ClearKey, wgpu::RenderPipeline>);
+pub(super) struct ClearPipelines(FxHashMap<ClearKey, ClearPipeline>);
+
+#[derive(Clone, Debug)]
+pub(super) struct ClearPipeline {
+    pub raw: wgpu::RenderPipeline,
+    /// The layout of its bind group. Only a reset has one.
+    pub layout: Option<wgpu::BindGroupLayout>,
+}
 
 impl ClearPipelines {
-    pub fn get(&mut self, gpu: &Gpu, key: ClearKey) -> &wgpu::RenderPipeline {
-        self.0.entry(key).or_insert_with_key(|key| create(gpu, key))
+    pub fn get(&mut self, gpu: &Gpu, key: ClearKey) -> &ClearPipeline {
+        self.0.entry(key).or_insert_with_key(|key| {
+            let raw = create(gpu, key);
+            ClearPipeline { layout: key.is_reset.then(|| raw.get_bind_group_layout(0)), raw }
+        })
     }
 }
 
@@ -90,6 +117,10 @@ fn create(gpu: &Gpu, key: &ClearKey) -> wgpu::RenderPipeline {
             stencil = wgpu::StencilState { front: face, back: face, read_mask: 0, write_mask: mask };
         }
     }
+    let (vertex_entry_point, format) = match key.is_reset {
+        true => ("cover_marked_tiles", wgpu::VertexFormat::Uint32),
+        false => ("cover", wgpu::VertexFormat::Uint32x4),
+    };
     let module = gpu.wgsl_module(label!("clear"), &clear_source(&key.colors));
     gpu.note_created();
     gpu.device.create_render_pipeline(&wgpu::RenderPipelineDescriptor {
@@ -97,12 +128,12 @@ fn create(gpu: &Gpu, key: &ClearKey) -> wgpu::RenderPipeline {
         layout: None,
         vertex: wgpu::VertexState {
             module: &module,
-            entry_point: None,
+            entry_point: Some(vertex_entry_point),
             compilation_options: wgpu::PipelineCompilationOptions::default(),
             buffers: &[Some(wgpu::VertexBufferLayout {
-                array_stride: 16,
+                array_stride: format.size(),
                 step_mode: wgpu::VertexStepMode::Instance,
-                attributes: &wgpu::vertex_attr_array![0 => Uint32x4],
+                attributes: &[wgpu::VertexAttribute { format, offset: 0, shader_location: 0 }],
             })],
         },
         primitive: super::FULL_SCREEN,
@@ -136,4 +167,12 @@ fn the_clear_shaders_translate() {
         Some(TextureFormat::R8Uint),
         Some(TextureFormat::R8Unorm),
     ])));
+}
+
+#[cfg(test)]
+#[test]
+fn a_reset_has_the_layout_that_its_shader_reads() {
+    use crate::gpu::records::TallyReset;
+    use crate::shader::testing::{fields, parameters, parse};
+    assert_eq!(parameters(&parse(&clear_source(&[]))), fields!(TallyReset: tiles start));
 }

@@ -97,6 +97,17 @@ impl StepEncoder<'_> {
         self.resources.bind_groups.get(self.gpu, layout, entries, self.counters)
     }
 
+    /// A bind group with `resources` at bindings 0 and up.
+    pub fn bind_in_order<'r>(
+        &mut self,
+        layout: &wgpu::BindGroupLayout,
+        resources: impl IntoIterator<Item = BindingResource<'r>>,
+    ) -> wgpu::BindGroup {
+        let entries =
+            resources.into_iter().zip(0..).map(|(resource, binding)| wgpu::BindGroupEntry { binding, resource });
+        self.bind_group(layout, &entries.collect::<SmallVec<[_; 6]>>())
+    }
+
     pub fn scratch(&self, bytes: u64) -> BufferLease {
         self.resources.pools.buffer(Purpose::Scratch, bytes)
     }
@@ -126,10 +137,8 @@ impl StepEncoder<'_> {
     ) {
         let parameters = self.parameters(parameters);
         let resources = [parameters.binding(), target.as_entire_binding()].into_iter().chain(resources.iter().cloned());
-        let entries: SmallVec<[_; 6]> =
-            resources.zip(0..).map(|(resource, binding)| wgpu::BindGroupEntry { binding, resource }).collect();
         let (pipeline, layout) = self.resources.kernels.get(self.gpu, kernel).clone();
-        let group = layout.map(|layout| self.bind_group(&layout, &entries));
+        let group = layout.map(|layout| self.bind_in_order(&layout, resources));
         let pass = self.kernel_pass();
         pass.set_pipeline(&pipeline);
         pass.set_bind_group(0, group.as_ref(), &[]);

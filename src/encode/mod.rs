@@ -37,7 +37,7 @@ struct Resources {
     kernels: Kernels,
     bind_groups: KernelBindGroups,
     clears: clear::ClearPipelines,
-    spread: Option<wgpu::RenderPipeline>,
+    tallies: tally::Tallies,
 }
 
 /// Encodes plans, one after the other, into the commands of the next submission.
@@ -60,7 +60,7 @@ impl Encoder {
             kernels: Kernels::default(),
             bind_groups: KernelBindGroups::default(),
             clears: clear::ClearPipelines::default(),
-            spread: None,
+            tallies: tally::Tallies::default(),
         };
         Self {
             gpu: gpu.clone(),
@@ -110,6 +110,7 @@ impl Encoder {
 
     /// Frees what has gone unused. Call it once for each submission, and say if all earlier ones are submitted.
     pub fn age(&mut self, all_submitted: bool) {
+        self.resources.tallies.end_submission();
         let evicted = self.resources.pools.age(all_submitted);
         self.resources.bind_groups.forget_textures(&evicted);
         self.resources.bind_groups.age();
@@ -159,6 +160,8 @@ impl Encoder {
             kernel_pass: None,
             bound: Bound::default(),
             geometry: Vec::new(),
+            counted: None,
+            summed: None,
             is_next_in_queue,
             has_stored: false,
         };
@@ -240,6 +243,10 @@ struct StepEncoder<'a> {
     handles: &'a Handles,
     /// What the geometry draws of the next piece read, by the id of their job.
     geometry: Vec<(Id, GeometryBinding)>,
+    /// The last piece, until its tally is emptied.
+    counted: Option<tally::Counted<'a>>,
+    /// The tally that was summed last, until it is reset.
+    summed: Option<tally::Summed>,
     resources: &'a mut Resources,
     counters: &'a mut Counters,
     commands: &'a mut CommandEncoder,
@@ -257,7 +264,7 @@ struct StepEncoder<'a> {
 
 impl<'a> StepEncoder<'a> {
     fn arena(&self) -> &'a Arena {
-        self.arena.expect("a plan with data or slots has a arena")
+        self.arena.expect("a plan with data or slots has an arena")
     }
 
     /// The command that last set `key`.
@@ -269,6 +276,13 @@ impl<'a> StepEncoder<'a> {
     fn commands(&mut self) -> &mut wgpu::CommandEncoder {
         self.kernel_pass = None;
         &mut self.commands.raw
+    }
+
+    /// Begins a render pass that is no piece of the caller's.
+    fn own_render_pass(&mut self, descriptor: wgpu::RenderPassDescriptor<'_>) -> wgpu::RenderPass<'static> {
+        self.kernel_pass = None;
+        self.counters.passes += 1;
+        self.commands.begin_render_pass(descriptor, None)
     }
 
     fn run(mut self) -> Vec<BufferLease> {
@@ -296,9 +310,11 @@ impl<'a> StepEncoder<'a> {
                 Step::Evaluate(jobs) => {
                     self.dispatch(Kernel::Evaluate, &[jobs.address, jobs.count], &[], grid(jobs.count))
                 }
+                Step::EmptyTally => self.empty_tally(),
                 Step::Feedback(job) => self.feedback(job),
             }
         }
+        self.reset_tally();
         self.kernel_pass = None;
         self.parameters.upload(&self.gpu.queue);
         self.parameters.pages

@@ -8,7 +8,7 @@ use crate::plan::{Attachments, Op, Pass, Piece, TimestampWrites};
 pub(super) type PassTimestamps<'a> = Option<(&'a wgpu::QuerySet, Option<u32>, Option<u32>)>;
 
 impl<'a> StepEncoder<'a> {
-    pub(super) fn piece(&mut self, piece: &Piece) {
+    pub(super) fn piece(&mut self, piece: &'a Piece) {
         let pass = &self.passes[piece.pass as usize];
         let (timestamps, trailing) = self.place_timestamps(piece, pass);
         match &pass.attachments {

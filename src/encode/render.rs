@@ -3,12 +3,13 @@
 use std::ops::Range;
 
 use super::clear::ClearKey;
+use super::tally::Counted;
 use super::{PassTimestamps, StepEncoder, view_formats};
 use crate::gpu::{SlotKind, insert_tally};
 use crate::pipeline::{RenderPipeline, Rewritable};
 use crate::plan::{
-    ArenaIndices, Attachments, Call, ClearAspect, ExtraSource, Grid, Id, Key, Keys, Op, Piece, Shading, Slice,
-    SpecialDraw,
+    ArenaIndices, Attachments, Bound, Call, ClearAspect, ExtraSource, Grid, Id, Key, Keys, Marking, Op, Piece, Shading,
+    Slice, SpecialDraw, Tally,
 };
 
 /// A wgpu pass that a piece is being replayed into.
@@ -16,8 +17,7 @@ pub(super) struct Replay<'a> {
     pub pass: wgpu::RenderPass<'static>,
     pub piece: &'a Piece,
     pub attachments: &'a Attachments,
-    /// The pass only counts, for the real one that follows.
-    pub is_shadow: bool,
+    pub drawing: Drawing,
     /// Pipelines are set at their first draw: the caller's may not suit the piece's attachments.
     pub pipeline: Pipeline,
     /// Bindings from an earlier plan are set at the first draw that needs them. The caller may have
@@ -33,12 +33,22 @@ impl<'a> Replay<'a> {
             pass,
             piece,
             attachments,
-            is_shadow: false,
+            drawing: Drawing::Picture,
             pipeline: Pipeline::Other,
             deferred: Keys::NONE,
             has_cleared: false,
         }
     }
+}
+
+/// What a replay is for.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Drawing {
+    Picture,
+    /// It only counts, for the real pass that follows.
+    Shadow,
+    /// It only marks the tiles of the counted draws.
+    Marks,
 }
 
 /// The pipeline that the wgpu pass has.
@@ -52,13 +62,13 @@ pub(super) enum Pipeline {
 impl<'a> StepEncoder<'a> {
     pub(super) fn render_piece(
         &mut self,
-        piece: &Piece,
+        piece: &'a Piece,
         label: wgpu::Label<'_>,
-        attachments: &Attachments,
+        attachments: &'a Attachments,
         timestamps: PassTimestamps<'_>,
     ) {
         self.kernel_pass = None;
-        let tally = piece.tally.map(|tally| self.tally_textures(tally, attachments));
+        let tally = piece.tally.map(|tally| self.tally_target(tally, attachments));
         let (mut colors, mut depth_stencil_attachment) = (attachments.colors(piece), attachments.depth_stencil(piece));
         let has_cleared =
             view_formats::are_unsure(self.gpu, attachments) && view_formats::only_clears(self.plan, piece);
@@ -84,15 +94,29 @@ impl<'a> StepEncoder<'a> {
             multiview_mask: attachments.multiview_mask(),
         };
         let set = piece.occlusion_set.map(|index| self.arena().occlusion_set(index));
-        let pass = self.commands.begin_render_pass(descriptor, set);
-        self.replay(Replay { has_cleared, ..Replay::new(pass, piece, attachments) });
-        if let Some(tally) = &tally {
-            self.sum_tally(tally);
+        let mut pass = self.commands.begin_render_pass(descriptor, set);
+        if tally.is_some() {
+            self.reset_tiles_in(&mut pass, Some(attachments));
         }
+        let counted = tally.as_ref().map(|target| Counted {
+            piece,
+            attachments,
+            bound: self.bound.clone(),
+            target: target.clone(),
+        });
+        self.replay(Replay { has_cleared, ..Replay::new(pass, piece, attachments) });
+        self.counted = counted;
+    }
+
+    /// Replays a piece one more time, from the state in `bound`, with no effect on what follows.
+    pub(super) fn replay_again(&mut self, bound: Bound, replay: Replay<'_>) {
+        let current = std::mem::replace(&mut self.bound, bound);
+        self.replay(replay);
+        self.bound = current;
     }
 
     /// Restores the state of the last piece, and replays this one.
-    pub(super) fn replay(&mut self, mut replay: Replay<'_>) {
+    fn replay(&mut self, mut replay: Replay<'_>) {
         let ops = &self.plan.ops;
         for position in self.bound.positions() {
             self.repeat(&mut replay, position as usize);
@@ -155,6 +179,7 @@ impl<'a> StepEncoder<'a> {
         let (handles, pass) = (self.handles, &mut replay.pass);
         match *op {
             Op::SetRenderPipeline(_) => replay.pipeline = Pipeline::Other,
+            Op::SetBindGroup { .. } if replay.drawing == Drawing::Marks => {}
             Op::SetBindGroup { index, group, offsets } => {
                 replay.deferred.remove(Key::BindGroup(index));
                 pass.set_bind_group(
@@ -163,7 +188,7 @@ impl<'a> StepEncoder<'a> {
                     &handles.offsets[offsets.range()],
                 );
             }
-            Op::Draw(call) => {
+            Op::Draw(call) if replay.drawing == Drawing::Picture => {
                 self.use_callers_pipeline(replay);
                 self.use_callers_bindings(replay, call.is_indexed());
                 self.draw(&mut replay.pass, call);
@@ -191,7 +216,7 @@ impl<'a> StepEncoder<'a> {
             Op::PopDebugGroup => pass.pop_debug_group(),
             Op::InsertDebugMarker(label) => pass.insert_debug_marker(&handles.text[label.range()]),
             Op::Special(index) => self.special_draw(replay, self.plan.draws[index as usize]),
-            _ if replay.is_shadow => {}
+            _ if replay.drawing != Drawing::Picture => {}
 
             Op::WriteTimestamp { set, index } => pass.write_timestamp(&handles.query_sets[set as usize], index),
             Op::DrawMeshTasks(grid) => {
@@ -297,13 +322,22 @@ impl<'a> StepEncoder<'a> {
     }
 
     /// Draws with some of the pass's state replaced, and then puts the caller's back.
-    fn special_draw(&mut self, replay: &mut Replay<'_>, draw: SpecialDraw) {
+    fn special_draw(&mut self, replay: &mut Replay<'_>, mut draw: SpecialDraw) {
         let mut replaced = smallvec::SmallVec::<[Key; 4]>::new();
         match draw.shading {
-            Shading::Variant { pipeline, shadow, geometry_job } => {
-                let id = shadow.filter(|_| replay.is_shadow).unwrap_or(pipeline);
+            Shading::Variant { pipeline, shadow, marking, geometry_job } => {
+                let chosen = match replay.drawing {
+                    Drawing::Picture => Some((pipeline, None)),
+                    Drawing::Shadow => shadow.map(|shadow| (shadow, None)),
+                    Drawing::Marks => marking.map(|Marking { pipeline, gate }| (pipeline, gate)),
+                };
+                let Some((id, gate)) = chosen else { return };
+                draw.extra = draw.extra.or(gate);
                 if std::mem::replace(&mut replay.pipeline, Pipeline::Variant(id)) != Pipeline::Variant(id) {
                     self.set_pipeline(&mut replay.pass, &self.handles.variants[id as usize]);
+                }
+                if replay.drawing == Drawing::Marks {
+                    self.bind_groups_for_marking(&mut replay.pass);
                 }
                 self.use_callers_bindings(replay, draw.call.is_indexed());
                 if let Some((_, geometry)) = self.geometry.iter().find(|&&(job, _)| Some(job) == geometry_job) {
@@ -311,14 +345,14 @@ impl<'a> StepEncoder<'a> {
                     replaced.push(Key::BindGroup(geometry.index));
                 }
             }
-            Shading::Clear { .. } if replay.has_cleared => return,
+            Shading::Clear { .. } if replay.has_cleared || replay.drawing != Drawing::Picture => return,
             Shading::Clear { aspect, value, stencil, .. } => {
                 let key = ClearKey::new(
                     aspect,
                     replay.attachments,
-                    replay.piece.tally.map(|tally| self.tally_format(tally, replay.attachments)),
+                    replay.piece.tally.map(|tally| tally.kind.format.texture_format()),
                 );
-                replay.pass.set_pipeline(self.resources.clears.get(self.gpu, key));
+                replay.pass.set_pipeline(&self.resources.clears.get(self.gpu, key).raw);
                 replay.pipeline = Pipeline::Other;
                 replay.pass.set_vertex_buffer(0, self.arena().buffer().slice(4 * u64::from(value)..).slice(..16));
                 replaced.push(Key::VertexBuffer(0));
@@ -347,7 +381,8 @@ impl<'a> StepEncoder<'a> {
             }
         }
         // The real pass that follows a shadow has no tally, and may blend with the caller's constant.
-        let has_tally = replay.piece.tally.is_some_and(|tally| tally.kind.shadow == replay.is_shadow);
+        let counting = |tally: Tally| if tally.kind.shadow { Drawing::Shadow } else { Drawing::Picture };
+        let has_tally = replay.piece.tally.map(counting) == Some(replay.drawing);
         if let Some(blend_constant) = draw.blend_constant.filter(|_| has_tally) {
             let [r, g, b, a] = blend_constant.map(f64::from);
             replay.pass.set_blend_constant(wgpu::Color { r, g, b, a });
@@ -356,6 +391,17 @@ impl<'a> StepEncoder<'a> {
         self.draw(&mut replay.pass, draw.call);
         for key in replaced {
             self.restore(replay, key);
+        }
+    }
+
+    /// Binds the groups of the caller's vertex shader where its marking variant has them: after the library's.
+    fn bind_groups_for_marking(&self, pass: &mut wgpu::RenderPass<'_>) {
+        let groups = self.callers_pipeline().and_then(RenderPipeline::marking_groups).unwrap_or_default();
+        for (&callers_index, index) in groups.iter().zip(1..) {
+            if let Some(Op::SetBindGroup { group, offsets, .. }) = self.current(Key::BindGroup(callers_index)) {
+                let group = group.map(|id| &self.handles.bind_groups[id as usize]);
+                pass.set_bind_group(index, group, &self.handles.offsets[offsets.range()]);
+            }
         }
     }
 

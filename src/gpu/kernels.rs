@@ -29,7 +29,6 @@ pub(crate) enum Kernel {
     Sum,
     Evaluate,
     TallySum {
-        packed: bool,
         multisampled: bool,
     },
     Scan,
@@ -41,17 +40,15 @@ pub(crate) enum Kernel {
 
 impl Kernel {
     #[cfg(test)]
-    pub const ALL: [Self; 15] = [
+    pub const ALL: [Self; 13] = [
         Self::Empty,
         Self::Copy,
         Self::CheckDraws,
         Self::CountStrips,
         Self::Sum,
         Self::Evaluate,
-        Self::TallySum { packed: false, multisampled: false },
-        Self::TallySum { packed: false, multisampled: true },
-        Self::TallySum { packed: true, multisampled: false },
-        Self::TallySum { packed: true, multisampled: true },
+        Self::TallySum { multisampled: false },
+        Self::TallySum { multisampled: true },
         Self::Scan,
         Self::StripTiles,
         Self::StripList,
@@ -94,21 +91,13 @@ impl Kernel {
                 label!("evaluate"),
                 shader_files!("common/grid", "common/wide", "common/arena", "common/value", "results/evaluate"),
             ),
-            Self::TallySum { packed: false, multisampled: false } => (
+            Self::TallySum { multisampled: false } => (
                 label!("sum tally"),
-                shader_files!("common/wide", "common/arena", "tally/sum", "tally/texture", "tally/single"),
+                shader_files!("common/wide", "common/arena", "tally/tiles", "tally/texture", "tally/sum"),
             ),
-            Self::TallySum { packed: false, multisampled: true } => (
+            Self::TallySum { multisampled: true } => (
                 label!("sum tally"),
-                shader_files!("common/wide", "common/arena", "tally/sum", "tally/multisampled", "tally/single"),
-            ),
-            Self::TallySum { packed: true, multisampled: false } => (
-                label!("sum tally"),
-                shader_files!("common/wide", "common/arena", "tally/sum", "tally/texture", "tally/packed"),
-            ),
-            Self::TallySum { packed: true, multisampled: true } => (
-                label!("sum tally"),
-                shader_files!("common/wide", "common/arena", "tally/sum", "tally/multisampled", "tally/packed"),
+                shader_files!("common/wide", "common/arena", "tally/tiles", "tally/multisampled", "tally/sum"),
             ),
             Self::Scan => (
                 label!("scan"),

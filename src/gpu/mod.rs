@@ -24,6 +24,7 @@ pub(crate) use kernels::{Kernel, Kernels, grid};
 pub(crate) use occlusion::CommandEncoder;
 pub(crate) use pool::{BufferLease, Pools, Purpose, StagingLease, TextureKey, TextureLease};
 pub(crate) use tally::{
-    Encoding, PACKED_BITS, SHADOW_FORMAT, TallyKind, ULP_START, ULP_STEP, insert_tally, is_resolved, tally_target,
+    Arithmetic, Encoding, MARKING_FORMAT, MARKING_SHADER, SHADOW_FORMAT, TILE_SIZE, TallyFormat, TallyKind,
+    insert_tally, marking_layout,
 };
 pub(crate) use timestamps::PAGE_SLOTS;

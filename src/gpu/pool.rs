@@ -209,7 +209,7 @@ impl Pools {
                 storage | BufferUsages::INDIRECT | BufferUsages::VERTEX | BufferUsages::QUERY_RESOLVE,
             ),
             Purpose::Parameters => self.create_buffer(label!("parameters"), size, BufferUsages::UNIFORM),
-            Purpose::Scratch => self.create_buffer(label!("scratch"), size, storage),
+            Purpose::Scratch => self.create_buffer(label!("scratch"), size, storage | BufferUsages::VERTEX),
         })
     }
 

@@ -1,76 +1,164 @@
-//! The forms of the *tally*: the extra attachment in which emulated samples are counted.
+//! The *tally*: the extra attachment in which emulated samples are counted.
+//!
+//! Each channel of a texel holds a whole number. The queries of a piece share its bits out as *fields*,
+//! and the blend constant tells a draw which field to count in.
 
 use wgpu::{BlendFactor, ColorWrites, TextureFormat};
 
-use crate::types::Capabilities;
+use super::{Gpu, label};
+use crate::shader::shader_files;
 
 /// Target 0 of a shadow pass. Nothing is written to it, but alpha-to-coverage reads its alpha.
 pub(crate) const SHADOW_FORMAT: TextureFormat = TextureFormat::Rgba8Unorm;
 
-/// Whole numbers below 2^11 are exact in an `f16`.
-pub(crate) const PACKED_BITS: u32 = 11;
+/// The target of a pass that marks tiles. Nothing is written to it, but a pass must have one.
+pub(crate) const MARKING_FORMAT: TextureFormat = TextureFormat::R8Unorm;
 
-/// Where a texel of [`Encoding::Ulp`] starts. Twin: `shaders/tally/single.wgsl`.
-pub(crate) const ULP_START: f32 = 32768.0;
+/// The fragment shader of that pass.
+pub(crate) const MARKING_SHADER: &str = shader_files!("tally/tiles", "tally/mark");
 
-/// What each layer multiplies it by: the largest `f16` below 1.
-pub(crate) const ULP_STEP: f32 = 1.0 - 1.0 / 2048.0;
+/// The side of the squares in which a tally is marked, summed and reset. Twin: `shaders/tally/tiles.wgsl`.
+pub(crate) const TILE_SIZE: u32 = 32;
 
-/// How a texel holds its count.
+/// What an `f16` channel counts down from. Twin: `shaders/tally/sum.wgsl`.
+pub(crate) const HALF_START: f32 = 32768.0;
+
+/// What a layer of [`Arithmetic::Step`] multiplies it by: the largest `f16` below 1.
+pub(crate) const HALF_STEP: f32 = 1.0 - 1.0 / 2048.0;
+
+/// The texels of a tally.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(crate) enum Encoding {
-    /// Many small queries: each adds to its own bit field of an `rgba16float`.
-    Packed,
-    /// One query, which adds 1 to an `r32float`.
-    Float,
-    /// One query, which steps an `f16` down by one unit in the last place.
+pub(crate) enum TallyFormat {
+    Rgba32,
+    Rgba16,
+    R32,
+    R16,
+    /// An `rgba16float` whose channels all count alike, so that a resolve can keep four samples apart.
+    Spread,
+}
+
+impl TallyFormat {
+    pub fn texture_format(self) -> TextureFormat {
+        match self {
+            Self::Rgba32 => TextureFormat::Rgba32Float,
+            Self::Rgba16 | Self::Spread => TextureFormat::Rgba16Float,
+            Self::R32 => TextureFormat::R32Float,
+            Self::R16 => TextureFormat::R16Float,
+        }
+    }
+
+    /// The channels that can hold different counts.
+    pub fn channels(self) -> usize {
+        if matches!(self, Self::Rgba32 | Self::Rgba16) { 4 } else { 1 }
+    }
+
+    pub fn is_half(self) -> bool {
+        !matches!(self, Self::Rgba32 | Self::R32)
+    }
+
+    /// The bits of the whole numbers that a channel holds exactly.
+    pub fn bits(self) -> u32 {
+        if self.is_half() { 11 } else { 24 }
+    }
+
+    /// The value of a channel that has counted nothing.
+    pub fn start(self) -> f32 {
+        if self.is_half() { HALF_START } else { 0.0 }
+    }
+
+    /// What [`Arithmetic::Add`] adds for a count of 1. An `f16` counts down, to start where a step does.
+    pub fn unit(self) -> f32 {
+        if self.is_half() { -HALF_START / 2048.0 } else { 1.0 }
+    }
+
+    /// The colour target of a draw that leaves the tally alone.
+    pub fn idle_target(self) -> wgpu::ColorTargetState {
+        wgpu::ColorTargetState { format: self.texture_format(), blend: None, write_mask: ColorWrites::empty() }
+    }
+}
+
+/// How the blender counts one layer.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Arithmetic {
+    /// It adds a power of two, so a channel can hold many fields.
+    Add,
+    /// It lowers an `f16` by one unit in the last place, so a channel holds one field.
     ///
-    /// Multiplying by 1 - 2^-11 does just that, whether the blender rounds to nearest or toward
-    /// zero, and so counts 13 times further than adding 1 could.
-    Ulp,
+    /// Multiplying by [`HALF_STEP`] does just that, whether the blender rounds to nearest or toward
+    /// zero, and so counts 13 times further than adding could.
+    Step,
+}
+
+/// How a pipeline variant counts.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Encoding {
+    pub format: TallyFormat,
+    pub arithmetic: Arithmetic,
+    /// It does without the blend constant, and so can count only in the lowest field of channel 0.
+    pub is_fixed: bool,
+    /// What one layer adds to a field: 1, or the number of samples that a resolve will average.
+    pub weight: u32,
 }
 
 impl Encoding {
-    /// The most layers that a texel of a single query counts exactly.
-    pub fn capacity(self) -> u64 {
-        match self {
-            Self::Packed => (1 << PACKED_BITS) - 1,
-            Self::Float => (1 << 24) - 1,
-            // From 2^15 down to where a quarter of the value is still a normal number.
-            Self::Ulp => 0x7800 - 0x0C00 - 1,
+    /// The most layers that a field with a channel to itself counts exactly.
+    pub fn capacity(self) -> u32 {
+        match self.arithmetic {
+            Arithmetic::Add => ((1 << self.format.bits()) - 1) / self.weight,
+            Arithmetic::Step => STEP_CAPACITY,
         }
+    }
+
+    pub fn target(self) -> wgpu::ColorTargetState {
+        let (src_factor, dst_factor) = match (self.arithmetic, self.is_fixed) {
+            (Arithmetic::Add, false) => (BlendFactor::Constant, BlendFactor::One),
+            (Arithmetic::Add, true) => (BlendFactor::One, BlendFactor::One),
+            (Arithmetic::Step, false) => (BlendFactor::Zero, BlendFactor::Constant),
+            (Arithmetic::Step, true) => (BlendFactor::Zero, BlendFactor::Src),
+        };
+        let component = wgpu::BlendComponent { src_factor, dst_factor, operation: wgpu::BlendOperation::Add };
+        let spares_channels = self.is_fixed && self.format.channels() > 1;
+        wgpu::ColorTargetState {
+            format: self.format.texture_format(),
+            blend: Some(wgpu::BlendState { color: component, alpha: component }),
+            write_mask: if spares_channels { ColorWrites::RED } else { ColorWrites::ALL },
+        }
+    }
+
+    /// What the fragment shader writes to every channel.
+    pub fn output(self) -> f32 {
+        match (self.arithmetic, self.is_fixed) {
+            // Some GPUs clamp the blend constant to 1, so this is the highest bit, and the constant scales it down.
+            (Arithmetic::Add, false) => self.format.unit() * self.highest_bit(),
+            (Arithmetic::Add, true) => self.format.unit() * self.weight as f32,
+            (Arithmetic::Step, _) => HALF_STEP,
+        }
+    }
+
+    /// The blend constant that counts in the field at bit `shift` of `channel`, and leaves the others alone.
+    pub fn blend_constant(self, channel: usize, shift: u32) -> Option<[f32; 4]> {
+        let (own, others) = match self.arithmetic {
+            Arithmetic::Add => ((self.weight << shift) as f32 / self.highest_bit(), 0.0),
+            Arithmetic::Step => (HALF_STEP, 1.0),
+        };
+        (!self.is_fixed).then(|| std::array::from_fn(|index| if index == channel { own } else { others }))
+    }
+
+    fn highest_bit(self) -> f32 {
+        (1u32 << (self.format.bits() - 1)) as f32
     }
 }
 
-/// The form of a tally.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+/// The steps from 2^15 down to where a quarter of the value is still a normal number.
+/// Twin: `shaders/tally/sum.wgsl`.
+pub(crate) const STEP_CAPACITY: u32 = 0x7800 - 0x0C00 - 1;
+
+/// The form of a piece's tally.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct TallyKind {
-    pub encoding: Encoding,
+    pub format: TallyFormat,
     /// The piece is drawn twice: for counting alone, then as the caller recorded it.
     pub shadow: bool,
-}
-
-/// Whether a multisampled tally is resolved before a kernel reads it.
-pub(crate) fn is_resolved(capabilities: &Capabilities, samples: u32) -> bool {
-    samples > 1 && capabilities.workarounds.resolve_multisampled_counts
-}
-
-/// The colour target that counts in this encoding.
-pub(crate) fn tally_target(capabilities: &Capabilities, encoding: Encoding, samples: u32) -> wgpu::ColorTargetState {
-    let (format, src_factor, dst_factor) = match encoding {
-        Encoding::Packed => (TextureFormat::Rgba16Float, BlendFactor::Constant, BlendFactor::One),
-        Encoding::Float => (TextureFormat::R32Float, BlendFactor::One, BlendFactor::One),
-        Encoding::Ulp if is_resolved(capabilities, samples) => {
-            (TextureFormat::Rgba16Float, BlendFactor::Zero, BlendFactor::Src)
-        }
-        Encoding::Ulp => (TextureFormat::R16Float, BlendFactor::Zero, BlendFactor::Src),
-    };
-    let component = wgpu::BlendComponent { src_factor, dst_factor, operation: wgpu::BlendOperation::Add };
-    wgpu::ColorTargetState {
-        format,
-        blend: Some(wgpu::BlendState { color: component, alpha: component }),
-        write_mask: ColorWrites::ALL,
-    }
 }
 
 /// Puts the tally in the first gap among colour targets, or after them. Returns its location.
@@ -84,4 +172,53 @@ pub(crate) fn insert_tally<T, L: Extend<Option<T>> + std::ops::DerefMut<Target =
         None => targets.extend([Some(tally)]),
     }
     location as u32
+}
+
+/// The layout of the bind group of [`MARKING_SHADER`].
+pub(crate) fn marking_layout(gpu: &Gpu) -> wgpu::BindGroupLayout {
+    let entry = |binding: u32, ty: wgpu::BufferBindingType| wgpu::BindGroupLayoutEntry {
+        binding,
+        visibility: wgpu::ShaderStages::FRAGMENT,
+        ty: wgpu::BindingType::Buffer { ty, has_dynamic_offset: false, min_binding_size: None },
+        count: None,
+    };
+    gpu.device.create_bind_group_layout(&wgpu::BindGroupLayoutDescriptor {
+        label: label!("mark tiles"),
+        entries: &[
+            entry(0, wgpu::BufferBindingType::Uniform),
+            entry(1, wgpu::BufferBindingType::Storage { read_only: false }),
+        ],
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Rounds to an `f16`, for a positive normal value.
+    fn to_half(value: f32, toward_zero: bool) -> f32 {
+        let bits = value.to_bits();
+        f32::from_bits((if toward_zero { bits } else { bits + 0xFFF + (bits >> 13 & 1) }) & !0x1FFF)
+    }
+
+    #[test]
+    fn a_step_counts_whichever_way_a_blender_rounds() {
+        for toward_zero in [false, true] {
+            let mut texel = HALF_START;
+            for layers in 1..=STEP_CAPACITY + 1 {
+                texel = to_half(texel * HALF_STEP, toward_zero);
+                assert_eq!((HALF_START.to_bits() - texel.to_bits()) >> 13, layers);
+            }
+            assert!(texel / 4.0 >= 1.0 / 16384.0);
+        }
+    }
+
+    #[test]
+    fn an_f16_holds_every_count_that_is_added_to_it() {
+        let format = TallyFormat::Rgba16;
+        for count in 0..1u32 << format.bits() {
+            let texel = format.start() + count as f32 * format.unit();
+            assert!(texel > 0.0 && to_half(texel, true) == texel, "{count}");
+        }
+    }
 }

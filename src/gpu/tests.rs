@@ -1,10 +1,11 @@
 //! The kernels must translate, and the records and constants that they share with Rust must agree.
 
 use super::kernels::{GRID_WIDTH, WORKGROUP_SIZE};
-use super::{Kernel, ULP_START};
+use super::tally::{HALF_START, STEP_CAPACITY};
+use super::{Kernel, MARKING_SHADER, TILE_SIZE};
 use crate::gpu::records::*;
 use crate::shader::shader_files;
-use crate::shader::testing::{assert_record, constant, fields, parse, translate};
+use crate::shader::testing::{assert_record, constant, fields, members, parameters, parse, translate};
 
 fn module(kernel: Kernel) -> naga::Module {
     parse(kernel.source().1)
@@ -14,6 +15,7 @@ fn module(kernel: Kernel) -> naga::Module {
 fn kernels_translate() {
     Kernel::ALL.into_iter().for_each(|kernel| translate(&module(kernel)));
     translate(&parse(shader_files!("tally/probe")));
+    translate(&parse(MARKING_SHADER));
 }
 
 #[test]
@@ -24,8 +26,10 @@ fn records_have_the_layouts_that_kernels_read() {
     let write_job = fields!(WriteJob: value output output_words scale bias least most);
     assert_record::<WriteJob>(&module(Kernel::Evaluate), "WRITE", write_job);
     assert_record::<SumJob>(&module(Kernel::Sum), "SUM", fields!(SumJob: value counter));
-    let packed = module(Kernel::TallySum { packed: true, multisampled: false });
-    assert_record::<Field>(&packed, "FIELD", fields!(Field: counter channel shift most));
+    let tally_sum = module(Kernel::TallySum { multisampled: false });
+    let expected = fields!(TallySum: tiles fields counters steps start per_unit most scale samples always_marked);
+    assert_eq!(parameters(&tally_sum), expected);
+    assert_eq!(members(&tally_sum, "Tiles"), fields!(Tiles: size words_per_row rows));
 }
 
 #[test]
@@ -50,6 +54,10 @@ fn constants_have_the_values_that_kernels_use() {
     ] {
         assert_eq!(constant(&check_draws, name), value, "{name}");
     }
-    let single = module(Kernel::TallySum { packed: false, multisampled: false });
-    assert_eq!(constant(&single, "ULP_START"), ULP_START.to_bits());
+    let tally_sum = module(Kernel::TallySum { multisampled: false });
+    for (name, value) in
+        [("HALF_START", HALF_START.to_bits()), ("STEP_CAPACITY", STEP_CAPACITY), ("TILE_SIZE", TILE_SIZE)]
+    {
+        assert_eq!(constant(&tally_sum, name), value, "{name}");
+    }
 }

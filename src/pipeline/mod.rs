@@ -6,6 +6,7 @@ mod module;
 mod program;
 mod routing;
 mod stage;
+mod tally;
 mod variant;
 
 use std::sync::{Arc, Mutex, OnceLock};
@@ -16,7 +17,8 @@ pub(crate) use module::Shaders;
 pub(crate) use program::{BufferUse, Program, Runner};
 pub(crate) use routing::RoutingInfo;
 use stage::{ProgrammableStage, ValidModule, groups_of};
-pub(crate) use variant::{Role, Variant};
+use tally::TallyOptions;
+pub(crate) use variant::{DrawVariants, Role, Variant};
 use wgpu::{PrimitiveTopology, ShaderStages};
 
 use crate::gpu::{Gpu, Kernel, lock};
@@ -166,6 +168,11 @@ impl RenderPipeline {
         self.rewritable()?.program.as_ref()
     }
 
+    /// The caller's bind groups that the variant which marks tiles has, from index 1 on.
+    pub(crate) fn marking_groups(&self) -> Option<&[u32]> {
+        self.rewritable()?.routing.tally.marking_groups.as_deref()
+    }
+
     pub(crate) fn has_geometry(&self) -> bool {
         self.program().is_some_and(|program| program.geometry().is_some())
     }
@@ -199,7 +206,7 @@ impl RenderPipeline {
     }
 
     /// The variant, which is made if this is its first use.
-    pub(crate) fn variant(&self, variant: Variant) -> Result<wgpu::RenderPipeline, Error> {
+    fn variant(&self, variant: Variant) -> Result<wgpu::RenderPipeline, Error> {
         let rewritable = match (self.base(), self.rewritable()) {
             (Some(base), _) if variant == Variant::default() => return Ok(base.clone()),
             (_, Some(rewritable)) => rewritable,
@@ -213,6 +220,15 @@ impl RenderPipeline {
         let made = variant.create(&rewritable.gpu, &rewritable.descriptor, &rewritable.routing);
         variants.push((variant, made.clone()));
         made
+    }
+
+    /// The variants of one draw. Marking only saves time, so a pipeline that cannot do it goes without.
+    pub(crate) fn variants(&self, wanted: DrawVariants<Variant>) -> Result<DrawVariants<wgpu::RenderPipeline>, Error> {
+        Ok(DrawVariants {
+            pass: self.variant(wanted.pass)?,
+            shadow: wanted.shadow.map(|shadow| self.variant(shadow)).transpose()?,
+            marking: wanted.marking.and_then(|marking| self.variant(marking).ok()),
+        })
     }
 
     pub(crate) fn prepare(&self, which: Variants) -> Result<(), Error> {
@@ -236,16 +252,14 @@ impl RenderPipeline {
         }
         for start in starts {
             if counts {
-                for is_small in [true, false] {
-                    let (pass, shadow) = start.counting(routing.tally(is_small)?);
-                    wanted.extend([pass].into_iter().chain(shadow));
+                routing.tally.encoding_for(None)?;
+                for &encoding in routing.tally.encodings() {
+                    let DrawVariants { pass, shadow, marking } = start.counting(routing, encoding);
+                    let idle = shadow.is_none().then(|| start.with_role(Role::Idle(encoding.format)));
+                    wanted.extend([pass].into_iter().chain(shadow).chain(idle));
+                    // Draws do without this one if it cannot be made.
+                    _ = marking.map(|marking| self.variant(marking));
                 }
-                wanted.extend(
-                    routing
-                        .attachable()
-                        .iter()
-                        .map(|&encoding| Variant { tally: Some((encoding, Role::Idle)), ..start }),
-                );
             }
             wanted.extend(
                 (which == Variants::All && routing.has_vertex_side_effects)

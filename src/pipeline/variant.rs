@@ -2,11 +2,14 @@
 
 use wgpu::ColorWrites;
 
-use super::routing::deciding_fragment;
-use super::{PipelineDescriptor, ProgrammableStage, RoutingInfo};
-use crate::gpu::{Encoding, Gpu, SHADOW_FORMAT, TallyKind, ULP_STEP, insert_tally, tally_target};
+use super::tally::deciding_fragment;
+use super::{PipelineDescriptor, ProgrammableStage, RoutingInfo, layout_holder};
+use crate::gpu::{
+    Encoding, Gpu, MARKING_FORMAT, MARKING_SHADER, SHADOW_FORMAT, TallyFormat, insert_tally, label, marking_layout,
+};
 use crate::shader::{
-    ExtraInput, FragmentEdit, Keep, Varying, VertexEdit, VertexLayout, needed_locations, remove_side_effects,
+    ExtraInput, FragmentEdit, Keep, Varying, VertexEdit, VertexLayout, needed_locations, parse_wgsl,
+    remove_side_effects,
 };
 use crate::types::{Error, Unsupported};
 
@@ -14,27 +17,48 @@ use crate::types::{Error, Unsupported};
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Role {
     /// Draws as the caller's pipeline does, and counts.
-    Count,
+    Count(Encoding),
     /// Draws as the caller's pipeline does, in a piece that has a tally.
-    Idle,
+    Idle(TallyFormat),
     /// Counts, and has no other effect than on depth and stencil.
-    Shadow,
+    Shadow(Encoding),
+    /// Only marks the tiles that it covers.
+    Mark,
 }
 
 /// How a variant differs from the caller's pipeline. The default does not differ.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Variant {
-    pub tally: Option<(Encoding, Role)>,
+    pub role: Option<Role>,
     /// What its vertex shader reads from one more attribute.
     pub extra: Option<ExtraInput>,
     pub hidden: bool,
 }
 
+/// What one draw needs for the pass itself, for its shadow, and to mark its tiles.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct DrawVariants<T> {
+    pub pass: T,
+    pub shadow: Option<T>,
+    pub marking: Option<T>,
+}
+
 impl Variant {
-    /// The variants that count with this tally: for the pass itself, and for its shadow.
-    pub fn counting(self, kind: TallyKind) -> (Self, Option<Self>) {
-        let with = |role: Role| Self { tally: Some((kind.encoding, role)), ..self };
-        if kind.shadow { (self, Some(with(Role::Shadow))) } else { (with(Role::Count), None) }
+    pub fn with_role(self, role: Role) -> Self {
+        Self { role: Some(role), ..self }
+    }
+
+    /// The variants that count a draw which would otherwise use this one.
+    pub fn counting(self, routing: &RoutingInfo, encoding: Encoding) -> DrawVariants<Self> {
+        let needs_shadow = routing.tally.needs_shadow;
+        // The hardware's query tells which draws need no marks. But a shadow is for what that might not count.
+        let gate = (routing.extra_room.is_some() && !needs_shadow).then_some(ExtraInput::Gate { inverted: false });
+        let marking = Self { extra: self.extra.or(gate), ..self.with_role(Role::Mark) };
+        DrawVariants {
+            pass: if needs_shadow { self } else { self.with_role(Role::Count(encoding)) },
+            shadow: needs_shadow.then(|| self.with_role(Role::Shadow(encoding))),
+            marking: routing.tally.marking_groups.is_some().then_some(marking),
+        }
     }
 
     pub(super) fn create(
@@ -47,13 +71,16 @@ impl Variant {
         // A shadow repeats the draw, so it must not write these again.
         let unwritten: Vec<naga::ResourceBinding> =
             original.stages().filter(|_| self.is_shadow()).flat_map(ProgrammableStage::written).collect();
-        self.edit_fragment(gpu, &mut descriptor, &unwritten)?;
+        match self.role {
+            Some(Role::Mark) => mark_tiles(gpu, &mut descriptor, routing)?,
+            _ => self.edit_fragment(gpu, &mut descriptor, &unwritten)?,
+        }
         self.edit_vertex(gpu, &mut descriptor, routing, &unwritten)?;
         descriptor.create(gpu)
     }
 
     fn is_shadow(self) -> bool {
-        matches!(self.tally, Some((_, Role::Shadow)))
+        matches!(self.role, Some(Role::Shadow(_)))
     }
 
     fn edit_vertex(
@@ -110,22 +137,16 @@ impl Variant {
         if self.is_shadow() {
             stage = deciding_fragment(descriptor).cloned();
             descriptor.multisample.alpha_to_coverage_enabled &= stage.is_some();
-            descriptor.targets = vec![Some(wgpu::ColorTargetState {
-                format: SHADOW_FORMAT,
-                blend: None,
-                write_mask: ColorWrites::empty(),
-            })];
+            descriptor.targets = unwritten_target(SHADOW_FORMAT);
         }
-        if let Some((encoding, role)) = self.tally {
-            let target = tally_target(&gpu.capabilities, encoding, count);
-            let target = if role == Role::Idle {
-                wgpu::ColorTargetState { blend: None, write_mask: ColorWrites::empty(), ..target }
-            } else {
-                target
-            };
+        let tally = match self.role {
+            Some(Role::Count(encoding) | Role::Shadow(encoding)) => Some((encoding.target(), Some(encoding.output()))),
+            Some(Role::Idle(format)) => Some((format.idle_target(), None)),
+            Some(Role::Mark) | None => None,
+        };
+        if let Some((target, output)) = tally {
             let location = insert_tally(&mut descriptor.targets, target);
-            edit.tally =
-                (role != Role::Idle).then_some((location, if encoding == Encoding::Ulp { ULP_STEP } else { 1.0 }));
+            edit.tally = output.map(|output| (location, output));
             // lavapipe crashes if a BGRA target has no output and a later target has one.
             for (target, index) in descriptor.targets.iter().zip(0..u8::BITS) {
                 let is_bgra = target
@@ -133,10 +154,10 @@ impl Variant {
                     .is_some_and(|target| target.format.remove_srgb_suffix() == wgpu::TextureFormat::Bgra8Unorm);
                 edit.padded |= u8::from(is_bgra) << index;
             }
-            edit.keep = match role {
-                Role::Count | Role::Idle => Keep::AllExcept(Some(location)),
-                Role::Shadow if alpha_to_coverage_enabled => Keep::Coverage,
-                Role::Shadow => Keep::Nothing,
+            edit.keep = match (self.is_shadow(), alpha_to_coverage_enabled) {
+                (false, _) => Keep::AllExcept(Some(location)),
+                (true, true) => Keep::Coverage,
+                (true, false) => Keep::Nothing,
             };
         } else if !masks {
             return Ok(());
@@ -146,4 +167,35 @@ impl Variant {
         descriptor.fragment = Some(ProgrammableStage::generated(gpu, descriptor.label.as_deref(), module)?);
         Ok(())
     }
+}
+
+/// Replaces all that follows the rasterizer. With no test, the draw covers at least what it counted.
+fn mark_tiles(gpu: &Gpu, descriptor: &mut PipelineDescriptor, routing: &RoutingInfo) -> Result<(), Error> {
+    let groups = routing.tally.marking_groups.as_deref().unwrap_or_default();
+    let holder = layout_holder(gpu, descriptor.layout.as_ref())?;
+    descriptor.layout = Some(gpu.checked(Error::Pipeline, || {
+        let callers = groups.iter().map(|&index| holder.get_bind_group_layout(index));
+        let layouts: Vec<_> = [marking_layout(gpu)].into_iter().chain(callers).collect();
+        gpu.device.create_pipeline_layout(&wgpu::PipelineLayoutDescriptor {
+            label: label!("mark tiles"),
+            bind_group_layouts: &layouts.iter().map(Some).collect::<Vec<_>>(),
+            immediate_size: descriptor.vertex.immediate_size(),
+        })
+    })?);
+
+    let mut vertex = descriptor.vertex.specialize()?;
+    for binding in vertex.global_variables.iter_mut().filter_map(|(_, global)| global.binding.as_mut()) {
+        binding.group = 1 + groups.partition_point(|&group| group < binding.group) as u32;
+    }
+    let label = descriptor.label.as_deref();
+    descriptor.vertex = ProgrammableStage::generated(gpu, label, vertex)?;
+    descriptor.fragment = Some(ProgrammableStage::generated(gpu, label, parse_wgsl(MARKING_SHADER)?)?);
+    descriptor.targets = unwritten_target(MARKING_FORMAT);
+    descriptor.depth_stencil = None;
+    descriptor.multisample = wgpu::MultisampleState { count: descriptor.multisample.count, ..Default::default() };
+    Ok(())
+}
+
+fn unwritten_target(format: wgpu::TextureFormat) -> Vec<Option<wgpu::ColorTargetState>> {
+    vec![Some(wgpu::ColorTargetState { format, blend: None, write_mask: ColorWrites::empty() })]
 }

@@ -33,8 +33,8 @@ pub(crate) use handles::Handles;
 pub(crate) use measurement::{Arrival, Fault, Measurement, MeasurementId};
 pub(crate) use passes::{Pass, TimestampWrites};
 pub(crate) use pieces::{
-    ArenaIndices, Call, ClearAspect, Direct, ExtraSource, Grid, Id, Indices, Jobs, Op, Piece, Plan, Shading, Slice,
-    SpecialDraw, Step, Tally,
+    ArenaIndices, Call, ClearAspect, Direct, ExtraSource, Grid, Id, Indices, Jobs, Marking, Op, Piece, Plan, Shading,
+    Slice, SpecialDraw, Step, Tally,
 };
 
 use condition::Condition;

@@ -18,10 +18,15 @@ pub(crate) fn constant(module: &Module, name: &str) -> u32 {
     }
 }
 
-/// The name and byte offset of each member of the struct `Parameters`.
+/// The [`members`] of the struct `Parameters`.
 pub(crate) fn parameters(module: &Module) -> Vec<(String, usize)> {
-    let found = module.types.iter().find(|(_, ty)| ty.name.as_deref() == Some("Parameters"));
-    let Some(TypeInner::Struct { members, .. }) = found.map(|(_, ty)| &ty.inner) else { panic!("no Parameters") };
+    members(module, "Parameters")
+}
+
+/// The name and byte offset of each member of a WGSL struct.
+pub(crate) fn members(module: &Module, name: &str) -> Vec<(String, usize)> {
+    let found = module.types.iter().find(|(_, ty)| ty.name.as_deref() == Some(name));
+    let Some(TypeInner::Struct { members, .. }) = found.map(|(_, ty)| &ty.inner) else { panic!("no {name}") };
     members.iter().map(|member| (member.name.clone().unwrap(), member.offset as usize)).collect()
 }
 

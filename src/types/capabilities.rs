@@ -16,7 +16,7 @@ const COSTS: [(Features, &str); 6] = [
     ),
     (
         Features::FLOAT32_BLENDABLE,
-        "emulated sample counting breaks the pass every 27,000 primitives, not every 16 million",
+        "emulated sample counting breaks the pass twice as often, and after 110,000 primitives at the latest",
     ),
 ];
 
@@ -66,6 +66,11 @@ impl Capabilities {
             Target::AnySamplesPassed => self.workarounds.conservative_occlusion,
             _ => false,
         }
+    }
+
+    /// Whether a tally of so many samples is resolved before a kernel reads it.
+    pub(crate) fn resolves_tally(&self, samples: u32) -> bool {
+        samples > 1 && self.workarounds.resolve_multisampled_counts
     }
 
     pub(crate) fn has_boolean_occlusion(&self) -> bool {

@@ -62,7 +62,7 @@ pub enum SampleCounting {
     Emulated,
 }
 
-/// Ways round the defects of some backends. Each is switched on for the backends that need it.
+/// Ways round the defects of some backends. Each is switched on for the backends known to need it.
 ///
 /// ```
 /// # use wgpu_gl_query::Workarounds;
@@ -89,6 +89,11 @@ pub struct Workarounds {
     /// Apply a pipeline's sample mask in its fragment shader, which then runs, and makes its stores,
     /// once for each sample. For wgpu's GL backend, which ignores `MultisampleState::mask`.
     pub sample_mask_in_shader: bool,
+    /// Sum all of an emulated count's attachment, and not only the tiles that a second draw finds covered.
+    ///
+    /// It is much slower with many queries. It is for a GPU on which one vertex shader can give other
+    /// positions when its fragment shader changes, if that cannot be declared `@invariant`.
+    pub sum_every_tile: bool,
 }
 
 impl Workarounds {
@@ -104,6 +109,7 @@ impl Workarounds {
             conservative_occlusion: self.conservative_occlusion || gl,
             resolve_multisampled_counts: self.resolve_multisampled_counts || gl,
             sample_mask_in_shader: self.sample_mask_in_shader || gl,
+            sum_every_tile: self.sum_every_tile,
         }
     }
 }

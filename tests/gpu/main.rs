@@ -13,3 +13,4 @@ mod samples;
 mod shaders;
 #[path = "../support/mod.rs"]
 mod support;
+mod tiles;

@@ -46,7 +46,9 @@ fn many_small_queries_share_their_passes() {
     assert!(
         (0u64..).zip(queries).all(|(index, query)| gl.result(query) == Ok(3 * (index % 20).saturating_sub(2).min(8)))
     );
-    assert_eq!((gl.counters().pass_breaks, gl.counters().dispatches), (5, 5));
+    // A tally holds 48 quads' queries, or 20 of them in `f16`.
+    let tallies = if stage.device.features().contains(Features::FLOAT32_BLENDABLE) { 3 } else { 5 };
+    assert_eq!((gl.counters().pass_breaks, gl.counters().dispatches), (tallies, tallies));
 }
 
 #[test]
@@ -243,7 +245,9 @@ fn a_sample_mask_in_the_shader_leaves_a_discard_to_the_whole_pixel() {
     let vertex = "struct In { @builtin(position) at: vec4f, @location(0) pixel: vec2f }
         @vertex fn place(@location(0) at: vec3f) -> In { return In(vec4f(at.x / 32 - 1, 1 - at.y / 32, at.x / 64, 1), at.xy); }";
     let framebuffer = Framebuffer::new(&stage.device, [SIZE; 2], 4);
-    for place in ["in.at.xy", "in.pixel", "vec2f(in.at.z * 64)"] {
+    // A driver may interpolate other inputs anywhere in the pixel. Mesa keeps them at its centre.
+    let is_mesa = stage.device.adapter_info().name.contains("llvmpipe");
+    for place in ["in.at.xy", "vec2f(in.at.z * 64)"].into_iter().chain(is_mesa.then_some("in.pixel")) {
         let fragment = format!(
             "@fragment fn shade(in: In) -> @location(0) vec4f {{
                 if any(abs(fract({place}) - 0.5) > vec2f(0.01)) {{ discard; }} return vec4f(1); }}"

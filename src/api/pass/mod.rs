@@ -145,15 +145,12 @@ impl Context {
         gates: VertexGates,
     ) -> Result<Option<(Route, Option<CompiledVariants>)>, Error> {
         let Some(route) = self.planner.route_draw(draw, gates)? else { return Ok(None) };
-        let Some((pass, shadow)) = route.variants() else { return Ok(Some((route, None))) };
-        let pipeline = self.planner.pipeline().ok_or(Error::NoPipeline)?;
-        let pass = match pipeline.variant(pass) {
+        let Some(wanted) = route.variants() else { return Ok(Some((route, None))) };
+        match self.planner.pipeline().ok_or(Error::NoPipeline)?.variants(wanted) {
             // A gate only saves time, so a pipeline that cannot have one does without.
-            Err(_) if route.has_gate() => return self.route_and_compile(draw, VertexGates::Avoided),
-            compiled => compiled?,
-        };
-        let shadow = shadow.map(|shadow| pipeline.variant(shadow)).transpose()?;
-        Ok(Some((route, Some(CompiledVariants { pass, shadow }))))
+            Err(_) if route.has_gate() => self.route_and_compile(draw, VertexGates::Avoided),
+            compiled => Ok(Some((route, Some(compiled?)))),
+        }
     }
 
     /// The planner, unless the device is lost.

@@ -127,15 +127,37 @@ pub(crate) fn split(value: u64) -> [u32; 2] {
     [value as u32, (value >> 32) as u32]
 }
 
-/// One query's bit field in a packed tally. Twin: `shaders/tally/packed.wgsl`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Pod, Zeroable)]
+/// How a tally is cut into tiles. Twin: `shaders/tally/tiles.wgsl`.
+#[derive(Clone, Copy, Debug, Pod, Zeroable)]
 #[repr(C)]
-pub(crate) struct Field {
-    pub counter: u32,
-    pub channel: u32,
-    pub shift: u32,
-    /// The most that the field can reach.
+pub(crate) struct Tiles {
+    pub size: [u32; 2],
+    pub words_per_row: u32,
+    pub rows: u32,
+}
+
+/// The parameters of `shaders/tally/sum.wgsl`, which explains them.
+#[derive(Clone, Copy, Debug, Pod, Zeroable)]
+#[repr(C)]
+pub(crate) struct TallySum {
+    pub tiles: Tiles,
+    pub fields: [u32; 4],
+    pub counters: [Address; 4],
+    pub steps: [u32; 4],
+    pub start: f32,
+    pub per_unit: f32,
     pub most: u32,
+    pub scale: f32,
+    pub samples: u32,
+    pub always_marked: u32,
+}
+
+/// The parameters of `shaders/tally/reset.wgsl`.
+#[derive(Clone, Copy, Debug, Pod, Zeroable)]
+#[repr(C)]
+pub(crate) struct TallyReset {
+    pub tiles: Tiles,
+    pub start: f32,
 }
 
 /// Offsets in the words through which the kernels of a captured draw hand on their results.

@@ -9,6 +9,7 @@
 
 mod record;
 mod route;
+mod tally;
 #[cfg(test)]
 mod tests;
 mod validate;

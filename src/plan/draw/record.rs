@@ -1,22 +1,19 @@
 //! Adds a routed draw to the plan. Nothing here can fail.
 
 use super::route::{InputCounting, Skipping, Split};
+use crate::gpu::Address;
 use crate::gpu::records::{DrawFlags, DrawJob};
-use crate::gpu::{Address, Encoding};
+use crate::pipeline::DrawVariants;
 use crate::plan::condition::Verdict;
 use crate::plan::handles::intern;
 use crate::plan::pieces::{ExtraBuffer, IndirectSources, Reader, TallyDraw, TallyUse, Work, argument_words};
 use crate::plan::{
-    ArenaIndices, Call, Direct, ExtraSource, Indices, Op, Planner, Route, Shading, SpecialDraw, ValidDraw,
+    ArenaIndices, Call, Direct, ExtraSource, Indices, Marking, Op, Planner, Route, Shading, SpecialDraw, ValidDraw,
 };
 use crate::rules::BindingPoint;
 
 /// The pipelines for [`Route::variants`].
-#[derive(Debug)]
-pub(crate) struct CompiledVariants {
-    pub pass: wgpu::RenderPipeline,
-    pub shadow: Option<wgpu::RenderPipeline>,
-}
+pub(crate) type CompiledVariants = DrawVariants<wgpu::RenderPipeline>;
 
 /// One of the parts that a [`Split`] makes.
 #[derive(Clone, Copy, Debug)]
@@ -56,32 +53,41 @@ impl Planner {
         }
     }
 
-    /// Finds the part a piece, and opens its slots. Returns the blend constant that counts it in a packed tally.
-    fn admit_part(&mut self, Routed { draw, route, .. }: Routed<'_>, part: Part) -> Option<[f32; 4]> {
+    /// Finds the part a piece, and opens its slots. Returns the blend constant that counts it in a tally.
+    fn admit_part(&mut self, routed: Routed<'_>, part: Part) -> Option<[f32; 4]> {
+        let Routed { draw, route, variants } = routed;
         let mut needs = route.needs;
-        let tallied = route.raster.as_ref().and_then(|raster| raster.tallied);
-        if let Some(tallied) = tallied {
+        if let Some(tallied) = route.tallied() {
             let layers = match (part, draw.topology) {
-                (Part::Range(direct), Some(topology)) => Some(direct.primitives(topology) * tallied.per_primitive),
-                _ => tallied.layers,
+                (Part::Range(direct), Some(topology)) => {
+                    Some(direct.primitives(topology) as u32 * tallied.per_primitive)
+                }
+                _ => tallied.draw.layers,
             };
-            let in_fields = layers.filter(|_| tallied.kind.encoding == Encoding::Packed).unwrap_or(u64::MAX);
-            self.counting.occlusion_layers = self.counting.occlusion_layers.saturating_add(in_fields);
-            let counter = self.counter(BindingPoint::OCCLUSION);
-            let tally =
-                TallyDraw { kind: tallied.kind, counter, layers, writes_depth_stencil: tallied.writes_depth_stencil };
-            needs.work = needs.work.map(|work| Work { tally: TallyUse::Count(tally), ..work });
+            let so_far = &mut self.counting.occlusion_layers;
+            *so_far = so_far.saturating_add(layers.map_or(u64::MAX, u64::from));
+            let can_mark = variants.is_some_and(|variants| variants.marking.is_some());
+            let tally = TallyDraw {
+                counter: self.counter(BindingPoint::OCCLUSION),
+                layers,
+                marking_cost: if can_mark { tallied.draw.marking_cost } else { f32::INFINITY },
+                ..tallied.draw
+            };
+            let occlusion = can_mark && tallied.gate_slot.is_some();
+            needs.work = needs.work.map(|work| Work { tally: TallyUse::Count(tally), occlusion, ..work });
         }
         if draw.has_geometry {
             // The open slot counts vertex shader invocations, and this draw's vertex shader is the library's.
             self.plan.close_statistics();
         }
-        let admitted = self.plan.admit(&needs);
-        self.credit(admitted, route.raster.as_ref().map_or(&[], |raster| raster.statistics));
-        if tallied.is_some() {
+        let mut admitted = self.plan.admit(&needs);
+        if route.tallied().is_some() {
+            // The slot only gates the draw that marks, and is no part of the result.
+            admitted.occlusion = None;
             // The part may have begun a new piece, which the query's result now depends on.
             self.counter(BindingPoint::OCCLUSION);
         }
+        self.credit(admitted, route.raster.as_ref().map_or(&[], |raster| raster.statistics));
         admitted.blend_constant
     }
 
@@ -108,7 +114,7 @@ impl Planner {
             Some((_, emitted)) => (emitted, 0),
             None => self.call_for(routed, part, arguments),
         };
-        let Some(CompiledVariants { pass, shadow }) = variants else {
+        let Some(CompiledVariants { pass, shadow, marking }) = variants else {
             // A shader that can read its draw's index would see that draws were merged.
             return if self.capabilities.has(wgpu::Features::SHADER_DRAW_INDEX) {
                 self.plan.push_work(Op::Draw(call))
@@ -116,9 +122,15 @@ impl Planner {
                 self.plan.push_merged_draw(call)
             };
         };
+        let marking = marking.as_ref().map(|marking| Marking {
+            pipeline: intern(&mut self.handles.variants, marking),
+            gate: (route.tallied().and_then(|tallied| tallied.gate_slot))
+                .map(|slot| ExtraBuffer { slot, source: ExtraSource::Cell(self.plan.read_open_occlusion()) }),
+        });
         let shading = Shading::Variant {
             pipeline: intern(&mut self.handles.variants, pass),
             shadow: shadow.as_ref().map(|shadow| intern(&mut self.handles.variants, shadow)),
+            marking,
             geometry_job: geometry.map(|(job, _)| job),
         };
         let extra = self.extra_buffer(route.skipping, first_instance);

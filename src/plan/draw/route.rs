@@ -2,14 +2,15 @@
 
 use wgpu::{BufferUsages, Features};
 
-use crate::gpu::{Cell, Encoding, TallyKind};
-use crate::pipeline::{RenderPipeline, Rewritable, Role, RoutingInfo, Variant};
+use super::tally::Tallied;
+use crate::gpu::{Cell, TallyFormat};
+use crate::pipeline::{DrawVariants, RenderPipeline, Rewritable, Role, RoutingInfo, Variant};
 use crate::plan::condition::Verdict;
 use crate::plan::counting::{DRAW_STATISTICS, RASTER_STATISTICS};
-use crate::plan::pieces::{DrawRanges, Needs, TallyUse, Work, is_small};
+use crate::plan::pieces::{DrawRanges, Needs, TallyUse, Work};
 use crate::plan::{Attachments, Direct, Planner, ValidDraw};
 use crate::shader::ExtraInput;
-use crate::types::{Error, Target, Unsupported, require};
+use crate::types::{Error, Target, Unsupported};
 
 /// A skipped draw of at most this many vertices is cheaper to run through a gate than to dispatch for.
 const GATED_VERTICES: u64 = 256;
@@ -66,18 +67,7 @@ pub(super) struct Raster {
     pub tallied: Option<Tallied>,
     /// The hardware statistics that may count it.
     pub statistics: &'static [Target],
-    pub variant: Variant,
-    pub shadow: Option<Variant>,
-}
-
-/// How a draw's samples are counted in a tally.
-#[derive(Clone, Copy, Debug)]
-pub(super) struct Tallied {
-    pub kind: TallyKind,
-    /// What one primitive adds to a texel, and what the whole draw can, if that is known.
-    pub per_primitive: u64,
-    pub layers: Option<u64>,
-    pub writes_depth_stencil: bool,
+    pub variants: DrawVariants<Variant>,
 }
 
 /// Whether a route may use a gate. Its variant may turn out not to compile.
@@ -88,13 +78,16 @@ pub(crate) enum VertexGates {
 }
 
 impl Route {
-    /// The variants for the pass and its shadow, unless the draw uses the caller's pipeline and state as they are.
-    pub fn variants(&self) -> Option<(Variant, Option<Variant>)> {
-        let raster = self.raster.as_ref()?;
+    /// The variants to compile, unless the draw uses the caller's pipeline and state as they are.
+    pub fn variants(&self) -> Option<DrawVariants<Variant>> {
+        let variants = self.raster.as_ref()?.variants;
         let replaces_state =
             matches!(self.split, Split::EachDraw) || matches!(self.skipping, Skipping::FromInstanceZero { .. });
-        (replaces_state || raster.variant != Variant::default() || raster.shadow.is_some())
-            .then_some((raster.variant, raster.shadow))
+        (replaces_state || variants != DrawVariants::default()).then_some(variants)
+    }
+
+    pub(super) fn tallied(&self) -> Option<Tallied> {
+        self.raster.as_ref()?.tallied
     }
 
     pub fn has_gate(&self) -> bool {
@@ -173,75 +166,25 @@ impl Planner {
             Skipping::Gate { inverted, .. } => Some(ExtraInput::Gate { inverted }),
             _ => None,
         };
-        let variant = Variant { tally: None, extra, hidden: !draw.is_visible };
-        let (variant, shadow) = match (tallied, self.shared_tally(route, draw, pipeline)) {
-            (Some(tallied), _) => variant.counting(tallied.kind),
-            (None, Some(encoding)) => {
+        let variant = Variant { role: None, extra, hidden: !draw.is_visible };
+        let variants = match (tallied.as_mut().zip(pipeline), self.shared_tally(route, draw, pipeline)) {
+            (Some((tallied, pipeline)), _) => tallied.choose_variants(pipeline.routing(), variant),
+            (None, Some(format)) => {
                 route.needs.work = Some(Work { tally: TallyUse::Idle, ..work });
-                (Variant { tally: Some((encoding, Role::Idle)), ..variant }, None)
+                DrawVariants { pass: variant.with_role(Role::Idle(format)), ..DrawVariants::default() }
             }
-            (None, None) => (variant, None),
+            (None, None) => DrawVariants { pass: variant, ..DrawVariants::default() },
         };
-        route.raster = Some(Raster { tallied, statistics, variant, shadow });
+        route.raster = Some(Raster { tallied, statistics, variants });
         Ok(())
     }
 
-    /// The encoding of the open tally, if an uncounted draw can leave that attached and so save a break.
-    fn shared_tally(&self, route: &Route, draw: &ValidDraw, pipeline: Option<&Rewritable>) -> Option<Encoding> {
-        let encoding = self.plan.idle_tally(&route.needs)?.encoding;
+    /// The format of the open tally, if an uncounted draw can leave that attached and so save a break.
+    fn shared_tally(&self, route: &Route, draw: &ValidDraw, pipeline: Option<&Rewritable>) -> Option<TallyFormat> {
+        let format = self.plan.idle_tally(&route.needs)?.format;
         // A later part might come after a break, in a piece with no tally.
         let is_one_part = !draw.has_geometry || draw.call.draws() == 1;
-        (is_one_part && pipeline?.routing().attachable().contains(&encoding)).then_some(encoding)
-    }
-
-    /// Chooses the tally, and splits a draw that could overflow it.
-    fn route_tally(
-        &self,
-        route: &mut Route,
-        draw: &ValidDraw,
-        attachments: &Attachments,
-        pipeline: &Rewritable,
-        target: Target,
-    ) -> Result<Tallied, Error> {
-        let (routing, primitives) = (pipeline.routing(), max_primitives(draw));
-        require(attachments.size().is_some(), || Unsupported::UnknownAttachmentSize)?;
-        let in_field = primitives
-            .map(|primitives| primitives.saturating_mul(routing.layers_per_primitive * routing.field_scale()));
-        let kind = routing.tally(is_small(in_field, self.counting.occlusion_layers))?;
-        if kind.shadow && routing.writes_depth_stencil {
-            self.check_depth_copy(attachments)?;
-        }
-        let is_packed = kind.encoding == Encoding::Packed;
-        let per_primitive = routing.layers_per_primitive * if is_packed { routing.field_scale() } else { 1 };
-        let capacity = kind.encoding.capacity();
-        // A boolean needs no more than a count that is not zero.
-        let needs_bound = is_packed || !target.is_boolean();
-        let mut layers = primitives.filter(|_| needs_bound).map(|primitives| primitives.saturating_mul(per_primitive));
-        if layers > Some(capacity) {
-            // Where a strip restarts is known only to the GPU, and decides the winding after a cut.
-            let within_instance = !(routing.reads_primitive_index || draw.may_restart());
-            let most = (capacity / per_primitive) as u32;
-            let direct = draw.call.direct().filter(|_| !draw.has_geometry);
-            if let Some(ranges) =
-                direct.and_then(|direct| DrawRanges::new(direct, pipeline.topology(), most, within_instance))
-            {
-                route.split = Split::Ranges(ranges);
-            }
-            layers = None;
-        }
-        Ok(Tallied { kind, per_primitive, layers, writes_depth_stencil: routing.writes_depth_stencil })
-    }
-
-    fn check_depth_copy(&self, attachments: &Attachments) -> Result<(), Error> {
-        let Some(texture) = attachments.depth_texture() else { return Ok(()) };
-        let is_copyable =
-            texture.usage().intersects(wgpu::TextureUsages::COPY_SRC | wgpu::TextureUsages::TRANSIENT_ATTACHMENT);
-        let is_whole = texture.mip_level_count() == 1 && texture.depth_or_array_layers() == 1;
-        require(self.capabilities.backend != wgpu::Backend::Gl, || {
-            Unsupported::DepthCopy("wgpu's GL backend cannot copy them")
-        })?;
-        require(is_copyable, || Unsupported::DepthCopy("their texture lacks COPY_SRC"))?;
-        require(is_whole, || Unsupported::DepthCopy("their texture has several layers or mip levels"))
+        (is_one_part && pipeline?.routing().tally.can_attach(format)).then_some(format)
     }
 
     /// How a direct draw is skipped whose condition is pending.
@@ -292,7 +235,7 @@ fn needs(draw: &ValidDraw, pipeline: &RenderPipeline, verdict: Verdict) -> Needs
 }
 
 /// The most primitives that a draw can send to the rasterizer, if the CPU knows.
-fn max_primitives(draw: &ValidDraw) -> Option<u64> {
+pub(super) fn max_primitives(draw: &ValidDraw) -> Option<u64> {
     match &draw.feedback {
         Some(feedback) => feedback.max_primitives(),
         None => Some(draw.call.direct()?.primitives(draw.topology?)),

@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use super::route::Split;
 use crate::gpu::{Gpu, Pools, TextureKey};
-use crate::pipeline::{RenderPipeline, Shaders};
-use crate::plan::{Attachments, Call, CompiledVariants, Direct, Pass, Planner, VertexGates};
+use crate::pipeline::{RenderPipeline, Role, Shaders};
+use crate::plan::{Attachments, Call, Direct, Pass, Planner, VertexGates};
 use crate::rules::BindingPoint;
 use crate::types::{ConditionalMode, ContextDescriptor, SampleCounting, Target};
 
@@ -66,15 +66,15 @@ fn planner(sample_counting: SampleCounting) -> (Planner, wgpu::Device) {
 fn draw(planner: &mut Planner, call: Call) -> String {
     let draw = planner.validate_draw(call).unwrap();
     let Some(route) = planner.route_draw(&draw, VertexGates::Allowed).unwrap() else { return "dropped".to_owned() };
-    let variants = route.variants().map(|(variant, _)| CompiledVariants {
-        pass: planner.pipeline().unwrap().variant(variant).unwrap(),
-        shadow: None,
-    });
+    let variants = route.variants().map(|wanted| planner.pipeline().unwrap().variants(wanted).unwrap());
     planner.record_draw(&draw, &route, variants.as_ref());
 
     let skipping = format!("{:?}", route.skipping);
     let samples = match (&route.raster, route.needs.work) {
-        (Some(raster), _) if raster.variant.tally.is_some() => format!("{:?}", raster.variant.tally.unwrap()),
+        (Some(raster), _) if raster.variants.pass.role.is_some() => match raster.variants.pass.role.unwrap() {
+            Role::Count(encoding) => format!("{:?} in {:?}", encoding.arithmetic, encoding.format),
+            other => format!("{other:?}"),
+        },
         (_, Some(work)) if work.occlusion => "hardware".to_owned(),
         (raster, _) => (if raster.is_some() { "uncounted" } else { "not rasterized" }).to_owned(),
     };
@@ -136,7 +136,7 @@ fn a_condition_takes_the_cheapest_route_that_is_exact() {
 fn an_emulated_count_takes_the_tally_that_holds_it() {
     let (mut planner, _) = planner(SampleCounting::Emulated);
     for (count, samples) in
-        [(12, "(Packed, Count), parts: 1"), (1000, "(Ulp, Count), parts: 1"), (60_000, "(Ulp, Count), parts: 3")]
+        [(12, "Add in Rgba16, parts: 1"), (3000, "Step in Rgba16, parts: 1"), (60_000, "Step in Rgba16, parts: 3")]
     {
         planner.begin_query(Target::SamplesPassed, BindingPoint::OCCLUSION);
         assert_eq!(
@@ -145,5 +145,8 @@ fn an_emulated_count_takes_the_tally_that_holds_it() {
         );
         planner.end_query(BindingPoint::OCCLUSION);
     }
-    assert_eq!(draw(&mut planner, triangles(1, 0..1)), "skipped: Never, input: Nobody, samples: (Ulp, Idle), parts: 1");
+    assert_eq!(
+        draw(&mut planner, triangles(1, 0..1)),
+        "skipped: Never, input: Nobody, samples: Idle(Rgba16), parts: 1"
+    );
 }

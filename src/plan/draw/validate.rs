@@ -10,7 +10,7 @@ use crate::plan::{Call, Indices, Planner, Slice};
 use crate::rules::{BindingPoint, Topology};
 use crate::types::{BufferRole, Error, Target, Unsupported, require};
 
-/// The commands that a draw which kernels look at may add, for [`Plan::check_room`].
+/// The commands that a draw which kernels look at may add, for [`Plan::check_room`](crate::plan::Plan::check_room).
 const INSPECTED_DRAW_COMMANDS: u64 = 48;
 
 /// The scan of a strip has three levels, which a list of this many bytes stays well within.

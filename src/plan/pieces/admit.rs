@@ -73,7 +73,7 @@ enum Hazard {
     TooMuchScratch,
 }
 
-/// The slots that admitting a command opened, and its blend constant if it is in a packed tally.
+/// The slots that admitting a command opened, and the blend constant that counts it in its field of a tally.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Admitted {
     pub occlusion: Option<Cell>,
@@ -212,7 +212,7 @@ impl Plan {
                 None
             }
             TallyUse::Count(draw) => {
-                let tally = self.piece.tally.get_or_insert_with(|| OpenTally::new(draw.kind));
+                let tally = self.piece.tally.get_or_insert_with(|| OpenTally::new(draw.kind()));
                 let field = tally.field_for(draw)?;
                 tally.add(draw, field)
             }

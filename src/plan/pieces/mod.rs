@@ -7,6 +7,7 @@ mod fetch;
 mod op_list;
 mod ops;
 mod piece;
+mod ranges;
 mod step;
 mod tally;
 #[cfg(test)]
@@ -17,9 +18,10 @@ pub(crate) use fetch::IndirectSources;
 use op_list::OpList;
 pub(crate) use ops::*;
 use piece::OpenPiece;
+pub(crate) use ranges::DrawRanges;
 use smallvec::SmallVec;
 pub(crate) use step::{Jobs, Piece, Step};
-pub(crate) use tally::{DrawRanges, Tally, TallyDraw, is_small};
+pub(crate) use tally::{Tally, TallyDraw};
 
 use crate::gpu::records::{self, DrawJob, SumJob, WriteJob};
 use crate::gpu::{Address, Cell, SlotCounts, SlotKind};
@@ -227,6 +229,14 @@ impl Plan {
             };
             reads[cell.kind] = reads[cell.kind].max(cell.slot() + 1);
         }
+    }
+
+    /// The cell of the occlusion slot that is open, for a reader after the pass.
+    pub fn read_open_occlusion(&mut self) -> Cell {
+        let kind = SlotKind::Occlusion;
+        let cell = Cell { plan: self.id, kind, index: self.slots[kind] - 1, negative: false };
+        self.read(cell, Reader::AfterPiece);
+        cell
     }
 
     /// Adds a value record, `plus - minus` and the cells. Twin: `shaders/common/value.wgsl`.

@@ -269,17 +269,25 @@ pub(crate) struct SpecialDraw {
     pub extra: Option<ExtraBuffer>,
     /// The instances to pass over in the caller's vertex buffers, where `call` has to start at 0.
     pub first_instance: u32,
-    /// The blend constant that adds 1 to the draw's field of a packed tally.
+    /// The blend constant that adds 1 to the draw's field of the tally.
     pub blend_constant: Option<[f32; 4]>,
 }
 
 /// What a special draw runs.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Shading {
-    /// Variants of the caller's pipeline: for the pass, and for its shadow if it has one.
-    Variant { pipeline: Id, shadow: Option<Id>, geometry_job: Option<Id> },
+    /// Variants of the caller's pipeline: for the pass, for its shadow, and for marking its tiles.
+    Variant { pipeline: Id, shadow: Option<Id>, marking: Option<Marking>, geometry_job: Option<Id> },
     /// The value to clear to is the four words at `value`. If `is_whole`, a load operation would do the same.
     Clear { aspect: ClearAspect, value: Address, stencil: u32, is_whole: bool },
+}
+
+/// How a counted draw is repeated to mark its tiles.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Marking {
+    pub pipeline: Id,
+    /// The occlusion slot that tells whether it showed at all. If not, the variant puts it out of sight.
+    pub gate: Option<ExtraBuffer>,
 }
 
 /// What a clear writes.

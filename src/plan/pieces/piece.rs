@@ -7,7 +7,7 @@ use std::ops::Range;
 
 use super::fetch::Fetches;
 use super::tally::OpenTally;
-use super::{Id, Indices, Jobs, Op, Plan, Slice, Step, Tally};
+use super::{Id, Indices, Jobs, Op, Plan, Slice, Step};
 use crate::gpu::records::{DrawJob, SumJob, WriteJob};
 use crate::gpu::{Address, RESOLVE_STEP, SlotCounts, SlotKind};
 
@@ -112,18 +112,21 @@ impl Plan {
         piece.ops.end = self.ops.len();
         piece.has_work = std::mem::take(&mut self.piece.has_work);
         piece.occlusion_set = self.piece.occlusion_set.take();
-        piece.tally = self.piece.tally.take().map(|tally| Tally {
-            kind: tally.kind,
-            writes_depth_stencil: tally.writes_depth_stencil,
-            fields: self.push_data(bytemuck::cast_slice(&tally.fields).iter().copied()),
-            field_count: tally.fields.len() as u32,
-        });
+        piece.tally = self.piece.tally.take().map(|tally| tally.finish(&mut self.data));
         // Passes overlap on some GPUs, so a timer is best read by the pass that it measures.
         if let (true, Some(&Step::Timestamp { slot, leads: true })) = (piece.has_work, self.steps.last()) {
             self.steps.pop();
             piece.begin_timestamp = Some(slot);
         }
+        let tally = piece.tally;
         self.steps.push(Step::Piece(piece));
+        if let Some(tally) = tally {
+            if tally.is_marked {
+                // The gates of the draws that mark read these slots.
+                self.plan_resolves(self.piece.reads_after, self.slots);
+            }
+            self.steps.push(Step::EmptyTally);
+        }
     }
 
     pub(super) fn plan_timestamp(&mut self, slot: u32, leads: bool) {

@@ -40,6 +40,8 @@ pub(crate) enum Step {
     },
     /// Runs [`WriteJob`](crate::gpu::records::WriteJob)s.
     Evaluate(Jobs),
+    /// Moves the counts of the last piece from its tally to their counters.
+    EmptyTally,
     /// Runs the plan's feedback job at this index.
     Feedback(Id),
 }

@@ -2,38 +2,32 @@
 //!
 //! Blending happens after every per-sample test, so it sees exactly the samples that passed.
 //! A draw adds at most one layer to a sample for each of its primitives, so the plan knows how
-//! full a texel can be, and ends the piece before one could overflow.
+//! wide a query's field must be, and ends the piece when there is no room for it.
 
 use smallvec::SmallVec;
 
-use super::Direct;
-use crate::gpu::records::Field;
-use crate::gpu::{Address, Encoding, PACKED_BITS, TallyKind};
-use crate::rules::Topology;
-
-/// The largest draw that takes a field, and the most that one query puts in fields.
-const PACKED_DRAW_LAYERS: u64 = 127;
-const PACKED_QUERY_LAYERS: u64 = 1023;
+use crate::gpu::{Address, Arithmetic, Encoding, TallyKind};
 
 /// Uncounted draws in a row that a tally outlasts. Each needs a variant of its pipeline.
 const IDLE_DRAWS: u32 = 16;
 
-/// A draw that would need more parts than this is left whole, and checked for overflow instead.
-const MAX_PARTS: u64 = 4096;
-
 /// A draw that is counted in a tally.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct TallyDraw {
-    pub kind: TallyKind,
+    pub encoding: Encoding,
+    pub shadow: bool,
     pub counter: u32,
     /// The most that it can add to a texel, if that is known.
-    pub layers: Option<u64>,
+    pub layers: Option<u32>,
     pub writes_depth_stencil: bool,
+    /// What marking its tiles costs, where summing the whole tally costs 1. Infinite if it cannot mark.
+    pub marking_cost: f32,
 }
 
-/// Whether a draw of `layers` should take a field, in a query that has drawn `query_layers`.
-pub(crate) fn is_small(layers: Option<u64>, query_layers: u64) -> bool {
-    layers.is_some_and(|layers| layers <= PACKED_DRAW_LAYERS && query_layers <= PACKED_QUERY_LAYERS)
+impl TallyDraw {
+    pub fn kind(self) -> TallyKind {
+        TallyKind { format: self.encoding.format, shadow: self.shadow }
+    }
 }
 
 /// The tally of a finished piece.
@@ -41,114 +35,194 @@ pub(crate) fn is_small(layers: Option<u64>, query_layers: u64) -> bool {
 pub(crate) struct Tally {
     pub kind: TallyKind,
     pub writes_depth_stencil: bool,
-    pub fields: Address,
-    pub field_count: u32,
+    /// Its draws are repeated to mark their tiles, and only those are summed.
+    pub is_marked: bool,
+    pub channels: [ChannelFields; 4],
+}
+
+/// The fields of one channel.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct ChannelFields {
+    /// Has the lowest bit of each field set.
+    pub shifts: u32,
+    /// Where their counters are listed, from the lowest field up.
+    pub counters: Address,
+    pub steps: bool,
+}
+
+/// The bits of a channel in which one query counts.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Field {
+    counter: u32,
+    channel: usize,
+    shift: u32,
+    arithmetic: Arithmetic,
+    /// The most that it can reach, with a guess for draws of unknown size.
+    most: u32,
+    has_unknown_draw: bool,
+}
+
+impl Field {
+    /// The first bit above it. `None` if it needs all of its channel.
+    fn end(self) -> Option<u32> {
+        let is_bounded = self.arithmetic == Arithmetic::Add && !self.has_unknown_draw;
+        is_bounded.then(|| self.shift + self.most.max(1).ilog2() + 1)
+    }
+
+    /// The same with `draw` in it, if its channel has room for that.
+    fn with(self, draw: TallyDraw) -> Option<Self> {
+        let Encoding { format, weight, is_fixed, .. } = draw.encoding;
+        let capacity = draw.encoding.capacity();
+        // Draws of unknown size share half of the range, and are checked for overflow.
+        let unknown = if self.has_unknown_draw { 1 } else { capacity / 2 };
+        let field = Self {
+            most: self.most + draw.layers.unwrap_or(unknown) * weight,
+            has_unknown_draw: self.has_unknown_draw || draw.layers.is_none(),
+            ..self
+        };
+        let has_room = match field.end() {
+            Some(end) => end <= format.bits(),
+            None => field.shift == 0 && field.most <= capacity * weight,
+        };
+        let is_within_reach = !is_fixed || (field.channel, field.shift) == (0, 0);
+        (has_room && is_within_reach).then_some(field)
+    }
 }
 
 /// The tally of the piece being planned.
 #[derive(Debug)]
 pub(super) struct OpenTally {
     pub kind: TallyKind,
-    pub fields: SmallVec<[Field; 32]>,
-    pub writes_depth_stencil: bool,
     pub idle_draws: u32,
-    has_unbounded_draw: bool,
+    /// The fields of each channel, from the lowest up. Only the last can still grow.
+    channels: [SmallVec<[Field; 4]>; 4],
+    writes_depth_stencil: bool,
+    marking_cost: f32,
 }
 
 impl OpenTally {
     pub fn new(kind: TallyKind) -> Self {
-        Self { kind, fields: SmallVec::new(), writes_depth_stencil: false, idle_draws: 0, has_unbounded_draw: false }
+        Self { kind, idle_draws: 0, channels: Default::default(), writes_depth_stencil: false, marking_cost: 0.0 }
     }
 
     pub fn outlasts_idle_draw(&self) -> bool {
         !self.kind.shadow && self.idle_draws < IDLE_DRAWS
     }
 
-    /// The field that `draw` would count in, if it fits: the last one grown, or a new one.
+    /// The field that `draw` would count in, if it fits: one of its query's grown, or a new one.
     pub fn field_for(&self, draw: TallyDraw) -> Option<Field> {
-        if draw.kind != self.kind {
+        if draw.kind() != self.kind {
             return None;
         }
-        let capacity = self.kind.encoding.capacity();
-        // Draws of unknown size share half of the range, and are checked for overflow.
-        let unknown = if self.has_unbounded_draw { 1 } else { capacity / 2 };
-        let layers = draw.layers.unwrap_or(unknown).min(capacity) as u32;
-        let fresh = |channel: u32, shift: u32| Field { counter: draw.counter, channel, shift, most: layers };
-        let Some(&last) = self.fields.last() else {
-            return Some(fresh(0, 0));
-        };
-        let grown = (last.counter == draw.counter).then_some(Field { most: last.most + layers, ..last });
-        if self.kind.encoding != Encoding::Packed {
-            return grown.filter(|field| u64::from(field.most) <= capacity);
-        }
-        [grown, Some(fresh(last.channel, top(last))), Some(fresh(last.channel + 1, 0))]
-            .into_iter()
-            .flatten()
-            .find(|&field| field.channel < 4 && top(field) <= PACKED_BITS)
+        let (counter, arithmetic) = (draw.counter, draw.encoding.arithmetic);
+        let highest = self.channels[..self.kind.format.channels()].iter().map(|fields| fields.last().copied());
+        let own = highest.clone().flatten().filter(|field| (field.counter, field.arithmetic) == (counter, arithmetic));
+        let empty = highest.enumerate().filter_map(|(channel, highest)| {
+            let shift = highest.map_or(Some(0), Field::end)?;
+            Some(Field { counter, channel, shift, arithmetic, most: 0, has_unknown_draw: false })
+        });
+        own.chain(empty).find_map(|field| field.with(draw))
     }
 
     /// Adds a draw in the field that [`field_for`](Self::field_for) gave. Returns its blend constant.
     pub fn add(&mut self, draw: TallyDraw, field: Field) -> Option<[f32; 4]> {
-        match self.fields.last_mut() {
-            Some(last) if (last.channel, last.shift) == (field.channel, field.shift) => *last = field,
-            _ => self.fields.push(field),
-        }
+        let fields = &mut self.channels[field.channel];
+        fields.retain(|other| other.shift != field.shift);
+        fields.push(field);
         self.idle_draws = 0;
         self.writes_depth_stencil |= draw.writes_depth_stencil;
-        self.has_unbounded_draw |= draw.layers.is_none();
-        (self.kind.encoding == Encoding::Packed).then(|| {
-            // Scaled to at most 1, as some GPUs clamp the blend constant.
-            let mut blend_constant = [0.0; 4];
-            blend_constant[field.channel as usize] = (1u32 << field.shift) as f32 / (1u32 << (PACKED_BITS - 1)) as f32;
-            blend_constant
-        })
+        self.marking_cost += draw.marking_cost;
+        draw.encoding.blend_constant(field.channel, field.shift)
+    }
+
+    /// Adds the lists of its counters to the plan's data.
+    pub fn finish(self, data: &mut Vec<u32>) -> Tally {
+        let channels = self.channels.map(|fields| {
+            let counters = data.len() as Address;
+            data.extend(fields.iter().map(|field| field.counter));
+            ChannelFields {
+                shifts: fields.iter().map(|field| 1 << field.shift).sum(),
+                counters,
+                steps: fields.iter().any(|field| field.arithmetic == Arithmetic::Step),
+            }
+        });
+        Tally {
+            kind: self.kind,
+            writes_depth_stencil: self.writes_depth_stencil,
+            is_marked: self.marking_cost < 1.0,
+            channels,
+        }
     }
 }
 
-/// The first bit above a field.
-fn top(field: Field) -> u32 {
-    field.shift + field.most.max(1).ilog2() + 1
-}
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeMap;
 
-/// A direct draw, cut in order into parts of at most so many primitives.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct DrawRanges {
-    draw: Direct,
-    topology: Topology,
-    primitives: u32,
-    instances: u32,
-}
+    use super::*;
+    use crate::gpu::TallyFormat;
 
-impl DrawRanges {
-    /// `None` if the draw cannot be cut that fine. Unless `within_instance`, instances stay whole.
-    pub fn new(draw: Direct, topology: Topology, most: u32, within_instance: bool) -> Option<Self> {
-        let per_instance = topology.primitives_in(draw.count).max(1);
-        let parts = if per_instance <= most {
-            Self { draw, topology, primitives: per_instance, instances: most / per_instance }
-        } else {
-            // An even number, so that each part of a strip starts with the winding it had.
-            Self { draw, topology, primitives: within_instance.then_some(most & !1)?, instances: 1 }
-        };
-        let count =
-            u64::from(per_instance.div_ceil(parts.primitives)) * u64::from(draw.instances.div_ceil(parts.instances));
-        (count <= MAX_PARTS).then_some(parts)
+    fn adding(format: TallyFormat, counter: u32, layers: Option<u32>) -> TallyDraw {
+        let encoding = Encoding { format, arithmetic: Arithmetic::Add, is_fixed: false, weight: 1 };
+        TallyDraw { encoding, shadow: false, counter, layers, writes_depth_stencil: false, marking_cost: 0.0 }
     }
 
-    pub fn iter(self) -> impl Iterator<Item = Direct> {
-        let Self { draw, topology, primitives, instances } = self;
-        let per_instance = topology.primitives_in(draw.count);
-        (0..draw.instances).step_by(instances as usize).flat_map(move |instance| {
-            (0..per_instance).step_by(primitives as usize).map(move |primitive| Direct {
-                count: if primitives == per_instance {
-                    draw.count
-                } else {
-                    topology.vertices_for(primitives.min(per_instance - primitive))
-                },
-                instances: instances.min(draw.instances - instance),
-                first: draw.first + primitive * topology.step(),
-                first_instance: draw.first_instance + instance,
-                ..draw
+    /// Adds draws until one does not fit, with all their layers on one sample. Checks that each query can
+    /// be read back from that texel, and returns how many there are.
+    fn fill(format: TallyFormat, draws: impl Iterator<Item = (u32, u32)>) -> usize {
+        let mut tally = OpenTally::new(TallyKind { format, shadow: false });
+        let (mut texel, mut expected) = ([0u32; 4], BTreeMap::new());
+        for (counter, layers) in draws {
+            let draw = adding(format, counter, Some(layers));
+            let Some(field) = tally.field_for(draw) else { break };
+            for (channel, constant) in texel.iter_mut().zip(tally.add(draw, field).unwrap()) {
+                *channel += (constant * draw.encoding.output() / format.unit()) as u32 * layers;
+            }
+            *expected.entry(counter).or_insert(0) += layers;
+        }
+        assert!(texel.iter().all(|channel| channel >> format.bits() == 0), "{texel:?}");
+
+        let (mut data, mut found) = (Vec::new(), BTreeMap::new());
+        for (channel, mut left) in tally.finish(&mut data).channels.into_iter().zip(texel) {
+            let shifts: Vec<_> = (0..32).filter(|shift| channel.shifts >> shift & 1 == 1).collect();
+            for (index, shift) in shifts.into_iter().enumerate().rev() {
+                *found.entry(data[channel.counters as usize + index]).or_insert(0) += left >> shift;
+                left &= (1 << shift) - 1;
+            }
+        }
+        assert_eq!(found, expected);
+        found.len()
+    }
+
+    #[test]
+    fn fields_never_overlap_or_pass_what_a_channel_holds() {
+        for format in [TallyFormat::Rgba32, TallyFormat::Rgba16, TallyFormat::R32] {
+            for start in 0..200 {
+                assert!(fill(format, (start..).map(|draw| (draw / 3, draw * 7 % 40 + 1))) > 1);
+            }
+        }
+    }
+
+    #[test]
+    fn a_tally_holds_as_many_queries_as_the_manual_says() {
+        let queries = |format, triangles| fill(format, (0..).map(|counter| (counter, triangles)));
+        assert_eq!([2, 12, 392].map(|triangles| queries(TallyFormat::Rgba32, triangles)), [48, 24, 8]);
+        assert_eq!([2, 12, 392].map(|triangles| queries(TallyFormat::Rgba16, triangles)), [20, 8, 4]);
+    }
+
+    #[test]
+    fn a_draw_of_unknown_size_has_a_channel_to_itself() {
+        let mut tally = OpenTally::new(TallyKind { format: TallyFormat::Rgba32, shadow: false });
+        let places: Vec<_> = [Some(1), None, Some(1), None, None, None]
+            .into_iter()
+            .zip(0..)
+            .map(|(layers, counter)| {
+                let draw = adding(TallyFormat::Rgba32, counter, layers);
+                let field = tally.field_for(draw)?;
+                tally.add(draw, field);
+                Some((field.channel, field.shift))
             })
-        })
+            .collect();
+        assert_eq!(places, [Some((0, 0)), Some((1, 0)), Some((0, 1)), Some((2, 0)), Some((3, 0)), None]);
     }
 }

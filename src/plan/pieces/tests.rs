@@ -1,5 +1,5 @@
 use super::*;
-use crate::gpu::{Cell, Encoding, Layout, SET_SIZE, SlotCounts, SlotKind, TallyKind, ULP_START, ULP_STEP};
+use crate::gpu::{Cell, Layout, SET_SIZE, SlotCounts, SlotKind};
 use crate::plan::{Call, Direct, Op, Piece, Plan, Slice, Step};
 use crate::rules::Topology;
 use crate::types::Primitive;
@@ -206,52 +206,6 @@ fn a_capture_does_not_overtake_what_came_before_its_begin() {
 }
 
 #[test]
-fn fields_never_overlap_or_pass_what_an_f16_holds() {
-    let mut plan = in_pass();
-    for (counter, layers) in (0..500).map(|draw: u32| (draw / 3, u64::from(draw * 7 % 40 + 1))) {
-        let counted = TallyDraw {
-            kind: TallyKind { encoding: Encoding::Packed, shadow: false },
-            counter,
-            layers: Some(layers),
-            writes_depth_stencil: false,
-        };
-        let blend_constant = draw(&mut plan, Work { tally: TallyUse::Count(counted), ..Work::default() }, |_| {})
-            .blend_constant
-            .unwrap();
-        plan.ops.push(Op::SetViewport([
-            blend_constant[0],
-            blend_constant[1],
-            blend_constant[2],
-            blend_constant[3],
-            layers as f32,
-            0.0,
-        ]));
-    }
-    plan.end_pass();
-    let (ops, data) = (plan.ops.clone(), plan.data.clone());
-    for piece in pieces(plan) {
-        // With every layer of every draw on one sample, each field must read back as its own most.
-        let weights = piece
-            .ops
-            .map(|position| ops.get(position))
-            .filter_map(|op| if let Op::SetViewport(values) = op { Some(values) } else { None });
-        let texel = weights.fold([0; 4], |sum, values| {
-            std::array::from_fn(|channel| sum[channel] + (values[channel] * values[4] * 1024.0) as u32)
-        });
-        let tally = piece.tally.unwrap();
-        let fields: &[records::Field] =
-            bytemuck::cast_slice(&data[tally.fields as usize..][..4 * tally.field_count as usize]);
-        assert!(texel.iter().all(|&channel| channel < 2048));
-        assert!(
-            fields
-                .iter()
-                .all(|field| texel[field.channel as usize] >> field.shift & ((2 << field.most.ilog2()) - 1)
-                    == field.most)
-        );
-    }
-}
-
-#[test]
 fn parts_hold_each_primitive_once_and_in_order() {
     for (primitive, strip) in [
         (Primitive::Points, false),
@@ -272,23 +226,5 @@ fn parts_hold_each_primitive_once_and_in_order() {
             assert!(parts.iter().all(|part| part.len() <= 11));
             assert_eq!(parts.concat(), list(whole));
         }
-    }
-}
-
-/// Rounds to an `f16`, for a positive normal value.
-fn to_half(value: f32, toward_zero: bool) -> f32 {
-    let bits = value.to_bits();
-    f32::from_bits((if toward_zero { bits } else { bits + 0xFFF + (bits >> 13 & 1) }) & !0x1FFF)
-}
-
-#[test]
-fn the_ulp_encoding_counts_whichever_way_a_blender_rounds() {
-    for toward_zero in [false, true] {
-        let mut texel = ULP_START;
-        for layers in 1..=Encoding::Ulp.capacity() + 1 {
-            texel = to_half(texel * ULP_STEP, toward_zero);
-            assert_eq!(u64::from((ULP_START.to_bits() - texel.to_bits()) >> 13), layers);
-        }
-        assert!(texel / 4.0 >= 1.0 / 16384.0);
     }
 }

@@ -1,0 +1,66 @@
+//! Puts a tally that has been summed back to where counting starts.
+//!
+//! That waits for the next piece with a tally, as it can then most often do without a pass of its own.
+
+use wgpu::LoadOp;
+
+use super::{TallyTarget, attachment};
+use crate::encode::StepEncoder;
+use crate::encode::clear::{ClearKey, ClearPipeline};
+use crate::gpu::records::TallyReset;
+use crate::gpu::{BufferLease, label};
+use crate::plan::Attachments;
+
+/// A tally that still holds what a piece counted.
+pub(in crate::encode) struct Summed {
+    pub(super) target: TallyTarget,
+    pub(super) marks: BufferLease,
+}
+
+impl StepEncoder<'_> {
+    /// Sees to the reset that is due, before a piece counts in `next`. It may be left to that piece's pass.
+    pub(super) fn reset_before(&mut self, next: &mut TallyTarget) {
+        let Some(Summed { target, .. }) = &self.summed else { return };
+        if target.key == next.key && !target.tally.is_marked {
+            next.needs_clear = true;
+            self.summed = None;
+        } else if target.key != next.key || next.is_shadow() {
+            self.reset_tally();
+        }
+    }
+
+    /// Makes the reset that is due, in a pass of its own.
+    pub(in crate::encode) fn reset_tally(&mut self) {
+        let Some(target) = self.summed.as_ref().map(|summed| summed.target.clone()) else { return };
+        let load = if target.tally.is_marked { LoadOp::Load } else { target.clear() };
+        let mut pass = self.own_render_pass(wgpu::RenderPassDescriptor {
+            label: label!("reset tally"),
+            color_attachments: &[Some(attachment(&target.view, load))],
+            ..Default::default()
+        });
+        self.reset_tiles_in(&mut pass, None);
+    }
+
+    /// Resets the marked tiles, in a pass that has just begun and has the tally beside `attachments`.
+    pub(in crate::encode) fn reset_tiles_in(
+        &mut self,
+        pass: &mut wgpu::RenderPass<'_>,
+        attachments: Option<&Attachments>,
+    ) {
+        let Some(Summed { target, marks }) = self.summed.take().filter(|summed| summed.target.tally.is_marked) else {
+            return;
+        };
+        let reset = TallyReset { tiles: target.tiles(), start: target.tally.kind.format.start() };
+        let parameters = self.parameters(bytemuck::cast_slice(&[reset]));
+        let ClearPipeline { raw, layout } =
+            self.resources.clears.get(self.gpu, ClearKey::reset(target.key, attachments)).clone();
+        let group = layout.map(|layout| self.bind_in_order(&layout, [parameters.binding()]));
+        pass.set_pipeline(&raw);
+        pass.set_bind_group(0, group.as_ref(), &[]);
+        pass.set_vertex_buffer(0, marks.slice(..));
+        pass.draw(0..4, 0..target.mark_words());
+        // A draw of the caller's that lacks a binding must be refused, and not read ours.
+        pass.set_bind_group(0, None, &[]);
+        pass.set_vertex_buffer(0, None);
+    }
+}

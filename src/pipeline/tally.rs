@@ -1,0 +1,176 @@
+//! The tallies that a pipeline's draws can count in, and whether they can mark their tiles.
+
+use naga::{AddressSpace, BuiltIn};
+use smallvec::SmallVec;
+use wgpu::{BlendFactor, Features};
+
+use super::{PipelineDescriptor, ProgrammableStage, groups_of};
+use crate::gpu::{Arithmetic, Encoding, TallyFormat, insert_tally};
+use crate::types::{Capabilities, Error, Unsupported, require};
+
+/// How a pipeline's samples can be counted by emulation.
+#[derive(Debug)]
+pub(crate) struct TallyOptions {
+    /// Each holds more layers than the one before, but fewer queries.
+    encodings: SmallVec<[Encoding; 3]>,
+    /// No tally can be attached beside the caller's targets, so a shadow counts.
+    pub needs_shadow: bool,
+    /// The vertex shader's bind groups, if there can be a variant that marks tiles.
+    ///
+    /// That has the library's group at index 0, and these after it. wgpu binds every group again that follows
+    /// one which has changed, and lavapipe waits for all draws so far when that has a buffer which they write.
+    pub marking_groups: Option<Vec<u32>>,
+    samples: u32,
+}
+
+impl TallyOptions {
+    pub fn new(capabilities: &Capabilities, descriptor: &PipelineDescriptor) -> Self {
+        let samples = descriptor.multisample.count;
+        let is_resolved = capabilities.resolves_tally(samples);
+        let choices = format_choices(capabilities, samples);
+        let fits = |format: &TallyFormat| can_attach(capabilities, descriptor, *format);
+        let attachable = choices.iter().find(|formats| formats.last().is_some_and(fits));
+        let needs_shadow = attachable.is_none();
+        let formats = attachable.unwrap_or(&choices[0]).iter().filter(|format| needs_shadow || fits(format));
+        // A shadow has none of the caller's targets, so it is free to set the blend constant.
+        let is_fixed = !needs_shadow && uses_blend_constant(descriptor);
+        let encodings = formats.flat_map(|&format| encodings_in(format, is_fixed, is_resolved.then_some(samples)));
+        Self {
+            encodings: encodings.collect(),
+            needs_shadow,
+            marking_groups: marking_groups(capabilities, descriptor),
+            samples,
+        }
+    }
+
+    pub fn encodings(&self) -> &[Encoding] {
+        &self.encodings
+    }
+
+    /// The first encoding that holds so many layers. If none does, or their number is not known, the deepest.
+    pub fn encoding_for(&self, layers: Option<u64>) -> Result<Encoding, Error> {
+        let holds = |encoding: &&Encoding| layers.is_some_and(|layers| layers <= encoding.capacity().into());
+        let encoding = *self.encodings.iter().find(holds).unwrap_or(&self.encodings[self.encodings.len() - 1]);
+        // A resolve can keep only four samples apart: one in each channel.
+        require(encoding.format != TallyFormat::Spread || self.samples == 4, || {
+            Unsupported::SampleCount(self.samples)
+        })?;
+        Ok(encoding)
+    }
+
+    /// Whether an uncounted draw can leave such a tally attached.
+    pub fn can_attach(&self, format: TallyFormat) -> bool {
+        !self.needs_shadow && self.encodings.iter().any(|encoding| encoding.format == format)
+    }
+}
+
+/// Sets of formats, the best first. A set serves if its last and deepest format can be attached.
+fn format_choices(capabilities: &Capabilities, samples: u32) -> &'static [&'static [TallyFormat]] {
+    use TallyFormat::{R16, R32, Rgba16, Rgba32, Spread};
+    match (capabilities.has(Features::FLOAT32_BLENDABLE), samples) {
+        _ if capabilities.resolves_tally(samples) => &[&[Rgba16, Spread]],
+        (true, 1) => &[&[Rgba32], &[Rgba16, R32]],
+        // WebGPU has no multisampled `rgba32float`.
+        (true, _) => &[&[Rgba16, R32]],
+        (false, _) => &[&[Rgba16], &[R16]],
+    }
+}
+
+/// The ways to count in one format, the shallower first. `averaged` is the samples that a resolve mixes.
+fn encodings_in(format: TallyFormat, is_fixed: bool, averaged: Option<u32>) -> SmallVec<[Encoding; 2]> {
+    let add = Encoding { format, arithmetic: Arithmetic::Add, is_fixed, weight: averaged.unwrap_or(1) };
+    let step = Encoding { arithmetic: Arithmetic::Step, weight: 1, ..add };
+    match format {
+        TallyFormat::Spread => [Encoding { is_fixed: true, ..step }].into_iter().collect(),
+        // An average of stepped values tells nothing.
+        _ if !format.is_half() || averaged.is_some() => [add].into_iter().collect(),
+        // A fixed field is alone in its channel anyway.
+        _ if is_fixed => [step].into_iter().collect(),
+        _ => [add, step].into(),
+    }
+}
+
+fn uses_blend_constant(descriptor: &PipelineDescriptor) -> bool {
+    let blends = descriptor.targets.iter().flatten().filter_map(|target| target.blend);
+    let mut factors = blends.flat_map(|blend| {
+        [blend.color.src_factor, blend.color.dst_factor, blend.alpha.src_factor, blend.alpha.dst_factor]
+    });
+    factors.any(|factor| matches!(factor, BlendFactor::Constant | BlendFactor::OneMinusConstant))
+}
+
+/// Whether a tally beside the caller's targets fits the limits, and would count what GL counts.
+fn can_attach(capabilities: &Capabilities, descriptor: &PipelineDescriptor, tally: TallyFormat) -> bool {
+    let mut formats: Vec<_> =
+        descriptor.targets.iter().map(|target| target.as_ref().map(|target| target.format)).collect();
+    let lacks_coverage_target =
+        descriptor.multisample.alpha_to_coverage_enabled && !matches!(formats.first(), Some(Some(_)));
+    insert_tally(&mut formats, tally.texture_format());
+    let bytes = formats.iter().flatten().fold(0u32, |bytes, format| {
+        bytes.next_multiple_of(format.target_component_alignment().unwrap_or(1))
+            + format.target_pixel_byte_cost().unwrap_or(0)
+    });
+    let is_dual_source = descriptor.fragment.as_ref().is_some_and(|stage| stage.info().dual_source_blending);
+    // Under early tests GL counts a sample that the shader then drops, and blending would not.
+    let drops_late =
+        descriptor.fragment.as_ref().is_some_and(|stage| tests_early(stage) && drops_samples(descriptor, stage));
+    formats.len() as u32 <= capabilities.limits.max_color_attachments
+        && bytes <= capabilities.limits.max_color_attachment_bytes_per_sample
+        && !(is_dual_source || lacks_coverage_target || drops_late)
+}
+
+fn tests_early(stage: &ProgrammableStage) -> bool {
+    stage.entry().early_depth_test == Some(naga::EarlyDepthTest::Force)
+}
+
+fn drops_samples(descriptor: &PipelineDescriptor, stage: &ProgrammableStage) -> bool {
+    stage.info().may_kill
+        || descriptor.multisample.alpha_to_coverage_enabled
+        || stage
+            .outputs()
+            .iter()
+            .any(|output| matches!(output.built_in(), Some(BuiltIn::FragDepth | BuiltIn::SampleMask)))
+}
+
+/// The fragment stage, if it has a say in which samples pass.
+pub(super) fn deciding_fragment(descriptor: &PipelineDescriptor) -> Option<&ProgrammableStage> {
+    descriptor.fragment.as_ref().filter(|stage| drops_samples(descriptor, stage) && !tests_early(stage))
+}
+
+/// The groups of the vertex shader, if they leave room for one more, and it gives the same positions when run again.
+fn marking_groups(capabilities: &Capabilities, descriptor: &PipelineDescriptor) -> Option<Vec<u32>> {
+    let vertex = &descriptor.vertex;
+    let is_storage = |global: &naga::GlobalVariable| {
+        matches!(global.space, AddressSpace::Storage { .. })
+            || matches!(
+                vertex.source.module.types[global.ty].inner,
+                naga::TypeInner::Image { class: naga::ImageClass::Storage { .. }, .. }
+            )
+    };
+    // With this feature even storage that the shader only reads may be written in the same pass.
+    let may_change = capabilities.has(Features::VERTEX_WRITABLE_STORAGE)
+        && vertex.globals().any(|(_, global, _)| is_storage(global));
+    let used = groups_of([vertex]);
+    // A resolve touches every texel anyway.
+    let sums_all = capabilities.workarounds.sum_every_tile || capabilities.resolves_tally(descriptor.multisample.count);
+    let has_room =
+        (used.len() as u32) < capabilities.limits.max_bind_groups && has_binding_room(capabilities, descriptor, &used);
+    (has_room && !sums_all && !may_change).then_some(used)
+}
+
+/// Whether a fragment stage that sees these groups can have one more uniform buffer, and one more storage buffer.
+///
+/// Elsewhere the variant is just tried. A browser would refuse it too late, so there all that the
+/// shaders declare in those groups is taken to be visible.
+fn has_binding_room(capabilities: &Capabilities, descriptor: &PipelineDescriptor, groups: &[u32]) -> bool {
+    let declared = |is_counted: fn(AddressSpace) -> bool| {
+        let globals = descriptor.stages().flat_map(|stage| stage.source.module.global_variables.iter());
+        let bindings = globals.filter(|(_, global)| is_counted(global.space)).filter_map(|(_, global)| global.binding);
+        bindings.filter(|binding| groups.contains(&binding.group)).collect::<std::collections::BTreeSet<_>>().len()
+            as u32
+    };
+    let limits = &capabilities.limits;
+    let storage_limit = limits.max_storage_buffers_per_shader_stage.min(limits.max_storage_buffers_in_fragment_stage);
+    capabilities.backend != wgpu::Backend::BrowserWebGpu
+        || (declared(|space| matches!(space, AddressSpace::Storage { .. })) < storage_limit
+            && declared(|space| space == AddressSpace::Uniform) < limits.max_uniform_buffers_per_shader_stage)
+}
