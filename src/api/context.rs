@@ -24,7 +24,7 @@ impl std::fmt::Debug for Context {
 impl Context {
     /// Makes a context. Several may share a device.
     ///
-    /// On Vulkan, [`SampleCounting::Auto`] draws a small probe here and waits for it.
+    /// On Vulkan, [`SampleCounting::Auto`](crate::SampleCounting::Auto) draws a small probe here and waits for it.
     ///
     /// # Errors
     /// If the device has no compute shaders.
@@ -123,7 +123,7 @@ impl Context {
     /// Wraps a pipeline that was made without this context, such as a mesh pipeline.
     ///
     /// Its draws work with hardware occlusion queries, timers and conditions. Whatever needs its
-    /// topology or shaders is refused with [`Unsupported::Opaque`].
+    /// topology or shaders is refused with [`Unsupported::Opaque`](crate::Unsupported::Opaque).
     pub fn import_render_pipeline(&self, pipeline: &wgpu::RenderPipeline) -> RenderPipeline {
         RenderPipeline::import(&self.gpu, pipeline)
     }
