@@ -2,7 +2,7 @@
 
 @group(0) @binding(1) var<storage, read_write> arena: array<atomic<u32>>;
 
-// Twins: gpu::records.
+// Twins: gpu::arena::records.
 const NO_COUNTER: u32 = 0xffffffffu;
 const SATURATED: u32 = 1u;
 const OVERDRAW_TOO_DEEP: u32 = 2u;

@@ -1,4 +1,4 @@
-// The flags that describe a draw. Twins: gpu::records::DrawFlags.
+// The flags that describe a draw. Twin: gpu::arena::records::DrawFlags.
 
 const INDEXED: u32 = 1u;
 const INVERTED: u32 = 2u;

@@ -1,4 +1,4 @@
-// The words of a draw job. Twin: gpu::records::DrawJob.
+// The words of a draw job. Twin: gpu::arena::records::DrawJob.
 
 const JOB_ARGUMENTS: u32 = 0u;
 const JOB_SOURCE: u32 = 1u;

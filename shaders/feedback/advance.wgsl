@@ -1,6 +1,6 @@
 // The bookkeeping of one draw. `measure` sizes its work; `commit` moves the write positions on.
 
-// Twin: gpu::records::Advance.
+// Twin: gpu::arena::records::Advance.
 struct Parameters {
     // For each stream: the vertices that its buffers hold, and its counters.
     room: vec4u,

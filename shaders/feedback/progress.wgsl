@@ -1,5 +1,5 @@
 // The words in the arena through which the kernels of one draw hand on their results.
-// Twin: gpu::records::progress.
+// Twin: gpu::arena::records::progress.
 
 // Workgroups of the next kernel that runs the caller's shaders.
 const PROGRESS_DISPATCH: u32 = 0u;

@@ -7,7 +7,7 @@ struct Parameters {
 
 @group(0) @binding(0) var<uniform> parameters: Parameters;
 
-// Twin: gpu::records::WriteJob.
+// Twin: gpu::arena::records::WriteJob.
 const WRITE_VALUE: u32 = 0u;
 const WRITE_OUTPUT: u32 = 1u;
 const WRITE_OUTPUT_WORDS: u32 = 2u;

@@ -7,7 +7,7 @@ struct Parameters {
 
 @group(0) @binding(0) var<uniform> parameters: Parameters;
 
-// Twin: gpu::records::SumJob.
+// Twin: gpu::arena::records::SumJob.
 const SUM_VALUE: u32 = 0u;
 const SUM_COUNTER: u32 = 1u;
 const SUM_WORDS: u32 = 2u;

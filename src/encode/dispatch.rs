@@ -9,10 +9,10 @@ use crate::plan::{Indices, Jobs, Slice};
 
 /// Bytes for the parameters of one dispatch: the largest alignment that a device may ask for.
 const PARAMETER_BYTES: usize = 256;
-/// A plan's pages double in size between these, as many plans have only a dispatch or two.
+/// The smallest and largest page of parameters. Each is twice the last, as many plans have only a dispatch or two.
 const PAGE_BYTES: std::ops::RangeInclusive<usize> = 2 * PARAMETER_BYTES..=256 * PARAMETER_BYTES;
 
-/// Indices that one thread of `shaders/draws/count_strips.wgsl` reads in a turn.
+/// `shaders/draws/count_strips.wgsl` is given one thread for this many indices, up to a limit.
 const INDICES_PER_THREAD: u64 = 64;
 
 /// The parameters of a plan's dispatches.

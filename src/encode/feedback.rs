@@ -18,9 +18,11 @@ use crate::pipeline::{BufferUse, Runner};
 use crate::plan::{FeedbackJob, Id, Indices, Op, Slice};
 use crate::shader::FIRST_SOURCE_BINDING;
 
-/// Twins: `shaders/feedback/strips.wgsl`, `table.wgsl` and `advance.wgsl`.
+/// The indices of a strip that one thread takes. Twin: `shaders/feedback/strips.wgsl`.
 const TILE_INDICES: u32 = 32;
+/// The entries of a prefix sum that one entry of the next level sums. Twin: `shaders/feedback/table.wgsl`.
 const SCAN_RADIX: u32 = 128;
+/// The bits of `Advance::phases`. Twin: `shaders/feedback/advance.wgsl`.
 const MEASURE: u32 = 1;
 const COMMIT: u32 = 2;
 

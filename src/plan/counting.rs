@@ -73,7 +73,7 @@ impl Planner {
         }
     }
 
-    /// Checks that a query can begin. Its end is never refused, so that is checked for too.
+    /// Checks that a query can begin. An end is never refused, so there must be room for the end too.
     ///
     /// `pending_timestamps` tells how many slots the earlier plans hold.
     pub fn check_begin(&self, target: Target, pending_timestamps: impl FnOnce() -> u32) -> Result<(), Error> {

@@ -187,7 +187,7 @@ pub(super) struct Measurements {
     ended: u64,
     /// A write to a query buffer has waited for those up to this place in the order of their ends.
     awaited: u64,
-    /// Those of many cells that this submission has added up on the GPU.
+    /// For each measurement whose many cells a kernel of this submission adds up, the shorter sum that results.
     sums: IdMap<MeasurementId, Sum>,
 }
 
@@ -206,7 +206,7 @@ impl Measurements {
         MeasurementId(self.made)
     }
 
-    /// Adds that of a query that was created and never begun.
+    /// Adds the measurement of a query that was created and never begun.
     pub fn insert_empty(&mut self, target: Target) -> MeasurementId {
         self.insert(Measurement { last_submission: Some(0), result: Some(Ok(0)), ..Measurement::new(target, 0) })
     }
@@ -250,7 +250,7 @@ impl Measurements {
         self.sums.insert(id, sum);
     }
 
-    /// A later submission must not fail because the one that added them up did.
+    /// Forgets the sums that kernels made. A later submission must not fail because the one that made them did.
     pub fn forget_sums(&mut self) {
         self.sums = IdMap::default();
     }

@@ -138,7 +138,7 @@ impl Planner {
         self.submission
     }
 
-    /// Whether the plan reads results of an earlier submission, which holds these plans.
+    /// Whether the plan reads anything from the earlier `submission`, whose plans have the ids in `plans`.
     pub fn builds_on(&self, submission: u64, plans: Range<u64>) -> bool {
         self.dependencies.submissions.contains(&submission) || self.dependencies.plans.range(plans).next().is_some()
     }

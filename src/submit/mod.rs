@@ -45,7 +45,7 @@ pub(crate) struct Submitter {
 #[derive(Debug, Default)]
 struct NextSubmission {
     first_plan: u64,
-    /// Those of its plans that have one, in order.
+    /// The arenas of its plans, in order. Some plans need none.
     arenas: Vec<Arc<Arena>>,
     /// The earlier submissions whose results it reads. It fails if one of them does.
     needs: Vec<Arc<Submission>>,

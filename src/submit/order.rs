@@ -78,7 +78,7 @@ impl Drop for StatusGuard {
 
 #[derive(Debug, Default)]
 struct Lists {
-    /// Those that the caller was given, and may still hold.
+    /// The submissions that the caller was given, and may still hold.
     handed_out: Vec<Arc<Status>>,
     /// Those that a future needs, and that must wait for the caller's. They are finished only then: wgpu
     /// would lose what they draw into a texture that the caller's commands are yet to discard.
@@ -126,7 +126,7 @@ impl Unsubmitted {
         lock(&self.lists).is_held_up()
     }
 
-    /// Whether no such commands can still be submitted, in order or out of it.
+    /// Whether all commands that were waiting or handed out have been submitted or dropped.
     pub fn is_empty(&self) -> bool {
         let lists = lock(&self.lists);
         lists.waiting.is_empty() && lists.handed_out.iter().all(|status| status.is_gone())

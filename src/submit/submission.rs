@@ -64,7 +64,7 @@ impl Submission {
         self.placed(plan).map(|(arena, _)| &**arena)
     }
 
-    /// Shows its outcome as measurements take it.
+    /// Calls `take` with the outcome as an [`Arrival`], in which a measurement can look up its cells.
     pub fn with_arrival(&self, outcome: &Outcome, take: impl FnOnce(&Arrival<'_>)) {
         take(&Arrival {
             submission: self.number(),

@@ -188,7 +188,7 @@ fn a_query_of_many_slots_has_its_value_on_the_gpu_too() {
     let query = measure(&mut pass, Target::SamplesPassed, |pass| {
         for slot in 0..600 {
             pass.draw(0..6, 0..1).unwrap();
-            // A draw with no whole primitive ends the slot, and the encoder ends the sheet.
+            // A draw with no whole primitive ends the slot, and the encoder ends the plan.
             pass.draw(0..1, 0..1).unwrap();
             (slot % 20 == 0).then(|| pass.encoder());
         }

@@ -1,4 +1,4 @@
-//! Removes a shader's stores, for a run that only counts.
+//! Removes a shader's stores, for a shadow, which only counts.
 //!
 //! All that goes with them which has no say in the shader's outputs or in a discard. A loop that
 //! waits for its own store would otherwise never end.
