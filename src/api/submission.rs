@@ -51,6 +51,9 @@ impl Context {
     /// Submit them all, in order, before any later ones of this context. Polls wait for that, and
     /// `flush` does not. If they are dropped or overtaken, the queries that they were part of report
     /// [`Error::NotSubmitted`].
+    ///
+    /// In a browser, a pass that has drawn nothing since its commands were last submitted applies its
+    /// `StoreOp::Discard` in a submission of its own, as you may have destroyed its textures since.
     #[must_use = "nothing runs until the command buffers are submitted"]
     pub fn finish(&mut self) -> Vec<wgpu::CommandBuffer> {
         self.submitter.finish(&mut self.planner)

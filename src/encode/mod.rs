@@ -109,9 +109,9 @@ impl Encoder {
     }
 
     /// Frees what has gone unused. Call it once for each submission, and say if all earlier ones are submitted.
-    pub fn age(&mut self, all_submitted: bool) {
+    pub fn age(&mut self, may_submit: bool) {
         self.resources.tallies.end_submission();
-        let evicted = self.resources.pools.age(all_submitted);
+        let evicted = self.resources.pools.age(may_submit);
         self.resources.bind_groups.forget_textures(&evicted);
         self.resources.bind_groups.age();
     }
@@ -123,13 +123,13 @@ impl Encoder {
 
     /// Encodes a plan. Returns its arena, if it needs one.
     ///
-    /// `earlier` gives the arena of an earlier plan whose cells this one reads. `all_submitted` tells whether
-    /// the commands of all earlier submissions are with the queue.
+    /// `earlier` gives the arena of an earlier plan whose cells this one reads. `may_submit` tells whether
+    /// a discard could be submitted at once, without overtaking earlier submissions.
     pub fn encode<'a>(
         &mut self,
         recorded: Recorded<'_>,
         earlier: impl Fn(u64) -> Option<&'a Arena>,
-        all_submitted: bool,
+        may_submit: bool,
     ) -> Option<Arena> {
         let Recorded { plan, handles, passes, is_pass_open } = recorded;
         let needs_arena = plan.data.len() > 1 || plan.slots != SlotCounts::default();
@@ -137,7 +137,7 @@ impl Encoder {
             return None;
         }
         self.prepare_attachments(plan, passes);
-        let is_next_in_queue = all_submitted && self.commands.is_none();
+        let is_next_in_queue = may_submit && self.commands.is_none();
         let commands = self.commands.get_or_insert_with(|| begin_commands(&self.gpu, &self.debug_groups));
         let mut arena = needs_arena.then(|| {
             let imports = Imports::new(plan, earlier);

@@ -83,6 +83,7 @@ impl<'a> StepEncoder<'a> {
             discard::discard(self.gpu, attachments, || self.commands())
         };
         self.counters.passes += u64::from(has_pass);
+        self.counters.submissions += u64::from(has_pass && self.is_next_in_queue);
     }
 
     pub(super) fn count_piece(&mut self, piece: &Piece) {

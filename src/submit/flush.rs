@@ -52,6 +52,7 @@ impl Submitter {
 
     /// Gives the caller what has been recorded, to submit.
     pub fn finish(&mut self, planner: &mut Planner) -> Vec<wgpu::CommandBuffer> {
+        self.caller_submits = true;
         self.poll(planner);
         self.keep_unsubmitted(planner, Follow::IfNeeded);
         self.unsubmitted.hand_out()
@@ -84,9 +85,10 @@ impl Submitter {
             for (earlier, _) in &self.in_flight {
                 self.next.keep_if_needed(earlier, planner);
             }
-            let all_submitted = self.unsubmitted.is_empty();
+            // A caller who submits decides the order. Only a browser leaves no other safe way to discard.
+            let may_submit = self.unsubmitted.is_empty() && (!self.caller_submits || self.gpu.is_browser());
             let arena = self.watching_for_loss(|Self { encoder, next, .. }| {
-                encoder.encode(planner.finish_plan(), |plan| next.arena(plan), all_submitted)
+                encoder.encode(planner.finish_plan(), |plan| next.arena(plan), may_submit)
             });
             self.next.arenas.extend(arena.map(Arc::new));
         }

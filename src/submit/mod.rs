@@ -37,6 +37,8 @@ pub(crate) struct Submitter {
     /// Made at their first use.
     stamps: Option<Stamps>,
     always_mapped: Option<wgpu::Buffer>,
+    /// Whether the caller has ever asked for command buffers to submit.
+    caller_submits: bool,
     submissions: u64,
     cpu_waits: u64,
 }
@@ -80,6 +82,7 @@ impl Submitter {
             is_lost: false,
             stamps: None,
             always_mapped: None,
+            caller_submits: false,
             submissions: 0,
             cpu_waits: 0,
         }
@@ -92,12 +95,13 @@ impl Submitter {
     }
 
     pub fn counters(&self) -> Counters {
+        let encoded = self.encoder.counters();
         Counters {
-            submissions: self.submissions,
+            submissions: self.submissions + encoded.submissions,
             cpu_waits: self.cpu_waits,
             resources_created: self.gpu.resources_created(),
             pooled_bytes: self.gpu.pooled_bytes(),
-            ..self.encoder.counters()
+            ..encoded
         }
     }
 
