@@ -15,10 +15,26 @@ fn files(folder: &Path) -> Vec<PathBuf> {
     entries.flat_map(|path| if path.is_dir() { files(&path) } else { vec![path] }).collect()
 }
 
-/// A file without its comments, whose links may point anywhere.
+/// A file without its lines of comment, whose links may point anywhere.
 fn code(file: &Path) -> String {
     let text = fs::read_to_string(file).unwrap();
-    text.lines().map(|line| line.split("//").next().unwrap()).collect::<Vec<_>>().join("\n")
+    text.lines().filter(|line| !line.trim_start().starts_with("//")).collect::<Vec<_>>().join("\n")
+}
+
+/// The most steps up that any `super` path takes, counted from the file's own module.
+fn steps_up(code: &str) -> usize {
+    let mut inline_modules = 0;
+    let steps = code.lines().map(|line| {
+        // rustfmt starts an inline module, and closes it, in the first column.
+        if line.starts_with("mod ") && line.ends_with('{') {
+            inline_modules = 1;
+        } else if line == "}" {
+            inline_modules = 0;
+        }
+        let chains = line.replace(['{', ' '], "");
+        (1..).take_while(|&steps| chains.contains(&"super::".repeat(steps))).count().saturating_sub(inline_modules)
+    });
+    steps.max().unwrap_or(0)
 }
 
 #[test]
@@ -36,15 +52,17 @@ fn each_module_imports_only_from_those_before_it() {
             imports += 1;
         }
         let depth = path.components().count() - usize::from(path.ends_with("mod.rs"));
-        let outside_tests = code.split("mod tests {").next().unwrap();
-        assert!(!outside_tests.contains(&"super::".repeat(depth)), "{path:?} leaves its module through `super`");
+        assert!(steps_up(&code) < depth, "{path:?} leaves its module through `super`");
+        assert!(!code.contains("crate as ") && !code.contains("super as "), "{path:?} hides a path behind an alias");
     }
     assert!(imports > 100, "only {imports} imports were found");
 }
 
 #[test]
 fn the_context_stays_thin() {
-    let extending: Vec<_> = files(&src()).into_iter().filter(|file| code(file).contains("impl Context {")).collect();
+    let extends =
+        |line: &str| line.starts_with("impl Context ") || (line.starts_with("impl ") && line.ends_with("::Context {"));
+    let extending: Vec<_> = files(&src()).into_iter().filter(|file| code(file).lines().any(extends)).collect();
     assert!((1..=7).contains(&extending.len()), "{extending:#?}");
     assert!(extending.iter().all(|file| file.starts_with(src().join("api"))), "{extending:#?}");
 }

@@ -136,7 +136,7 @@ fn rust_tests() -> Result<()> {
     } else {
         test(
             "this machine's GPU",
-            "--lib --test scripts --test gpu --test rules --test steady --test cli",
+            "--lib --test scripts --test gpu --test rules --test steady --test cli --test modules",
             Vec::new(),
         )?;
         test("documentation", "--doc", Vec::new())?;

@@ -1,4 +1,5 @@
-//! Draws. One that nothing counts, skips or captures is recorded as it is. Any other takes four steps:
+//! Draws. One that nothing counts, skips or captures is recorded as it is. Any other takes four steps,
+//! after `rules` has checked it against transform feedback:
 //!
 //! 1. `validate` checks it against the pass and the caller's buffers.
 //! 2. `route` decides how it is counted, skipped and rasterized. That is a plain value.
