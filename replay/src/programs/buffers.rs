@@ -11,7 +11,7 @@ use super::program::BufferName;
 /// The indices before this one have no restarts.
 pub const FIRST_RESTART: u32 = 32;
 const INDICES: u32 = 64;
-const BYTES: usize = 4096;
+const BYTES: usize = 5120;
 
 /// The buffers that draws fetch vertices and indices from.
 const FETCHED: [BufferName; 3] =

@@ -18,6 +18,9 @@ pub struct Platform {
     /// lavapipe applies the count buffer of one draw to every later indirect draw in the pass, and
     /// ignores primitive restart in a draw that has one.
     pub mishandles_draw_count: bool,
+    /// Mesa's software drivers have a second rasterizer for a lone `bgra8unorm` target, which clips
+    /// differently. So there a picture changes when any attachment is added.
+    pub has_linear_rasterizer: bool,
 }
 
 impl Platform {
@@ -31,6 +34,7 @@ impl Platform {
             is_browser: info.backend == Backend::BrowserWebGpu,
             counts_samples: is_lavapipe,
             mishandles_draw_count: is_lavapipe,
+            has_linear_rasterizer: info.name.contains("llvmpipe"),
             ignores_indirect_index_offset: is_lavapipe || is_gl,
         }
     }

@@ -8,7 +8,7 @@ use crate::programs::choices::Choices;
 use crate::programs::platform::Platform;
 use crate::programs::program::{Arguments, Call, Clear, Draw, Framebuffer, Pipeline, Scalar};
 
-pub fn draw(choices: &mut Choices, platform: Platform, pipeline: &Pipeline) -> Draw {
+pub fn draw(choices: &mut Choices, platform: Platform, pipeline: &Pipeline, [width, height]: [u32; 2]) -> Draw {
     let is_indexed = choices.chance(35);
     let call = match choices.weighted(&[(12, 0), (3, 1), (3, 2), (1, 3)]) {
         0 => Call::Direct,
@@ -24,7 +24,17 @@ pub fn draw(choices: &mut Choices, platform: Platform, pipeline: &Pipeline) -> D
     let has_first_instance = call == Call::Direct || platform.has(Features::INDIRECT_FIRST_INSTANCE);
     let steps_by_instance =
         pipeline.vertex_layouts().any(|(_, layout)| layout.step_mode == wgpu::VertexStepMode::Instance);
-    let most_instances = if is_single && !steps_by_instance { 120 } else { 3 };
+    // Enough to outgrow each encoding of a tally. Only lavapipe's queries can tell what so many should count.
+    let may_be_deep = platform.counts_samples
+        && width * height <= 33 * 33
+        && pipeline.feedback.is_none()
+        && pipeline.geometry.is_none()
+        && pipeline.fragment.as_ref().is_none_or(|fragment| fragment.stores.is_none());
+    let most_instances = match (is_single && !steps_by_instance, may_be_deep) {
+        (false, _) => 3,
+        (true, false) => 120,
+        (true, true) => choices.pick(&[120, 700, 10_000]),
+    };
 
     let arguments = choices.list(if is_single { 1..=1 } else { 1..=10 }, |choices| {
         let count = choices.pick(&[3, 6, 6, 9, 12, 4, 7, 2, 1, 0]);

@@ -36,11 +36,18 @@ pub fn framebuffer(choices: &mut Choices, platform: Platform, may_be_empty: bool
         let hole = choices.index(colors.len() - 1);
         colors[hole] = None;
     }
+    if let (true, None, [Some(color @ Color { format: Bgra8Unorm, .. })]) =
+        (platform.has_linear_rasterizer, depth, &mut colors[..])
+    {
+        color.format = Rgba8Unorm;
+    }
     Framebuffer { size, samples, colors, depth }
 }
 
+/// Most are small, to be quick. Only on a large one does the library mark the tiles that it sums.
 pub fn size(choices: &mut Choices) -> [u32; 2] {
-    [(); 2].map(|()| choices.pick(&[16, 32, 64, 1, 7, 17, 33, 45, 67]))
+    let small = [(); 2].map(|()| choices.pick(&[16, 32, 64, 1, 7, 17, 33, 45, 67]));
+    choices.maybe(20, |choices| choices.pick(&[[320, 256], [257, 333], [1061, 97]])).unwrap_or(small)
 }
 
 fn color(choices: &mut Choices, platform: Platform, samples: u32) -> Color {

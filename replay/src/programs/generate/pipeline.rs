@@ -59,7 +59,10 @@ pub fn pipeline(choices: &mut Choices, platform: Platform, index: usize, framebu
         has_explicit_layout,
         needs_wgsl: geometry.is_some(),
     };
-    let vertex = choices.part(|choices| shader::shader(choices, room));
+    let mut vertex = choices.part(|choices| shader::shader(choices, room));
+    if choices.chance(15) {
+        choices.part(|choices| shader::use_every_group(choices, room, &mut vertex));
+    }
     let has_names = vertex.language == Language::Wgsl && !vertex.is_spirv;
     let feedback = choices.part(|choices| captures.then(|| feedback(choices, has_names)));
 

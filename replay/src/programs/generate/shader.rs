@@ -47,6 +47,21 @@ pub fn shader(choices: &mut Choices, room: Room<'_>) -> Shader {
     }
 }
 
+/// Adds a uniform block in each group that the shader does not use yet.
+pub fn use_every_group(choices: &mut Choices, room: Room<'_>, shader: &mut Shader) {
+    for &group in room.groups {
+        if shader.blocks.iter().all(|block| block.group != group) {
+            shader.blocks.push(Block {
+                group,
+                binding: room.first_binding + shader.blocks.len() as u32,
+                space: Space::Uniform,
+                has_dynamic_offset: choices.chance(50) && room.has_explicit_layout,
+                members: vec![member(choices, shader.language)],
+            });
+        }
+    }
+}
+
 fn member(choices: &mut Choices, language: Language) -> Member {
     let is_wgsl = language == Language::Wgsl;
     let scalar = choices.pick(&[Scalar::F32, Scalar::U32, Scalar::I32]);

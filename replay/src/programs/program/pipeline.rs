@@ -12,8 +12,8 @@ pub struct Bindings {
     pub stores: u32,
 }
 
-/// Each stage has at most two blocks.
-pub const BINDINGS: Bindings = Bindings { vertex_blocks: 0, fragment_blocks: 2, stores: 4 };
+/// A vertex shader has at most five blocks, and a fragment shader two.
+pub const BINDINGS: Bindings = Bindings { vertex_blocks: 0, fragment_blocks: 5, stores: 7 };
 
 /// A render pipeline, for one framebuffer.
 #[derive(Clone, Debug)]

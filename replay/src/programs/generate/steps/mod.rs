@@ -34,7 +34,9 @@ struct Writer<'a> {
     capture: Option<Capture>,
     /// Whether command buffers from `finish` are held.
     is_holding: bool,
-    /// Whether a future was made while they were, so that it could not flush.
+    /// Whether a pass since the last flush has `StoreOp::Discard`.
+    has_unflushed_discard: bool,
+    /// Whether a future was made while commands were held, so that it could not flush.
     has_unflushed_future: bool,
     has_futures: bool,
 }
@@ -50,6 +52,7 @@ struct Pass {
     indices: Option<(wgpu::IndexFormat, u32)>,
     has_blend_constant: bool,
     has_scissor: bool,
+    has_discard: bool,
     /// Whether a draw has read its count from a buffer.
     has_draw_count: bool,
     /// The queries that ended in this pass.
@@ -109,6 +112,7 @@ pub fn steps(
         optional_conditions: 0,
         capture: None,
         is_holding: false,
+        has_unflushed_discard: false,
         has_unflushed_future: false,
         has_futures: false,
     };

@@ -18,9 +18,12 @@ impl Writer<'_> {
         let is_depth_transient = attachments.depth.is_some_and(|depth| depth.is_transient);
         let [depth, stencil] = [is_depth_transient; 2].map(&mut operations);
         let colors = attachments.colors.iter().map(|color| operations(color.is_some_and(|color| color.is_transient)));
-        self.push(Step::OpenPass { framebuffer: index, colors: colors.collect(), depth, stencil });
+        let colors: Vec<_> = colors.collect();
+        let has_discard = colors.iter().chain([&depth, &stencil]).any(|operations| operations.discard);
+        self.has_unflushed_discard |= has_discard;
+        self.push(Step::OpenPass { framebuffer: index, colors, depth, stencil });
         self.used_framebuffers.push(index);
-        self.pass = Some(Pass { framebuffer: index, ..Pass::default() });
+        self.pass = Some(Pass { framebuffer: index, has_discard, ..Pass::default() });
     }
 
     pub fn open_any_pass(&mut self, choices: &mut Choices) {
@@ -180,7 +183,8 @@ impl Writer<'_> {
     pub fn draw(&mut self, choices: &mut Choices) {
         let index = self.need_pipeline(choices);
         let pipeline = &self.pipelines[index];
-        let draw = choices.part(|choices| draw::draw(choices, self.platform, pipeline));
+        let size = self.framebuffers[pipeline.framebuffer].size;
+        let draw = choices.part(|choices| draw::draw(choices, self.platform, pipeline, size));
         let ignores_offset = draw.call != Call::Direct && self.platform.ignores_indirect_index_offset;
         let firsts = if ignores_offset { &[0] } else { &FIRST_INDICES[..] };
         let is_suitable = |(format, first)| format == pipeline.index_format && firsts.contains(&first);

@@ -38,10 +38,15 @@ impl Writer<'_> {
     pub fn flush(&mut self) {
         self.submit_held();
         self.has_unflushed_future = false;
+        self.has_unflushed_discard = self.pass.as_ref().is_some_and(|pass| pass.has_discard);
         self.push(Step::Flush);
     }
 
     pub fn finish(&mut self, _: &mut Choices) {
+        // wgpu loses what is drawn into a texture by commands that are finished before its discard is submitted.
+        if self.has_unflushed_discard {
+            self.submit_held();
+        }
         self.is_holding = true;
         self.push(Step::Finish);
     }
