@@ -245,9 +245,10 @@ fn a_sample_mask_in_the_shader_leaves_a_discard_to_the_whole_pixel() {
     let vertex = "struct In { @builtin(position) at: vec4f, @location(0) pixel: vec2f }
         @vertex fn place(@location(0) at: vec3f) -> In { return In(vec4f(at.x / 32 - 1, 1 - at.y / 32, at.x / 64, 1), at.xy); }";
     let framebuffer = Framebuffer::new(&stage.device, [SIZE; 2], 4);
-    // A driver may interpolate other inputs anywhere in the pixel. Mesa keeps them at its centre.
-    let is_mesa = stage.device.adapter_info().name.contains("llvmpipe");
-    for place in ["in.at.xy", "vec2f(in.at.z * 64)"].into_iter().chain(is_mesa.then_some("in.pixel")) {
+    // The workaround is for GL. SwiftShader interpolates inputs at each sample, and gives all the first one's depth.
+    let places = ["in.at.xy", "vec2f(in.at.z * 64)", "in.pixel"];
+    let is_swiftshader = stage.device.adapter_info().name.contains("SwiftShader");
+    for place in &places[..if is_swiftshader { 1 } else { places.len() }] {
         let fragment = format!(
             "@fragment fn shade(in: In) -> @location(0) vec4f {{
                 if any(abs(fract({place}) - 0.5) > vec2f(0.01)) {{ discard; }} return vec4f(1); }}"
