@@ -1,6 +1,10 @@
 // Adds the fields of a tally to the counters of their queries.
 //
-// A workgroup takes a word of marks, and each of its threads sums one column of each marked tile.
+// A workgroup takes one sample of a few tiles, and each of its threads sums one column of those that are marked.
+
+// Few, as lavapipe ends a thread's loops after 65,535 turns in all, and a column of 96 fields can take 3700.
+// Twin: encode::tally::sum.
+const TILES_PER_GROUP: u32 = 8u;
 
 // Twins: gpu::tally.
 const HALF_START: f32 = 32768.0;
@@ -79,14 +83,17 @@ fn sum_column(top: vec2u, sample: u32) {
 @compute @workgroup_size(TILE_SIZE)
 fn main(@builtin(workgroup_id) id: vec3u, @builtin(local_invocation_index) column: u32) {
     let tiles = parameters.tiles;
-    var marked = marks[id.y * tiles.words_per_row + id.x] | parameters.always_marked;
+    let sample = id.y % parameters.samples;
+    let first_tile = vec2u(id.x * TILES_PER_GROUP, id.y / parameters.samples);
+    let marks_word = marks[first_tile.y * tiles.words_per_row + first_tile.x / 32u] | parameters.always_marked;
+    var marked = (marks_word >> (first_tile.x % 32u)) & ((1u << TILES_PER_GROUP) - 1u);
     while marked != 0u {
-        let tile = vec2u(32u * id.x + firstTrailingBit(marked), id.y);
+        let tile = first_tile + vec2u(firstTrailingBit(marked), 0u);
         let top = tile * TILE_SIZE + vec2u(column, 0u);
-        let is_inside = top.x < tiles.size.x;
-        for (var sample = 0u; sample < select(0u, parameters.samples, is_inside); sample++) {
-            sum_column(top, sample);
+        if top.x >= tiles.size.x {
+            break;
         }
-        marked = select(0u, marked & (marked - 1u), is_inside);
+        sum_column(top, sample);
+        marked &= marked - 1u;
     }
 }

@@ -44,10 +44,19 @@ impl RoutingInfo {
                 .as_ref()
                 .is_some_and(|stage| stage.reads(BuiltIn::PrimitiveIndex)),
             reads_instance_index: descriptor.vertex.reads(BuiltIn::InstanceIndex),
-            layers_per_primitive: if descriptor.primitive.polygon_mode == wgpu::PolygonMode::Fill { 1 } else { 3 },
+            layers_per_primitive: layers_per_primitive(descriptor.primitive),
             extra_room: extra_room(&capabilities.limits, descriptor),
             tally: TallyOptions::new(capabilities, descriptor),
         }
+    }
+}
+
+fn layers_per_primitive(primitive: wgpu::PrimitiveState) -> u32 {
+    match primitive.polygon_mode {
+        // Clipping can cut a triangle into seven, and their widened edges overlap.
+        wgpu::PolygonMode::Fill if primitive.conservative => 7,
+        wgpu::PolygonMode::Fill => 1,
+        wgpu::PolygonMode::Line | wgpu::PolygonMode::Point => 3,
     }
 }
 

@@ -47,6 +47,12 @@ pub(crate) fn srgb_twin(format: TextureFormat) -> Option<TextureFormat> {
     [format.add_srgb_suffix(), format.remove_srgb_suffix()].into_iter().find(|&twin| twin != format)
 }
 
+/// The plane of a texture such as NV12 that a view of this format shows.
+fn plane_of(texture: TextureFormat, view: TextureFormat) -> Option<u32> {
+    let format_of = |plane: u32| texture.aspect_specific_format(wgpu::TextureAspect::from_plane(plane)?);
+    (0..texture.planes()?).find(|&plane| format_of(plane) == Some(view))
+}
+
 impl Attachments {
     pub fn new(descriptor: &wgpu::RenderPassDescriptor<'_>) -> Self {
         let colors = descriptor.color_attachments.iter().map(|color| {
@@ -112,11 +118,18 @@ impl Attachments {
 
     /// Takes `format` as a view's, if a view of that texture can have it.
     pub fn learn_format(&mut self, index: usize, format: TextureFormat) {
-        if let Some(Some(known)) = self.color_formats.get_mut(index)
-            && known.remove_srgb_suffix() == format.remove_srgb_suffix()
-        {
+        let Some(Some(known)) = self.color_formats.get_mut(index) else { return };
+        if known.remove_srgb_suffix() == format.remove_srgb_suffix() {
             *known = format;
             self.unsure_formats &= !1u32.unbounded_shl(index as u32);
+        } else if let Some(plane) = plane_of(*known, format) {
+            let (across, down) = known.subsampling_factors(Some(plane));
+            *known = format;
+            if let Some(texture) = self.colors[index].as_ref().map(|color| color.view.texture())
+                && texture.mip_level_count() == 1
+            {
+                self.size = Some([texture.width() / across, texture.height() / down]);
+            }
         }
     }
 

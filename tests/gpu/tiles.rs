@@ -212,3 +212,75 @@ fn memory_does_not_grow_with_the_queries() {
     assert!(counted.into_iter().all(|(query, layers)| pass.result(query) == Ok(layers.into())));
     assert!(pass.counters().pooled_bytes < 32 * u64::from(LARGE[0] * LARGE[1]), "{:?}", pass.counters());
 }
+
+#[test]
+fn a_full_tally_whose_rows_all_differ_is_summed_to_its_end() {
+    let stripes = "@fragment fn shade(@builtin(position) at: vec4f) -> @location(0) vec4f {
+        if u32(at.y) % 2 == 1 { discard; }
+        return vec4f(1);
+    }";
+    for (samples, queries) in [(1, 96), (4, 44)] {
+        let (large, mut gl) = Large::new(samples);
+        let striped = gl.create_render_pipeline(&wgpu::RenderPipelineDescriptor {
+            multisample: wgpu::MultisampleState { count: samples, ..Default::default() },
+            depth_stencil: common::depth_test(CompareFunction::LessEqual, true),
+            ..descriptor(&shader(&gl, &[&vertex_shader(0), stripes]), RGBA)
+        });
+        let (striped, mut pass) = (striped.unwrap(), large.begin(&mut gl));
+        let covering = [[0f32, 0.0, 0.5], [2300.0, 0.0, 0.5], [0.0, 700.0, 0.5]];
+        pass.set_vertex_buffer(0, large.stage.buffer(&covering, Usage::VERTEX).slice(..));
+        let mut count = |pipeline| {
+            pass.set_pipeline(pipeline);
+            measure(&mut pass, Target::SamplesPassed, |pass| pass.draw(0..3, 0..1).unwrap())
+        };
+        let even_rows = count(&striped);
+        let all_rows: Vec<_> = (1..queries).map(|_| count(&large.pipeline)).collect();
+        let row = u64::from(LARGE[0] * samples);
+        assert_eq!(pass.result(even_rows), Ok(151 * row));
+        all_rows.into_iter().for_each(|query| assert_eq!(pass.result(query), Ok(301 * row)));
+    }
+}
+
+#[test]
+fn an_indirect_draw_may_be_deep_after_direct_ones_of_its_query() {
+    let (large, mut gl) = Large::new(1);
+    let mut pass = large.begin(&mut gl);
+    large.stage.bind_rect(&mut pass, [3, 3, 1, 1], 0.5);
+    let query = measure(&mut pass, Target::SamplesPassed, |pass| {
+        pass.draw(0..6, 0..1000).unwrap();
+        pass.draw(0..6, 0..6000).unwrap();
+        pass.draw_indirect(&large.stage.buffer(&[6, 22_000, 0, 0], Usage::INDIRECT), 0).unwrap();
+    });
+    assert_eq!(pass.result(query), Ok(29_000));
+}
+
+/// Not every adapter has planar textures. The noop device does, and wgpu checks each command all the same.
+#[test]
+fn a_plane_of_a_video_texture_can_be_counted_in_and_broken() {
+    use wgpu::TextureFormat::{NV12, R8Unorm, Rg8Unorm};
+    let required_features = Features::TEXTURE_FORMAT_NV12;
+    let (device, queue) = wgpu::Device::noop(&wgpu::DeviceDescriptor { required_features, ..Default::default() });
+    let (stage, mut gl) = Stage::new(device, queue, &ContextDescriptor::default());
+    let video = common::texture_descriptor(NV12, [1280, 720], wgpu::TextureUsages::RENDER_ATTACHMENT);
+    let video = stage.device.create_texture(&video);
+    for (aspect, format) in [(wgpu::TextureAspect::Plane0, R8Unorm), (wgpu::TextureAspect::Plane1, Rg8Unorm)] {
+        let view =
+            video.create_view(&wgpu::TextureViewDescriptor { format: Some(format), aspect, ..Default::default() });
+        let pipeline = gl.create_render_pipeline(&wgpu::RenderPipelineDescriptor {
+            depth_stencil: None,
+            ..descriptor(&shader(&gl, &[VERTEX, FRAGMENT]), &[Some(format.into())])
+        });
+        let breaks = gl.counters().pass_breaks;
+        let color_attachments = &[color_attachment(&view)];
+        let mut pass = gl.begin_render_pass(&wgpu::RenderPassDescriptor { color_attachments, ..Default::default() });
+        pass.set_pipeline(&pipeline.unwrap());
+        for _ in 0..30 {
+            measure(&mut pass, Target::SamplesPassed, |pass| stage.rect(pass, [3, 3, 5, 5], 0.5));
+        }
+        drop(pass);
+        let scope = stage.device.push_error_scope(wgpu::ErrorFilter::Validation);
+        gl.flush();
+        assert_eq!(pollster::block_on(scope.pop()).map(|error| error.to_string()), None);
+        assert!(gl.counters().pass_breaks > breaks);
+    }
+}

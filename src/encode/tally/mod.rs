@@ -1,8 +1,8 @@
 //! The passes of emulated sample counting.
 //!
 //! A tally is loaded, not cleared, so that the cost follows the pixels that are drawn. After each piece
-//! its tiles are marked, summed, and reset to where counting starts. So every submission leaves every
-//! tally as it found it, and one that fails or is dropped cannot spoil the next.
+//! its tiles are marked, summed, and reset to where counting starts. So every submission leaves an `f32`
+//! tally as it found it, and clears an `f16` one first. One that fails or is dropped cannot spoil the next.
 
 mod reset;
 mod resolve;

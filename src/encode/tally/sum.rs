@@ -6,8 +6,11 @@ use super::{Counted, Summed, TallyTarget, attachment};
 use crate::encode::StepEncoder;
 use crate::encode::render::{Drawing, Replay};
 use crate::gpu::records::TallySum;
-use crate::gpu::{Kernel, MARKING_FORMAT, TallyFormat, TextureKey, label, marking_layout};
+use crate::gpu::{Kernel, MARKING_FORMAT, TILE_SIZE, TallyFormat, TextureKey, label, marking_layout};
 use crate::plan::Piece;
+
+/// The tiles of a row that one workgroup sums. Twin: `shaders/tally/sum.wgsl`.
+const TILES_PER_GROUP: u32 = 8;
 
 impl StepEncoder<'_> {
     pub(in crate::encode) fn empty_tally(&mut self) {
@@ -68,6 +71,7 @@ impl StepEncoder<'_> {
         };
         let resources = [BindingResource::TextureView(resolved.unwrap_or(&target.view)), marks.as_entire_binding()];
         let kernel = Kernel::TallySum { multisampled: sum.samples > 1 };
-        self.dispatch(kernel, bytemuck::cast_slice(&[sum]), &resources, [sum.tiles.words_per_row, sum.tiles.rows]);
+        let groups = [sum.tiles.size[0].div_ceil(TILE_SIZE * TILES_PER_GROUP), sum.tiles.rows * sum.samples];
+        self.dispatch(kernel, bytemuck::cast_slice(&[sum]), &resources, groups);
     }
 }

@@ -28,7 +28,7 @@ use crate::gpu::{Address, Cell, SlotCounts, SlotKind};
 use crate::types::Error;
 use crate::types::limits::{MAX_UNSUBMITTED_COMMANDS, MAX_UNSUBMITTED_PASSES};
 
-/// The cells that one thread adds up. Drivers cut a long loop short: lavapipe after 65,535 turns.
+/// The cells that one thread adds up. lavapipe ends a thread's loops after 65,535 turns in all.
 const CELLS_PER_THREAD: usize = 256;
 
 /// When the kernel that reads a value runs.

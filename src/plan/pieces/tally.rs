@@ -85,7 +85,9 @@ impl Field {
             None => field.shift == 0 && field.most <= capacity * weight,
         };
         let is_within_reach = !is_fixed || (field.channel, field.shift) == (0, 0);
-        (has_room && is_within_reach).then_some(field)
+        // A query's first draw of unknown size starts a channel, so that it has the whole range if it needs it.
+        let is_crowded = draw.layers.is_none() && !self.has_unknown_draw && self.most > 0;
+        (has_room && is_within_reach && !is_crowded).then_some(field)
     }
 }
 
