@@ -10,6 +10,8 @@ use replay::setup::{Gpu, Options, parse_samples};
 use replay::{Machine, Player, Script, files};
 use wgpu_gl_query::SampleCounting;
 
+use crate::adapters;
+
 /// Runs call scripts. WGPU_BACKEND and WGPU_ADAPTER_NAME choose the adapter.
 #[derive(Debug, Parser)]
 #[command(name = "replay")]
@@ -28,8 +30,14 @@ struct Arguments {
     baseline: bool,
     /// Run on real OpenGL instead of the library.
     #[cfg(target_os = "linux")]
-    #[arg(long, conflicts_with_all = ["samples", "baseline", "random"])]
+    #[arg(long, conflicts_with_all = ["samples", "baseline", "random", "adapters"])]
     driver: Option<replay::opengl::Driver>,
+    /// Run on every adapter, and print a table of how each did.
+    #[arg(long, conflicts_with = "print")]
+    adapters: bool,
+    /// Set for the process that runs on one of those.
+    #[arg(long, hide = true, requires = "adapters")]
+    adapter_index: Option<usize>,
     /// Set for the process that runs one script on a driver.
     #[arg(long, hide = true)]
     child: bool,
@@ -69,7 +77,12 @@ fn run(arguments: &Arguments) -> Result<bool, String> {
     if let Some(driver) = arguments.driver {
         return on_opengl(driver, arguments, &paths);
     }
-    let gpu = block_on(Gpu::new(Options { samples: arguments.samples, baseline: arguments.baseline }))?;
+    let options = Options { samples: arguments.samples, baseline: arguments.baseline };
+    let gpu = match arguments.adapter_index {
+        Some(index) => adapters::open(index, options)?,
+        None if arguments.adapters => return adapters::report(),
+        None => block_on(Gpu::new(options))?,
+    };
     let player = |script: &Script| Player::new(&gpu, script.profile).map_err(|error| error.to_string());
     if arguments.print {
         let script = Script::load(&paths[0])?;

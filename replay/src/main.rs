@@ -1,6 +1,8 @@
 //! The command line of the script runner.
 
 #[cfg(not(target_family = "wasm"))]
+mod adapters;
+#[cfg(not(target_family = "wasm"))]
 mod cli;
 
 #[cfg(not(target_family = "wasm"))]

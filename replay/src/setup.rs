@@ -36,16 +36,24 @@ pub fn parse_samples(word: &str) -> Result<SampleCounting, String> {
     }
 }
 
+fn instance() -> wgpu::Instance {
+    wgpu::Instance::new(wgpu::InstanceDescriptor::new_without_display_handle_from_env())
+}
+
+/// Every adapter of the backends that `WGPU_BACKEND` allows.
+pub async fn adapters() -> Vec<wgpu::Adapter> {
+    instance().enumerate_adapters(wgpu::Backends::all()).await
+}
+
 /// The adapter that `WGPU_BACKEND` and `WGPU_ADAPTER_NAME` choose.
 pub async fn adapter() -> Result<wgpu::Adapter, String> {
-    let instance = wgpu::Instance::new(wgpu::InstanceDescriptor::new_without_display_handle_from_env());
     let Ok(name) = std::env::var("WGPU_ADAPTER_NAME") else {
-        return instance
+        return instance()
             .request_adapter(&wgpu::RequestAdapterOptions::default())
             .await
             .map_err(|error| format!("no adapter: {error}"));
     };
-    let adapters = instance.enumerate_adapters(wgpu::Backends::all()).await;
+    let adapters = adapters().await;
     let chosen =
         adapters.into_iter().find(|adapter| adapter.get_info().name.to_lowercase().contains(&name.to_lowercase()));
     chosen.ok_or_else(|| format!("no adapter has {name:?} in its name"))
@@ -65,7 +73,11 @@ pub struct Gpu {
 impl Gpu {
     /// Opens a device with the library's optional features, as far as `options` allow.
     pub async fn new(options: Options) -> Result<Self, String> {
-        let adapter = adapter().await?;
+        Self::on(&adapter().await?, options).await
+    }
+
+    /// The same, on this adapter.
+    pub async fn on(adapter: &wgpu::Adapter, options: Options) -> Result<Self, String> {
         let (features, required_limits) = if options.baseline {
             (wgpu::Features::TIMESTAMP_QUERY, wgpu::Limits::default())
         } else {
@@ -104,7 +116,8 @@ impl Gpu {
         value
     }
 
-    pub(crate) fn context(&self, profile: wgpu_gl_query::Profile) -> Result<Context, wgpu_gl_query::Error> {
+    /// A context that is set up as the options say.
+    pub fn context(&self, profile: wgpu_gl_query::Profile) -> Result<Context, wgpu_gl_query::Error> {
         Context::new(
             &self.device,
             &self.queue,

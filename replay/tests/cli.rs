@@ -78,6 +78,18 @@ fn programs_are_counted_and_take_no_script() {
 }
 
 #[test]
+fn each_adapter_gets_a_row_and_its_failures() {
+    let (right, wrong) = (script("right.glq", COUNT), script("off-by-one.glq", COUNT.replace("=> 9", "=> 8")));
+    let (code, lines, errors) = replay(&["--adapters", "--samples", "emulated"], &[&right, &wrong, &right]);
+    let rows: Vec<_> =
+        lines.iter().skip_while(|line| !line.starts_with("|---")).filter(|line| line.starts_with("| ")).collect();
+    assert_eq!((code, rows.len()), (Some(1), pollster::block_on(replay::setup::adapters()).len()), "{errors}");
+    assert!(rows.iter().all(|row| row.ends_with("| Emulated | 2 | 1 |")), "{rows:?}");
+    assert_eq!(lines.iter().filter(|line| line.ends_with("expected 8, got 9")).count(), rows.len());
+    assert_eq!(replay(&["--adapters"], &[&right]).0, Some(0));
+}
+
+#[test]
 fn a_missing_file_is_named() {
     let (code, _, errors) = replay(&[], &[Path::new("no-such-script.glq")]);
     assert!(code == Some(2) && errors.contains("no-such-script.glq"), "{errors}");

@@ -1,22 +1,31 @@
-//! Installs Debian's packages.
+//! Installs packages on Debian, and on systems such as Ubuntu that have most of its package names.
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
+use std::process::Command;
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 
 use crate::shell;
 
 pub const LAVAPIPE: &[&str] = &["mesa-vulkan-drivers", "libvulkan1"];
 pub const OPENGL: &[&str] = &["libegl1", "libegl-mesa0", "libgl1-mesa-dri"];
-/// It also brings SwiftShader.
-pub const CHROMIUM: &[&str] = &["chromium"];
 pub const VALIDATION_LAYERS: &[&str] = &["vulkan-validationlayers"];
 pub const WINDOW_SYSTEM: &[&str] = &["xvfb", "xauth", "libxkbcommon-x11-0", "libxcursor1", "libxi6", "libx11-xcb1"];
-/// A Rust that can build its standard library for wasm.
+/// A Rust that can build its standard library for wasm. Only Debian itself has it.
 pub const WASM_TOOLCHAIN: &[&str] = &["rustc-web", "cargo-web", "rust-web-src", "rust-web-clippy", "lld-22"];
 
-pub fn is_debian() -> bool {
+/// Whether this is Debian, or a system that is made from it.
+pub fn has_apt() -> bool {
     Path::new("/etc/debian_version").exists()
+}
+
+/// Whether this is Debian itself. Ubuntu's packages for browsers only point to snaps.
+pub fn is_debian_itself() -> bool {
+    has_apt() && std::fs::read_to_string("/etc/os-release").is_ok_and(|release| names_debian(&release))
+}
+
+fn names_debian(os_release: &str) -> bool {
+    os_release.lines().filter_map(|line| line.strip_prefix("ID=")).any(|id| id.trim_matches(['"', '\'']) == "debian")
 }
 
 fn is_installed(package: &str) -> bool {
@@ -24,32 +33,31 @@ fn is_installed(package: &str) -> bool {
         .is_some_and(|status| status.lines().any(|line| line == "installed"))
 }
 
+/// A command that runs as root, through sudo if need be.
+pub fn as_root(line: &str) -> Command {
+    let line = format!("DEBIAN_FRONTEND=noninteractive {line}");
+    if shell::is_root() { shell::command("env", &line) } else { shell::command("sudo", &format!("env {line}")) }
+}
+
 /// Installs those of the packages that are missing. On other systems it does nothing.
 pub fn install(packages: &[&str]) -> Result<()> {
-    let missing: Vec<&str> = packages.iter().copied().filter(|package| is_debian() && !is_installed(package)).collect();
+    let missing: Vec<&str> = packages.iter().copied().filter(|package| has_apt() && !is_installed(package)).collect();
     if missing.is_empty() {
         return Ok(());
     }
-    eprintln!("Installing the missing Debian packages: {}", missing.join(" "));
-    let apt = |arguments: &str| {
-        let line = format!("DEBIAN_FRONTEND=noninteractive apt-get -qq {arguments}");
-        shell::run(&mut if shell::is_root() {
-            shell::command("env", &line)
-        } else {
-            shell::command("sudo", &format!("env {line}"))
-        })
-    };
-    apt("update")?;
-    apt(&format!("install --yes --no-install-recommends {}", missing.join(" ")))
+    eprintln!("Installing the missing packages: {}", missing.join(" "));
+    shell::prepare(&mut as_root("apt-get -qq update"))?;
+    shell::prepare(&mut as_root(&format!("apt-get -qq install --yes --no-install-recommends {}", missing.join(" "))))
 }
 
-/// The manifest of the SwiftShader that comes with Chromium.
-pub fn swiftshader() -> Result<PathBuf> {
-    let files =
-        shell::output(&mut shell::command("dpkg-query", "--listfiles chromium chromium-common")).unwrap_or_default();
-    files
-        .lines()
-        .find(|file| file.ends_with("/vk_swiftshader_icd.json"))
-        .map(PathBuf::from)
-        .context("Debian's chromium package has no SwiftShader")
+/// Installs the package of the same name, unless the program is on PATH.
+pub fn install_program(name: &str) -> Result<()> {
+    if shell::find_program(&[name]).is_some() { Ok(()) } else { install(&[name]) }
+}
+
+#[cfg(test)]
+#[test]
+fn ubuntu_is_not_taken_for_debian() {
+    assert!(names_debian("NAME=\"Debian GNU/Linux\"\nID=debian\n"));
+    assert!(!names_debian("ID=ubuntu\nID_LIKE=debian\nVERSION_ID=\"24.04\"\n"));
 }

@@ -1,16 +1,21 @@
-//! The project's commands. Each installs what it needs on Debian.
+//! The project's commands. Each installs what it needs on Debian and Ubuntu.
 
 mod browser;
-mod chromium;
 mod debian;
+#[path = "../../replay/src/files.rs"]
+mod files;
 mod package;
+mod platforms;
 mod server;
 mod shell;
 mod suite;
+mod trixie;
 mod wasm;
+mod wine;
 
+use std::ffi::OsString;
 use std::path::{Path, PathBuf};
-use std::process::Command;
+use std::process::{Command, ExitCode};
 
 use anyhow::{Result, ensure};
 use clap::Parser;
@@ -32,8 +37,16 @@ enum Task {
         /// Run only these parts.
         parts: Vec<suite::Part>,
     },
-    /// Run call scripts or random programs in headless Chromium. CHROMIUM names the browser, if it is not on PATH.
+    /// Run call scripts or random programs in a headless browser.
     Browser(browser::Arguments),
+    /// Run call scripts or random programs on wgpu's DX12 backend: directly on Windows, else under Wine.
+    Dx12 {
+        /// Script files or folders, and any other arguments of `replay`.
+        #[arg(value_name = "PATH", required = true, trailing_var_arg = true, allow_hyphen_values = true)]
+        arguments: Vec<OsString>,
+    },
+    /// Run the scripts on every adapter of this machine, and print a table for a bug report.
+    Adapters,
     /// Build the web demo, and serve it on loopback.
     Web {
         /// The port; 0 takes any free one.
@@ -42,18 +55,22 @@ enum Task {
     },
 }
 
-fn main() -> Result<()> {
+fn main() -> Result<ExitCode> {
     match Task::parse() {
-        Task::Demo { output } => demo(&std::path::absolute(output)?),
-        Task::Test { parts } => suite::run(&parts),
-        Task::Browser(arguments) => browser::run_scripts(&arguments),
+        Task::Demo { output } => demo(&std::path::absolute(output)?)?,
+        Task::Test { parts } => suite::run(&parts)?,
+        Task::Browser(arguments) => browser::run_scripts(&arguments)?,
+        Task::Dx12 { arguments } => return platforms::replay_on_dx12(&arguments),
+        Task::Adapters => {
+            return shell::exit_code(&mut shell::cargo("run --locked --package replay -- --adapters tests/scripts"));
+        }
         Task::Web { port } => {
             let server = server::Server::start(browser::demo_site(wasm::Profile::Release)?, port)?;
             println!("serving the demo at {} until you press Ctrl-C", server.url());
             server.wait();
-            Ok(())
         }
     }
+    Ok(ExitCode::SUCCESS)
 }
 
 fn demo(output: &Path) -> Result<()> {
@@ -63,7 +80,7 @@ fn demo(output: &Path) -> Result<()> {
         command
     };
     // Debian often has a software OpenGL and no Vulkan. That is an adapter, but a slow one with no statistics.
-    if debian::is_debian() && std::env::var_os("WGPU_BACKEND").is_none() {
+    if debian::has_apt() && std::env::var_os("WGPU_BACKEND").is_none() {
         let status = command().env("WGPU_BACKEND", "vulkan").status()?;
         if status.code() != Some(NO_ADAPTER) {
             ensure!(status.success(), "the demo failed");

@@ -9,7 +9,7 @@ use crate::{debian, shell};
 
 /// Builds it against the output of `cargo package`, and against a git URL.
 pub fn test() -> Result<()> {
-    debian::install(&["git"][..usize::from(shell::find_program(&["git"]).is_none())])?;
+    debian::install_program("git")?;
     let scratch = tempfile::tempdir()?;
     shell::run(
         shell::cargo("package --package wgpu-gl-query --allow-dirty --no-verify --target-dir").arg(scratch.path()),

@@ -2,7 +2,7 @@
 
 use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
-use std::process::Command;
+use std::process::{Command, ExitCode};
 
 use anyhow::{Context, Result, ensure};
 
@@ -44,6 +44,26 @@ pub fn run(command: &mut Command) -> Result<()> {
     let status = command.status().with_context(|| format!("`{}` did not start", describe(command)))?;
     ensure!(status.success(), "`{}` failed: {status}", describe(command));
     Ok(())
+}
+
+/// Runs a command whose exit code becomes ours.
+pub fn exit_code(command: &mut Command) -> Result<ExitCode> {
+    let status = command.status().with_context(|| format!("`{}` did not start", describe(command)))?;
+    Ok(status.code().and_then(|code| u8::try_from(code).ok()).map_or(ExitCode::FAILURE, ExitCode::from))
+}
+
+/// Runs a command that only sets something up, and keeps what it prints out of our standard output.
+pub fn prepare(command: &mut Command) -> Result<()> {
+    run(command.stdout(std::io::stderr()))
+}
+
+/// Has rustup add the standard library for `target`, unless that is there.
+pub fn add_rust_target(target: &str) -> Result<()> {
+    let folder = output(&mut command("rustc", &format!("--print target-libdir --target {target}")));
+    if folder.is_some_and(|folder| Path::new(&folder).is_dir()) {
+        return Ok(());
+    }
+    prepare(&mut command("rustup", &format!("target add {target}")))
 }
 
 /// What a command prints, if it succeeds.

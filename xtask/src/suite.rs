@@ -6,9 +6,10 @@ use std::process::Command;
 use anyhow::{Context, Result, ensure};
 use clap::ValueEnum;
 
-use crate::{browser, debian, package, shell, wasm};
+use crate::browser::{self, Browser};
+use crate::{debian, package, platforms, shell, wasm};
 
-const TEST: &str = "test --locked --workspace --all-features";
+pub const TEST: &str = "test --locked --workspace --all-features";
 
 /// naga declares `@builtin(sample_mask)` as a scalar, where Vulkan wants an array. The tests' own
 /// shaders write it; the library never adds it.
@@ -32,17 +33,23 @@ pub enum Part {
     Package,
     /// The scripts, random sequences and programs, and the demo page in Chromium.
     Browser,
+    /// DX12 under Wine, Firefox, Mesa 25, and clippy for macOS. It runs only when it is named.
+    Platforms,
 }
 
 pub fn run(parts: &[Part]) -> Result<()> {
-    let is_wanted = |part: &&Part| parts.is_empty() || parts.contains(part);
-    if parts != [Part::Lint] {
+    let is_wanted = |part: &&Part| parts.contains(part) || (parts.is_empty() && **part != Part::Platforms);
+    let wanted: Vec<Part> = Part::value_variants().iter().filter(is_wanted).copied().collect();
+    // What is missing is installed, or reported, before anything that takes long.
+    if wanted.iter().any(|part| ![Part::Lint, Part::Platforms].contains(part)) {
         debian::install(
-            &[debian::LAVAPIPE, debian::OPENGL, debian::CHROMIUM, debian::VALIDATION_LAYERS, debian::WINDOW_SYSTEM]
-                .concat(),
+            &[debian::LAVAPIPE, debian::OPENGL, debian::VALIDATION_LAYERS, debian::WINDOW_SYSTEM].concat(),
         )?;
     }
-    for part in Part::value_variants().iter().filter(is_wanted) {
+    if wanted.contains(&Part::Browser) || (wanted.contains(&Part::Rust) && debian::has_apt()) {
+        browser::program(Browser::Chromium)?;
+    }
+    for part in wanted {
         eprintln!("\n==== {part:?}");
         match part {
             Part::Lint => lint()?,
@@ -51,16 +58,10 @@ pub fn run(parts: &[Part]) -> Result<()> {
             Part::Examples => examples()?,
             Part::Package => package::test()?,
             Part::Browser => {
-                browser::run_scripts(&browser::Arguments {
-                    paths: vec![shell::root().join("tests/scripts")],
-                    samples: "auto".to_owned(),
-                    baseline: false,
-                    fuzz: 20,
-                    programs: 10,
-                    seed: 0,
-                })?;
+                browser::run_scripts(&browser::Arguments::for_suite(Browser::Chromium))?;
                 browser::test_demo()?;
             }
+            Part::Platforms => platforms::test()?,
         }
     }
     eprintln!("\nall checks passed");
@@ -108,16 +109,16 @@ fn environment(pairs: &[(&'static str, &str)]) -> Environment {
     pairs.iter().map(|&(name, value)| (name, value.into())).collect()
 }
 
-/// lavapipe on Debian. Elsewhere, the GPU that is there.
-fn main_adapter() -> Environment {
-    if debian::is_debian() {
+/// lavapipe on Debian and Ubuntu. Elsewhere, the GPU that is there.
+pub fn main_adapter() -> Environment {
+    if debian::has_apt() {
         environment(&[("WGPU_BACKEND", "vulkan"), ("WGPU_ADAPTER_NAME", "llvmpipe")])
     } else {
         Vec::new()
     }
 }
 
-fn emulated() -> Environment {
+pub fn emulated() -> Environment {
     [main_adapter(), environment(&[("REPLAY_SAMPLES", "emulated")])].concat()
 }
 
@@ -131,7 +132,7 @@ fn rust_tests() -> Result<()> {
         shell::run(shell::cargo(&format!("{TEST} {targets} -- --quiet")).envs(environment))
     };
     // The `lavapipe` and `opengl` tests need Mesa's drivers.
-    if debian::is_debian() {
+    if debian::has_apt() {
         test("lavapipe", "", main_adapter())?;
     } else {
         test(
@@ -142,10 +143,10 @@ fn rust_tests() -> Result<()> {
         test("documentation", "--doc", Vec::new())?;
     }
     let mut setups = vec![("emulated samples", emulated()), ("WebGPU's baseline", baseline())];
-    if debian::is_debian() {
+    if debian::has_apt() {
         setups.push((
             "SwiftShader",
-            vec![("WGPU_BACKEND", "vulkan".into()), ("VK_ICD_FILENAMES", debian::swiftshader()?.into())],
+            vec![("WGPU_BACKEND", "vulkan".into()), ("VK_ICD_FILENAMES", browser::swiftshader()?.into())],
         ));
         setups.push(("wgpu's GL backend", environment(&[("WGPU_BACKEND", "gl")])));
     }
@@ -155,8 +156,8 @@ fn rust_tests() -> Result<()> {
 /// wgpu turns the layers on, with their synchronization checks. Without wgpu's debug flag they print
 /// for themselves, and shaders name no source language that Debian's layers are too old to know.
 fn validation() -> Result<()> {
-    if !debian::is_debian() {
-        eprintln!("this part runs only on Debian, with lavapipe");
+    if !debian::has_apt() {
+        eprintln!("this part runs only on Debian and Ubuntu, with lavapipe");
         return Ok(());
     }
     for (targets, environment) in
@@ -185,7 +186,7 @@ fn examples() -> Result<()> {
     for example in ["minimal", "occlusion_culling", "lens_flare", "frame_profiler", "particles"] {
         run(shell::command(folder.join(example), ""))?;
     }
-    if debian::is_debian() {
+    if debian::has_apt() {
         let mut command = shell::command("xvfb-run", "--auto-servernum");
         command.arg(folder.join("window")).arg("12").env_remove("WAYLAND_DISPLAY");
         return run(command);

@@ -1,6 +1,6 @@
 //! Builds for the browser.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::process::Command;
 
 use anyhow::{Context, Result, ensure};
@@ -22,21 +22,15 @@ pub enum Profile {
     Release,
 }
 
-fn has_target() -> bool {
-    shell::output(&mut shell::command("rustc", &format!("--print target-libdir --target {TARGET}")))
-        .is_some_and(|folder| Path::new(&folder).is_dir())
-}
-
 /// A cargo command for the wasm target, and its target directory.
 ///
 /// It uses rustup's target if that can be had, unless `XTASK_DEBIAN_WASM` is set.
 fn cargo(subcommand: &str, targets: &str) -> Result<(Command, PathBuf)> {
     let arguments = format!("{subcommand} --target {TARGET} {targets}");
-    let add_target = || shell::run(&mut shell::command("rustup", &format!("target add {TARGET}"))).is_ok();
-    if std::env::var_os("XTASK_DEBIAN_WASM").is_none() && (has_target() || add_target()) {
+    if std::env::var_os("XTASK_DEBIAN_WASM").is_none() && shell::add_rust_target(TARGET).is_ok() {
         return Ok((shell::cargo(&arguments), shell::target()?));
     }
-    ensure!(debian::is_debian(), "the {TARGET} target is missing; install it with rustup");
+    ensure!(debian::is_debian_itself(), "the {TARGET} target is missing; install it with rustup");
     debian::install(debian::WASM_TOOLCHAIN)?;
     let folder = shell::target()?.join("debian-wasm");
     let path = std::env::var_os("PATH").unwrap_or_default();

@@ -1,28 +1,46 @@
-//! Runs scripts and the demo page in Chromium.
+//! Runs scripts and random programs in a headless browser.
 
-#[path = "../../replay/src/files.rs"]
-mod files;
+mod chromium;
+mod demo;
+mod find;
+mod firefox;
+mod remote;
 
 use std::path::PathBuf;
 
 use anyhow::{Result, anyhow, ensure};
+pub use demo::{demo_site, test_demo};
+pub use find::{program, swiftshader};
+use remote::{Page, text_of};
 use serde_json::json;
 
-use crate::chromium::{Page, retry, text_of};
-use crate::server::{Server, Site};
-use crate::{shell, wasm};
+use crate::server::Server;
+use crate::{files, shell, wasm};
 
 const RUNNER_PAGE: &str = r#"<!doctype html><link rel="icon" href="data:,"><title>replay</title>"#;
 
 /// Gives the device a wrapper of the page's own, which the library must leave in place.
-const WATCH_DEVICE: &str = "window.device = app.device();
+const WATCH_DEVICE: &str = "(() => {
+    window.device = app.device();
     window.wrapper = device.createCommandEncoder = descriptor => GPUDevice.prototype.createCommandEncoder.call(device, descriptor);
     window.methods = () => [GPUDevice.prototype.createQuerySet, GPUDevice.prototype.createCommandEncoder, GPUCommandEncoder.prototype.beginRenderPass];
-    window.before = methods(); 0";
+    window.before = methods();
+})()";
 const DEVICE_IS_AS_IT_WAS: &str = "device.createCommandEncoder === wrapper && !Object.hasOwn(device, 'createQuerySet') && methods().every((method, index) => method === before[index])";
+
+#[derive(Clone, Copy, Debug, clap::ValueEnum)]
+pub enum Browser {
+    /// On SwiftShader. CHROMIUM names its program, if that is not on PATH.
+    Chromium,
+    /// On the machine's GPU, or lavapipe. FIREFOX names its program, if that is not on PATH.
+    Firefox,
+}
 
 #[derive(Debug, clap::Args)]
 pub struct Arguments {
+    /// The browser to run in.
+    #[arg(long, default_value = "chromium")]
+    pub browser: Browser,
     /// Script files, or folders of them.
     #[arg(required_unless_present_any = ["fuzz", "programs"])]
     pub paths: Vec<PathBuf>,
@@ -43,10 +61,21 @@ pub struct Arguments {
     pub seed: u64,
 }
 
+impl Arguments {
+    /// What the suite runs in each browser.
+    pub fn for_suite(browser: Browser) -> Self {
+        let paths = vec![shell::root().join("tests/scripts")];
+        Self { browser, paths, samples: "auto".to_owned(), baseline: false, fuzz: 20, programs: 10, seed: 0 }
+    }
+}
+
 pub fn run_scripts(arguments: &Arguments) -> Result<()> {
     let paths = files::find(&arguments.paths).map_err(|error| anyhow!(error))?;
     let server = Server::start(wasm::site("replay", wasm::Profile::Dev, RUNNER_PAGE.into())?, 0)?;
-    let mut page = Page::open()?;
+    let page: &mut dyn Page = match arguments.browser {
+        Browser::Chromium => &mut chromium::Chromium::open()?,
+        Browser::Firefox => &mut firefox::Firefox::open()?,
+    };
     page.go_to(&server.url())?;
     page.evaluate("import('./app.js').then(async app => { await app.default(); window.app = app; })")?;
     println!(
@@ -64,10 +93,10 @@ pub fn run_scripts(arguments: &Arguments) -> Result<()> {
         ));
     }
     calls.extend((arguments.fuzz > 0).then(|| (format!("app.fuzz(0, {})", arguments.fuzz), "sequences".to_owned())));
-    let mut outcomes = calls.iter().map(|(call, name)| check(&mut page, call, name)).collect::<Result<Vec<_>>>()?;
+    let mut outcomes = calls.iter().map(|(call, name)| check(page, call, name)).collect::<Result<Vec<_>>>()?;
     // Each program is a call of its own, so that a panic or a hang is reported with its seed.
     for seed in (0..arguments.programs).map(|offset| arguments.seed.wrapping_add(offset.into())) {
-        let has_passed = check(&mut page, &format!("app.program({seed}n)"), &format!("the program of seed {seed}"))?;
+        let has_passed = check(page, &format!("app.program({seed}n)"), &format!("the program of seed {seed}"))?;
         outcomes.push(has_passed);
         if !has_passed {
             break;
@@ -81,7 +110,7 @@ pub fn run_scripts(arguments: &Arguments) -> Result<()> {
 }
 
 /// Makes a call that returns a list of problems, and prints them. Tells whether there were none.
-fn check(page: &mut Page, call: &str, name: &str) -> Result<bool> {
+fn check(page: &mut dyn Page, call: &str, name: &str) -> Result<bool> {
     let answer = page.evaluate(call).map_err(|error| error.context(name.to_owned()))?;
     let mut problems: Vec<String> = answer.as_array().into_iter().flatten().map(text_of).collect();
     let logged = page.take_problems().into_iter().filter(|problem| !is_about_unreachable_code(problem));
@@ -96,47 +125,4 @@ fn is_about_unreachable_code(log: &str) -> bool {
     log.starts_with("Compilation log")
         && messages.peek().is_some()
         && messages.all(|line| line.ends_with("warning: code is unreachable"))
-}
-
-pub fn demo_site(profile: wasm::Profile) -> Result<Site> {
-    wasm::site("examples/web", profile, std::fs::read(shell::root().join("examples/web/index.html"))?)
-}
-
-fn text(page: &mut Page, id: &str) -> Result<String> {
-    Ok(text_of(&page.evaluate(&format!("document.getElementById('{id}').textContent"))?))
-}
-
-/// The objects skipped, primitives and samples that the page shows, once `is_ready` accepts the first.
-fn counts(page: &mut Page, is_ready: fn(u64) -> bool) -> Result<[u64; 3]> {
-    retry("the demo's counts", || {
-        let problems = page.take_problems();
-        ensure!(problems.is_empty(), "the demo page failed: {}", problems.join("\n"));
-        let shown = page.evaluate(
-            "['skipped', 'primitives', 'samples'].map(id => parseInt(document.getElementById(id).textContent))",
-        )?;
-        Ok(serde_json::from_value::<[u64; 3]>(shown).ok().filter(|counts| is_ready(counts[0])))
-    })
-}
-
-/// Loads the demo, flips its switch, and loads it again with no WebGPU.
-pub fn test_demo() -> Result<()> {
-    let server = Server::start(demo_site(wasm::Profile::Dev)?, 0)?;
-    let mut page = Page::open()?;
-    page.go_to(&server.url())?;
-    let culled = counts(&mut page, |skipped| skipped > 0)?;
-    ensure!(text(&mut page, "time")?.ends_with(" ms"), "the demo shows no time");
-    page.screenshot(&shell::target()?.join("web-demo.png"))?;
-    page.evaluate("document.getElementById('culling').click()")?;
-    let plain = counts(&mut page, |skipped| skipped == 0)?;
-    println!("objects skipped, primitives and samples: {culled:?} with culling, {plain:?} without");
-    ensure!(
-        plain[1] > 3 * culled[1] && culled[2] > 0 && plain[2] > 0,
-        "the switch does not change the counts as it should"
-    );
-
-    page.run_first("delete Navigator.prototype.gpu")?;
-    page.go_to(&format!("{}?again", server.url()))?;
-    retry("the message for a browser without WebGPU", || {
-        Ok(text(&mut page, "message")?.contains("needs WebGPU").then_some(()))
-    })
 }
