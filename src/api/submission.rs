@@ -1,6 +1,7 @@
 //! The plain encoder, and submitting what has been recorded.
 
 use super::Context;
+use crate::encode::Cutting;
 use crate::plan::Measurement;
 use crate::submit::Follow;
 use crate::types::{Error, require};
@@ -12,8 +13,9 @@ impl Context {
     /// Timers measure what is recorded on it. No other query counts it, and no condition skips it.
     /// Inside a pass, this breaks the pass, and resolves its multisampled attachments.
     ///
-    /// A poll for a result may flush, and so finish this encoder. Close the debug groups that you open on
-    /// it before any other call, or use [`push_debug_group`](Self::push_debug_group).
+    /// A poll for a result may flush, and a long frame may be cut into [parts](Self::finish_in_parts). Either
+    /// ends this encoder. So close the debug groups that you open on it before any other call, or use
+    /// [`push_debug_group`](Self::push_debug_group).
     pub fn encoder(&mut self) -> &mut wgpu::CommandEncoder {
         self.submitter.encoder(&mut self.planner).commands()
     }
@@ -52,11 +54,32 @@ impl Context {
     /// `flush` does not. If they are dropped or overtaken, the queries that they were part of report
     /// [`Error::NotSubmitted`].
     ///
+    /// Metal loses the device if these hold more than about 1300 passes, pass breaks included. Per-object
+    /// queries can reach that: use [`flush`](Self::flush) or [`finish_in_parts`](Self::finish_in_parts) then.
+    ///
     /// In a browser, a pass that has drawn nothing since its commands were last submitted applies its
     /// `StoreOp::Discard` in a submission of its own, as you may have destroyed its textures since.
     #[must_use = "nothing runs until the command buffers are submitted"]
     pub fn finish(&mut self) -> Vec<wgpu::CommandBuffer> {
-        self.submitter.finish(&mut self.planner)
+        self.submitter.finish(&mut self.planner, Cutting::Useless).collect()
+    }
+
+    /// As [`finish`](Self::finish), for a frame of any length. Submit each part before you take the next.
+    ///
+    /// Under [`Workarounds::few_command_buffers`](crate::Workarounds::few_command_buffers) a part has at most
+    /// [`MAX_PASSES_PER_PART`](crate::limits::MAX_PASSES_PER_PART) passes, besides those that you record on the
+    /// plain [`encoder`](Self::encoder).
+    ///
+    /// ```
+    /// # fn frame(gl: &mut wgpu_gl_query::Context, queue: &wgpu::Queue) {
+    /// for part in gl.finish_in_parts() {
+    ///     queue.submit([part]);
+    /// }
+    /// # }
+    /// ```
+    #[must_use = "nothing runs until the command buffers are submitted"]
+    pub fn finish_in_parts(&mut self) -> impl ExactSizeIterator<Item = wgpu::CommandBuffer> + use<> {
+        self.submitter.finish(&mut self.planner, Cutting::Allowed)
     }
 
     /// Flushes, and blocks until the GPU has finished. Every ended query then has its result.

@@ -118,7 +118,7 @@ impl StepEncoder<'_> {
         self.kernel_pass.get_or_insert_with(|| {
             self.counters.passes += 1;
             let descriptor = wgpu::ComputePassDescriptor { label: label!("kernels"), timestamp_writes: None };
-            self.commands.raw.begin_compute_pass(&descriptor).forget_lifetime()
+            self.commands.current(self.gpu).raw.begin_compute_pass(&descriptor).forget_lifetime()
         })
     }
 

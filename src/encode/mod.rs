@@ -1,6 +1,7 @@
 //! Turns a plan into wgpu commands, with pooled objects and the library's kernels.
 
 mod clear;
+mod commands;
 mod compute;
 mod discard;
 mod dispatch;
@@ -13,6 +14,8 @@ mod view_formats;
 
 use std::sync::Arc;
 
+use commands::Commands;
+pub(crate) use commands::Cutting;
 use dispatch::Parameters;
 use feedback::GeometryBinding;
 use imports::Imports;
@@ -20,7 +23,7 @@ use piece::PassTimestamps;
 
 use crate::gpu::records::CellFlags;
 use crate::gpu::{
-    Arena, BufferLease, CommandEncoder, Gpu, Kernel, KernelBindGroups, Kernels, Pools, SlotCounts, SlotKind,
+    Arena, BufferLease, Gpu, Kernel, KernelBindGroups, Kernels, Pools, SlotCounts, SlotKind,
     TextureKey, TextureLease, grid,
 };
 use crate::plan::{Bound, Handles, Id, Key, Op, Pass, Plan, Recorded, Step};
@@ -46,9 +49,7 @@ pub(crate) struct Encoder {
     gpu: Arc<Gpu>,
     resources: Resources,
     counters: Counters,
-    commands: Option<CommandEncoder>,
-    /// The caller's debug groups, which are closed at the end of `commands` and go on in the next.
-    debug_groups: Vec<String>,
+    commands: Commands,
     /// The textures that stand in for transient attachments.
     stand_ins: Vec<TextureLease>,
 }
@@ -66,8 +67,7 @@ impl Encoder {
             gpu: gpu.clone(),
             resources,
             counters: Counters::default(),
-            commands: None,
-            debug_groups: Vec::new(),
+            commands: Commands::default(),
             stand_ins: Vec::new(),
         }
     }
@@ -82,30 +82,24 @@ impl Encoder {
     }
 
     pub fn commands(&mut self) -> &mut wgpu::CommandEncoder {
-        &mut self.commands.get_or_insert_with(|| begin_commands(&self.gpu, &self.debug_groups)).raw
+        &mut self.commands.current(&self.gpu).raw
     }
 
-    pub fn take_commands(&mut self) -> Option<wgpu::CommandEncoder> {
-        let mut commands = self.commands.take()?.raw;
-        self.debug_groups.iter().for_each(|_| commands.pop_debug_group());
-        Some(commands)
+    /// Takes all that has been encoded: nothing, one encoder, or parts that are to be submitted one at a time.
+    pub fn take_commands(&mut self) -> Vec<wgpu::CommandEncoder> {
+        self.commands.take(self.counters.passes)
     }
 
     pub fn push_debug_group(&mut self, label: &str) {
-        if let Some(commands) = &mut self.commands {
-            commands.raw.push_debug_group(label);
-        }
-        self.debug_groups.push(label.to_owned());
+        self.commands.push_debug_group(label);
     }
 
     pub fn has_debug_group(&self) -> bool {
-        !self.debug_groups.is_empty()
+        self.commands.has_debug_group()
     }
 
     pub fn pop_debug_group(&mut self) {
-        if let (Some(_), Some(commands)) = (self.debug_groups.pop(), &mut self.commands) {
-            commands.raw.pop_debug_group();
-        }
+        self.commands.pop_debug_group();
     }
 
     /// Frees what has gone unused. Call it once for each submission, and say if all earlier ones are submitted.
@@ -130,6 +124,7 @@ impl Encoder {
         recorded: Recorded<'_>,
         earlier: impl Fn(u64) -> Option<&'a Arena>,
         may_submit: bool,
+        cutting: Cutting,
     ) -> Option<Arena> {
         let Recorded { plan, handles, passes, is_pass_open } = recorded;
         let needs_arena = plan.data.len() > 1 || plan.slots != SlotCounts::default();
@@ -137,8 +132,8 @@ impl Encoder {
             return None;
         }
         self.prepare_attachments(plan, passes);
-        let is_next_in_queue = may_submit && self.commands.is_none();
-        let commands = self.commands.get_or_insert_with(|| begin_commands(&self.gpu, &self.debug_groups));
+        let is_next_in_queue = may_submit && self.commands.is_empty();
+        let commands = self.commands.current(&self.gpu);
         let mut arena = needs_arena.then(|| {
             let imports = Imports::new(plan, earlier);
             let arena =
@@ -151,7 +146,8 @@ impl Encoder {
             gpu: &self.gpu,
             resources: &mut self.resources,
             counters: &mut self.counters,
-            commands,
+            commands: &mut self.commands,
+            cuts_parts: cutting == Cutting::Allowed && self.gpu.capabilities.workarounds.few_command_buffers,
             plan,
             handles,
             passes,
@@ -210,12 +206,6 @@ impl Encoder {
     }
 }
 
-fn begin_commands(gpu: &Gpu, debug_groups: &[String]) -> CommandEncoder {
-    let mut commands = CommandEncoder::new(&gpu.device);
-    debug_groups.iter().for_each(|label| commands.raw.push_debug_group(label));
-    commands
-}
-
 /// Fills an arena with the plan's data, now that the addresses of cells are known, and with zeroed counters.
 fn upload(gpu: &Gpu, plan: &mut Plan, arena: &Arena, imports: &Imports<'_>) {
     let layout = arena.layout();
@@ -249,7 +239,8 @@ struct StepEncoder<'a> {
     summed: Option<tally::Summed>,
     resources: &'a mut Resources,
     counters: &'a mut Counters,
-    commands: &'a mut CommandEncoder,
+    commands: &'a mut Commands,
+    cuts_parts: bool,
     passes: &'a [Pass],
     arena: Option<&'a Arena>,
     parameters: Parameters,
@@ -275,18 +266,28 @@ impl<'a> StepEncoder<'a> {
     /// The encoder, with no pass open on it.
     fn commands(&mut self) -> &mut wgpu::CommandEncoder {
         self.kernel_pass = None;
-        &mut self.commands.raw
+        &mut self.commands.current(self.gpu).raw
     }
 
     /// Begins a render pass that is no piece of the caller's.
     fn own_render_pass(&mut self, descriptor: wgpu::RenderPassDescriptor<'_>) -> wgpu::RenderPass<'static> {
         self.kernel_pass = None;
         self.counters.passes += 1;
-        self.commands.begin_render_pass(descriptor, None)
+        self.commands.current(self.gpu).begin_render_pass(descriptor, None)
+    }
+
+    /// Ends the part if it is full. It must leave its tally as it found it, as the next part may never run.
+    fn end_full_part(&mut self) {
+        if self.cuts_parts && self.counted.is_none() && self.commands.is_part_full(self.counters.passes) {
+            self.reset_tally();
+            self.kernel_pass = None;
+            self.commands.end_part(self.counters.passes);
+        }
     }
 
     fn run(mut self) -> Vec<BufferLease> {
         for step in &self.plan.steps {
+            self.end_full_part();
             match *step {
                 Step::Piece(ref piece) => self.piece(piece),
                 Step::Timestamp { slot, .. } => self.timestamp(slot),

@@ -94,7 +94,7 @@ impl<'a> StepEncoder<'a> {
             multiview_mask: attachments.multiview_mask(),
         };
         let set = piece.occlusion_set.map(|index| self.arena().occlusion_set(index));
-        let mut pass = self.commands.begin_render_pass(descriptor, set);
+        let mut pass = self.commands.current(self.gpu).begin_render_pass(descriptor, set);
         if tally.is_some() {
             self.reset_tiles_in(&mut pass, Some(attachments));
         }

@@ -150,8 +150,11 @@ impl Gpu {
     }
 
     /// Lets wgpu run the callbacks of finished work. `false` if the device was lost meanwhile.
+    ///
+    /// A loss is otherwise reported through those callbacks. But where the driver reports it to this very
+    /// poll, wgpu has no error to give, and panics. With `panic = "abort"` that ends the process, as it
+    /// would in the caller's own poll.
     pub fn poll(&self, poll: wgpu::PollType) -> bool {
-        // wgpu has no error for a device that is lost during a poll: it panics.
         let outcome = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| match self.device.poll(poll) {
             // A submission that wgpu refused has an index that can never be waited for.
             Err(wgpu::PollError::WrongSubmissionIndex(..)) => self.device.poll(wgpu::PollType::Poll),
@@ -159,9 +162,7 @@ impl Gpu {
         }));
         match outcome {
             Ok(_) => true,
-            Err(panic) if panic.downcast_ref::<String>().is_some_and(|message| message.contains("Device::poll")) => {
-                false
-            }
+            Err(_) if self.is_lost() => false,
             Err(panic) => std::panic::resume_unwind(panic),
         }
     }

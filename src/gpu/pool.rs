@@ -15,17 +15,52 @@ use super::{Gpu, SlotKind, label, lock};
 /// Submissions that an item may go unused for before it is freed.
 pub(super) const IDLE_SUBMISSIONS: u64 = 64;
 
+/// A pooled object. A browser frees only what is destroyed, or waits for its garbage collector.
+pub(crate) trait Pooled: Clone {
+    fn destroy(&self);
+}
+
+impl Pooled for wgpu::Buffer {
+    fn destroy(&self) {
+        wgpu::Buffer::destroy(self);
+    }
+}
+
+impl Pooled for wgpu::TextureView {
+    fn destroy(&self) {
+        self.texture().destroy();
+    }
+}
+
+impl Pooled for QuerySet {
+    fn destroy(&self) {
+        self.raw.destroy();
+    }
+}
+
+impl Pooled for Staging {
+    fn destroy(&self) {
+        self.buffer.destroy();
+    }
+}
+
 #[derive(Debug)]
-struct Shelf<K, T> {
+struct Shelf<K, T: Pooled> {
     /// Each with the time at which it came back, the latest last.
     idle: FxHashMap<K, Vec<(T, CountedBytes, u64)>>,
     now: u64,
 }
 
-#[derive(Debug)]
-struct Pool<K, T>(Arc<Mutex<Shelf<K, T>>>);
+impl<K, T: Pooled> Drop for Shelf<K, T> {
+    fn drop(&mut self) {
+        self.idle.values().flatten().for_each(|(item, ..)| item.destroy());
+    }
+}
 
-impl<K: Copy + Eq + Hash, T: Clone> Pool<K, T> {
+#[derive(Clone, Debug)]
+struct Pool<K, T: Pooled>(Arc<Mutex<Shelf<K, T>>>);
+
+impl<K: Copy + Eq + Hash, T: Pooled> Pool<K, T> {
     fn new() -> Self {
         Self(Arc::new(Mutex::new(Shelf { idle: FxHashMap::default(), now: 0 })))
     }
@@ -53,21 +88,26 @@ impl<K: Copy + Eq + Hash, T: Clone> Pool<K, T> {
 
 /// The use of a pooled item.
 #[derive(Debug)]
-pub(crate) struct Lease<K: Copy + Eq + Hash, T: Clone> {
+pub(crate) struct Lease<K: Copy + Eq + Hash, T: Pooled> {
     key: K,
     item: T,
     bytes_counted: Option<CountedBytes>,
     home: Weak<Mutex<Shelf<K, T>>>,
 }
 
-impl<K: Copy + Eq + Hash, T: Clone> Lease<K, T> {
-    /// Has the item freed, and not reused, when the lease ends.
+impl<K: Copy + Eq + Hash, T: Pooled> Lease<K, T> {
+    /// Has the item destroyed, and not reused, when the lease ends.
     pub fn spoil(&mut self) {
         self.home = Weak::new();
     }
+
+    /// Has the item neither reused nor destroyed, as commands that use it may yet be submitted.
+    pub fn leave_to_wgpu(&mut self) {
+        self.bytes_counted = None;
+    }
 }
 
-impl<K: Copy + Eq + Hash, T: Clone> std::ops::Deref for Lease<K, T> {
+impl<K: Copy + Eq + Hash, T: Pooled> std::ops::Deref for Lease<K, T> {
     type Target = T;
 
     fn deref(&self) -> &T {
@@ -75,18 +115,18 @@ impl<K: Copy + Eq + Hash, T: Clone> std::ops::Deref for Lease<K, T> {
     }
 }
 
-impl<K: Copy + Eq + Hash, T: Clone> std::ops::DerefMut for Lease<K, T> {
+impl<K: Copy + Eq + Hash, T: Pooled> std::ops::DerefMut for Lease<K, T> {
     fn deref_mut(&mut self) -> &mut T {
         &mut self.item
     }
 }
 
-impl<K: Copy + Eq + Hash, T: Clone> Drop for Lease<K, T> {
+impl<K: Copy + Eq + Hash, T: Pooled> Drop for Lease<K, T> {
     fn drop(&mut self) {
-        if let (Some(home), Some(bytes_counted)) = (self.home.upgrade(), self.bytes_counted.take()) {
-            let shelf = &mut *lock(&home);
-            shelf.idle.entry(self.key).or_default().push((self.item.clone(), bytes_counted, shelf.now));
-        }
+        let Some(bytes_counted) = self.bytes_counted.take() else { return };
+        let Some(home) = self.home.upgrade() else { return self.item.destroy() };
+        let shelf = &mut *lock(&home);
+        shelf.idle.entry(self.key).or_default().push((self.item.clone(), bytes_counted, shelf.now));
     }
 }
 
@@ -163,8 +203,8 @@ impl Pools {
 
     /// Frees what has gone unused, and returns the textures among it. Call it once for each submission.
     ///
-    /// A browser frees only what is destroyed, or waits for its garbage collector. But commands that are
-    /// not submitted yet may still use what is freed here, so that is left to wgpu unless `all_submitted`.
+    /// Commands that are not submitted yet may still use what is freed here, so that is left to wgpu
+    /// unless `all_submitted`.
     pub fn age(&mut self, all_submitted: bool) -> Vec<wgpu::TextureView> {
         let buffers = self.buffers.age(|_, unused| unused >= IDLE_SUBMISSIONS);
         let staging = self.staging.age(|_, unused| unused >= IDLE_SUBMISSIONS);
@@ -176,11 +216,16 @@ impl Pools {
         self.timestamps.age();
         if all_submitted {
             buffers.iter().for_each(|(_, buffer)| buffer.destroy());
-            staging.iter().for_each(|(_, staging)| staging.buffer.destroy());
-            query_sets.iter().for_each(|(_, set)| set.raw.destroy());
-            textures.iter().for_each(|(_, view)| view.texture().destroy());
+            staging.iter().for_each(|(_, staging)| staging.destroy());
+            query_sets.iter().for_each(|(_, set)| set.destroy());
+            textures.iter().for_each(|(_, view)| view.destroy());
         }
         textures.into_iter().map(|(_, view)| view).collect()
+    }
+
+    /// Keeps idle buffers and textures from being destroyed with the pools, for commands that outlive those.
+    pub fn keep_alive(&self) -> impl wgpu::WasmNotSendSync + use<> {
+        (self.buffers.clone(), self.textures.clone())
     }
 
     /// Sizes are powers of two, so that frames of about the same size share buffers.

@@ -1,4 +1,4 @@
-//! Shares a few large timestamp sets among all plans, a page at a time: Metal allows only 32 sets.
+//! Shares a few timestamp sets among all plans, a page at a time: Metal allows only 32 sets.
 
 use std::sync::{Arc, Mutex};
 
@@ -11,12 +11,40 @@ pub(crate) const PAGE_SLOTS: u32 = RESOLVE_STEP;
 
 const _: () = assert!(SET_SIZE / PAGE_SLOTS == u128::BITS);
 
+/// The pages of a context's first set. Most programs need no more, and a browser's tabs share the slots.
+const FIRST_SET_PAGES: u32 = 8;
+
 #[derive(Debug)]
 struct Set {
     set: wgpu::QuerySet,
+    pages: u32,
     /// One bit for each page in use.
     taken: Mutex<u128>,
     _bytes: CountedBytes,
+}
+
+impl Set {
+    fn new(gpu: &Arc<Gpu>, pages: u32) -> Self {
+        let count = pages * PAGE_SLOTS;
+        let descriptor = wgpu::QuerySetDescriptor { label: label!("timestamps"), ty: wgpu::QueryType::Timestamp, count };
+        Self {
+            set: gpu.device.create_query_set(&descriptor),
+            pages,
+            taken: Mutex::new(0),
+            _bytes: CountedBytes::new(gpu, u64::from(8 * count)),
+        }
+    }
+
+    fn has_room(&self) -> bool {
+        lock(&self.taken).trailing_ones() < self.pages
+    }
+}
+
+impl Drop for Set {
+    /// Commands that are not submitted hold their arenas, and so their pages and this.
+    fn drop(&mut self) {
+        self.set.destroy();
+    }
 }
 
 /// The use of one page.
@@ -45,18 +73,10 @@ pub(crate) struct TimestampPages(Vec<(Arc<Set>, u64)>);
 
 impl TimestampPages {
     pub(super) fn take(&mut self, gpu: &Arc<Gpu>) -> Page {
-        let with_room = self.0.iter().position(|(set, _)| *lock(&set.taken) != u128::MAX);
+        let with_room = self.0.iter().position(|(set, _)| set.has_room());
         let position = with_room.unwrap_or_else(|| {
-            let descriptor = wgpu::QuerySetDescriptor {
-                label: label!("timestamps"),
-                ty: wgpu::QueryType::Timestamp,
-                count: SET_SIZE,
-            };
-            let set = gpu.device.create_query_set(&descriptor);
-            self.0.push((
-                Arc::new(Set { set, taken: Mutex::new(0), _bytes: CountedBytes::new(gpu, u64::from(8 * SET_SIZE)) }),
-                0,
-            ));
+            let pages = if self.0.is_empty() { FIRST_SET_PAGES } else { SET_SIZE / PAGE_SLOTS };
+            self.0.push((Arc::new(Set::new(gpu, pages)), 0));
             self.0.len() - 1
         });
         let (set, idle) = &mut self.0[position];

@@ -2,10 +2,12 @@
 
 use std::sync::Arc;
 
+use super::hook::SubmitHook;
 use super::order::Status;
 use super::readback::{Readback, Stamps};
-use super::submission::{Pending, Submission};
+use super::submission::{Part, Pending, Submission};
 use super::{NextSubmission, Submitter};
+use crate::encode::Cutting;
 use crate::gpu::{Arena, label};
 use crate::plan::Planner;
 
@@ -19,8 +21,7 @@ pub(crate) enum Follow {
 
 /// Commands that are ready to be submitted.
 struct Ready {
-    commands: wgpu::CommandEncoder,
-    status: Arc<Status>,
+    parts: Vec<(wgpu::CommandEncoder, Arc<Status>)>,
     followed: Option<Arc<Submission>>,
 }
 
@@ -29,20 +30,22 @@ impl Submitter {
     pub fn flush(&mut self, planner: &mut Planner, follow: Follow) {
         self.poll(planner);
         self.unsubmitted.submit_all();
-        if let Some(Ready { commands, status, followed }) = self.end_submission(planner, follow) {
+        let Some(Ready { parts, followed }) = self.end_submission(planner, follow, Cutting::Allowed) else { return };
+        let mut index = None;
+        for (commands, status) in parts {
             let commands = commands.finish();
             status.note_submitted();
-            let index = self.gpu.queue.submit([commands]);
-            if let Some(submission) = followed {
-                submission.set_index(index);
-            }
+            index = self.gpu.queue.submit([commands]);
+        }
+        if let Some(submission) = followed {
+            submission.set_index(index);
         }
     }
 
     /// As [`flush`](Self::flush), but while the caller holds commands, these wait for them.
     pub fn flush_in_order(&mut self, planner: &mut Planner, follow: Follow) {
         if self.is_held_up() {
-            self.keep_unsubmitted(planner, follow);
+            self.keep_unsubmitted(planner, follow, Cutting::Allowed);
             // Another thread may have submitted the held commands meanwhile.
             self.unsubmitted.submit_due();
         } else {
@@ -51,34 +54,36 @@ impl Submitter {
     }
 
     /// Gives the caller what has been recorded, to submit.
-    pub fn finish(&mut self, planner: &mut Planner) -> Vec<wgpu::CommandBuffer> {
+    pub fn finish(
+        &mut self,
+        planner: &mut Planner,
+        cutting: Cutting,
+    ) -> impl ExactSizeIterator<Item = wgpu::CommandBuffer> + use<> {
         self.caller_submits = true;
         self.poll(planner);
-        self.keep_unsubmitted(planner, Follow::IfNeeded);
+        self.keep_unsubmitted(planner, Follow::IfNeeded, cutting);
         self.unsubmitted.hand_out()
     }
 
     /// Ends the submission with commands that tell when they are submitted, and keeps them.
-    fn keep_unsubmitted(&mut self, planner: &mut Planner, follow: Follow) {
-        let Some(Ready { commands, status, followed }) = self.end_submission(planner, follow) else { return };
-        // wgpu has no callback for the moment of submission. But that is when it refuses to map a buffer
-        // which is mapped already.
-        let always_mapped = self.always_mapped.get_or_insert_with(|| {
-            self.gpu.note_created();
-            self.gpu.mapped_stub(label!("always mapped"))
-        });
-        // The arenas stay out of their pool for as long as the commands could still run.
+    fn keep_unsubmitted(&mut self, planner: &mut Planner, follow: Follow, cutting: Cutting) {
+        let Some(Ready { parts, followed }) = self.end_submission(planner, follow, cutting) else { return };
+        // The arenas stay out of their pool, and the pools alive, for as long as the commands could still run.
         let arenas: Vec<Arc<Arena>> = followed.iter().flat_map(|submission| submission.arenas()).cloned().collect();
-        let guard = self.unsubmitted.guard(&status);
-        commands.map_buffer_on_submit(always_mapped, wgpu::MapMode::Write, .., move |_| {
-            guard.note_submitted();
-            drop(arenas);
-        });
-        self.unsubmitted.push(commands, status);
+        let in_use = Arc::new((arenas, self.encoder.pools().keep_alive()));
+        let hook = self.submit_hook.get_or_insert_with(|| SubmitHook::new(&self.gpu));
+        for (commands, status) in parts {
+            let (guard, in_use) = (self.unsubmitted.guard(&status), in_use.clone());
+            hook.call_on_submit(&commands, move || {
+                guard.note_submitted();
+                drop(in_use);
+            });
+            self.unsubmitted.push(commands, status);
+        }
     }
 
     /// Encodes the planner's plan, and has it begin the next.
-    pub(super) fn encode(&mut self, planner: &mut Planner) {
+    pub(super) fn encode(&mut self, planner: &mut Planner, cutting: Cutting) {
         if self.is_lost {
             planner.finish_plan();
         } else {
@@ -88,7 +93,7 @@ impl Submitter {
             // A caller who submits decides the order. Only a browser leaves no other safe way to discard.
             let may_submit = self.unsubmitted.is_empty() && (!self.caller_submits || self.gpu.is_browser());
             let arena = self.watching_for_loss(|Self { encoder, next, .. }| {
-                encoder.encode(planner.finish_plan(), |plan| next.arena(plan), may_submit)
+                encoder.encode(planner.finish_plan(), |plan| next.arena(plan), may_submit, cutting)
             });
             self.next.arenas.extend(arena.map(Arc::new));
         }
@@ -111,42 +116,44 @@ impl Submitter {
     }
 
     /// `None` if there is nothing to submit.
-    fn end_submission(&mut self, planner: &mut Planner, follow: Follow) -> Option<Ready> {
-        self.encode(planner);
+    fn end_submission(&mut self, planner: &mut Planner, follow: Follow, cutting: Cutting) -> Option<Ready> {
+        self.encode(planner, cutting);
         self.encoder.age(self.unsubmitted.is_empty());
         if follow == Follow::Always || planner.has_ended_queries() {
             self.encoder.commands();
         }
-        let Some(mut commands) = self.encoder.take_commands() else {
+        let encoders = self.encoder.take_commands();
+        if encoders.is_empty() {
             planner.skip_submission();
             return None;
-        };
-        let status = self.unsubmitted.status(planner.submission());
+        }
+        let mut parts: Vec<_> = encoders.into_iter().map(|commands| (commands, self.unsubmitted.status())).collect();
+        let number = planner.submission();
         let dependents = planner.next_submission();
         let next = NextSubmission { first_plan: planner.plan_id(), ..NextSubmission::default() };
         let NextSubmission { first_plan, arenas, needs } = std::mem::replace(&mut self.next, next);
         if self.is_lost {
             return None;
         }
-        self.submissions += 1;
+        self.submissions += parts.len() as u64;
         if follow == Follow::IfNeeded && arenas.is_empty() && !dependents.has_measurements() {
-            return Some(Ready { commands, status, followed: None });
+            return Some(Ready { parts, followed: None });
         }
 
-        let pending = self.watching_for_loss(|submitter| submitter.read_back(&mut commands, &arenas, needs));
-        let submission = Arc::new(Submission::new(status.clone(), first_plan..planner.plan_id(), arenas, pending));
+        let pending = self.watching_for_loss(|submitter| submitter.read_back(&mut parts, &arenas, needs));
+        let submission = Arc::new(Submission::new(number, first_plan..planner.plan_id(), arenas, pending));
         self.in_flight.push_back((submission.clone(), dependents));
         if self.is_lost {
             self.abandon();
             return None;
         }
-        Some(Ready { commands, status, followed: Some(submission) })
+        Some(Ready { parts, followed: Some(submission) })
     }
 
-    /// Ends `commands` with the copy of the arenas' results.
+    /// Ends each part with a read-back. That of the last has the arenas' results.
     fn read_back(
         &mut self,
-        commands: &mut wgpu::CommandEncoder,
+        parts: &mut [(wgpu::CommandEncoder, Arc<Status>)],
         arenas: &[Arc<Arena>],
         needs: Vec<Arc<Submission>>,
     ) -> Pending {
@@ -154,15 +161,19 @@ impl Submitter {
         let pools = self.encoder.pools();
         let is_late = self.gpu.capabilities.workarounds.late_timestamp_resolve
             && arenas.iter().any(|arena| arena.has_timestamps());
-        let readback = Readback::new(pools, stamps, commands, if is_late { &[] } else { arenas });
+        let last = parts.len() - 1;
+        let parts = parts.iter_mut().enumerate().map(|(index, (commands, status))| {
+            let copied = if index == last && !is_late { arenas } else { &[] };
+            Part { status: status.clone(), readback: Readback::new(pools, stamps, commands, copied) }
+        });
         let late = is_late.then(|| {
             let descriptor = wgpu::CommandEncoderDescriptor { label: label!("late resolve") };
             let mut commands = self.gpu.device.create_command_encoder(&descriptor);
             arenas.iter().for_each(|arena| arena.resolve_timestamps(&mut commands));
             let readback = Readback::new(pools, stamps, &mut commands, arenas);
-            (commands.finish(), readback)
+            (commands, readback)
         });
         self.submissions += u64::from(is_late);
-        Pending { readback, late, needs, index: None }
+        Pending { parts: parts.collect(), late, needs, index: None }
     }
 }

@@ -5,6 +5,7 @@
 #[cfg(not(target_family = "wasm"))]
 mod driver;
 mod flush;
+mod hook;
 mod order;
 mod readback;
 mod retire;
@@ -14,11 +15,12 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 
 pub(crate) use flush::Follow;
+use hook::SubmitHook;
 use order::Unsubmitted;
 use readback::Stamps;
 use submission::Submission;
 
-use crate::encode::Encoder;
+use crate::encode::{Cutting, Encoder};
 use crate::gpu::{Arena, Clock, Gpu, Pools};
 use crate::plan::{Dependents, Planner};
 use crate::types::Counters;
@@ -36,7 +38,7 @@ pub(crate) struct Submitter {
     is_lost: bool,
     /// Made at their first use.
     stamps: Option<Stamps>,
-    always_mapped: Option<wgpu::Buffer>,
+    submit_hook: Option<SubmitHook>,
     /// Whether the caller has ever asked for command buffers to submit.
     caller_submits: bool,
     submissions: u64,
@@ -81,7 +83,7 @@ impl Submitter {
             clock: Clock::new(gpu.queue.get_timestamp_period()),
             is_lost: false,
             stamps: None,
-            always_mapped: None,
+            submit_hook: None,
             caller_submits: false,
             submissions: 0,
             cpu_waits: 0,
@@ -120,7 +122,7 @@ impl Submitter {
 
     /// The encoder, once all that the planner has recorded is in it.
     pub fn encoder(&mut self, planner: &mut Planner) -> &mut Encoder {
-        self.encode(planner);
+        self.encode(planner, Cutting::Allowed);
         &mut self.encoder
     }
 

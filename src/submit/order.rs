@@ -5,11 +5,12 @@ use std::sync::{Arc, Mutex, Weak};
 
 use crate::gpu::lock;
 
-/// Tells whether a submission's commands have reached the queue, and in order.
+/// Tells whether one command buffer has reached the queue, and in order.
 #[derive(Debug)]
 pub(super) struct Status {
-    number: u64,
-    /// The highest number of the context that has been submitted.
+    /// Its place among all the context's command buffers, from 1.
+    place: u64,
+    /// The highest place that has been submitted.
     latest: Arc<AtomicU64>,
     is_submitted: AtomicBool,
     /// Its commands no longer exist: they were submitted, in order or not, or dropped.
@@ -17,14 +18,10 @@ pub(super) struct Status {
 }
 
 impl Status {
-    pub fn number(&self) -> u64 {
-        self.number
-    }
-
     pub fn note_submitted(&self) {
-        if self.latest.load(Ordering::SeqCst) < self.number {
+        if self.latest.load(Ordering::SeqCst) < self.place {
             self.is_submitted.store(true, Ordering::SeqCst);
-            self.latest.fetch_max(self.number, Ordering::SeqCst);
+            self.latest.fetch_max(self.place, Ordering::SeqCst);
         }
     }
 
@@ -34,7 +31,7 @@ impl Status {
     }
 
     pub fn is_overtaken(&self) -> bool {
-        self.latest.load(Ordering::SeqCst) > self.number && !self.is_submitted()
+        self.latest.load(Ordering::SeqCst) > self.place && !self.is_submitted()
     }
 
     fn is_gone(&self) -> bool {
@@ -102,23 +99,24 @@ impl Lists {
 #[derive(Debug)]
 pub(super) struct Unsubmitted {
     queue: wgpu::Queue,
+    latest_made: AtomicU64,
     latest_submitted: Arc<AtomicU64>,
     lists: Mutex<Lists>,
 }
 
 impl Unsubmitted {
     pub fn new(queue: &wgpu::Queue) -> Arc<Self> {
-        Arc::new(Self { queue: queue.clone(), latest_submitted: Arc::default(), lists: Mutex::default() })
+        Arc::new(Self { queue: queue.clone(), latest_made: AtomicU64::new(0), latest_submitted: Arc::default(), lists: Mutex::default() })
     }
 
     pub fn guard(self: &Arc<Self>, status: &Arc<Status>) -> StatusGuard {
         StatusGuard { status: status.clone(), unsubmitted: Arc::downgrade(self), was_submitted: false }
     }
 
-    /// The status of a new submission.
-    pub fn status(&self, number: u64) -> Arc<Status> {
-        let latest = self.latest_submitted.clone();
-        Arc::new(Status { number, latest, is_submitted: AtomicBool::new(false), is_gone: AtomicBool::new(false) })
+    /// The status of the next command buffer.
+    pub fn status(&self) -> Arc<Status> {
+        let (place, latest) = (self.latest_made.fetch_add(1, Ordering::SeqCst) + 1, self.latest_submitted.clone());
+        Arc::new(Status { place, latest, is_submitted: AtomicBool::new(false), is_gone: AtomicBool::new(false) })
     }
 
     /// Whether the caller holds commands that must be submitted before any later ones.
@@ -137,10 +135,10 @@ impl Unsubmitted {
         lock(&self.lists).waiting.push((commands, status));
     }
 
-    /// Gives the caller all that is waiting.
-    pub fn hand_out(&self) -> Vec<wgpu::CommandBuffer> {
+    /// Gives the caller all that is waiting. Each is finished only when the caller takes it.
+    pub fn hand_out(&self) -> impl ExactSizeIterator<Item = wgpu::CommandBuffer> + use<> {
         let waiting = lock(&self.lists).take_waiting();
-        waiting.into_iter().map(wgpu::CommandEncoder::finish).collect()
+        waiting.into_iter().map(wgpu::CommandEncoder::finish)
     }
 
     /// Submits what is waiting, unless the caller still holds earlier commands.

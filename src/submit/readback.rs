@@ -120,8 +120,10 @@ impl Readback {
 
 impl Drop for Readback {
     fn drop(&mut self) {
-        if !self.was_read {
-            self.staging.spoil();
+        match self.signal.get() {
+            _ if self.was_read => {}
+            None | Some(Err(Fault::DeviceLost)) => self.staging.leave_to_wgpu(),
+            Some(_) => self.staging.spoil(),
         }
     }
 }

@@ -32,11 +32,7 @@ impl Submitter {
     /// Ends every wait, as nothing more will arrive.
     pub fn abandon(&mut self) {
         self.is_lost = true;
-        for (submission, _) in self.in_flight.drain(..) {
-            if let Some((signal, _)) = submission.awaited() {
-                signal.set(Err(Fault::DeviceLost));
-            }
-        }
+        self.in_flight.drain(..).for_each(|(submission, _)| submission.abandon());
     }
 
     /// Lets the device report what has finished, and takes it in.

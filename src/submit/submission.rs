@@ -1,5 +1,6 @@
 //! One submission, from when its commands are finished until its results are on the CPU.
 
+use std::collections::VecDeque;
 use std::ops::Range;
 use std::sync::{Arc, Mutex, OnceLock};
 
@@ -11,21 +12,55 @@ use crate::plan::{Arrival, Fault};
 /// The values of the cells of all its arenas, one arena after the other.
 pub(super) type Outcome = Result<Vec<u64>, Fault>;
 
+/// One of the command buffers of a submission. Each can be dropped, overtaken or refused by itself.
+#[derive(Debug)]
+pub(super) struct Part {
+    pub status: Arc<Status>,
+    pub readback: Readback,
+}
+
+impl Part {
+    fn is_held(&self) -> bool {
+        !self.status.is_submitted() && !self.status.is_overtaken() && self.readback.signal.get().is_none()
+    }
+
+    fn read(&mut self) -> Option<Outcome> {
+        if self.status.is_overtaken() {
+            return Some(Err(Fault::NotSubmitted));
+        }
+        self.readback.read(self.status.is_submitted())
+    }
+}
+
 /// What a submission holds until it has settled.
 #[derive(Debug)]
 pub(super) struct Pending {
-    pub readback: Readback,
-    /// Commands that resolve timestamps once the first have completed, and their read-back.
-    pub late: Option<(wgpu::CommandBuffer, Readback)>,
+    /// Those that have not been read, in order. The last has the results; the others only prove that they ran.
+    pub parts: VecDeque<Part>,
+    /// Commands that resolve timestamps once all parts have completed, and their read-back.
+    pub late: Option<(wgpu::CommandEncoder, Readback)>,
     /// Earlier submissions whose results this one reads.
     pub needs: Vec<Arc<Submission>>,
     pub index: Option<wgpu::SubmissionIndex>,
 }
 
+impl Pending {
+    /// The outcome of the last part, or of the first that failed. `None` if one has yet to arrive.
+    fn read(&mut self) -> Option<Outcome> {
+        loop {
+            let outcome = self.parts.front_mut()?.read()?;
+            if outcome.is_err() || self.parts.len() == 1 {
+                return Some(outcome);
+            }
+            self.parts.pop_front();
+        }
+    }
+}
+
 /// A submission on its way. The context and futures share it; whoever looks first settles it.
 #[derive(Debug)]
 pub(super) struct Submission {
-    status: Arc<Status>,
+    number: u64,
     plans: Range<u64>,
     /// Each arena, with the index of its first cell in the outcome.
     arenas: Vec<(Arc<Arena>, usize)>,
@@ -34,18 +69,18 @@ pub(super) struct Submission {
 }
 
 impl Submission {
-    pub fn new(status: Arc<Status>, plans: Range<u64>, arenas: Vec<Arc<Arena>>, pending: Pending) -> Self {
+    pub fn new(number: u64, plans: Range<u64>, arenas: Vec<Arc<Arena>>, pending: Pending) -> Self {
         let (mut placed, mut start) = (Vec::with_capacity(arenas.len()), 0);
         for arena in arenas {
             let cells = arena.result_cells() as usize;
             placed.push((arena, start));
             start += cells;
         }
-        Self { status, plans, arenas: placed, pending: Mutex::new(Some(pending)), outcome: OnceLock::new() }
+        Self { number, plans, arenas: placed, pending: Mutex::new(Some(pending)), outcome: OnceLock::new() }
     }
 
     pub fn number(&self) -> u64 {
-        self.status.number()
+        self.number
     }
 
     pub fn plans(&self) -> Range<u64> {
@@ -80,16 +115,25 @@ impl Submission {
         }
     }
 
-    /// Whether its commands are not submitted, and may yet be.
+    /// Whether some of its commands are not submitted, and may yet be.
     pub fn is_held(&self) -> bool {
-        !self.status.is_submitted()
-            && !self.status.is_overtaken()
-            && self.awaited().is_some_and(|(signal, _)| signal.get().is_none())
+        lock(&self.pending).as_ref().is_some_and(|pending| pending.parts.iter().any(Part::is_held))
     }
 
     /// What to wait for before [`settle`](Self::settle) can get further.
     pub fn awaited(&self) -> Option<(Arc<Signal>, Option<wgpu::SubmissionIndex>)> {
-        lock(&self.pending).as_ref().map(|pending| (pending.readback.signal.clone(), pending.index.clone()))
+        let guard = lock(&self.pending);
+        let pending = guard.as_ref()?;
+        Some((pending.parts.front()?.readback.signal.clone(), pending.index.clone()))
+    }
+
+    /// Ends every wait for it.
+    pub fn abandon(&self) {
+        let signals: Vec<Arc<Signal>> = (lock(&self.pending).iter())
+            .flat_map(|pending| &pending.parts)
+            .map(|part| part.readback.signal.clone())
+            .collect();
+        signals.iter().for_each(|signal| signal.set(Err(Fault::DeviceLost)));
     }
 
     /// Its outcome, if that has arrived. Earlier submissions must be settled first.
@@ -99,15 +143,11 @@ impl Submission {
         }
         let mut guard = lock(&self.pending);
         if let Some(pending) = &mut *guard {
-            let read = if self.status.is_overtaken() {
-                Err(Fault::NotSubmitted)
-            } else {
-                pending.readback.read(self.status.is_submitted())?
-            };
+            let read = pending.read()?;
             if let (Ok(_), Some((commands, readback))) = (&read, pending.late.take()) {
-                pending.readback = readback;
+                pending.parts[0].readback = readback;
                 drop(guard);
-                self.set_index(gpu.queue.submit([commands]));
+                self.set_index(gpu.queue.submit([commands.finish()]));
                 return None;
             }
             let inherited = pending.needs.iter().find_map(|need| need.outcome.get()?.as_ref().err().copied());

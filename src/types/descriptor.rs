@@ -81,6 +81,10 @@ pub struct Workarounds {
     /// Keep to [`MAX_PENDING_TIMESTAMPS`](crate::types::limits::MAX_PENDING_TIMESTAMPS), as few
     /// timestamp sets may be alive. For Metal and browsers.
     pub few_timestamp_sets: bool,
+    /// Cut long frames into command buffers of at most
+    /// [`MAX_PASSES_PER_PART`](crate::limits::MAX_PASSES_PER_PART) passes, which a flush submits one at a
+    /// time. For Metal and browsers. See [`Context::finish_in_parts`](crate::Context::finish_in_parts).
+    pub few_command_buffers: bool,
     /// Take strict `ANY_SAMPLES_PASSED` from an emulated count, as the hardware query may call
     /// a hidden draw visible. For wgpu's GL backend.
     pub conservative_occlusion: bool,
@@ -106,6 +110,7 @@ impl Workarounds {
             fresh_occlusion_sets: self.fresh_occlusion_sets || metal,
             late_timestamp_resolve: self.late_timestamp_resolve || metal,
             few_timestamp_sets: self.few_timestamp_sets || metal || browser,
+            few_command_buffers: self.few_command_buffers || metal || browser,
             conservative_occlusion: self.conservative_occlusion || gl,
             resolve_multisampled_counts: self.resolve_multisampled_counts || gl,
             sample_mask_in_shader: self.sample_mask_in_shader || gl,
@@ -123,11 +128,11 @@ mod tests {
         let none = Workarounds::default();
         assert_eq!(none.with_backend(wgpu::Backend::Vulkan), none);
         assert_eq!(none.with_backend(wgpu::Backend::Dx12), none);
-        let metal =
-            Workarounds { fresh_occlusion_sets: true, late_timestamp_resolve: true, few_timestamp_sets: true, ..none };
+        let browser = Workarounds { few_timestamp_sets: true, few_command_buffers: true, ..none };
+        let metal = Workarounds { fresh_occlusion_sets: true, late_timestamp_resolve: true, ..browser };
         assert_eq!(none.with_backend(wgpu::Backend::Metal), metal);
         assert_eq!(metal.with_backend(wgpu::Backend::Vulkan), metal);
         assert!(none.with_backend(wgpu::Backend::Gl).conservative_occlusion);
-        assert!(none.with_backend(wgpu::Backend::BrowserWebGpu).few_timestamp_sets);
+        assert_eq!(none.with_backend(wgpu::Backend::BrowserWebGpu), browser);
     }
 }

@@ -12,6 +12,12 @@ pub const MAX_UNSUBMITTED_COMMANDS: u32 = 1 << 23;
 /// Passes and kernels recorded since the last flush, pass breaks included.
 pub const MAX_UNSUBMITTED_PASSES: u32 = 1 << 19;
 
+/// Passes in one submit, under [`Workarounds::few_command_buffers`](crate::Workarounds::few_command_buffers).
+///
+/// No call is refused for this: the commands are cut into parts. wgpu loses a Metal device that has over 4096
+/// unsubmitted command buffers, and takes up to three for a pass.
+pub const MAX_PASSES_PER_PART: u32 = 1000;
+
 /// Timestamps recorded and not yet read back, under
 /// [`Workarounds::few_timestamp_sets`](crate::Workarounds::few_timestamp_sets).
 ///

@@ -1,0 +1,77 @@
+//! The command encoders of the next submission: one, or several *parts* where a submit must stay small.
+
+use crate::gpu::{CommandEncoder, Gpu};
+use crate::types::limits::MAX_PASSES_PER_PART;
+
+/// More passes than lie between two places at which a part can end.
+const PASSES_BETWEEN_CUTS: u32 = 50;
+
+/// Whether a plan's commands may be cut into parts.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Cutting {
+    Allowed,
+    /// The caller will submit them all at once, so nothing would be gained.
+    Useless,
+}
+
+/// What has been encoded since the last submission.
+#[derive(Debug, Default)]
+pub(super) struct Commands {
+    /// The parts that are full. They are not finished yet, as that is what takes Metal's command buffers.
+    full: Vec<wgpu::CommandEncoder>,
+    current: Option<CommandEncoder>,
+    /// The context's count of passes when the current part began.
+    first_pass: u64,
+    /// The caller's debug groups, which are closed at the end of a part and go on in the next.
+    debug_groups: Vec<String>,
+}
+
+impl Commands {
+    pub fn is_empty(&self) -> bool {
+        self.full.is_empty() && self.current.is_none()
+    }
+
+    pub fn current(&mut self, gpu: &Gpu) -> &mut CommandEncoder {
+        self.current.get_or_insert_with(|| {
+            let mut commands = CommandEncoder::new(&gpu.device);
+            self.debug_groups.iter().for_each(|label| commands.raw.push_debug_group(label));
+            commands
+        })
+    }
+
+    /// Whether the current part must end, now that the context has encoded so many passes.
+    pub fn is_part_full(&self, passes: u64) -> bool {
+        passes - self.first_pass > u64::from(MAX_PASSES_PER_PART - PASSES_BETWEEN_CUTS)
+    }
+
+    pub fn end_part(&mut self, passes: u64) {
+        self.first_pass = passes;
+        if let Some(CommandEncoder { mut raw, .. }) = self.current.take() {
+            self.debug_groups.iter().for_each(|_| raw.pop_debug_group());
+            self.full.push(raw);
+        }
+    }
+
+    /// Takes all parts, in order.
+    pub fn take(&mut self, passes: u64) -> Vec<wgpu::CommandEncoder> {
+        self.end_part(passes);
+        std::mem::take(&mut self.full)
+    }
+
+    pub fn push_debug_group(&mut self, label: &str) {
+        if let Some(commands) = &mut self.current {
+            commands.raw.push_debug_group(label);
+        }
+        self.debug_groups.push(label.to_owned());
+    }
+
+    pub fn has_debug_group(&self) -> bool {
+        !self.debug_groups.is_empty()
+    }
+
+    pub fn pop_debug_group(&mut self) {
+        if let (Some(_), Some(commands)) = (self.debug_groups.pop(), &mut self.current) {
+            commands.raw.pop_debug_group();
+        }
+    }
+}
