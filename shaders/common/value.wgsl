@@ -4,7 +4,12 @@
 const CELL_NEGATIVE: u32 = 0x40000000u;
 const CELL_COUNTER: u32 = 0x80000000u;
 
-fn value_of(record: u32) -> vec2u {
+struct Sides {
+    plus: vec2u,
+    minus: vec2u,
+}
+
+fn sides_of(record: u32) -> Sides {
     var plus = wide_word(record);
     var minus = wide_word(record + 2u);
     let cells = word(record + 4u);
@@ -20,5 +25,10 @@ fn value_of(record: u32) -> vec2u {
             plus = wide_add(plus, wide_word(address));
         }
     }
-    return wide_subtract(plus, minus);
+    return Sides(plus, minus);
+}
+
+fn value_of(record: u32) -> vec2u {
+    let sides = sides_of(record);
+    return wide_subtract(sides.plus, sides.minus);
 }

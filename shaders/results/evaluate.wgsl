@@ -15,7 +15,20 @@ const WRITE_SCALE: u32 = 3u;
 const WRITE_BIAS: u32 = 5u;
 const WRITE_LEAST: u32 = 7u;
 const WRITE_MOST: u32 = 9u;
-const WRITE_WORDS: u32 = 11u;
+const WRITE_TIMESTAMPS: u32 = 11u;
+const WRITE_WORDS: u32 = 12u;
+
+// Twin: gpu::clock.
+fn is_valid(ticks: vec2u) -> bool {
+    return any(ticks != vec2u()) && ticks.y < 0x80000000u;
+}
+
+// A timer with a timestamp that failed has the value 0.
+fn checked_value(record: u32, timestamps: u32) -> vec2u {
+    let sides = sides_of(record);
+    let has_failed = (timestamps >= 1u && !is_valid(sides.plus)) || (timestamps == 2u && !is_valid(sides.minus));
+    return select(wide_subtract(sides.plus, sides.minus), vec2u(), has_failed);
+}
 
 // `scale` is in 32.32 fixed point. Twin: Clock::nanoseconds.
 fn scaled(value: vec2u, scale: vec2u) -> vec2u {
@@ -31,7 +44,8 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
         return;
     }
     let job = parameters.jobs + thread_number(id) * WRITE_WORDS;
-    var result = scaled(value_of(word(job + WRITE_VALUE)), wide_word(job + WRITE_SCALE));
+    let value = checked_value(word(job + WRITE_VALUE), word(job + WRITE_TIMESTAMPS));
+    var result = scaled(value, wide_word(job + WRITE_SCALE));
     result = wide_add(result, wide_word(job + WRITE_BIAS));
     let least = wide_word(job + WRITE_LEAST);
     let most = wide_word(job + WRITE_MOST);

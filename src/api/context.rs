@@ -24,7 +24,9 @@ impl std::fmt::Debug for Context {
 impl Context {
     /// Makes a context. Several may share a device.
     ///
-    /// On Vulkan, [`SampleCounting::Auto`](crate::SampleCounting::Auto) draws a small probe here and waits for it.
+    /// It runs small probes of the GPU, and outside a browser waits for them: of the hardware's counts under
+    /// [`SampleCounting::Auto`](crate::SampleCounting::Auto), of blending where counts are emulated, and of
+    /// indirect calls on DX12.
     ///
     /// # Errors
     /// If the device has no compute shaders.

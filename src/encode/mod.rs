@@ -23,8 +23,8 @@ use piece::PassTimestamps;
 
 use crate::gpu::records::CellFlags;
 use crate::gpu::{
-    Arena, BufferLease, Gpu, Kernel, KernelBindGroups, Kernels, Pools, SlotCounts, SlotKind,
-    TextureKey, TextureLease, grid,
+    Arena, BufferLease, Gpu, Kernel, KernelBindGroups, Kernels, Pools, SlotCounts, SlotKind, TextureKey, TextureLease,
+    grid,
 };
 use crate::plan::{Bound, Handles, Id, Key, Op, Pass, Plan, Recorded, Step};
 use crate::types::Counters;

@@ -5,13 +5,23 @@ use web_time::{Duration, Instant};
 /// How long the best estimate of the gap between the two clocks is trusted, as they drift.
 const ANCHOR_LIFE: Duration = Duration::from_secs(10);
 
+/// The largest step back, in nanoseconds, that is put down to passes which overlap on the GPU.
+const MAX_INVERSION: u64 = 1_000_000_000;
+
+/// Metal resolves a timestamp that failed as 0 or as all ones. Twin: `shaders/results/evaluate.wgsl`.
+fn is_valid(ticks: u64) -> bool {
+    ticks != 0 && ticks >> 63 == 0
+}
+
 /// The GPU's clock, as GL shows it.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Clock {
     /// Nanoseconds in a tick, in 32.32 fixed point, so that kernels get the same answers.
     period: u64,
-    /// Makes up for every step back that the hardware's counter has taken.
+    /// Makes up for every restart of the hardware's counter.
     bias: u64,
+    /// What that was before the latest restart, which may turn out to have been a stale timestamp.
+    earlier_bias: Option<u64>,
     /// The latest timestamp that was read back.
     latest: u64,
     disjoint: bool,
@@ -23,7 +33,7 @@ pub(crate) struct Clock {
 impl Clock {
     pub fn new(period: f32) -> Self {
         let period = (f64::from(period) * (1u64 << 32) as f64) as u64;
-        Self { period, bias: 0, latest: 0, disjoint: false, anchor: None, latest_estimate: 0 }
+        Self { period, bias: 0, earlier_bias: None, latest: 0, disjoint: false, anchor: None, latest_estimate: 0 }
     }
 
     pub fn period(&self) -> u64 {
@@ -44,17 +54,22 @@ impl Clock {
     }
 
     pub fn elapsed(&mut self, start: u64, end: u64) -> u64 {
-        self.disjoint |= end < start;
-        self.nanoseconds(end.saturating_sub(start))
+        let is_sound = is_valid(start) && is_valid(end) && start <= end;
+        self.disjoint |= !is_sound;
+        if is_sound { self.nanoseconds(end - start) } else { 0 }
     }
 
     /// Takes the next timestamp, in the order in which they were issued.
     pub fn timestamp(&mut self, ticks: u64) -> u64 {
-        let time = self.nanoseconds(ticks).saturating_add(self.bias);
-        if time < self.latest {
-            self.bias += self.latest - time;
+        if !is_valid(ticks) {
             self.disjoint = true;
+            self.anchor.get_or_insert_with(|| (self.latest, Instant::now()));
+            return self.latest;
         }
+        let counter = self.nanoseconds(ticks);
+        self.follow_restarts(counter);
+        let time = counter.saturating_add(self.bias);
+        self.disjoint |= time < self.latest;
         self.latest = self.latest.max(time);
         let now = Instant::now();
         // A timestamp is read back some time after it was taken, so the highest estimate is the best.
@@ -63,6 +78,22 @@ impl Clock {
             self.anchor = Some((self.latest, now));
         }
         self.latest
+    }
+
+    /// Moves the bias if the counter has restarted, or has come back from what looked like a restart.
+    ///
+    /// A small step back moves nothing, or each frame's would add up to a drift.
+    fn follow_restarts(&mut self, counter: u64) {
+        let distance = |bias: u64| counter.saturating_add(bias).abs_diff(self.latest);
+        if let Some(earlier) = self.earlier_bias.filter(|&earlier| distance(earlier) < distance(self.bias)) {
+            (self.bias, self.earlier_bias, self.disjoint) = (earlier, None, true);
+        }
+        let step_back = self.latest.saturating_sub(counter.saturating_add(self.bias));
+        // A counter that has lost half of its value has restarted, however young it was.
+        if step_back > MAX_INVERSION || step_back > counter {
+            (self.earlier_bias, self.disjoint) = (Some(self.bias), true);
+            self.bias += step_back;
+        }
     }
 
     fn estimate(&self, now: Instant) -> Option<u64> {
@@ -105,5 +136,53 @@ mod tests {
         assert_eq!([1000, 3, 13].map(|ticks| clock.timestamp(ticks)), [2000, 2000, 2020]);
         assert!(clock.take_disjoint());
         assert!(clock.now().unwrap() >= 2020);
+    }
+
+    const HOUR: u64 = 3_600_000_000_000;
+
+    #[test]
+    fn an_invalid_or_stale_timestamp_spoils_only_its_own_query() {
+        for bad in [0, u64::MAX, 1, HOUR - 5 * MAX_INVERSION] {
+            let mut clock = Clock::new(1.0);
+            assert_eq!([HOUR, bad, bad].map(|ticks| clock.timestamp(ticks)), [HOUR; 3], "{bad}");
+            assert!(clock.take_disjoint());
+            assert_eq!(clock.timestamp(HOUR + 70), HOUR + 70, "{bad}");
+            clock.take_disjoint();
+            assert_eq!((clock.timestamp(HOUR + 90), clock.take_disjoint()), (HOUR + 90, false));
+        }
+    }
+
+    #[test]
+    fn a_span_with_an_invalid_end_is_zero_and_disjoint() {
+        for (start, end) in [(0, HOUR), (HOUR, u64::MAX), (0, 0), (u64::MAX, u64::MAX)] {
+            let mut clock = Clock::new(1.0);
+            assert_eq!((clock.elapsed(start, end), clock.take_disjoint()), (0, true));
+        }
+    }
+
+    #[test]
+    fn a_first_timestamp_that_is_invalid_still_starts_the_clock() {
+        let mut clock = Clock::new(1.0);
+        assert_eq!(clock.timestamp(u64::MAX), 0);
+        assert!(clock.now().unwrap() < HOUR);
+        assert_eq!(clock.timestamp(HOUR), HOUR);
+        assert!(clock.now().unwrap() >= HOUR);
+    }
+
+    #[test]
+    fn an_inversion_in_every_frame_causes_no_drift() {
+        let mut clock = Clock::new(1.0);
+        for start in (0..3600).map(|frame| HOUR + frame * 16_000_000) {
+            assert_eq!([start, start - 2_000_000].map(|ticks| clock.timestamp(ticks)), [start; 2]);
+        }
+    }
+
+    #[test]
+    fn a_restarted_counter_may_pass_its_old_value() {
+        let mut clock = Clock::new(1.0);
+        clock.timestamp(HOUR);
+        for ticks in (0..200).map(|minutes| 1 + minutes * HOUR / 60) {
+            assert_eq!(clock.timestamp(ticks), HOUR + ticks - 1);
+        }
     }
 }

@@ -4,7 +4,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::task::{Context, Poll, Waker};
 
-use crate::types::{Capabilities, ContextDescriptor, Error, SampleCounting, Unsupported, require};
+use crate::types::{Capabilities, ContextDescriptor, Error, Unsupported, require};
 
 /// Prefixes a label with the crate's name.
 macro_rules! label {
@@ -27,16 +27,19 @@ pub(crate) struct Gpu {
 }
 
 impl Gpu {
-    /// Finds out what the device can do. On Vulkan, [`SampleCounting::Auto`] draws a probe and waits for it.
+    /// Finds out what the device can do. That may take a probe, and a wait for it.
     pub fn new(device: &wgpu::Device, queue: &wgpu::Queue, descriptor: &ContextDescriptor) -> Result<Self, Error> {
         static NEXT_ID: AtomicU64 = AtomicU64::new(0);
-        let backend = device.adapter_info().backend;
+        let info = device.adapter_info();
         let capabilities = Capabilities {
             sample_counting: descriptor.sample_counting,
-            workarounds: descriptor.workarounds.with_backend(backend),
+            workarounds: descriptor.workarounds.with_adapter(&info),
             features: device.features(),
             limits: device.limits(),
-            backend,
+            backend: info.backend,
+            tried_blending: Arc::default(),
+            has_independent_blend: true,
+            indirect_loses_built_ins: false,
         };
         require(capabilities.limits.max_compute_workgroups_per_dimension > 0, || Unsupported::NoCompute)?;
         let mut gpu = Self {
@@ -47,10 +50,7 @@ impl Gpu {
             resources_created: AtomicU64::new(0),
             pooled_bytes: AtomicU64::new(0),
         };
-        if descriptor.sample_counting == SampleCounting::Auto {
-            let is_exact = backend == wgpu::Backend::Vulkan && super::probe::counts_exactly(&gpu);
-            gpu.capabilities.sample_counting = if is_exact { SampleCounting::Native } else { SampleCounting::Emulated };
-        }
+        super::probe::run(&mut gpu, &info);
         Ok(gpu)
     }
 

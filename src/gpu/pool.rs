@@ -313,3 +313,23 @@ impl Pools {
         })
     }
 }
+
+#[cfg(test)]
+#[test]
+fn what_a_context_leaves_is_destroyed_once_no_commands_need_it() {
+    let (device, queue) = wgpu::Device::noop(&Default::default());
+    let gpu = Arc::new(Gpu::new(&device, &queue, &Default::default()).unwrap());
+    let is_destroyed =
+        |buffer: &wgpu::Buffer| gpu.with_complaint(|| queue.write_buffer(buffer, 0, &[0; 4])).1.is_some();
+    let pools = Pools::new(&gpu);
+    let [returned, mut spoiled, kept] = [(); 3].map(|()| pools.buffer(Purpose::Arena, 4));
+    let buffers = [&returned, &spoiled, &kept].map(|lease| wgpu::Buffer::clone(lease));
+    spoiled.spoil();
+    let held_commands = pools.keep_alive();
+    drop((returned, spoiled, pools));
+    assert_eq!(buffers.each_ref().map(is_destroyed), [false, true, false]);
+    drop(held_commands);
+    assert_eq!(buffers.each_ref().map(is_destroyed), [true, true, false]);
+    drop(kept);
+    assert!(is_destroyed(&buffers[2]));
+}

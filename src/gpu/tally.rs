@@ -56,6 +56,15 @@ impl TallyFormat {
         !matches!(self, Self::Rgba32 | Self::R32)
     }
 
+    /// The `f16` format with the same channels.
+    pub fn half(self) -> Self {
+        match self {
+            Self::Rgba32 => Self::Rgba16,
+            Self::R32 => Self::R16,
+            half => half,
+        }
+    }
+
     /// The bits of the whole numbers that a channel holds exactly.
     pub fn bits(self) -> u32 {
         if self.is_half() { 11 } else { 24 }

@@ -26,7 +26,8 @@ struct Set {
 impl Set {
     fn new(gpu: &Arc<Gpu>, pages: u32) -> Self {
         let count = pages * PAGE_SLOTS;
-        let descriptor = wgpu::QuerySetDescriptor { label: label!("timestamps"), ty: wgpu::QueryType::Timestamp, count };
+        let descriptor =
+            wgpu::QuerySetDescriptor { label: label!("timestamps"), ty: wgpu::QueryType::Timestamp, count };
         Self {
             set: gpu.device.create_query_set(&descriptor),
             pages,

@@ -239,21 +239,23 @@ impl RenderPipeline {
         let counts = which != Variants::Conditions
             && [Target::SamplesPassed, Target::AnySamplesPassed].iter().any(|&target| capabilities.emulates(target));
         let room = routing.extra_room.filter(|_| which != Variants::SampleCounting && !self.has_geometry());
-        let adds_first_instance = room.is_some()
-            && routing.reads_instance_index
-            && !capabilities.has(wgpu::Features::INDIRECT_FIRST_INSTANCE);
+        let adds_first_instance =
+            routing.reads_instance_index && !capabilities.has(wgpu::Features::INDIRECT_FIRST_INSTANCE);
+        let adds_lost_offsets =
+            capabilities.indirect_loses_built_ins && (routing.reads_instance_index || routing.reads_vertex_index);
+        let adds_offsets = room.is_some() && (adds_first_instance || adds_lost_offsets);
         let with_extra = |extra: ExtraInput| Variant { extra: Some(extra), ..Variant::default() };
 
         let mut starts = vec![Variant::default()];
-        starts.extend(adds_first_instance.then(|| with_extra(ExtraInput::FirstInstance)));
+        starts.extend(adds_offsets.then(|| with_extra(ExtraInput::Offsets)));
         let mut wanted = starts.clone();
         if room.is_some_and(|room| room.is_invariant) {
             wanted.extend([false, true].map(|inverted| with_extra(ExtraInput::Gate { inverted })));
         }
         for start in starts {
             if counts {
-                routing.tally.encoding_for(None)?;
-                for &encoding in routing.tally.encodings() {
+                routing.tally.encoding_for(None, capabilities.blend_flaws())?;
+                for encoding in routing.tally.encodings(capabilities.blend_flaws()) {
                     let DrawVariants { pass, shadow, marking } = start.counting(routing, encoding);
                     let idle = shadow.is_none().then(|| start.with_role(Role::Idle(encoding.format)));
                     wanted.extend([pass].into_iter().chain(shadow).chain(idle));

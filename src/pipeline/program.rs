@@ -77,12 +77,8 @@ impl Program {
         let group =
             (0..limits.max_bind_groups).find(|group| !taken.contains(group)).ok_or(Unsupported::NoFreeBindGroup)?;
 
-        let storage_buffers = vertex
-            .globals()
-            .filter(|(_, global, _)| matches!(global.space, naga::AddressSpace::Storage { .. }))
-            .count();
         let max_sources = (limits.max_storage_buffers_per_shader_stage as usize)
-            .saturating_sub(OWN_STORAGE_BUFFERS + storage_buffers)
+            .saturating_sub(OWN_STORAGE_BUFFERS + storage_buffers(&vertex))
             .max(1);
         Error::check_index(
             "vertex buffer slot",
@@ -181,6 +177,10 @@ impl Program {
     }
 }
 
+fn storage_buffers(stage: &ProgrammableStage) -> usize {
+    stage.globals().filter(|(_, global, _)| matches!(global.space, naga::AddressSpace::Storage { .. })).count()
+}
+
 fn check_descriptor(feedback: &FeedbackDescriptor<'_>) -> Result<(), Error> {
     let streams = if feedback.geometry.is_some() { MAX_VERTEX_STREAMS } else { 1 };
     for (layout, binding) in feedback.buffers.iter().zip(0..) {
@@ -213,6 +213,8 @@ impl Linker<'_> {
         bindings.extend((entry != Entry::Capture).then(|| storage(3, entry != Entry::GeometryCount)));
         bindings.extend(matches!(entry, Entry::Capture | Entry::GeometryCapture).then(|| storage(4, false)));
         bindings.extend((FIRST_SOURCE_BINDING..).take(self.glue.sources.len()).map(|binding| storage(binding, true)));
+        // All but the first are storage buffers.
+        self.check_storage_buffers(bindings.len() - 1, visibility)?;
         let entries = bindings.into_iter().map(|(binding, ty)| wgpu::BindGroupLayoutEntry {
             binding,
             visibility,
@@ -238,6 +240,18 @@ impl Linker<'_> {
             });
             (own, layout)
         })
+    }
+
+    fn check_storage_buffers(&self, own: usize, stage: ShaderStages) -> Result<(), Error> {
+        let limits = &self.gpu.capabilities.limits;
+        let mut limit = limits.max_storage_buffers_per_shader_stage;
+        if stage == ShaderStages::VERTEX {
+            limit = limit.min(limits.max_storage_buffers_in_vertex_stage);
+        }
+        // The kernel that lists a strip's primitives has as many as that.
+        let least = if stage == ShaderStages::COMPUTE { OWN_STORAGE_BUFFERS } else { 0 };
+        let needed = least.max(own + storage_buffers(self.vertex)) as u32;
+        require(needed <= limit, || Unsupported::TooFewStorageBuffers { needed, limit })
     }
 
     fn runner(&self, entry: Entry) -> Result<Runner, Error> {

@@ -11,7 +11,7 @@ use crate::types::Capabilities;
 pub(crate) struct ExtraRoom {
     pub slot: u32,
     pub location: u32,
-    /// Whether such a variant is sure to pass the same depth tests as the pipeline itself.
+    /// Whether no depth test, now or later, can tell such a variant from the pipeline itself.
     pub is_invariant: bool,
 }
 
@@ -25,6 +25,7 @@ pub(crate) struct RoutingInfo {
     /// Cutting an instance in two would change what the fragment shader sees.
     pub reads_primitive_index: bool,
     pub reads_instance_index: bool,
+    pub reads_vertex_index: bool,
     /// How often one primitive can cover one sample.
     pub layers_per_primitive: u32,
     pub extra_room: Option<ExtraRoom>,
@@ -44,6 +45,7 @@ impl RoutingInfo {
                 .as_ref()
                 .is_some_and(|stage| stage.reads(BuiltIn::PrimitiveIndex)),
             reads_instance_index: descriptor.vertex.reads(BuiltIn::InstanceIndex),
+            reads_vertex_index: descriptor.vertex.reads(BuiltIn::VertexIndex),
             layers_per_primitive: layers_per_primitive(descriptor.primitive),
             extra_room: extra_room(&capabilities.limits, descriptor),
             tally: TallyOptions::new(capabilities, descriptor),
@@ -85,17 +87,18 @@ fn extra_room(limits: &wgpu::Limits, descriptor: &PipelineDescriptor) -> Option<
         .collect();
     let location = (0..limits.max_vertex_attributes).find(|location| !taken.contains(location))?;
     let slot = descriptor.buffers.iter().position(Option::is_none).unwrap_or(descriptor.buffers.len()) as u32;
-    // Two compilations of a shader may round a position differently, which only a test for equal depth shows.
-    let compare = descriptor.depth_stencil.as_ref().and_then(|state| state.depth_compare);
-    let is_invariant = matches!(
-        compare,
-        None | Some(
-            CompareFunction::Always | CompareFunction::Never | CompareFunction::Less | CompareFunction::Greater
-        )
-    ) || descriptor
+    let is_declared = descriptor
         .vertex
         .outputs()
         .iter()
         .any(|output| output.built_in() == Some(BuiltIn::Position { invariant: true }));
+    let is_invariant = is_declared || !descriptor.depth_stencil.as_ref().is_some_and(needs_exact_depth);
     (slot < limits.max_vertex_buffers).then_some(ExtraRoom { slot, location, is_invariant })
+}
+
+/// Two compilations of a shader may round a position differently. A test for equal depth shows that: the
+/// pipeline's own, or a later one against what it has written.
+fn needs_exact_depth(state: &wgpu::DepthStencilState) -> bool {
+    use CompareFunction::{Equal, GreaterEqual, LessEqual, NotEqual};
+    !state.is_depth_read_only() || matches!(state.depth_compare, Some(Equal | NotEqual | LessEqual | GreaterEqual))
 }

@@ -6,13 +6,19 @@ use wgpu::{BlendFactor, Features};
 
 use super::{PipelineDescriptor, ProgrammableStage, groups_of};
 use crate::gpu::{Arithmetic, Encoding, TallyFormat, insert_tally};
-use crate::types::{Capabilities, Error, Unsupported, require};
+use crate::types::{BlendFlaws, Capabilities, Error, Unsupported, require};
 
 /// How a pipeline's samples can be counted by emulation.
 #[derive(Debug)]
 pub(crate) struct TallyOptions {
     /// Each holds more layers than the one before, but fewer queries.
-    encodings: SmallVec<[Encoding; 3]>,
+    formats: SmallVec<[TallyFormat; 2]>,
+    /// The caller's targets need the blend constant.
+    is_fixed: bool,
+    /// The samples that a resolve averages before the tally is read.
+    averaged: Option<u32>,
+    /// The tally blends in another way than some target beside it, and the device cannot do that.
+    lacks_independent_blend: bool,
     /// No tally can be attached beside the caller's targets, so a shadow counts.
     pub needs_shadow: bool,
     /// The vertex shader's bind groups, if there can be a variant that marks tiles.
@@ -34,23 +40,38 @@ impl TallyOptions {
         let formats = attachable.unwrap_or(&choices[0]).iter().filter(|format| needs_shadow || fits(format));
         // A shadow has none of the caller's targets, so it is free to set the blend constant.
         let is_fixed = !needs_shadow && uses_blend_constant(descriptor);
-        let encodings = formats.flat_map(|&format| encodings_in(format, is_fixed, is_resolved.then_some(samples)));
+        let has_neighbour = needs_shadow || descriptor.targets.iter().any(Option::is_some);
         Self {
-            encodings: encodings.collect(),
+            formats: formats.copied().collect(),
+            is_fixed,
+            averaged: is_resolved.then_some(samples),
+            lacks_independent_blend: has_neighbour && !capabilities.has_independent_blend,
             needs_shadow,
             marking_groups: marking_groups(capabilities, descriptor),
             samples,
         }
     }
 
-    pub fn encodings(&self) -> &[Encoding] {
-        &self.encodings
+    /// The ways to count that have none of these flaws, those with room for the most queries first.
+    pub fn encodings(&self, flaws: BlendFlaws) -> impl Iterator<Item = Encoding> {
+        let is_fixed = self.is_fixed || flaws.contains(BlendFlaws::CONSTANT);
+        self.formats.iter().flat_map(move |&format| {
+            let format = if flaws.contains(BlendFlaws::FLOAT32) { format.half() } else { format };
+            encodings_in(format, is_fixed, self.averaged, !flaws.contains(BlendFlaws::STEP))
+        })
     }
 
     /// The first encoding that holds so many layers. If none does, or their number is not known, the deepest.
-    pub fn encoding_for(&self, layers: Option<u64>) -> Result<Encoding, Error> {
-        let holds = |encoding: &&Encoding| layers.is_some_and(|layers| layers <= encoding.capacity().into());
-        let encoding = *self.encodings.iter().find(holds).unwrap_or(&self.encodings[self.encodings.len() - 1]);
+    pub fn encoding_for(&self, layers: Option<u64>, flaws: BlendFlaws) -> Result<Encoding, Error> {
+        require(!self.lacks_independent_blend, || {
+            Unsupported::NoIndependentBlend("emulated sample counting beside a colour target")
+        })?;
+        require(!flaws.contains(BlendFlaws::ADD), || Unsupported::InexactBlending)?;
+        let holds = |encoding: &Encoding| layers.is_some_and(|layers| layers <= encoding.capacity().into());
+        // An average can hide that one of its samples has overflowed.
+        let deepest =
+            || self.encodings(flaws).filter(|encoding| encoding.weight == 1).max_by_key(|encoding| encoding.capacity());
+        let encoding = self.encodings(flaws).find(holds).or_else(deepest).ok_or(Unsupported::InexactBlending)?;
         // A resolve can keep only four samples apart: one in each channel.
         require(encoding.format != TallyFormat::Spread || self.samples == 4, || {
             Unsupported::SampleCount(self.samples)
@@ -59,8 +80,9 @@ impl TallyOptions {
     }
 
     /// Whether an uncounted draw can leave such a tally attached.
-    pub fn can_attach(&self, format: TallyFormat) -> bool {
-        !self.needs_shadow && self.encodings.iter().any(|encoding| encoding.format == format)
+    pub fn can_attach(&self, format: TallyFormat, flaws: BlendFlaws) -> bool {
+        !(self.needs_shadow || self.lacks_independent_blend)
+            && self.encodings(flaws).any(|encoding| encoding.format == format)
     }
 }
 
@@ -77,13 +99,13 @@ fn format_choices(capabilities: &Capabilities, samples: u32) -> &'static [&'stat
 }
 
 /// The ways to count in one format, the shallower first. `averaged` is the samples that a resolve mixes.
-fn encodings_in(format: TallyFormat, is_fixed: bool, averaged: Option<u32>) -> SmallVec<[Encoding; 2]> {
+fn encodings_in(format: TallyFormat, is_fixed: bool, averaged: Option<u32>, can_step: bool) -> SmallVec<[Encoding; 2]> {
     let add = Encoding { format, arithmetic: Arithmetic::Add, is_fixed, weight: averaged.unwrap_or(1) };
     let step = Encoding { arithmetic: Arithmetic::Step, weight: 1, ..add };
     match format {
-        TallyFormat::Spread => [Encoding { is_fixed: true, ..step }].into_iter().collect(),
+        TallyFormat::Spread => can_step.then_some(Encoding { is_fixed: true, ..step }).into_iter().collect(),
         // An average of stepped values tells nothing.
-        _ if !format.is_half() || averaged.is_some() => [add].into_iter().collect(),
+        _ if !format.is_half() || averaged.is_some() || !can_step => [add].into_iter().collect(),
         // A fixed field is alone in its channel anyway.
         _ if is_fixed => [step].into_iter().collect(),
         _ => [add, step].into(),

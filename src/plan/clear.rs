@@ -5,7 +5,7 @@ use wgpu::TextureSampleType;
 use super::condition::Verdict;
 use super::pieces::{Needs, TallyUse, Work};
 use super::{Attachments, Call, ClearAspect, Direct, Key, Op, Planner, Shading, SpecialDraw};
-use crate::types::{Error, require};
+use crate::types::{Error, Unsupported, require};
 
 /// The bits that a stencil buffer has.
 const STENCIL_BITS: u32 = 0xFF;
@@ -14,6 +14,11 @@ impl Planner {
     pub fn clear_color(&mut self, index: u32, color: wgpu::Color, mask: wgpu::ColorWrites) -> Result<(), Error> {
         let attachments = self.attachments().ok_or(Error::PassEnded)?;
         let format = attachments.color_format(index).ok_or(Error::NoAttachment("color"))?;
+        // The clear's pipeline masks the other targets.
+        let is_alone = attachments.color_formats().iter().flatten().count() == 1;
+        require(is_alone || self.capabilities.has_independent_blend, || {
+            Unsupported::NoIndependentBlend("a clear of one colour attachment among several")
+        })?;
         let bits = [color.r, color.g, color.b, color.a].map(|channel| match format.sample_type(None, None) {
             Some(TextureSampleType::Uint) => channel as u32,
             Some(TextureSampleType::Sint) => (channel as i32).cast_unsigned(),

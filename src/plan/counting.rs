@@ -140,7 +140,9 @@ impl Planner {
         if self.capabilities.has(Features::TIMESTAMP_QUERY) && self.measurements.get_mut(id).is_some() {
             // In a multiview pass, Vulkan would write one slot for each view.
             let is_multiview = self.attachments().is_some_and(|attachments| attachments.multiview_mask().is_some());
-            let in_pass = self.capabilities.has(Features::TIMESTAMP_QUERY_INSIDE_PASSES) && !is_multiview;
+            let may_be_tiled = self.attachments().is_some() && self.capabilities.workarounds.timers_between_passes;
+            let in_pass =
+                self.capabilities.has(Features::TIMESTAMP_QUERY_INSIDE_PASSES) && !is_multiview && !may_be_tiled;
             let cell = self.plan.timestamp(is_start, in_pass);
             self.add_cell(id, Cell { negative: is_start, ..cell });
         }
@@ -203,6 +205,16 @@ impl Planner {
         let counter = self.plan.take_slot(SlotKind::Counter);
         cells.push(counter);
         counter.slot()
+    }
+
+    /// Notes that the occlusion query counts in a tally, which in a browser may yet turn out to be inexact.
+    pub(super) fn note_tallied(&mut self) {
+        if self.capabilities.tried_blending.get().is_none()
+            && let Some((_, id)) = self.counting.at(BindingPoint::OCCLUSION)
+            && let Some(measurement) = self.measurements.get_mut(id)
+        {
+            measurement.is_untried = true;
+        }
     }
 
     /// Adds newly opened slots to the occlusion query, and to the queries of `statistics`.

@@ -7,14 +7,14 @@ use super::pieces::{Admitted, IndirectSources, Needs, Work};
 use super::{Grid, Key, Op, Planner};
 use crate::gpu::Cell;
 use crate::gpu::records::{DrawFlags, DrawJob};
-use crate::types::{BufferRole, Error, Target, require};
+use crate::types::{BufferRole, Error, Target, Unsupported, require};
 
 const DISPATCH_STATISTICS: &[Target] = &[Target::ComputeShaderInvocations];
 
 impl Planner {
     pub fn dispatch(&mut self, grid: Grid) -> Result<(), Error> {
         self.validate_dispatch(grid)?;
-        let verdict = self.verdict()?;
+        let verdict = self.dispatch_verdict(grid)?;
         if verdict == Verdict::Skip {
             return Ok(());
         }
@@ -31,6 +31,17 @@ impl Planner {
             self.subtract_validation(work);
         }
         Ok(())
+    }
+
+    /// A direct dispatch cannot become an indirect one where its shader might then read a wrong `num_workgroups`.
+    fn dispatch_verdict(&self, grid: Grid) -> Result<Verdict, Error> {
+        let verdict = self.verdict()?;
+        if verdict.is_pending() && self.capabilities.indirect_loses_built_ins && matches!(grid, Grid::Direct(_)) {
+            // A mode that does not wait may always run it.
+            require(!self.condition_waits(), || Unsupported::NoIndirectValidation("a direct dispatch"))?;
+            return Ok(Verdict::Run);
+        }
+        Ok(verdict)
     }
 
     fn validate_dispatch(&self, grid: Grid) -> Result<(), Error> {

@@ -5,7 +5,7 @@ use smallvec::SmallVec;
 use crate::gpu::records::CounterFlags;
 use crate::gpu::{Cell, Clock, SlotKind};
 use crate::types::id_map;
-use crate::types::{Error, IdMap, Target};
+use crate::types::{Error, IdMap, Target, Unsupported};
 
 /// Why a result cannot be given.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -15,6 +15,7 @@ pub(crate) enum Fault {
     CommandsRejected,
     OverdrawTooDeep,
     DrawTooLarge,
+    InexactBlending,
 }
 
 impl From<Fault> for Error {
@@ -25,6 +26,7 @@ impl From<Fault> for Error {
             Fault::CommandsRejected => Self::CommandsRejected,
             Fault::OverdrawTooDeep => Self::OverdrawTooDeep,
             Fault::DrawTooLarge => Self::DrawTooLarge,
+            Fault::InexactBlending => Unsupported::InexactBlending.into(),
         }
     }
 }
@@ -36,6 +38,8 @@ pub(crate) struct Arrival<'a> {
     pub plan_end: u64,
     /// The values of all its cells.
     pub values: Result<&'a [u64], Fault>,
+    /// Whether the trial of the blender has found any flaw.
+    pub has_blend_flaws: bool,
     /// Where a cell is among those.
     pub index_of: &'a dyn Fn(Cell) -> Option<usize>,
 }
@@ -61,6 +65,8 @@ pub(crate) struct Measurement {
     target: Target,
     pub(super) sum: Sum,
     fault: Option<Fault>,
+    /// Some of its samples were counted by blending before the trial of that had ended.
+    pub(super) is_untried: bool,
     /// The first submission that it was active in, and the one that it ended in.
     first_submission: u64,
     last_submission: Option<u64>,
@@ -79,6 +85,7 @@ impl Measurement {
             target,
             sum: Sum::default(),
             fault: None,
+            is_untried: false,
             first_submission,
             last_submission: None,
             piece: 0,
@@ -146,9 +153,13 @@ impl Measurement {
         }
         self.sum.cells.drain(..arrived);
         self.fault = self.fault.or(arrival.fault());
+        if self.is_untried && arrival.has_blend_flaws {
+            self.fault = Some(Fault::InexactBlending);
+        }
         if self.last_submission == Some(arrival.submission) {
             self.result = Some(self.check(self.target.is_boolean()).map(|()| match self.target {
-                Target::TimeElapsed => clock.elapsed(self.sum.minus, self.sum.plus),
+                // A device with no timers has no cells.
+                Target::TimeElapsed if arrived > 0 => clock.elapsed(self.sum.minus, self.sum.plus),
                 Target::Timestamp if arrived > 0 => clock.timestamp(self.sum.plus),
                 _ => self.count(),
             }));

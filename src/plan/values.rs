@@ -63,6 +63,11 @@ impl Planner {
             bias: split(if target == Target::Timestamp { clock.bias() } else { 0 }),
             least: split(if target == Target::Timestamp { clock.latest() } else { 0 }),
             most: split(if target.is_boolean() { 1 } else { ty.max() }),
+            timestamps: match target {
+                Target::Timestamp => 1,
+                Target::TimeElapsed => 2,
+                _ => 0,
+            },
         });
         let words = split(known.unwrap_or(0).min(ty.max()));
         let destination = self.handles.place(buffer, offset);

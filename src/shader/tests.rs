@@ -47,8 +47,7 @@ const VERTEX: &str = "struct In { @location(0) at: vec3f, @builtin(instance_inde
 #[test]
 fn vertex_variants_translate() {
     for source in [VERTEX, "@vertex fn main() -> @builtin(position) vec4f { return vec4f(); }"] {
-        let extras =
-            [ExtraInput::Gate { inverted: false }, ExtraInput::Gate { inverted: true }, ExtraInput::FirstInstance];
+        let extras = [ExtraInput::Gate { inverted: false }, ExtraInput::Gate { inverted: true }, ExtraInput::Offsets];
         for extra in extras.map(|extra| Some((extra, 2))).into_iter().chain([None]) {
             [false, true].into_iter().for_each(|hidden| translate(&VertexEdit { extra, hidden }.apply(stage(source))));
         }

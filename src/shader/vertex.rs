@@ -1,4 +1,4 @@
-//! Changes when a vertex shader runs, and what it takes as its instance.
+//! Changes when a vertex shader runs, and what it takes as its instance and vertex.
 
 use naga::{
     BinaryOperator, BuiltIn, Expression, Handle, Interpolation, Literal, Module, Scalar, Statement, Type, TypeInner,
@@ -15,8 +15,8 @@ const OUT_OF_SIGHT: [f32; 4] = [4.0, 4.0, 0.0, 1.0];
 pub(crate) enum ExtraInput {
     /// The shader runs only if it is not zero, or zero if `inverted`.
     Gate { inverted: bool },
-    /// Its first word is added to the instance index, for a draw that must start at instance 0.
-    FirstInstance,
+    /// Its words are added to the instance and vertex index, for an indirect draw that leaves those offsets out.
+    Offsets,
 }
 
 /// A change to a vertex shader.
@@ -50,10 +50,12 @@ impl VertexEdit {
                     let accept = naga::Block::from_vec(vec![Statement::Return { value: Some(unseen) }]);
                     wrapper.push(Statement::If { condition, accept, reject: naga::Block::new() });
                 }
-                ExtraInput::FirstInstance => {
-                    wrapper.change_input(&module, BuiltIn::InstanceIndex, |wrapper, index, _| {
-                        wrapper.binary(index, BinaryOperator::Add, low)
-                    })
+                ExtraInput::Offsets => {
+                    for (built_in, offset) in [(BuiltIn::InstanceIndex, low), (BuiltIn::VertexIndex, high)] {
+                        wrapper.change_input(&module, built_in, |wrapper, index, _| {
+                            wrapper.binary(index, BinaryOperator::Add, offset)
+                        });
+                    }
                 }
             }
         }

@@ -20,7 +20,11 @@ impl SubmitHook {
     }
 
     /// Calls `callback` before the submit of `commands` returns, or drops it with them.
-    pub fn call_on_submit(&self, commands: &wgpu::CommandEncoder, callback: impl FnOnce() + wgpu::WasmNotSend + 'static) {
+    pub fn call_on_submit(
+        &self,
+        commands: &wgpu::CommandEncoder,
+        callback: impl FnOnce() + wgpu::WasmNotSend + 'static,
+    ) {
         commands.map_buffer_on_submit(&self.0, wgpu::MapMode::Write, .., move |_| callback());
     }
 }

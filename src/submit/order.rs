@@ -106,7 +106,12 @@ pub(super) struct Unsubmitted {
 
 impl Unsubmitted {
     pub fn new(queue: &wgpu::Queue) -> Arc<Self> {
-        Arc::new(Self { queue: queue.clone(), latest_made: AtomicU64::new(0), latest_submitted: Arc::default(), lists: Mutex::default() })
+        Arc::new(Self {
+            queue: queue.clone(),
+            latest_made: AtomicU64::new(0),
+            latest_submitted: Arc::default(),
+            lists: Mutex::default(),
+        })
     }
 
     pub fn guard(self: &Arc<Self>, status: &Arc<Status>) -> StatusGuard {

@@ -19,7 +19,7 @@ impl Submitter {
         while let Some((submission, dependents)) = self.in_flight.front()
             && let Some(outcome) = submission.settle(&self.gpu)
         {
-            submission.with_arrival(outcome, |arrival| planner.absorb(dependents, arrival, &mut self.clock));
+            submission.with_arrival(&self.gpu, outcome, |arrival| planner.absorb(dependents, arrival, &mut self.clock));
             self.is_lost |= *outcome == Err(Fault::DeviceLost);
             self.next.keep_if_needed(submission, planner);
             self.in_flight.pop_front();
@@ -76,7 +76,7 @@ impl Submitter {
             let _unsubmitted = unsubmitted;
             for submission in submissions {
                 let outcome = settled(&gpu, &submission).await?;
-                submission.with_arrival(outcome, |arrival| measurement.absorb(arrival, &mut clock));
+                submission.with_arrival(&gpu, outcome, |arrival| measurement.absorb(arrival, &mut clock));
             }
             Ok(measurement.result().unwrap_or(Err(Fault::NotSubmitted))?)
         }

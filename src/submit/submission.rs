@@ -100,11 +100,12 @@ impl Submission {
     }
 
     /// Calls `take` with the outcome as an [`Arrival`], in which a measurement can look up its cells.
-    pub fn with_arrival(&self, outcome: &Outcome, take: impl FnOnce(&Arrival<'_>)) {
+    pub fn with_arrival(&self, gpu: &Gpu, outcome: &Outcome, take: impl FnOnce(&Arrival<'_>)) {
         take(&Arrival {
             submission: self.number(),
             plan_end: self.plans.end,
             values: outcome.as_deref().map_err(|&fault| fault),
+            has_blend_flaws: gpu.capabilities.tried_blending.get().is_some_and(|flaws| !flaws.is_empty()),
             index_of: &|cell| self.placed(cell.plan).map(|(arena, start)| start + arena.result_index(cell) as usize),
         });
     }

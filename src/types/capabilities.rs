@@ -1,5 +1,7 @@
 //! What a context can do on its device.
 
+use std::sync::{Arc, OnceLock};
+
 use wgpu::Features;
 
 use super::{SampleCounting, Target, Workarounds};
@@ -16,7 +18,7 @@ const COSTS: [(Features, &str); 6] = [
     ),
     (
         Features::FLOAT32_BLENDABLE,
-        "emulated sample counting breaks the pass twice as often, and after 110,000 primitives at the latest",
+        "emulated sample counting breaks the pass twice as often, and after 27,647 primitives at the latest",
     ),
 ];
 
@@ -38,6 +40,29 @@ pub struct Capabilities {
     pub(crate) features: Features,
     pub(crate) limits: wgpu::Limits,
     pub(crate) backend: wgpu::Backend,
+    /// What a trial of the blender has found. A browser tells that only later.
+    pub(crate) tried_blending: Arc<OnceLock<BlendFlaws>>,
+    /// Whether the colour targets of one pipeline may differ in blend and write mask.
+    pub(crate) has_independent_blend: bool,
+    /// An indirect draw's vertex and instance index start at 0, and an indirect dispatch's `num_workgroups` is 0.
+    ///
+    /// That is so on DX12, if the caller has turned off wgpu's validation of indirect calls.
+    pub(crate) indirect_loses_built_ins: bool,
+}
+
+bitflags::bitflags! {
+    /// The ways of counting samples by blending that a GPU gets wrong.
+    #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+    pub(crate) struct BlendFlaws: u8 {
+        /// Adding to an `f32`.
+        const FLOAT32 = 1;
+        /// Lowering an `f16` by one unit in the last place.
+        const STEP = 1 << 1;
+        /// Scaling what is added by the blend constant.
+        const CONSTANT = 1 << 2;
+        /// Adding to an `f16`, which is the last resort.
+        const ADD = 1 << 3;
+    }
 }
 
 impl Capabilities {
@@ -66,6 +91,12 @@ impl Capabilities {
             Target::AnySamplesPassed => self.workarounds.conservative_occlusion,
             _ => false,
         }
+    }
+
+    /// The ways of counting to do without.
+    pub(crate) fn blend_flaws(&self) -> BlendFlaws {
+        let found = self.tried_blending.get().copied().unwrap_or_default();
+        if self.workarounds.plain_count_blending { found | BlendFlaws::ADD.complement() } else { found }
     }
 
     /// Whether a tally of so many samples is resolved before a kernel reads it.
@@ -97,6 +128,10 @@ pub(crate) const NATIVE_STATISTICS: [Target; 5] = [
 impl std::fmt::Display for Capabilities {
     fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         write!(formatter, "sample counting: {:?}", self.sample_counting)?;
+        if let Some(flaws) = self.tried_blending.get().filter(|flaws| !flaws.is_empty()) {
+            let names: Vec<&str> = flaws.iter_names().map(|(name, _)| name).collect();
+            write!(formatter, " (blending is inexact in: {})", names.join(", "))?;
+        }
         self.missing_features().try_for_each(|(feature, cost)| write!(formatter, "\nwithout {feature}: {cost}"))
     }
 }

@@ -51,7 +51,7 @@ impl ContextDescriptor {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum SampleCounting {
-    /// `Native` on a Vulkan device that a probe shows to count exactly, else `Emulated`.
+    /// `Native` on a Vulkan device that a probe shows to count exactly, unless it is AMD's. Else `Emulated`.
     ///
     /// [`Context::new`](crate::Context::new) waits for the probe.
     #[default]
@@ -98,11 +98,37 @@ pub struct Workarounds {
     /// It is much slower with many queries. It is for a GPU on which one vertex shader can give other
     /// positions when its fragment shader changes, if that cannot be declared `@invariant`.
     pub sum_every_tile: bool,
+    /// Break a render pass for a timer between two draws, although the device could take it in the pass.
+    ///
+    /// A tiled GPU runs the pass once for each tile, so there that timer would measure the last tile alone.
+    /// For all but NVIDIA's, AMD's and Intel's GPUs and software drivers.
+    pub timers_between_passes: bool,
+    /// Emulate counts only by adding a fixed number to an `f16`, which asks least of a blender.
+    ///
+    /// Each query then breaks the pass. A context tries the quicker ways on its GPU, and by itself does without
+    /// those that fail. This is for a fault that its trial misses.
+    pub plain_count_blending: bool,
+}
+
+/// PCI vendor ids.
+pub(crate) mod vendor {
+    pub const AMD: u32 = 0x1002;
+    pub const INTEL: u32 = 0x8086;
+    pub const NVIDIA: u32 = 0x10DE;
+    /// Its GPUs are AMD's design.
+    pub const SAMSUNG: u32 = 0x144D;
 }
 
 impl Workarounds {
+    /// These, and those that the adapter needs.
+    pub(crate) fn with_adapter(self, info: &wgpu::AdapterInfo) -> Self {
+        let draws_in_order = info.device_type == wgpu::DeviceType::Cpu
+            || [vendor::AMD, vendor::INTEL, vendor::NVIDIA].contains(&info.vendor);
+        Self { timers_between_passes: self.timers_between_passes || !draws_in_order, ..self.with_backend(info.backend) }
+    }
+
     /// These, and those that `backend` needs.
-    pub(crate) fn with_backend(self, backend: wgpu::Backend) -> Self {
+    fn with_backend(self, backend: wgpu::Backend) -> Self {
         let metal = backend == wgpu::Backend::Metal;
         let gl = backend == wgpu::Backend::Gl;
         let browser = backend == wgpu::Backend::BrowserWebGpu;
@@ -114,7 +140,7 @@ impl Workarounds {
             conservative_occlusion: self.conservative_occlusion || gl,
             resolve_multisampled_counts: self.resolve_multisampled_counts || gl,
             sample_mask_in_shader: self.sample_mask_in_shader || gl,
-            sum_every_tile: self.sum_every_tile,
+            ..self
         }
     }
 }
@@ -134,5 +160,16 @@ mod tests {
         assert_eq!(metal.with_backend(wgpu::Backend::Vulkan), metal);
         assert!(none.with_backend(wgpu::Backend::Gl).conservative_occlusion);
         assert_eq!(none.with_backend(wgpu::Backend::BrowserWebGpu), browser);
+    }
+
+    #[test]
+    fn only_a_gpu_that_is_known_not_to_be_tiled_takes_timers_in_a_pass() {
+        let breaks = |device_type, vendor| {
+            let info = wgpu::AdapterInfo { vendor, ..wgpu::AdapterInfo::new(device_type, wgpu::Backend::Vulkan) };
+            Workarounds::default().with_adapter(&info).timers_between_passes
+        };
+        let (qualcomm, arm, mesa) = (0x5143, 0x13B5, 0x10005);
+        assert!([qualcomm, arm, 0].into_iter().all(|vendor| breaks(wgpu::DeviceType::IntegratedGpu, vendor)));
+        assert!(!breaks(wgpu::DeviceType::DiscreteGpu, vendor::NVIDIA) && !breaks(wgpu::DeviceType::Cpu, mesa));
     }
 }

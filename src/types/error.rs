@@ -294,6 +294,26 @@ pub enum Unsupported {
     /// See [`Workarounds::late_timestamp_resolve`](crate::Workarounds::late_timestamp_resolve).
     #[error("on this backend a timer can be written to a buffer only once its result is available")]
     PendingTimer,
+    /// The GPU failed the trial of the blending by which this draw's samples would be counted.
+    ///
+    /// In a browser, where that trial ends later, a query that was counted meanwhile can report this too.
+    #[error("this GPU does not blend exactly enough to count these samples")]
+    InexactBlending,
+    /// The device lacks `DownlevelFlags::INDEPENDENT_BLEND`.
+    #[error("{0} needs DownlevelFlags::INDEPENDENT_BLEND, which the device lacks")]
+    NoIndependentBlend(&'static str),
+    /// Capture or the geometry stage needs more storage buffers than the device's limits allow.
+    #[error("capture or the geometry stage needs {needed} storage buffers in one shader, and the limit is {limit}")]
+    TooFewStorageBuffers {
+        /// The library's and the shader's own.
+        needed: u32,
+        /// The device's limit.
+        limit: u32,
+    },
+    /// On DX12 without `InstanceFlags::VALIDATION_INDIRECT_CALL`, a command that the GPU may skip would see
+    /// wrong built-in values.
+    #[error("on DX12, {0} under a pending condition needs InstanceFlags::VALIDATION_INDIRECT_CALL")]
+    NoIndirectValidation(&'static str),
 }
 
 /// Which of the caller's buffers an error is about.

@@ -9,8 +9,9 @@ pub(crate) mod id_map;
 pub mod limits;
 mod profile;
 
-pub(crate) use capabilities::NATIVE_STATISTICS;
+pub(crate) use capabilities::{BlendFlaws, NATIVE_STATISTICS};
 pub use capabilities::{Capabilities, Counters, optional_features};
+pub(crate) use descriptor::vendor;
 pub use descriptor::{ContextDescriptor, SampleCounting, Workarounds};
 pub use enums::{
     ConditionalMode, ErrorCode, MAX_VERTEX_STREAMS, Primitive, QueryParameter, ResultType, Target, TargetParameter,

@@ -178,6 +178,12 @@ impl Stage {
         common::kernel(&self.device, &module)
     }
 
+    pub fn is_dx12_without_validation(&self) -> bool {
+        let flags = wgpu::InstanceFlags::from_env_or_default();
+        self.device.adapter_info().backend == wgpu::Backend::Dx12
+            && !flags.contains(wgpu::InstanceFlags::VALIDATION_INDIRECT_CALL)
+    }
+
     pub fn is_gl(&self) -> bool {
         self.device.adapter_info().backend == wgpu::Backend::Gl
     }

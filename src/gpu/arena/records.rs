@@ -120,6 +120,8 @@ pub(crate) struct WriteJob {
     pub bias: [u32; 2],
     pub least: [u32; 2],
     pub most: [u32; 2],
+    /// How many timestamps the value is made of: 1 for `TIMESTAMP`, 2 for `TIME_ELAPSED`, else 0.
+    pub timestamps: u32,
 }
 
 /// A 64-bit number as kernels hold it: low word first.

@@ -23,6 +23,16 @@ enum Part {
     Draw(u32),
 }
 
+impl Part {
+    /// Its arguments, if the CPU knows them.
+    fn direct(self, draw: &ValidDraw) -> Option<Direct> {
+        match (self, draw.call) {
+            (Self::Range(direct), _) | (_, Call::Direct(direct)) => Some(direct),
+            _ => None,
+        }
+    }
+}
+
 /// A draw with all that has been decided about it.
 #[derive(Clone, Copy)]
 struct Routed<'a> {
@@ -86,6 +96,7 @@ impl Planner {
             admitted.occlusion = None;
             // The part may have begun a new piece, which the query's result now depends on.
             self.counter(BindingPoint::OCCLUSION);
+            self.note_tallied();
         }
         self.credit(admitted, route.raster.as_ref().map_or(&[], |raster| raster.statistics));
         admitted.blend_constant
@@ -133,7 +144,7 @@ impl Planner {
             marking,
             geometry_job: geometry.map(|(job, _)| job),
         };
-        let extra = self.extra_buffer(route.skipping, first_instance);
+        let extra = self.extra_buffer(route.skipping, part.direct(draw));
         self.plan.push_special(SpecialDraw { call, shading, extra, first_instance, blend_constant });
         if draw.has_geometry {
             self.plan.close_statistics();
@@ -152,14 +163,11 @@ impl Planner {
             count: draw.call.draws(),
             indices: ArenaIndices::as_in(draw.call),
         });
-        let direct = match (part, draw.call) {
-            (Part::Range(direct), _) | (_, Call::Direct(direct)) => direct,
-            _ => return (whole, 0),
-        };
+        let Some(direct) = part.direct(draw) else { return (whole, 0) };
         match route.skipping {
             Skipping::Never | Skipping::Gate { .. } => (Call::Direct(direct), 0),
             Skipping::Indirect if self.shares_arguments(draw, route) => (whole, 0),
-            Skipping::Indirect => (self.conditional_call(direct, route.verdict), 0),
+            Skipping::Indirect | Skipping::WithOffsets { .. } => (self.conditional_call(direct, route.verdict), 0),
             Skipping::FromInstanceZero { .. } => {
                 (self.conditional_call(Direct { first_instance: 0, ..direct }, route.verdict), direct.first_instance)
             }
@@ -167,11 +175,14 @@ impl Planner {
     }
 
     /// The vertex buffer that a variant reads, if it does.
-    fn extra_buffer(&mut self, skipping: Skipping, first_instance: u32) -> Option<ExtraBuffer> {
+    fn extra_buffer(&mut self, skipping: Skipping, direct: Option<Direct>) -> Option<ExtraBuffer> {
         match skipping {
             Skipping::Never | Skipping::Indirect | Skipping::FromInstanceZero { slot: None } => None,
-            Skipping::FromInstanceZero { slot: Some(slot) } => {
-                Some(ExtraBuffer { slot, source: ExtraSource::Data(self.plan.push_data([first_instance, 0])) })
+            Skipping::FromInstanceZero { slot: Some(slot) } | Skipping::WithOffsets { slot } => {
+                let direct = direct?;
+                let lost_vertices = if self.capabilities.indirect_loses_built_ins { direct.vertex_offset() } else { 0 };
+                let offsets = self.plan.push_data([direct.first_instance, lost_vertices]);
+                Some(ExtraBuffer { slot, source: ExtraSource::Data(offsets) })
             }
             Skipping::Gate { slot, cell, .. } => {
                 self.plan.read(cell, Reader::BeforePiece);

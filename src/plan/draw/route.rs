@@ -36,8 +36,11 @@ pub(super) enum Skipping {
     /// It becomes an indirect draw, whose arguments a kernel zeroes.
     Indirect,
     /// The same, where an indirect draw must start at instance 0. Its instance buffers are bound further
-    /// on, and a shader that reads its instance index gets the first from the vertex buffer in `slot`.
+    /// on, and a shader that needs the offsets of its indices gets them from the vertex buffer in `slot`.
     FromInstanceZero { slot: Option<u32> },
+    /// The same as `Indirect`, where that loses the offsets of the vertex and instance index. The shader gets
+    /// them from the vertex buffer in `slot`.
+    WithOffsets { slot: u32 },
     /// It stays direct. Its vertex shader reads the condition's cell from `slot`, so no kernel runs at all.
     Gate { slot: u32, cell: Cell, inverted: bool },
 }
@@ -162,7 +165,7 @@ impl Planner {
         }
 
         let extra = match route.skipping {
-            Skipping::FromInstanceZero { slot: Some(_) } => Some(ExtraInput::FirstInstance),
+            Skipping::FromInstanceZero { slot: Some(_) } | Skipping::WithOffsets { .. } => Some(ExtraInput::Offsets),
             Skipping::Gate { inverted, .. } => Some(ExtraInput::Gate { inverted }),
             _ => None,
         };
@@ -184,7 +187,7 @@ impl Planner {
         let format = self.plan.idle_tally(&route.needs)?.format;
         // A later part might come after a break, in a piece with no tally.
         let is_one_part = !draw.has_geometry || draw.call.draws() == 1;
-        (is_one_part && pipeline?.routing().tally.can_attach(format)).then_some(format)
+        (is_one_part && pipeline?.routing().tally.can_attach(format, self.capabilities.blend_flaws())).then_some(format)
     }
 
     /// How a direct draw is skipped whose condition is pending.
@@ -196,10 +199,16 @@ impl Planner {
         gates: VertexGates,
     ) -> Result<Skipping, Error> {
         let room = routing.and_then(|routing| routing.extra_room);
-        let has_first_instance =
-            direct.first_instance != 0 || (matches!(route.split, Split::Ranges(_)) && direct.instances > 1);
+        let is_split = matches!(route.split, Split::Ranges(_));
+        let has_first_instance = direct.first_instance != 0 || (is_split && direct.instances > 1);
+        let loses_offsets = self.capabilities.indirect_loses_built_ins;
+        // An imported pipeline may read either index.
+        let needs_first_instance = has_first_instance && routing.is_none_or(|routing| routing.reads_instance_index);
+        let needs_first_vertex = loses_offsets
+            && (direct.vertex_offset() != 0 || is_split)
+            && routing.is_none_or(|routing| routing.reads_vertex_index);
         if has_first_instance && !self.capabilities.has(Features::INDIRECT_FIRST_INSTANCE) {
-            let needs_slot = routing.ok_or(Unsupported::FirstInstance)?.reads_instance_index;
+            let needs_slot = needs_first_instance || needs_first_vertex;
             let slot = if needs_slot { Some(room.ok_or(Unsupported::FirstInstance)?.slot) } else { None };
             return Ok(Skipping::FromInstanceZero { slot });
         }
@@ -210,6 +219,12 @@ impl Planner {
             && let Some((cell, inverted)) = self.sole_condition_cell()
         {
             return Ok(Skipping::Gate { slot: room.slot, cell, inverted });
+        }
+        if needs_first_vertex || (needs_first_instance && loses_offsets) {
+            let refusal = Unsupported::NoIndirectValidation(
+                "a draw with offsets whose pipeline is imported, or has no free vertex buffer slot and attribute,",
+            );
+            return Ok(Skipping::WithOffsets { slot: room.ok_or(refusal)?.slot });
         }
         Ok(Skipping::Indirect)
     }

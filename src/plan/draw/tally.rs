@@ -57,7 +57,7 @@ impl Planner {
         let layers = primitives.map(|primitives| primitives.saturating_mul(per_primitive.into()));
         // A query of many draws moves on to a deeper encoding, and so does not fill field after field.
         let with_earlier_draws = layers.map(|layers| layers.saturating_add(self.counting.occlusion_layers));
-        let encoding = routing.tally.encoding_for(with_earlier_draws)?;
+        let encoding = routing.tally.encoding_for(with_earlier_draws, self.capabilities.blend_flaws())?;
         if routing.tally.needs_shadow && routing.writes_depth_stencil {
             self.check_depth_copy(attachments)?;
         }

@@ -3,11 +3,11 @@
 use std::sync::Arc;
 
 use super::route::Split;
-use crate::gpu::{Gpu, Pools, TextureKey};
+use crate::gpu::{Arithmetic, Clock, Gpu, Pools, TallyFormat, TextureKey};
 use crate::pipeline::{RenderPipeline, Role, Shaders};
-use crate::plan::{Attachments, Call, Direct, Pass, Planner, VertexGates};
+use crate::plan::{Arrival, Attachments, Call, Direct, Fault, Pass, Planner, VertexGates};
 use crate::rules::BindingPoint;
-use crate::types::{ConditionalMode, ContextDescriptor, SampleCounting, Target};
+use crate::types::{BlendFlaws, Capabilities, ConditionalMode, ContextDescriptor, SampleCounting, Target, Unsupported};
 
 const SHADER: &str = "
     @vertex fn vertex(@builtin(instance_index) instance: u32) -> @builtin(position) vec4f { return vec4f(f32(instance)); }
@@ -15,10 +15,15 @@ const SHADER: &str = "
 
 /// A planner in a render pass with a pipeline, on a device with no optional feature.
 fn planner(sample_counting: SampleCounting) -> (Planner, wgpu::Device) {
+    planner_with(sample_counting, |_| {})
+}
+
+fn planner_with(sample_counting: SampleCounting, change: impl FnOnce(&mut Capabilities)) -> (Planner, wgpu::Device) {
     let (device, queue) = wgpu::Device::noop(&Default::default());
-    let gpu = Arc::new(
-        Gpu::new(&device, &queue, &ContextDescriptor::default().with_sample_counting(sample_counting)).unwrap(),
-    );
+    let mut gpu =
+        Gpu::new(&device, &queue, &ContextDescriptor::default().with_sample_counting(sample_counting)).unwrap();
+    change(&mut gpu.capabilities);
+    let gpu = Arc::new(gpu);
     let shaders = Shaders::default();
     let source = wgpu::ShaderSource::Wgsl(SHADER.into());
     let module = shaders.create(&gpu, wgpu::ShaderModuleDescriptor { label: None, source }).unwrap();
@@ -149,4 +154,56 @@ fn an_emulated_count_takes_the_tally_that_holds_it() {
         draw(&mut planner, triangles(1, 0..1)),
         "skipped: Never, input: Nobody, samples: Idle(Rgba16), parts: 1"
     );
+}
+
+#[test]
+fn a_flawed_blender_counts_in_the_best_way_that_is_left() {
+    for (flaws, count, expected) in [
+        (BlendFlaws::FLOAT32, 3000, Ok((TallyFormat::Rgba16, Arithmetic::Step, false))),
+        (BlendFlaws::STEP, 3000, Ok((TallyFormat::Rgba32, Arithmetic::Add, false))),
+        (BlendFlaws::FLOAT32 | BlendFlaws::STEP, 3000, Ok((TallyFormat::Rgba16, Arithmetic::Add, false))),
+        (BlendFlaws::ADD.complement(), 1, Ok((TallyFormat::Rgba16, Arithmetic::Add, true))),
+        (BlendFlaws::all(), 1, Err(Unsupported::InexactBlending.into())),
+    ] {
+        let (mut planner, _) = planner_with(SampleCounting::Emulated, |capabilities| {
+            capabilities.features |= wgpu::Features::FLOAT32_BLENDABLE;
+            capabilities.tried_blending = Arc::new(flaws.into());
+        });
+        planner.begin_query(Target::SamplesPassed, BindingPoint::OCCLUSION);
+        let route = planner.route_draw(&planner.validate_draw(triangles(count, 0..1)).unwrap(), VertexGates::Allowed);
+        let encoding = route.map(|route| route.unwrap().tallied().unwrap().draw.encoding);
+        assert_eq!(encoding.map(|it| (it.format, it.arithmetic, it.is_fixed)), expected, "{flaws:?}");
+    }
+}
+
+#[test]
+fn a_count_that_was_made_before_its_trial_failed_is_an_error() {
+    let (mut planner, _) =
+        planner_with(SampleCounting::Emulated, |capabilities| capabilities.tried_blending = Arc::default());
+    let ids = [(); 2].map(|()| {
+        let id = planner.begin_query(Target::SamplesPassed, BindingPoint::OCCLUSION);
+        draw(&mut planner, triangles(1, 0..1));
+        planner.end_query(BindingPoint::OCCLUSION);
+        planner.capabilities.tried_blending.get_or_init(|| BlendFlaws::STEP);
+        id
+    });
+    let dependents = planner.next_submission();
+    let arrival = Arrival {
+        submission: 1,
+        plan_end: u64::MAX,
+        values: Ok(&[7, 0]),
+        has_blend_flaws: true,
+        index_of: &|_| Some(0),
+    };
+    planner.absorb(&dependents, &arrival, &mut Clock::new(1.0));
+    assert_eq!(ids.map(|id| planner.measurement(id).result()), [Some(Err(Fault::InexactBlending)), Some(Ok(7))]);
+}
+
+#[test]
+fn without_independent_blend_a_tally_is_refused_by_name() {
+    let (mut planner, _) =
+        planner_with(SampleCounting::Emulated, |capabilities| capabilities.has_independent_blend = false);
+    planner.begin_query(Target::SamplesPassed, BindingPoint::OCCLUSION);
+    let route = planner.route_draw(&planner.validate_draw(triangles(1, 0..1)).unwrap(), VertexGates::Allowed);
+    assert!(route.unwrap_err().to_string().contains("INDEPENDENT_BLEND"));
 }

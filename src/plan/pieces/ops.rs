@@ -111,6 +111,11 @@ impl Direct {
         }
     }
 
+    /// What the draw adds to each vertex index.
+    pub fn vertex_offset(self) -> u32 {
+        self.base_vertex.map_or(self.first, i32::cast_unsigned)
+    }
+
     /// Its whole primitives, over all instances. Restarts can only make them fewer.
     pub fn primitives(self, topology: Topology) -> u64 {
         u64::from(topology.primitives_in(self.count)) * u64::from(self.instances)

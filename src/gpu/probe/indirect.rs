@@ -1,0 +1,34 @@
+//! Finds out whether an indirect call on DX12 tells its shader where it starts.
+//!
+//! wgpu does that while it validates the call. The caller can turn this off with a flag of the instance,
+//! which a device does not show.
+
+use wgpu::util::DeviceExt;
+
+use super::Trial;
+use crate::gpu::{Gpu, label};
+use crate::shader::shader_files;
+
+pub(super) const SHADER: &str = shader_files!("probe/indirect");
+
+/// A dispatch shows it, as one flag decides for draws and dispatches alike.
+pub(super) fn loses_built_ins(gpu: &Gpu) -> bool {
+    let mut trial = Trial::new(gpu, 8, wgpu::BufferUsages::STORAGE);
+    let kernel = super::kernel(gpu, SHADER);
+    let group = gpu.device.create_bind_group(&wgpu::BindGroupDescriptor {
+        label: label!("probe"),
+        layout: &kernel.get_bind_group_layout(0),
+        entries: &[wgpu::BindGroupEntry { binding: 0, resource: trial.findings.as_entire_binding() }],
+    });
+    let size = gpu.device.create_buffer_init(&wgpu::util::BufferInitDescriptor {
+        label: label!("probe"),
+        contents: bytemuck::cast_slice(&[1u32; 3]),
+        usage: wgpu::BufferUsages::INDIRECT,
+    });
+    let mut pass = trial.commands.begin_compute_pass(&wgpu::ComputePassDescriptor::default());
+    pass.set_pipeline(&kernel);
+    pass.set_bind_group(0, &group, &[]);
+    pass.dispatch_workgroups_indirect(&size, 0);
+    drop(pass);
+    trial.wait().is_some_and(|findings| findings == [1, 0])
+}

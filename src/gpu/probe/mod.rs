@@ -1,0 +1,180 @@
+//! Small trials that find out, when a context is made, what wgpu does not tell about its device.
+
+mod blending;
+mod counts;
+mod indirect;
+
+use std::sync::mpsc;
+
+use super::{Gpu, label};
+use crate::shader::shader_files;
+use crate::types::{SampleCounting, Target, vendor};
+
+/// Completes the capabilities of `gpu`. It waits for the trials that it runs, but not in a browser.
+pub(super) fn run(gpu: &mut Gpu, info: &wgpu::AdapterInfo) {
+    if gpu.capabilities.sample_counting == SampleCounting::Auto {
+        let is_exact = may_count_exactly(info) && counts::are_exact(gpu);
+        gpu.capabilities.sample_counting = if is_exact { SampleCounting::Native } else { SampleCounting::Emulated };
+    }
+    match info.backend {
+        wgpu::Backend::Vulkan | wgpu::Backend::Gl => {
+            gpu.capabilities.has_independent_blend = has_independent_blend(gpu)
+        }
+        wgpu::Backend::Dx12 => gpu.capabilities.indirect_loses_built_ins = indirect::loses_built_ins(gpu),
+        _ => {}
+    }
+    let emulates = [Target::SamplesPassed, Target::AnySamplesPassed].map(|target| gpu.capabilities.emulates(target));
+    // The noop backend draws nothing.
+    if emulates.contains(&true) && info.backend != wgpu::Backend::Noop {
+        blending::try_out(gpu);
+    } else {
+        gpu.capabilities.tried_blending.get_or_init(Default::default);
+    }
+}
+
+/// wgpu never asks Vulkan for precise counts. AMD's drivers then decide for each pipeline how exact they
+/// are, so no probe can vouch for the caller's.
+fn may_count_exactly(info: &wgpu::AdapterInfo) -> bool {
+    info.backend == wgpu::Backend::Vulkan && ![vendor::AMD, vendor::SAMSUNG].contains(&info.vendor)
+}
+
+/// Only an adapter tells its downlevel flags, but a device refuses a pipeline that needs one which it lacks.
+fn has_independent_blend(gpu: &Gpu) -> bool {
+    let module = gpu.wgsl_module(label!("probe"), BLENDING_SHADER);
+    let target = |write_mask: wgpu::ColorWrites| {
+        Some(wgpu::ColorTargetState { format: wgpu::TextureFormat::Rgba8Unorm, blend: None, write_mask })
+    };
+    let targets = [target(wgpu::ColorWrites::ALL), target(wgpu::ColorWrites::empty())];
+    let create = || gpu.device.create_render_pipeline(&pipeline(&module, "shade", &targets));
+    gpu.with_complaint(create).1.is_none()
+}
+
+const BLENDING_SHADER: &str = shader_files!("probe/blending");
+
+/// A pipeline of triangles, with the one vertex shader of `module` and no vertex buffer.
+fn pipeline<'a>(
+    module: &'a wgpu::ShaderModule,
+    fragment: &'a str,
+    targets: &'a [Option<wgpu::ColorTargetState>],
+) -> wgpu::RenderPipelineDescriptor<'a> {
+    wgpu::RenderPipelineDescriptor {
+        label: label!("probe"),
+        layout: None,
+        vertex: wgpu::VertexState { module, entry_point: None, compilation_options: Default::default(), buffers: &[] },
+        primitive: wgpu::PrimitiveState::default(),
+        depth_stencil: None,
+        multisample: wgpu::MultisampleState::default(),
+        fragment: Some(wgpu::FragmentState {
+            module,
+            entry_point: Some(fragment),
+            compilation_options: Default::default(),
+            targets,
+        }),
+        multiview_mask: None,
+        cache: None,
+    }
+}
+
+fn kernel(gpu: &Gpu, source: &str) -> wgpu::ComputePipeline {
+    gpu.device.create_compute_pipeline(&wgpu::ComputePipelineDescriptor {
+        label: label!("probe"),
+        layout: None,
+        module: &gpu.wgsl_module(label!("probe"), source),
+        entry_point: None,
+        compilation_options: Default::default(),
+        cache: None,
+    })
+}
+
+fn attachment(
+    gpu: &Gpu,
+    format: wgpu::TextureFormat,
+    [width, height]: [u32; 2],
+    samples: u32,
+    usage: wgpu::TextureUsages,
+) -> wgpu::TextureView {
+    let texture = gpu.device.create_texture(&wgpu::TextureDescriptor {
+        label: label!("probe"),
+        size: wgpu::Extent3d { width, height, depth_or_array_layers: 1 },
+        mip_level_count: 1,
+        sample_count: samples,
+        dimension: wgpu::TextureDimension::D2,
+        format,
+        usage: usage | wgpu::TextureUsages::RENDER_ATTACHMENT,
+        view_formats: &[],
+        texture_binding_view_dimension: None,
+    });
+    texture.create_view(&wgpu::TextureViewDescriptor::default())
+}
+
+/// The commands of one trial, and the buffer in which they leave what they found.
+struct Trial<'a> {
+    gpu: &'a Gpu,
+    commands: wgpu::CommandEncoder,
+    findings: wgpu::Buffer,
+}
+
+impl<'a> Trial<'a> {
+    fn new(gpu: &'a Gpu, bytes: u64, usage: wgpu::BufferUsages) -> Self {
+        let commands = gpu.device.create_command_encoder(&wgpu::CommandEncoderDescriptor { label: label!("probe") });
+        Self { gpu, commands, findings: buffer(gpu, bytes, usage | wgpu::BufferUsages::COPY_SRC) }
+    }
+
+    /// Calls `take` with the findings once they arrive. It is not called if the device is lost.
+    fn submit(mut self, take: impl FnOnce(Vec<u32>) + wgpu::WasmNotSend + 'static) -> Option<wgpu::SubmissionIndex> {
+        let size = self.findings.size();
+        let staging = buffer(self.gpu, size, wgpu::BufferUsages::MAP_READ | wgpu::BufferUsages::COPY_DST);
+        self.commands.copy_buffer_to_buffer(&self.findings, 0, &staging, 0, size);
+        self.commands.map_buffer_on_submit(&staging.clone(), wgpu::MapMode::Read, .., move |mapped| {
+            if let Some(bytes) = mapped.ok().and_then(|()| staging.get_mapped_range(..).ok()) {
+                take(bytes.chunks_exact(4).map(bytemuck::pod_read_unaligned).collect());
+            }
+            staging.destroy();
+        });
+        let index = self.gpu.queue.submit([self.commands.finish()]);
+        self.findings.destroy();
+        index
+    }
+
+    /// Submits, and waits for the findings. A browser cannot.
+    fn wait(self) -> Option<Vec<u32>> {
+        let (gpu, (sender, receiver)) = (self.gpu, mpsc::channel());
+        let submission_index = self.submit(move |words| sender.send(words).unwrap_or(()));
+        loop {
+            // wgpu's GL backend locks other threads out while one waits, so no wait is long.
+            let timeout = Some(std::time::Duration::from_millis(5));
+            let is_alive = gpu.poll(wgpu::PollType::Wait { submission_index: submission_index.clone(), timeout });
+            match receiver.try_recv() {
+                // Another thread's poll may have taken the callback, and not run it yet.
+                Err(mpsc::TryRecvError::Empty) if is_alive => std::thread::yield_now(),
+                outcome => return outcome.ok(),
+            }
+        }
+    }
+}
+
+fn buffer(gpu: &Gpu, size: u64, usage: wgpu::BufferUsages) -> wgpu::Buffer {
+    gpu.device.create_buffer(&wgpu::BufferDescriptor { label: label!("probe"), size, usage, mapped_at_creation: false })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::shader::testing::{parse, translate};
+
+    #[test]
+    fn the_shaders_translate() {
+        [BLENDING_SHADER, blending::READING_SHADER, counts::SHADER, indirect::SHADER]
+            .into_iter()
+            .for_each(|source| translate(&parse(source)));
+    }
+
+    #[test]
+    fn amds_counts_are_never_trusted() {
+        let is_probed = |backend, vendor| {
+            may_count_exactly(&wgpu::AdapterInfo { vendor, ..wgpu::AdapterInfo::new(wgpu::DeviceType::Other, backend) })
+        };
+        assert!(is_probed(wgpu::Backend::Vulkan, vendor::NVIDIA));
+        assert!(!is_probed(wgpu::Backend::Vulkan, 0x1002) && !is_probed(wgpu::Backend::Dx12, vendor::NVIDIA));
+    }
+}

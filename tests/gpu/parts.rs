@@ -1,0 +1,139 @@
+//! Where a submit must stay small, a long frame is cut into parts, and still succeeds or fails as a whole.
+
+use pollster::block_on;
+use wgpu_gl_query::limits::MAX_PASSES_PER_PART;
+
+use crate::support::*;
+
+fn open_cutting() -> (Stage, Context) {
+    let mut workarounds = Workarounds::default();
+    workarounds.few_command_buffers = true;
+    open_with(ContextDescriptor::default().with_workarounds(workarounds))
+}
+
+/// Records passes that only clear.
+fn idle(stage: &Stage, gl: &mut Context, passes: u32) {
+    (0..passes).for_each(|_| drop(stage.begin(gl)));
+}
+
+/// A query of 3 samples, one of 4 in the next part, and one of 5 in a third.
+fn three_parts(stage: &Stage, gl: &mut Context) -> [Query; 3] {
+    [3, 4, 5].map(|width| {
+        idle(stage, gl, if width == 3 { 0 } else { MAX_PASSES_PER_PART });
+        counted(stage, gl, width)
+    })
+}
+
+#[test]
+fn a_flush_submits_at_most_a_thousand_passes_at_a_time() {
+    let (stage, mut gl) = open_cutting();
+    for (passes, borrows_encoder, submissions) in [(900, false, 1), (1001, false, 2), (1001, true, 2)] {
+        let before = gl.counters().submissions;
+        for _ in 0..passes {
+            idle(&stage, &mut gl, 1);
+            borrows_encoder.then(|| gl.encoder());
+        }
+        gl.flush();
+        assert_eq!(gl.counters().submissions - before, submissions, "{passes} passes");
+    }
+}
+
+#[test]
+fn counts_conditions_timers_and_debug_groups_span_the_parts() {
+    let (stage, mut gl) = open_cutting();
+    let steady = pipeline(&gl, FRAGMENT);
+    gl.push_debug_group("frame");
+    let mut pass = stage.begin(&mut gl);
+    pass.set_pipeline(&steady);
+    let (mut counts, mut primitives) = (Vec::new(), None);
+    let time = measure(&mut pass, Target::TimeElapsed, |pass| {
+        primitives = Some(measure(pass, Target::PrimitivesGenerated, |pass| {
+            for index in 0..600 {
+                let proxy = [if index % 3 == 0 { 0 } else { 99 }, 63, index % 7 + 1, 1];
+                counts.push(measure(pass, Target::SamplesPassed, |pass| stage.rect(pass, proxy, 0.5)));
+                when(pass, counts[index as usize], |pass| stage.rect(pass, [index % 60, index / 60, 1, 1], 0.5));
+            }
+        }));
+    });
+    drop(pass);
+    gl.flush();
+    let Counters { passes, submissions, .. } = gl.counters();
+    assert!(submissions > 1 && passes <= submissions * u64::from(MAX_PASSES_PER_PART), "{passes} in {submissions}");
+    let image = stage.image(&mut gl);
+    for (index, query) in (0..).zip(counts) {
+        let samples = if index % 3 == 0 { index % 7 + 1 } else { 0 };
+        assert_eq!((gl.result(query), image.at(index % 60, index / 60) == WHITE), (Ok(samples.into()), samples > 0));
+    }
+    assert_eq!(gl.result(primitives.unwrap()), Ok(2 * (600 + 200)));
+    assert!(gl.result(time).unwrap() > 0 && !gl.take_disjoint());
+}
+
+#[test]
+fn a_caller_can_submit_the_parts_one_by_one_or_all_at_once() {
+    let (stage, mut gl) = open_cutting();
+    let queries = three_parts(&stage, &mut gl);
+    let parts = gl.finish_in_parts();
+    assert_eq!(parts.len(), 3);
+    let future = gl.result_async(queries[2]);
+    for part in parts {
+        assert_eq!((gl.try_result(queries[0]), gl.result(queries[0])), (Ok(None), Err(Error::NotSubmitted)));
+        stage.queue.submit([part]);
+    }
+    assert_eq!((block_on(future), queries.map(|query| gl.result(query))), (Ok(5), [Ok(3), Ok(4), Ok(5)]));
+
+    let queries = three_parts(&stage, &mut gl);
+    stage.queue.submit(gl.finish());
+    assert_eq!(queries.map(|query| gl.result(query)), [Ok(3), Ok(4), Ok(5)]);
+}
+
+#[test]
+fn a_part_that_is_dropped_or_overtaken_fails_the_frame_and_not_the_next() {
+    let (stage, mut gl) = open_cutting();
+    for order in [&[1, 2][..], &[0, 1], &[1, 0, 2]] {
+        let queries = three_parts(&stage, &mut gl);
+        let mut parts: Vec<_> = gl.finish_in_parts().map(Some).collect();
+        order.iter().for_each(|&index| _ = stage.queue.submit(parts[index].take()));
+        drop(parts);
+        assert!(queries.iter().all(|&query| gl.result(query) == Err(Error::NotSubmitted)), "{order:?}");
+        let next = counted(&stage, &mut gl, 11);
+        assert_eq!(gl.result(next), Ok(11));
+    }
+}
+
+#[test]
+fn a_part_that_wgpu_refuses_fails_the_frame_and_not_the_next() {
+    let (stage, mut gl) = open_cutting();
+    let scope = stage.device.push_error_scope(wgpu::ErrorFilter::Validation);
+    stage.begin(&mut gl).set_scissor_rect(0, 0, 999, 999);
+    let queries = three_parts(&stage, &mut gl);
+    gl.flush();
+    assert!(block_on(scope.pop()).is_some());
+    assert!(queries.iter().all(|&query| gl.result(query) == Err(Error::CommandsRejected)));
+    let next = counted(&stage, &mut gl, 11);
+    assert_eq!(gl.result(next), Ok(11));
+}
+
+#[test]
+fn what_one_part_discards_a_later_one_can_draw() {
+    let (stage, mut gl) = open_cutting();
+    drop(stage.begin(&mut gl));
+    gl.flush();
+    let other = Framebuffer::new(&stage.device, [1; 2], 1);
+    let submit: [fn(&Stage, &mut Context); 3] = [
+        |_, gl| gl.flush(),
+        |stage, gl| gl.finish_in_parts().for_each(|part| _ = stage.queue.submit([part])),
+        |stage, gl| _ = stage.queue.submit(gl.finish()),
+    ];
+    for submit in submit {
+        let ops = wgpu::Operations { load: wgpu::LoadOp::Load, store: wgpu::StoreOp::Discard };
+        let color = wgpu::RenderPassColorAttachment { ops, ..color_attachment(&stage.framebuffer.color).unwrap() };
+        drop(gl.begin_render_pass(&wgpu::RenderPassDescriptor {
+            color_attachments: &[Some(color)],
+            ..Default::default()
+        }));
+        (0..MAX_PASSES_PER_PART).for_each(|_| drop(other.begin(&mut gl, Color::BLACK)));
+        stage.rect(&mut stage.begin(&mut gl), [0, 0, 1, 1], 0.5);
+        submit(&stage, &mut gl);
+        assert_eq!(stage.image(&mut gl).at(0, 0), WHITE);
+    }
+}
