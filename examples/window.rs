@@ -209,7 +209,7 @@ fn main() -> common::Result {
     let mut application = Application { viewer: None, frame_limit, outcome: Ok(()) };
     let event_loop = EventLoop::new()?;
     // The surface must go before the connection to the display does.
-    let display = event_loop.owned_display_handle();
+    let _display = event_loop.owned_display_handle();
     event_loop.run_app(&mut application)?;
     application.outcome?;
     if let Some(viewer) = application.viewer.filter(|_| frame_limit.is_some()) {
@@ -226,6 +226,5 @@ fn main() -> common::Result {
             describe(report)
         );
     }
-    drop(display);
     Ok(())
 }

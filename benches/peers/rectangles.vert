@@ -1,5 +1,6 @@
 // Twin: rectangles.wgsl.
 flat out vec4 color;
+invariant gl_Position;
 
 void main() {
     uint vertex = uint(gl_VertexID);

@@ -4,7 +4,8 @@
 // rectangle that is queried, and one in front of everything, which a condition may skip.
 
 struct Varyings {
-    @builtin(position) position: vec4f,
+    // A draw that writes depth may be skipped by its vertex shader only if this is invariant.
+    @invariant @builtin(position) position: vec4f,
     @location(0) @interpolate(flat, either) color: vec4f,
 }
 

@@ -59,6 +59,22 @@ pub async fn adapter() -> Result<wgpu::Adapter, String> {
     chosen.ok_or_else(|| format!("no adapter has {name:?} in its name"))
 }
 
+async fn has_transient_attachments(device: &wgpu::Device) -> bool {
+    let scope = device.push_error_scope(wgpu::ErrorFilter::Validation);
+    _ = device.create_texture(&wgpu::TextureDescriptor {
+        label: None,
+        size: wgpu::Extent3d::default(),
+        mip_level_count: 1,
+        sample_count: 1,
+        dimension: wgpu::TextureDimension::D2,
+        format: wgpu::TextureFormat::Rgba8Unorm,
+        usage: wgpu::TextureUsages::RENDER_ATTACHMENT | wgpu::TextureUsages::TRANSIENT_ATTACHMENT,
+        view_formats: &[],
+        texture_binding_view_dimension: None,
+    });
+    scope.pop().await.is_none()
+}
+
 /// An open device, which collects wgpu's errors instead of panicking.
 #[derive(Clone, Debug)]
 pub struct Gpu {
@@ -66,6 +82,8 @@ pub struct Gpu {
     pub device: wgpu::Device,
     /// Its queue.
     pub queue: wgpu::Queue,
+    /// Firefox has no transient attachments.
+    pub(crate) has_transient_attachments: bool,
     options: Options,
     errors: Arc<Mutex<Vec<String>>>,
 }
@@ -94,7 +112,7 @@ impl Gpu {
         device.on_uncaptured_error(Arc::new(move |error: wgpu::Error| {
             sink.lock().iter_mut().for_each(|errors| errors.push(error.to_string()))
         }));
-        Ok(Self { device, queue, options, errors })
+        Ok(Self { has_transient_attachments: has_transient_attachments(&device).await, device, queue, options, errors })
     }
 
     /// The line that names the adapter.

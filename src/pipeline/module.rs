@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 use super::ProgrammableStage;
 use super::stage::{ValidModule, compile};
 use crate::gpu::{Gpu, lock};
-use crate::shader::parse;
+use crate::shader::{has_point_size, parse};
 use crate::types::{Error, Unsupported};
 
 type Registry = Mutex<FxHashMap<wgpu::ShaderModule, Arc<ValidModule>>>;
@@ -51,7 +51,7 @@ impl Shaders {
         // In a browser wgpu would write the WGSL itself, and lose the layout or panic.
         let is_translated = gpu.is_browser() && !matches!(descriptor.source, wgpu::ShaderSource::Wgsl(_));
         // wgpu goes before our own validation, as its complaints quote the source.
-        let raw = if is_translated {
+        let raw = if is_translated || (gpu.capabilities.backend == wgpu::Backend::Dx12 && has_point_size(&module)) {
             compile(gpu, descriptor.label, module.clone())?
         } else {
             gpu.shader_module(descriptor)?

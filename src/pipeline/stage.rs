@@ -28,7 +28,14 @@ impl ValidModule {
 }
 
 /// Hands a rewritten module to wgpu.
-pub(crate) fn compile(gpu: &Gpu, label: wgpu::Label<'_>, module: naga::Module) -> Result<wgpu::ShaderModule, Error> {
+pub(crate) fn compile(
+    gpu: &Gpu,
+    label: wgpu::Label<'_>,
+    mut module: naga::Module,
+) -> Result<wgpu::ShaderModule, Error> {
+    if gpu.capabilities.backend == wgpu::Backend::Dx12 {
+        shader::ignore_point_size(&mut module);
+    }
     let source = if gpu.is_browser() {
         wgpu::ShaderSource::Wgsl(shader::to_wgsl(module)?.into())
     } else {

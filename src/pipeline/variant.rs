@@ -159,7 +159,7 @@ impl Variant {
                 (true, true) => Keep::Coverage,
                 (true, false) => Keep::Nothing,
             };
-        } else if !masks {
+        } else if !masks && !is_never_rasterized(gpu, descriptor) {
             return Ok(());
         }
         let module = stage.map(|stage| stage.specialize()).transpose()?;
@@ -167,6 +167,15 @@ impl Variant {
         descriptor.fragment = Some(ProgrammableStage::generated(gpu, descriptor.label.as_deref(), module)?);
         Ok(())
     }
+}
+
+/// Direct3D rasterizes nothing for a pipeline with no fragment shader, depth test or stencil test, so an
+/// occlusion query would miss its draws. An empty shader mends that. A browser may run on Direct3D.
+fn is_never_rasterized(gpu: &Gpu, descriptor: &PipelineDescriptor) -> bool {
+    let has_test = |state: &wgpu::DepthStencilState| state.is_depth_enabled() || state.stencil.is_enabled();
+    matches!(gpu.capabilities.backend, wgpu::Backend::Dx12 | wgpu::Backend::BrowserWebGpu)
+        && descriptor.fragment.is_none()
+        && descriptor.depth_stencil.as_ref().is_some_and(|state| !has_test(state))
 }
 
 /// Replaces all that follows the rasterizer. With no test, the draw covers at least what it counted.

@@ -7,6 +7,7 @@ mod feedback;
 mod fragment;
 mod link;
 mod parse;
+mod point_size;
 mod side_effects;
 #[cfg(test)]
 pub(crate) mod testing;
@@ -24,6 +25,7 @@ pub(crate) use fragment::{FragmentEdit, Keep};
 use naga::valid::{Capabilities, FunctionInfo, ModuleInfo, ValidationFlags, Validator};
 use naga::{Binding, Expression, Function, Handle, Module, Span, Statement, Type, TypeInner};
 pub(crate) use parse::{parse, parse_wgsl};
+pub(crate) use point_size::{has_point_size, ignore_point_size};
 pub(crate) use side_effects::{needed_locations, remove_side_effects};
 pub(crate) use vertex::{ExtraInput, VertexEdit};
 pub(crate) use wgsl::to_wgsl;

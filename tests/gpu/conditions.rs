@@ -113,7 +113,12 @@ fn dispatches_obey_the_condition() {
     pass.set_bind_group(0, &into_runs, &[]);
     for (query, direct) in [(yes, 100), (no, 1000)] {
         when(&mut pass, query, |pass| {
-            pass.dispatch_workgroups(direct, 1, 1).unwrap();
+            // There a direct one is refused, as `platforms.rs` tests.
+            if stage.is_dx12_without_validation() {
+                pass.dispatch_workgroups_indirect(&stage.buffer(&[direct, 1, 1], size.usage()), 0).unwrap();
+            } else {
+                pass.dispatch_workgroups(direct, 1, 1).unwrap();
+            }
             pass.dispatch_workgroups_indirect(&size, 0).unwrap();
         });
     }

@@ -159,3 +159,19 @@ fn with_four_storage_buffers_capture_works_or_names_what_it_needs() {
     drop(pass);
     assert_eq!((gl.result(samples), stage.read::<[f32; 4]>(&mut gl, &captured)[0]), (Ok(12), [-1.0, 1.0, 0.5, 1.0]));
 }
+
+/// Direct3D does not rasterize such a draw of its own accord.
+#[test]
+fn a_draw_with_no_fragment_shader_and_no_test_is_seen() {
+    let (stage, mut gl) = open();
+    let module = shader(&gl, &[VERTEX]);
+    let depth_stencil = common::depth_test(CompareFunction::Always, false);
+    let bare = wgpu::RenderPipelineDescriptor { fragment: None, depth_stencil, ..descriptor(&module, &[]) };
+    let bare = gl.create_render_pipeline(&bare).unwrap();
+    let depth_stencil_attachment = depth_attachment(&stage.framebuffer.depth);
+    let mut pass = gl.begin_render_pass(&wgpu::RenderPassDescriptor { depth_stencil_attachment, ..Default::default() });
+    pass.set_pipeline(&bare);
+    let queries = [Target::AnySamplesPassed, Target::AnySamplesPassedConservative, Target::SamplesPassed]
+        .map(|target| measure(&mut pass, target, |pass| stage.rect(pass, [0, 0, 3, 2], 0.5)));
+    assert_eq!(queries.map(|query| pass.result(query)), [Ok(1), Ok(1), Ok(6)]);
+}

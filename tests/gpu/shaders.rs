@@ -254,3 +254,18 @@ fn a_derived_layout_gives_an_integer_gather_a_sampler_that_does_not_filter() {
     let query = measure(&mut pass, Target::SamplesPassed, |pass| stage.rect(pass, [0, 0, 3, 1], 0.5));
     assert_eq!(pass.result(query), Ok(3));
 }
+
+#[test]
+fn a_shader_that_sets_its_point_size_draws_and_is_counted() {
+    let (stage, mut gl) = open();
+    let vertex = glsl(&gl, "void main() { gl_Position = vec4(1.0 / 64.0, 1.0 / 64.0, 0.5, 1.0); gl_PointSize = 1.0; }");
+    let fragment = shader(&gl, &[FRAGMENT]);
+    let drawing = wgpu::RenderPipelineDescriptor { vertex: points(&vertex).vertex, ..descriptor(&fragment, RGBA) };
+    let drawing =
+        gl.create_render_pipeline(&wgpu::RenderPipelineDescriptor { primitive: points(&vertex).primitive, ..drawing });
+    let mut pass = stage.begin(&mut gl);
+    pass.set_pipeline(&drawing.unwrap());
+    let samples = measure(&mut pass, Target::SamplesPassed, |pass| pass.draw(0..1, 0..1).unwrap());
+    drop(pass);
+    assert_eq!((gl.result(samples), stage.image(&mut gl).at(32, 31)), (Ok(1), WHITE));
+}

@@ -59,7 +59,9 @@ pub fn test() -> Result<()> {
 
     eprintln!("\n---- DX12");
     on_dx12(|cargo| {
-        shell::run(cargo(&format!("{TEST} --exclude xtask --test scripts --test gpu"))?.args(["--", "--quiet"]))
+        let test = |arguments: &str| shell::run(cargo(&format!("{TEST} --exclude xtask"))?.args(arguments.split(' ')));
+        test("--no-fail-fast --test scripts --test gpu -- --quiet")?;
+        test("--test wine -- --quiet --ignored")
     })?;
 
     eprintln!("\n---- Firefox");

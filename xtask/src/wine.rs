@@ -29,6 +29,9 @@ const ENVIRONMENT: [(&str, &str); 6] = [
 /// vkd3d ignores the constants in a command signature, so an indirect draw that wgpu has validated vanishes.
 const INDIRECT_VALIDATION: &str = "WGPU_VALIDATION_INDIRECT_CALL";
 
+/// Wine lacks `IDXGIFactoryMedia`. wgpu does without it, but logs an error for each instance.
+const LOG_FILTER: &str = "error,wgpu_hal::auxil::dxgi::result=off";
+
 /// An X server with no screen. Wine finds no adapter without one.
 struct Display {
     server: Child,
@@ -85,6 +88,9 @@ impl Wine {
         command.envs(ENVIRONMENT).env("WINEPREFIX", &self.prefix).env("DISPLAY", &self.display.name);
         if std::env::var_os(INDIRECT_VALIDATION).is_none() {
             command.env(INDIRECT_VALIDATION, "0");
+        }
+        if std::env::var_os("RUST_LOG").is_none() {
+            command.env("RUST_LOG", LOG_FILTER);
         }
         // These would name what only the machine has.
         for name in ["WAYLAND_DISPLAY", "WGPU_ADAPTER_NAME"] {

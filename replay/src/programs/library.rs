@@ -47,7 +47,7 @@ pub async fn run(gpu: &Gpu, program: &Program, revealer: &mut Revealer) -> Resul
         gpu,
         program,
         gl: gpu.context(Profile::Gl46).map_err(|error| error.to_string())?,
-        resources: Resources::new(gpu, program, wgpu::TextureUsages::TRANSIENT_ATTACHMENT),
+        resources: Resources::new(gpu, program, transient_usage(gpu)),
         pipelines: HashMap::new(),
         pipeline: 0,
         queries: HashMap::new(),
@@ -217,5 +217,14 @@ fn draw(pass: &mut RenderPass<'_>, buffers: &Buffers, draw: &Draw) -> Result<(),
         (Call::MultiIndirect, true) => pass.multi_draw_indexed_indirect(buffer, OFFSET, count),
         (Call::MultiIndirectCount(_), false) => pass.multi_draw_indirect_count(buffer, OFFSET, buffer, 0, count),
         (Call::MultiIndirectCount(_), true) => pass.multi_draw_indexed_indirect_count(buffer, OFFSET, buffer, 0, count),
+    }
+}
+
+/// Where an attachment cannot be transient, it gets what a shadow needs to copy it.
+fn transient_usage(gpu: &Gpu) -> wgpu::TextureUsages {
+    if gpu.has_transient_attachments {
+        wgpu::TextureUsages::TRANSIENT_ATTACHMENT
+    } else {
+        wgpu::TextureUsages::COPY_SRC
     }
 }

@@ -15,6 +15,12 @@ pub struct Platform {
     /// An indirect draw on lavapipe or the GL backend counts its indices from the start of the buffer,
     /// whatever slice is bound.
     pub ignores_indirect_index_offset: bool,
+    /// On DX12 without wgpu's validation, an indirect draw's vertex and instance index start at 0.
+    pub loses_indirect_offsets: bool,
+    /// On DX12, wgpu hides a storage buffer with a dynamic offset from the stages that the rest of its group lacks.
+    pub hides_dynamic_storage: bool,
+    /// Wine's vkd3d cannot resolve an sRGB view of a linear texture.
+    pub lacks_reinterpreted_resolve: bool,
     /// lavapipe applies the count buffer of one draw to every later indirect draw in the pass, and
     /// ignores primitive restart in a draw that has one.
     pub mishandles_draw_count: bool,
@@ -28,14 +34,23 @@ impl Platform {
         let info = device.adapter_info();
         let is_gl = info.backend == Backend::Gl;
         let is_lavapipe = info.backend == Backend::Vulkan && info.name.contains("llvmpipe");
+        // Only Wine has DX12 on lavapipe.
+        let is_wine = info.backend == Backend::Dx12 && info.name.contains("llvmpipe");
+        // A browser does not tell its driver, and Firefox runs on lavapipe.
+        let may_be_on_lavapipe = is_lavapipe || is_wine || info.backend == Backend::BrowserWebGpu;
+        let flags = wgpu::InstanceFlags::from_env_or_default();
         Self {
+            loses_indirect_offsets: info.backend == Backend::Dx12
+                && !flags.contains(wgpu::InstanceFlags::VALIDATION_INDIRECT_CALL),
             features: device.features(),
             is_gl,
             is_browser: info.backend == Backend::BrowserWebGpu,
             counts_samples: is_lavapipe,
-            mishandles_draw_count: is_lavapipe,
-            has_linear_rasterizer: info.name.contains("llvmpipe"),
-            ignores_indirect_index_offset: is_lavapipe || is_gl,
+            hides_dynamic_storage: info.backend == Backend::Dx12,
+            lacks_reinterpreted_resolve: is_wine,
+            mishandles_draw_count: may_be_on_lavapipe,
+            has_linear_rasterizer: may_be_on_lavapipe || info.name.contains("llvmpipe"),
+            ignores_indirect_index_offset: may_be_on_lavapipe || is_gl,
         }
     }
 

@@ -21,7 +21,8 @@ pub fn draw(choices: &mut Choices, platform: Platform, pipeline: &Pipeline, [wid
     let ignores_restart =
         platform.is_gl || (platform.mishandles_draw_count && matches!(call, Call::MultiIndirectCount(_)));
     let may_restart = is_indexed && pipeline.primitive.topology.is_strip() && !ignores_restart;
-    let has_first_instance = call == Call::Direct || platform.has(Features::INDIRECT_FIRST_INSTANCE);
+    let has_offsets = call == Call::Direct || !platform.loses_indirect_offsets;
+    let has_first_instance = call == Call::Direct || (has_offsets && platform.has(Features::INDIRECT_FIRST_INSTANCE));
     let steps_by_instance =
         pipeline.vertex_layouts().any(|(_, layout)| layout.step_mode == wgpu::VertexStepMode::Instance);
     // Enough to outgrow each encoding of a tally. Only lavapipe's queries can tell what so many should count.
@@ -39,11 +40,12 @@ pub fn draw(choices: &mut Choices, platform: Platform, pipeline: &Pipeline, [wid
     let arguments = choices.list(if is_single { 1..=1 } else { 1..=10 }, |choices| {
         let count = choices.pick(&[3, 6, 6, 9, 12, 4, 7, 2, 1, 0]);
         let first = choices.below(8) + if choices.chance(60) && may_restart { FIRST_RESTART } else { 0 };
+        let first = if is_indexed || has_offsets { first } else { 0 };
         let instances = choices.weighted(&[(12, 1), (3, 2), (2, 3), (1, 0), (1, most_instances)]);
         let first_instance = choices.weighted(&[(4, 0), (1, 1), (1, 5)]) * u32::from(has_first_instance);
         Arguments {
             elements: first..first + count,
-            base_vertex: choices.pick(&[0, 0, 5, -2]) * i32::from(is_indexed),
+            base_vertex: choices.pick(&[0, 0, 5, -2]) * i32::from(is_indexed && has_offsets),
             instances: first_instance..first_instance + instances,
         }
     });

@@ -60,7 +60,8 @@ fn color(choices: &mut Choices, platform: Platform, samples: u32) -> Color {
     // The GL backend may not be able to draw to it.
     let format = if format == R32Float && platform.is_gl { R32Uint } else { format };
     // Nor has it views of another format.
-    let is_reinterpreted = choices.chance(60) && format == Rgba8UnormSrgb && !platform.is_gl;
+    let can_reinterpret = !(platform.is_gl || (is_multisampled && platform.lacks_reinterpreted_resolve));
+    let is_reinterpreted = choices.chance(60) && format == Rgba8UnormSrgb && can_reinterpret;
     let is_resolved = choices.chance(70) && is_multisampled;
     // A transient texture can have no view of another format.
     let is_transient = choices.chance(35) && is_resolved && !is_reinterpreted;

@@ -23,7 +23,7 @@ pub fn shader(choices: &mut Choices, room: Room<'_>) -> Shader {
     // On the GL backend, llvmpipe lets a copy into a storage buffer overtake the fragments that read it.
     let storage = u32::from(!(room.platform.is_gl && room.first_binding == BINDINGS.fragment_blocks));
     let mut bindings = room.first_binding..;
-    let blocks = choices.list(0..=2, |choices| Block {
+    let mut blocks = choices.list(0..=2, |choices| Block {
         group: choices.pick(room.groups),
         binding: bindings.next().unwrap_or_default(),
         space: choices.weighted(&[
@@ -34,6 +34,9 @@ pub fn shader(choices: &mut Choices, room: Room<'_>) -> Shader {
         has_dynamic_offset: choices.chance(50) && room.has_explicit_layout,
         members: choices.list(1..=4, |choices| member(choices, language)),
     });
+    for block in &mut blocks {
+        block.has_dynamic_offset &= block.space == Space::Uniform || !room.platform.hides_dynamic_storage;
+    }
     Shader {
         language,
         is_spirv,
