@@ -110,3 +110,21 @@ fn real_opengl_runs_the_same_scripts() {
         );
     }
 }
+
+/// Mesa can pass itself off as a GPU of the OpenGL ES 3.1 class.
+#[cfg(target_os = "linux")]
+#[test]
+fn a_device_without_independent_blend_refuses_a_count_by_name() {
+    let output = Command::new(env!("CARGO_BIN_EXE_replay"))
+        .arg(script("no-independent-blend.glq", COUNT))
+        .envs([("WGPU_BACKEND", "gl"), ("LIBGL_ALWAYS_SOFTWARE", "1"), ("RUST_LOG", "replay=info")])
+        .envs([("MESA_GL_VERSION_OVERRIDE", "3.3"), ("MESA_GLES_VERSION_OVERRIDE", "3.1")])
+        .env("MESA_EXTENSION_OVERRIDE", "-GL_EXT_draw_buffers_indexed")
+        .output()
+        .unwrap();
+    let log = String::from_utf8(output.stderr).unwrap();
+    assert!(
+        log.contains("emulated sample counting beside a colour target needs DownlevelFlags::INDEPENDENT_BLEND"),
+        "{log}"
+    );
+}
