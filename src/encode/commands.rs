@@ -1,5 +1,6 @@
 //! The command encoders of the next submission: one, or several *parts* where a submit must stay small.
 
+use super::discard::Discarded;
 use crate::gpu::{CommandEncoder, Gpu};
 use crate::types::limits::MAX_PASSES_PER_PART;
 
@@ -22,6 +23,7 @@ pub(super) struct Commands {
     current: Option<CommandEncoder>,
     /// The context's count of passes when the current part began.
     first_pass: u64,
+    discarded: Discarded,
     /// The caller's debug groups, which are closed at the end of a part and go on in the next.
     debug_groups: Vec<String>,
 }
@@ -41,10 +43,27 @@ impl Commands {
 
     /// Whether the current part must end, now that the context has encoded so many passes.
     pub fn is_part_full(&self, passes: u64) -> bool {
-        passes - self.first_pass > u64::from(MAX_PASSES_PER_PART - PASSES_BETWEEN_CUTS)
+        passes - self.first_pass + self.discarded.passes() > u64::from(MAX_PASSES_PER_PART - PASSES_BETWEEN_CUTS)
     }
 
-    pub fn end_part(&mut self, passes: u64) {
+    /// Notes what one of the caller's passes discards, if the part may be cut after it.
+    pub fn note_pass(&mut self, gpu: &Gpu, descriptor: &wgpu::RenderPassDescriptor<'_>) {
+        if gpu.capabilities.workarounds.few_command_buffers {
+            self.discarded.note(descriptor);
+        }
+    }
+
+    /// Ends the current part so that another can follow, and adds the passes that this takes to the count.
+    pub fn cut(&mut self, passes: &mut u64) {
+        if let Some(commands) = &mut self.current {
+            self.discarded.load_again(&mut commands.raw);
+            *passes += self.discarded.passes();
+        }
+        self.end_part(*passes);
+    }
+
+    fn end_part(&mut self, passes: u64) {
+        self.discarded = Discarded::default();
         self.first_pass = passes;
         if let Some(CommandEncoder { mut raw, .. }) = self.current.take() {
             self.debug_groups.iter().for_each(|_| raw.pop_debug_group());

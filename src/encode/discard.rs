@@ -1,18 +1,19 @@
-//! Applies `StoreOp::Discard` to a pass that ends with nothing drawn since its last plan.
-//!
-//! The caller may have presented or destroyed its attachments since then, with no idea that the open
-//! pass would touch them again. So only what is to be discarded is attached, and only if it still exists.
+//! `StoreOp::Discard`, where a pass or a command buffer ends that the caller does not know of.
 
-use wgpu::{Operations, StoreOp};
+use rustc_hash::FxHashMap;
+use wgpu::{LoadOp, Operations, StoreOp};
 
 use crate::gpu::{Gpu, label};
 use crate::plan::{Attachments, Piece};
 
-/// Records the pass that discards, if there is anything to discard. Returns whether there was.
+/// Discards for a pass that ends with nothing drawn since its last plan. Returns whether there was anything to.
+///
+/// The caller may have presented or destroyed its attachments since then, with no idea that the open
+/// pass would touch them again. So only what is to be discarded is attached, and only if it still exists.
 pub(super) fn discard<'a>(
     gpu: &Gpu,
     attachments: &Attachments,
-    commands: impl FnOnce() -> &'a mut wgpu::CommandEncoder,
+    commands: impl FnOnce(&wgpu::RenderPassDescriptor<'_>) -> &'a mut wgpu::CommandEncoder,
 ) -> bool {
     let piece = Piece { stores: true, ..Piece::default() };
     let is_there = |view: &wgpu::TextureView| !is_known_destroyed(gpu, view.texture());
@@ -25,13 +26,14 @@ pub(super) fn discard<'a>(
     });
     let has_any = depth_stencil_attachment.is_some() || colors.iter().any(Option::is_some);
     if has_any {
-        commands().begin_render_pass(&wgpu::RenderPassDescriptor {
+        let descriptor = wgpu::RenderPassDescriptor {
             label: label!("discard"),
             color_attachments: &colors,
             depth_stencil_attachment,
             multiview_mask: attachments.multiview_mask(),
             ..Default::default()
-        });
+        };
+        commands(&descriptor).begin_render_pass(&descriptor);
     }
     has_any
 }
@@ -42,12 +44,62 @@ pub(super) fn discard_at_once(gpu: &Gpu, attachments: &Attachments) -> bool {
     let scope = gpu.device.push_error_scope(wgpu::ErrorFilter::Validation);
     let mut commands = None;
     let descriptor = wgpu::CommandEncoderDescriptor { label: label!("discard") };
-    let has_any = discard(gpu, attachments, || commands.insert(gpu.device.create_command_encoder(&descriptor)));
+    let has_any = discard(gpu, attachments, |_| commands.insert(gpu.device.create_command_encoder(&descriptor)));
     if let Some(commands) = commands {
         gpu.queue.submit([commands.finish()]);
     }
     drop(scope.pop());
     has_any
+}
+
+/// The views that one part of a submission has discarded, each with its depth slice.
+///
+/// wgpu loses what a command buffer draws into a texture, if that is finished before an earlier one which
+/// discards the texture is submitted. So a part loads them again before it ends, which has wgpu zero them.
+#[derive(Debug, Default)]
+pub(super) struct Discarded(FxHashMap<(wgpu::TextureView, Option<u32>), Option<std::num::NonZeroU32>>);
+
+impl Discarded {
+    /// Notes what a pass discards. A transient attachment can never be loaded.
+    pub fn note(&mut self, pass: &wgpu::RenderPassDescriptor<'_>) {
+        let colors = pass.color_attachments.iter().flatten().filter(|color| discards(Some(color.ops)));
+        let depth_stencil = (pass.depth_stencil_attachment.iter())
+            .filter(|attachment| discards(attachment.depth_ops) || discards(attachment.stencil_ops));
+        let views = colors.map(|color| (color.view, color.depth_slice)).chain(depth_stencil.map(|it| (it.view, None)));
+        for (view, depth_slice) in views {
+            if !view.texture().usage().contains(wgpu::TextureUsages::TRANSIENT_ATTACHMENT) {
+                self.0.insert((view.clone(), depth_slice), pass.multiview_mask);
+            }
+        }
+    }
+
+    /// The passes that [`load_again`](Self::load_again) records.
+    pub fn passes(&self) -> u64 {
+        self.0.len() as u64
+    }
+
+    pub fn load_again(&self, commands: &mut wgpu::CommandEncoder) {
+        fn kept<V>() -> Operations<V> {
+            Operations { load: LoadOp::Load, store: StoreOp::Store }
+        }
+        for (&(ref view, depth_slice), &multiview_mask) in &self.0 {
+            let format = view.texture().format();
+            let color =
+                [Some(wgpu::RenderPassColorAttachment { view, depth_slice, resolve_target: None, ops: kept() })];
+            let depth_stencil = wgpu::RenderPassDepthStencilAttachment {
+                view,
+                depth_ops: format.has_depth_aspect().then(kept),
+                stencil_ops: format.has_stencil_aspect().then(kept),
+            };
+            commands.begin_render_pass(&wgpu::RenderPassDescriptor {
+                label: label!("zero what was discarded"),
+                color_attachments: if format.is_depth_stencil_format() { &[] } else { &color },
+                depth_stencil_attachment: format.is_depth_stencil_format().then_some(depth_stencil),
+                multiview_mask,
+                ..Default::default()
+            });
+        }
+    }
 }
 
 fn discards<V>(ops: Option<Operations<V>>) -> bool {

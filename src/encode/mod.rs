@@ -281,7 +281,7 @@ impl<'a> StepEncoder<'a> {
         if self.cuts_parts && self.counted.is_none() && self.commands.is_part_full(self.counters.passes) {
             self.reset_tally();
             self.kernel_pass = None;
-            self.commands.end_part(self.counters.passes);
+            self.commands.cut(&mut self.counters.passes);
         }
     }
 

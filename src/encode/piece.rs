@@ -80,7 +80,10 @@ impl<'a> StepEncoder<'a> {
         let has_pass = if self.is_next_in_queue {
             discard::discard_at_once(self.gpu, attachments)
         } else {
-            discard::discard(self.gpu, attachments, || self.commands())
+            discard::discard(self.gpu, attachments, |descriptor| {
+                self.commands.note_pass(self.gpu, descriptor);
+                self.commands()
+            })
         };
         self.counters.passes += u64::from(has_pass);
         self.counters.submissions += u64::from(has_pass && self.is_next_in_queue);

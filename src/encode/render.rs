@@ -93,6 +93,7 @@ impl<'a> StepEncoder<'a> {
             occlusion_query_set: None,
             multiview_mask: attachments.multiview_mask(),
         };
+        self.commands.note_pass(self.gpu, &descriptor);
         let set = piece.occlusion_set.map(|index| self.arena().occlusion_set(index));
         let mut pass = self.commands.current(self.gpu).begin_render_pass(descriptor, set);
         if tally.is_some() {

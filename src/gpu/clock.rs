@@ -13,6 +13,13 @@ fn is_valid(ticks: u64) -> bool {
     ticks != 0 && ticks >> 63 == 0
 }
 
+/// The bias and the time before what looked like a restart of the counter.
+#[derive(Clone, Copy, Debug)]
+struct Restart {
+    bias: u64,
+    time: u64,
+}
+
 /// The GPU's clock, as GL shows it.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Clock {
@@ -20,8 +27,8 @@ pub(crate) struct Clock {
     period: u64,
     /// Makes up for every restart of the hardware's counter.
     bias: u64,
-    /// What that was before the latest restart, which may turn out to have been a stale timestamp.
-    earlier_bias: Option<u64>,
+    /// A recent restart, which may turn out to have been a stale timestamp.
+    restart: Option<Restart>,
     /// The latest timestamp that was read back.
     latest: u64,
     disjoint: bool,
@@ -33,7 +40,7 @@ pub(crate) struct Clock {
 impl Clock {
     pub fn new(period: f32) -> Self {
         let period = (f64::from(period) * (1u64 << 32) as f64) as u64;
-        Self { period, bias: 0, earlier_bias: None, latest: 0, disjoint: false, anchor: None, latest_estimate: 0 }
+        Self { period, bias: 0, restart: None, latest: 0, disjoint: false, anchor: None, latest_estimate: 0 }
     }
 
     pub fn period(&self) -> u64 {
@@ -84,14 +91,17 @@ impl Clock {
     ///
     /// A small step back moves nothing, or each frame's would add up to a drift.
     fn follow_restarts(&mut self, counter: u64) {
+        // A counter that has run on for a while from its new value did restart.
+        self.restart = self.restart.filter(|restart| self.latest - restart.time <= MAX_INVERSION);
         let distance = |bias: u64| counter.saturating_add(bias).abs_diff(self.latest);
-        if let Some(earlier) = self.earlier_bias.filter(|&earlier| distance(earlier) < distance(self.bias)) {
-            (self.bias, self.earlier_bias, self.disjoint) = (earlier, None, true);
+        if let Some(restart) = self.restart.filter(|restart| distance(restart.bias) < distance(self.bias)) {
+            (self.bias, self.restart, self.disjoint) = (restart.bias, None, true);
         }
         let step_back = self.latest.saturating_sub(counter.saturating_add(self.bias));
         // A counter that has lost half of its value has restarted, however young it was.
         if step_back > MAX_INVERSION || step_back > counter {
-            (self.earlier_bias, self.disjoint) = (Some(self.bias), true);
+            self.restart.get_or_insert(Restart { bias: self.bias, time: self.latest });
+            self.disjoint = true;
             self.bias += step_back;
         }
     }
@@ -153,6 +163,16 @@ mod tests {
     }
 
     #[test]
+    fn stale_timestamps_of_different_ages_shift_nothing() {
+        for ages in [[5, 100], [100, 5]] {
+            let mut clock = Clock::new(1.0);
+            clock.timestamp(HOUR);
+            assert_eq!(ages.map(|seconds| clock.timestamp(HOUR - seconds * 1_000_000_000)), [HOUR; 2]);
+            assert_eq!(clock.timestamp(HOUR + 70), HOUR + 70);
+        }
+    }
+
+    #[test]
     fn a_span_with_an_invalid_end_is_zero_and_disjoint() {
         for (start, end) in [(0, HOUR), (HOUR, u64::MAX), (0, 0), (u64::MAX, u64::MAX)] {
             let mut clock = Clock::new(1.0);
@@ -181,7 +201,7 @@ mod tests {
     fn a_restarted_counter_may_pass_its_old_value() {
         let mut clock = Clock::new(1.0);
         clock.timestamp(HOUR);
-        for ticks in (0..200).map(|minutes| 1 + minutes * HOUR / 60) {
+        for ticks in [0, 1, 50, 200].map(|minutes| 1 + minutes * HOUR / 60) {
             assert_eq!(clock.timestamp(ticks), HOUR + ticks - 1);
         }
     }

@@ -214,7 +214,13 @@ impl Linker<'_> {
         bindings.extend(matches!(entry, Entry::Capture | Entry::GeometryCapture).then(|| storage(4, false)));
         bindings.extend((FIRST_SOURCE_BINDING..).take(self.glue.sources.len()).map(|binding| storage(binding, true)));
         // All but the first are storage buffers.
-        self.check_storage_buffers(bindings.len() - 1, visibility)?;
+        let own_storage_buffers = bindings.len() - 1;
+        self.check_storage_buffers(own_storage_buffers, visibility)?;
+        // wgpu does not show a layout's entries, so those that the shader does not use were not counted.
+        let explain = |complaint: String| {
+            let added = format!("{own_storage_buffers} storage buffers of the library's are added to the layout");
+            Error::Pipeline(format!("for capture or the geometry stage, {added}. {complaint}"))
+        };
         let entries = bindings.into_iter().map(|(binding, ty)| wgpu::BindGroupLayoutEntry {
             binding,
             visibility,
@@ -223,7 +229,7 @@ impl Linker<'_> {
         });
         let device = &self.gpu.device;
         let used = groups_of(stages.iter().copied());
-        self.gpu.checked(Error::Pipeline, || {
+        self.gpu.checked(explain, || {
             let own = device.create_bind_group_layout(&wgpu::BindGroupLayoutDescriptor {
                 label: label!("feedback"),
                 entries: &entries.collect::<Vec<_>>(),

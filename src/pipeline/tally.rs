@@ -68,9 +68,7 @@ impl TallyOptions {
         })?;
         require(!flaws.contains(BlendFlaws::ADD), || Unsupported::InexactBlending)?;
         let holds = |encoding: &Encoding| layers.is_some_and(|layers| layers <= encoding.capacity().into());
-        // An average can hide that one of its samples has overflowed.
-        let deepest =
-            || self.encodings(flaws).filter(|encoding| encoding.weight == 1).max_by_key(|encoding| encoding.capacity());
+        let deepest = || self.encodings(flaws).max_by_key(|encoding| encoding.capacity());
         let encoding = self.encodings(flaws).find(holds).or_else(deepest).ok_or(Unsupported::InexactBlending)?;
         // A resolve can keep only four samples apart: one in each channel.
         require(encoding.format != TallyFormat::Spread || self.samples == 4, || {

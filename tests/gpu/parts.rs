@@ -1,4 +1,4 @@
-//! Where a submit must stay small, a long frame is cut into parts, and still succeeds or fails as a whole.
+//! Where a submit must stay small, a long frame is cut into parts, whose queries succeed or fail together.
 
 use pollster::block_on;
 use wgpu_gl_query::limits::MAX_PASSES_PER_PART;
@@ -119,21 +119,38 @@ fn what_one_part_discards_a_later_one_can_draw() {
     drop(stage.begin(&mut gl));
     gl.flush();
     let other = Framebuffer::new(&stage.device, [1; 2], 1);
-    let submit: [fn(&Stage, &mut Context); 3] = [
+    let submit: [fn(&Stage, &mut Context); 5] = [
         |_, gl| gl.flush(),
+        |stage, gl| _ = stage.queue.submit(gl.finish_in_parts()),
+        |stage, gl| {
+            gl.encoder();
+            stage.queue.submit(gl.finish());
+        },
         |stage, gl| gl.finish_in_parts().for_each(|part| _ = stage.queue.submit([part])),
         |stage, gl| _ = stage.queue.submit(gl.finish()),
     ];
     for submit in submit {
-        let ops = wgpu::Operations { load: wgpu::LoadOp::Load, store: wgpu::StoreOp::Discard };
+        let store = wgpu::StoreOp::Discard;
+        let ops = wgpu::Operations { load: wgpu::LoadOp::Load, store };
         let color = wgpu::RenderPassColorAttachment { ops, ..color_attachment(&stage.framebuffer.color).unwrap() };
+        let depth_stencil_attachment = Some(wgpu::RenderPassDepthStencilAttachment {
+            depth_ops: Some(wgpu::Operations { load: wgpu::LoadOp::Load, store }),
+            ..depth_attachment(&stage.framebuffer.depth).unwrap()
+        });
         drop(gl.begin_render_pass(&wgpu::RenderPassDescriptor {
             color_attachments: &[Some(color)],
+            depth_stencil_attachment,
             ..Default::default()
         }));
         (0..MAX_PASSES_PER_PART).for_each(|_| drop(other.begin(&mut gl, Color::BLACK)));
         stage.rect(&mut stage.begin(&mut gl), [0, 0, 1, 1], 0.5);
         submit(&stage, &mut gl);
         assert_eq!(stage.image(&mut gl).at(0, 0), WHITE);
+
+        stage.framebuffer.pass(None, |descriptor| gl.open_render_pass(&descriptor));
+        let mut pass = gl.render_pass().unwrap();
+        pass.set_pipeline(&stage.pipeline);
+        let beside = measure(&mut pass, Target::SamplesPassed, |pass| stage.rect(pass, [0, 0, 3, 1], 0.75));
+        assert_eq!(pass.result(beside), Ok(2), "depth is kept too");
     }
 }

@@ -175,3 +175,39 @@ fn a_draw_with_no_fragment_shader_and_no_test_is_seen() {
         .map(|target| measure(&mut pass, target, |pass| stage.rect(pass, [0, 0, 3, 2], 0.5)));
     assert_eq!(queries.map(|query| pass.result(query)), [Ok(1), Ok(1), Ok(6)]);
 }
+
+#[test]
+fn the_plainest_blending_counts_a_tally_that_is_resolved() {
+    let (stage, mut gl) = open_working_round(|workarounds| {
+        (workarounds.plain_count_blending, workarounds.resolve_multisampled_counts) = (true, true)
+    });
+    let module = shader(&gl, &[VERTEX, FRAGMENT]);
+    let multisampled = gl.create_render_pipeline(&wgpu::RenderPipelineDescriptor {
+        depth_stencil: common::depth_test(CompareFunction::Less, false),
+        multisample: wgpu::MultisampleState { count: 4, ..Default::default() },
+        ..descriptor(&module, RGBA)
+    });
+    let (multisampled, framebuffer) = (multisampled.unwrap(), Framebuffer::new(&stage.device, [SIZE; 2], 4));
+    gl.prepare_pipeline(&multisampled, Variants::SampleCounting).unwrap();
+    let mut pass = framebuffer.begin(&mut gl, Color::BLACK);
+    pass.set_pipeline(&multisampled);
+    stage.bind_rect(&mut pass, [0, 0, 3, 2], 0.5);
+    let arguments = stage.buffer(&[6u32, 1, 0, 0], Usage::INDIRECT | Usage::COPY_SRC);
+    let samples = measure(&mut pass, Target::SamplesPassed, |pass| {
+        (0..300).for_each(|_| pass.draw(0..6, 0..1).unwrap());
+        pass.draw(0..6, 0..2000).unwrap();
+        assert_eq!(pass.draw_indirect(&arguments, 0), Err(Unsupported::InexactBlending.into()));
+    });
+    assert_eq!(pass.result(samples), Ok(6 * 4 * 2300));
+}
+
+#[test]
+fn a_context_can_be_made_on_a_lost_device() {
+    let (stage, _) = open();
+    stage.device.destroy();
+    for counting in [SampleCounting::Auto, SampleCounting::Native, SampleCounting::Emulated] {
+        let descriptor = ContextDescriptor::default().with_sample_counting(counting);
+        let mut gl = Context::new(&stage.device, &stage.queue, &descriptor).unwrap();
+        assert_eq!(gl.wait_idle(), Err(Error::DeviceLost));
+    }
+}

@@ -55,7 +55,7 @@ impl Display {
 impl Drop for Display {
     fn drop(&mut self) {
         // `Child::kill` would not let it remove its socket.
-        if shell::output(&mut shell::command("sh", "-c").arg(format!("kill {}", self.server.id()))).is_none() {
+        if shell::output(shell::command("sh", "-c").arg(format!("kill {}", self.server.id()))).is_none() {
             let _ = self.server.kill();
         }
         let _ = self.server.wait();

@@ -4,7 +4,6 @@
 
 use std::ops::Range;
 
-use wgpu::util::DeviceExt;
 use wgpu::{ColorWrites, CompareFunction, LoadOp, Operations, StoreOp, TextureFormat, TextureUsages};
 
 use super::Trial;
@@ -82,11 +81,7 @@ pub(super) fn are_exact(gpu: &Gpu) -> bool {
         ty: wgpu::QueryType::Occlusion,
         count,
     });
-    let rectangles = gpu.device.create_buffer_init(&wgpu::util::BufferInitDescriptor {
-        label: label!("probe"),
-        contents: bytemuck::cast_slice(&RECTANGLES),
-        usage: wgpu::BufferUsages::VERTEX,
-    });
+    let rectangles = super::buffer_with(gpu, bytemuck::cast_slice(&RECTANGLES), wgpu::BufferUsages::VERTEX);
     let module = gpu.wgsl_module(label!("probe"), SHADER);
     let mut trial = Trial::new(gpu, 8 * u64::from(count), wgpu::BufferUsages::QUERY_RESOLVE);
     for ((shading, test, samples), first_slot) in STATES.into_iter().zip((0..).step_by(DRAWS.len())) {

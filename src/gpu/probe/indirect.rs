@@ -3,8 +3,6 @@
 //! wgpu does that while it validates the call. The caller can turn this off with a flag of the instance,
 //! which a device does not show.
 
-use wgpu::util::DeviceExt;
-
 use super::Trial;
 use crate::gpu::{Gpu, label};
 use crate::shader::shader_files;
@@ -20,11 +18,7 @@ pub(super) fn loses_built_ins(gpu: &Gpu) -> bool {
         layout: &kernel.get_bind_group_layout(0),
         entries: &[wgpu::BindGroupEntry { binding: 0, resource: trial.findings.as_entire_binding() }],
     });
-    let size = gpu.device.create_buffer_init(&wgpu::util::BufferInitDescriptor {
-        label: label!("probe"),
-        contents: bytemuck::cast_slice(&[1u32; 3]),
-        usage: wgpu::BufferUsages::INDIRECT,
-    });
+    let size = super::buffer_with(gpu, bytemuck::cast_slice(&[1u32; 3]), wgpu::BufferUsages::INDIRECT);
     let mut pass = trial.commands.begin_compute_pass(&wgpu::ComputePassDescriptor::default());
     pass.set_pipeline(&kernel);
     pass.set_bind_group(0, &group, &[]);

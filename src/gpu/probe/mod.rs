@@ -12,16 +12,16 @@ use crate::types::{SampleCounting, Target, vendor};
 
 /// Completes the capabilities of `gpu`. It waits for the trials that it runs, but not in a browser.
 pub(super) fn run(gpu: &mut Gpu, info: &wgpu::AdapterInfo) {
+    // On a lost device every step of a trial is an error, and none is the caller's.
     if gpu.capabilities.sample_counting == SampleCounting::Auto {
-        let is_exact = may_count_exactly(info) && counts::are_exact(gpu);
+        let is_exact = may_count_exactly(info) && gpu.with_complaint(|| counts::are_exact(gpu)).0;
         gpu.capabilities.sample_counting = if is_exact { SampleCounting::Native } else { SampleCounting::Emulated };
     }
-    match info.backend {
-        wgpu::Backend::Vulkan | wgpu::Backend::Gl => {
-            gpu.capabilities.has_independent_blend = has_independent_blend(gpu)
-        }
-        wgpu::Backend::Dx12 => gpu.capabilities.indirect_loses_built_ins = indirect::loses_built_ins(gpu),
-        _ => {}
+    if matches!(info.backend, wgpu::Backend::Vulkan | wgpu::Backend::Gl) {
+        gpu.capabilities.has_independent_blend = has_independent_blend(gpu);
+    }
+    if info.backend == wgpu::Backend::Dx12 {
+        gpu.capabilities.indirect_loses_built_ins = gpu.with_complaint(|| indirect::loses_built_ins(gpu)).0;
     }
     let emulates = [Target::SamplesPassed, Target::AnySamplesPassed].map(|target| gpu.capabilities.emulates(target));
     // The noop backend draws nothing.
@@ -155,6 +155,13 @@ impl<'a> Trial<'a> {
 
 fn buffer(gpu: &Gpu, size: u64, usage: wgpu::BufferUsages) -> wgpu::Buffer {
     gpu.device.create_buffer(&wgpu::BufferDescriptor { label: label!("probe"), size, usage, mapped_at_creation: false })
+}
+
+/// wgpu's `create_buffer_init` panics on a lost device.
+fn buffer_with(gpu: &Gpu, contents: &[u8], usage: wgpu::BufferUsages) -> wgpu::Buffer {
+    let buffer = buffer(gpu, contents.len() as u64, usage | wgpu::BufferUsages::COPY_DST);
+    gpu.queue.write_buffer(&buffer, 0, contents);
+    buffer
 }
 
 #[cfg(test)]

@@ -101,7 +101,16 @@ impl Route {
 impl Planner {
     /// `None` if the draw has no effect.
     pub fn route_draw(&self, draw: &ValidDraw, gates: VertexGates) -> Result<Option<Route>, Error> {
-        let verdict = self.verdict()?;
+        match self.route_with(draw, self.verdict()?, gates) {
+            // A mode that does not wait may always draw.
+            Err(Error::Unsupported(Unsupported::NoIndirectValidation(_))) if !self.condition_waits() => {
+                self.route_with(draw, Verdict::Run, gates)
+            }
+            route => route,
+        }
+    }
+
+    fn route_with(&self, draw: &ValidDraw, verdict: Verdict, gates: VertexGates) -> Result<Option<Route>, Error> {
         if verdict == Verdict::Skip || draw.call.is_empty() {
             return Ok(None);
         }

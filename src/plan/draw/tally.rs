@@ -72,6 +72,9 @@ impl Planner {
             let ranges = DrawRanges::new(direct, pipeline.topology(), most, within_instance);
             route.split = ranges.map_or(Split::Whole, Split::Ranges);
         }
+        // The average that a resolve takes can hide that one of its samples has overflowed.
+        let may_overflow = layers.is_none() || (is_too_deep && !matches!(route.split, Split::Ranges(_)));
+        require(encoding.weight == 1 || target.is_boolean() || !may_overflow, || Unsupported::InexactBlending)?;
         // A geometry stage is costly to run again, and a draw that must be split is large.
         let is_repeatable = !(draw.has_geometry || is_too_deep);
         let tally_draw = TallyDraw {

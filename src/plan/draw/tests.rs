@@ -14,11 +14,11 @@ const SHADER: &str = "
     @fragment fn fragment() -> @location(0) vec4f { return vec4f(1); }";
 
 /// A planner in a render pass with a pipeline, on a device with no optional feature.
-fn planner(sample_counting: SampleCounting) -> (Planner, wgpu::Device) {
+fn planner(sample_counting: SampleCounting) -> (Planner, Arc<Gpu>) {
     planner_with(sample_counting, |_| {})
 }
 
-fn planner_with(sample_counting: SampleCounting, change: impl FnOnce(&mut Capabilities)) -> (Planner, wgpu::Device) {
+fn planner_with(sample_counting: SampleCounting, change: impl FnOnce(&mut Capabilities)) -> (Planner, Arc<Gpu>) {
     let (device, queue) = wgpu::Device::noop(&Default::default());
     let mut gpu =
         Gpu::new(&device, &queue, &ContextDescriptor::default().with_sample_counting(sample_counting)).unwrap();
@@ -64,7 +64,7 @@ fn planner_with(sample_counting: SampleCounting, change: impl FnOnce(&mut Capabi
     let mut planner = Planner::new(gpu.id, gpu.capabilities.clone());
     planner.begin_pass(Pass { label: None, timestamps: None, attachments: Some(attachments) });
     planner.set_render_pipeline(&pipeline);
-    (planner, device)
+    (planner, gpu)
 }
 
 /// Records a draw, and tells its route in a line.
@@ -106,7 +106,7 @@ fn condition(planner: &mut Planner, count: u32) {
 
 #[test]
 fn the_cpu_counts_what_it_knows_and_a_kernel_the_rest() {
-    let (mut planner, device) = planner(SampleCounting::Native);
+    let (mut planner, gpu) = planner(SampleCounting::Native);
     assert!(planner.is_draw_plain());
     planner.begin_query(Target::PrimitivesGenerated, BindingPoint::of(Target::PrimitivesGenerated, 0));
     planner.begin_query(Target::SamplesPassed, BindingPoint::OCCLUSION);
@@ -114,7 +114,7 @@ fn the_cpu_counts_what_it_knows_and_a_kernel_the_rest() {
 
     let usage = wgpu::BufferUsages::INDIRECT | wgpu::BufferUsages::COPY_SRC;
     let buffer =
-        device.create_buffer(&wgpu::BufferDescriptor { label: None, size: 16, usage, mapped_at_creation: false });
+        gpu.device.create_buffer(&wgpu::BufferDescriptor { label: None, size: 16, usage, mapped_at_creation: false });
     let call = Call::Indirect { source: planner.place(&buffer, 0), count: 1, count_source: None, indexed: false };
     planner.set_rasterizer_discard(true);
     assert_eq!(draw(&mut planner, call), "skipped: Never, input: Kernel, samples: not rasterized, parts: 1");
@@ -206,4 +206,25 @@ fn without_independent_blend_a_tally_is_refused_by_name() {
     planner.begin_query(Target::SamplesPassed, BindingPoint::OCCLUSION);
     let route = planner.route_draw(&planner.validate_draw(triangles(1, 0..1)).unwrap(), VertexGates::Allowed);
     assert!(route.unwrap_err().to_string().contains("INDEPENDENT_BLEND"));
+}
+
+#[test]
+fn without_indirect_validation_an_imported_draw_with_offsets_is_refused_only_if_it_must_wait() {
+    let (mut planner, gpu) =
+        planner_with(SampleCounting::Native, |capabilities| capabilities.indirect_loses_built_ins = true);
+    let id = planner.begin_query(Target::AnySamplesPassed, BindingPoint::OCCLUSION);
+    draw(&mut planner, triangles(1, 0..1));
+    planner.end_query(BindingPoint::OCCLUSION);
+    planner.finish_plan();
+    planner.next_plan();
+    planner.set_render_pipeline(&RenderPipeline::import(&gpu, planner.pipeline().unwrap().base().unwrap()));
+    let offset = Call::Direct(Direct::new(6..9, None, 0..1));
+
+    planner.begin_condition(id, ConditionalMode::Wait).unwrap();
+    let refusal = planner.route_draw(&planner.validate_draw(offset).unwrap(), VertexGates::Allowed).unwrap_err();
+    assert!(refusal.to_string().contains("VALIDATION_INDIRECT_CALL"), "{refusal}");
+    assert!(draw(&mut planner, triangles(1, 0..1)).starts_with("skipped: Indirect,"));
+    planner.end_condition();
+    planner.begin_condition(id, ConditionalMode::NoWait).unwrap();
+    assert!(draw(&mut planner, offset).starts_with("skipped: Never,"));
 }
