@@ -166,10 +166,11 @@ fn pipeline(
         Shading::ReversingDepth => "reversing_depth",
         _ => "plain",
     };
+    let attributes = wgpu::vertex_attr_array![0 => Float32x4, 1 => Float32];
     let buffers = [Some(wgpu::VertexBufferLayout {
         array_stride: size_of::<[f32; 5]>() as u64,
         step_mode: wgpu::VertexStepMode::Instance,
-        attributes: &wgpu::vertex_attr_array![0 => Float32x4, 1 => Float32],
+        attributes: &attributes,
     })];
     let mut descriptor = super::pipeline(module, fragment, &targets);
     descriptor.vertex.buffers = &buffers;
