@@ -59,6 +59,12 @@ pub async fn adapter() -> Result<wgpu::Adapter, String> {
     chosen.ok_or_else(|| format!("no adapter has {name:?} in its name"))
 }
 
+/// Whether this is DX12, with wgpu's validation of indirect calls turned off by the environment.
+pub fn is_dx12_without_validation(device: &wgpu::Device) -> bool {
+    device.adapter_info().backend == wgpu::Backend::Dx12
+        && !wgpu::InstanceFlags::from_env_or_default().contains(wgpu::InstanceFlags::VALIDATION_INDIRECT_CALL)
+}
+
 async fn has_transient_attachments(device: &wgpu::Device) -> bool {
     let scope = device.push_error_scope(wgpu::ErrorFilter::Validation);
     _ = device.create_texture(&wgpu::TextureDescriptor {

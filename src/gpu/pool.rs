@@ -71,17 +71,20 @@ impl<K: Copy + Eq + Hash, T: Pooled> Pool<K, T> {
         Lease { key, item, bytes_counted: Some(bytes_counted), home: Arc::downgrade(&self.0) }
     }
 
-    /// Starts the next submission. Returns the idle items for which `is_stale(key, submissions unused)` holds.
-    fn age(&self, mut is_stale: impl FnMut(&K, u64) -> bool) -> Vec<(K, T)> {
+    /// Starts the next submission. Evicts and returns the idle items for which `is_stale(key, submissions unused)` holds.
+    fn age(&self, destroys: bool, mut is_stale: impl FnMut(&K, u64) -> bool) -> Vec<T> {
         let shelf = &mut *lock(&self.0);
         shelf.now += 1;
         let mut evicted = Vec::new();
         shelf.idle.retain(|key, items| {
             let stale = items.partition_point(|&(_, _, returned)| is_stale(key, shelf.now - returned));
-            evicted.extend(items.drain(..stale).map(|(item, ..)| (*key, item)));
+            evicted.extend(items.drain(..stale).map(|(item, ..)| item));
             // A list that is empty because its items are in use will be needed again.
             stale == 0 || !items.is_empty()
         });
+        if destroys {
+            evicted.iter().for_each(T::destroy);
+        }
         evicted
     }
 }
@@ -174,6 +177,22 @@ impl TextureKey {
             usage,
         }
     }
+
+    /// Makes such a texture, outside any pool.
+    pub(super) fn create(self, device: &wgpu::Device, label: wgpu::Label<'_>) -> wgpu::TextureView {
+        let texture = device.create_texture(&wgpu::TextureDescriptor {
+            label,
+            size: wgpu::Extent3d { width: self.size[0], height: self.size[1], depth_or_array_layers: 1 },
+            mip_level_count: 1,
+            sample_count: self.samples,
+            dimension: wgpu::TextureDimension::D2,
+            format: self.format,
+            usage: self.usage | TextureUsages::RENDER_ATTACHMENT,
+            view_formats: &[],
+            texture_binding_view_dimension: None,
+        });
+        texture.create_view(&wgpu::TextureViewDescriptor::default())
+    }
 }
 
 /// All of one context's pools.
@@ -206,21 +225,14 @@ impl Pools {
     /// Commands that are not submitted yet may still use what is freed here, so that is left to wgpu
     /// unless `all_submitted`.
     pub fn age(&mut self, all_submitted: bool) -> Vec<wgpu::TextureView> {
-        let buffers = self.buffers.age(|_, unused| unused >= IDLE_SUBMISSIONS);
-        let staging = self.staging.age(|_, unused| unused >= IDLE_SUBMISSIONS);
-        let query_sets = self.query_sets.age(|_, unused| unused >= IDLE_SUBMISSIONS);
-        // A size that was drawn to in the last submission may be one of several in each frame.
-        let textures = self
-            .textures
-            .age(|key, unused| unused >= IDLE_SUBMISSIONS || (unused >= 2 && !self.sizes.is_current(key.size)));
+        self.buffers.age(all_submitted, |_, unused| unused >= IDLE_SUBMISSIONS);
+        self.staging.age(all_submitted, |_, unused| unused >= IDLE_SUBMISSIONS);
+        self.query_sets.age(all_submitted, |_, unused| unused >= IDLE_SUBMISSIONS);
         self.timestamps.age();
-        if all_submitted {
-            buffers.iter().for_each(|(_, buffer)| buffer.destroy());
-            staging.iter().for_each(|(_, staging)| staging.destroy());
-            query_sets.iter().for_each(|(_, set)| set.destroy());
-            textures.iter().for_each(|(_, view)| view.destroy());
-        }
-        textures.into_iter().map(|(_, view)| view).collect()
+        // A size that was drawn to in the last submission may be one of several in each frame.
+        self.textures.age(all_submitted, |key, unused| {
+            unused >= IDLE_SUBMISSIONS || (unused >= 2 && !self.sizes.is_current(key.size))
+        })
     }
 
     /// Keeps idle buffers and textures from being destroyed with the pools, for commands that outlive those.
@@ -296,20 +308,9 @@ impl Pools {
     pub fn texture(&mut self, key: TextureKey) -> TextureLease {
         self.sizes.note_used(key.size);
         self.textures.take(key, || {
-            let size = wgpu::Extent3d { width: key.size[0], height: key.size[1], depth_or_array_layers: 1 };
-            let texture = self.gpu.device.create_texture(&wgpu::TextureDescriptor {
-                label: label!("attachment"),
-                size,
-                mip_level_count: 1,
-                sample_count: key.samples,
-                dimension: wgpu::TextureDimension::D2,
-                format: key.format,
-                usage: key.usage | TextureUsages::RENDER_ATTACHMENT,
-                view_formats: &[],
-                texture_binding_view_dimension: None,
-            });
-            let bytes = key.format.theoretical_memory_footprint(size) * u64::from(key.samples);
-            (texture.create_view(&wgpu::TextureViewDescriptor::default()), CountedBytes::new(&self.gpu, bytes))
+            let view = key.create(&self.gpu.device, label!("attachment"));
+            let bytes = key.format.theoretical_memory_footprint(view.texture().size()) * u64::from(key.samples);
+            (view, CountedBytes::new(&self.gpu, bytes))
         })
     }
 }

@@ -24,7 +24,7 @@ use wgpu::{PrimitiveTopology, ShaderStages};
 use crate::gpu::{Gpu, Kernel, lock};
 use crate::rules::Topology;
 use crate::shader::{ExtraInput, VertexLayout, with_geometry};
-use crate::types::{Error, FeedbackDescriptor, Primitive, Target, Unsupported, require};
+use crate::types::{Error, FeedbackDescriptor, Primitive, Unsupported, require};
 
 /// A render pipeline whose draws a [`Context`](crate::Context) can count, skip and capture.
 ///
@@ -236,8 +236,7 @@ impl RenderPipeline {
             return Ok(());
         };
         let capabilities = &gpu.capabilities;
-        let counts = which != Variants::Conditions
-            && [Target::SamplesPassed, Target::AnySamplesPassed].iter().any(|&target| capabilities.emulates(target));
+        let counts = which != Variants::Conditions && capabilities.emulates_any();
         let room = routing.extra_room.filter(|_| which != Variants::SampleCounting && !self.has_geometry());
         let adds_first_instance =
             routing.reads_instance_index && !capabilities.has(wgpu::Features::INDIRECT_FIRST_INSTANCE);

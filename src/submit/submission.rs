@@ -105,7 +105,7 @@ impl Submission {
             submission: self.number(),
             plan_end: self.plans.end,
             values: outcome.as_deref().map_err(|&fault| fault),
-            has_blend_flaws: gpu.capabilities.tried_blending.get().is_some_and(|flaws| !flaws.is_empty()),
+            has_blend_flaws: !gpu.capabilities.found_blend_flaws().is_empty(),
             index_of: &|cell| self.placed(cell.plan).map(|(arena, start)| start + arena.result_index(cell) as usize),
         });
     }

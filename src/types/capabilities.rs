@@ -93,9 +93,19 @@ impl Capabilities {
         }
     }
 
+    /// Whether any target is counted so.
+    pub(crate) fn emulates_any(&self) -> bool {
+        self.emulates(Target::SamplesPassed) || self.emulates(Target::AnySamplesPassed)
+    }
+
+    /// What the trial of the blender has found so far.
+    pub(crate) fn found_blend_flaws(&self) -> BlendFlaws {
+        self.tried_blending.get().copied().unwrap_or_default()
+    }
+
     /// The ways of counting to do without.
     pub(crate) fn blend_flaws(&self) -> BlendFlaws {
-        let found = self.tried_blending.get().copied().unwrap_or_default();
+        let found = self.found_blend_flaws();
         if self.workarounds.plain_count_blending { found | BlendFlaws::ADD.complement() } else { found }
     }
 
@@ -128,7 +138,8 @@ pub(crate) const NATIVE_STATISTICS: [Target; 5] = [
 impl std::fmt::Display for Capabilities {
     fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         write!(formatter, "sample counting: {:?}", self.sample_counting)?;
-        if let Some(flaws) = self.tried_blending.get().filter(|flaws| !flaws.is_empty()) {
+        let flaws = self.found_blend_flaws();
+        if !flaws.is_empty() {
             let names: Vec<&str> = flaws.iter_names().map(|(name, _)| name).collect();
             write!(formatter, " (blending is inexact in: {})", names.join(", "))?;
         }

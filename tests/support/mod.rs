@@ -179,9 +179,7 @@ impl Stage {
     }
 
     pub fn is_dx12_without_validation(&self) -> bool {
-        let flags = wgpu::InstanceFlags::from_env_or_default();
-        self.device.adapter_info().backend == wgpu::Backend::Dx12
-            && !flags.contains(wgpu::InstanceFlags::VALIDATION_INDIRECT_CALL)
+        replay::setup::is_dx12_without_validation(&self.device)
     }
 
     pub fn is_gl(&self) -> bool {

@@ -38,10 +38,8 @@ impl Platform {
         let is_wine = info.backend == Backend::Dx12 && info.name.contains("llvmpipe");
         // A browser does not tell its driver, and Firefox runs on lavapipe.
         let may_be_on_lavapipe = is_lavapipe || is_wine || info.backend == Backend::BrowserWebGpu;
-        let flags = wgpu::InstanceFlags::from_env_or_default();
         Self {
-            loses_indirect_offsets: info.backend == Backend::Dx12
-                && !flags.contains(wgpu::InstanceFlags::VALIDATION_INDIRECT_CALL),
+            loses_indirect_offsets: crate::setup::is_dx12_without_validation(device),
             features: device.features(),
             is_gl,
             is_browser: info.backend == Backend::BrowserWebGpu,

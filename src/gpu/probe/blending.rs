@@ -6,7 +6,7 @@ use wgpu::{BindingResource, LoadOp, Operations, StoreOp, TextureUsages};
 
 use super::{BLENDING_SHADER, Trial};
 use crate::gpu::tally::HALF_START;
-use crate::gpu::{Arithmetic, Encoding, Gpu, TallyFormat, label};
+use crate::gpu::{Arithmetic, Encoding, Gpu, TallyFormat, TextureKey, label};
 use crate::shader::shader_files;
 use crate::types::BlendFlaws;
 
@@ -89,8 +89,9 @@ impl Case {
         if let Some(fragment) = &mut descriptor.fragment {
             fragment.compilation_options.constants = &constants;
         }
-        let view =
-            super::attachment(gpu, encoding.format.texture_format(), [width, 1], 1, TextureUsages::TEXTURE_BINDING);
+        let format = encoding.format.texture_format();
+        let key = TextureKey { format, size: [width, 1], samples: 1, usage: TextureUsages::TEXTURE_BINDING };
+        let view = key.create(&gpu.device, label!("probe"));
         let ops = Operations { load: LoadOp::Clear(color([self.value(self.start); 4])), store: StoreOp::Store };
         let target = wgpu::RenderPassColorAttachment { view: &view, depth_slice: None, resolve_target: None, ops };
         let mut pass = trial.commands.begin_render_pass(&wgpu::RenderPassDescriptor {

@@ -7,7 +7,7 @@ use std::ops::Range;
 use wgpu::{ColorWrites, CompareFunction, LoadOp, Operations, StoreOp, TextureFormat, TextureUsages};
 
 use super::Trial;
-use crate::gpu::{Gpu, label};
+use crate::gpu::{Gpu, TextureKey, label};
 use crate::shader::shader_files;
 
 pub(super) const SHADER: &str = shader_files!("probe/counts");
@@ -129,7 +129,10 @@ fn begin_pass<'a>(
     set: &wgpu::QuerySet,
     (shading, test, samples): (Shading, Test, u32),
 ) -> wgpu::RenderPass<'a> {
-    let view = |format: TextureFormat| super::attachment(trial.gpu, format, [SIZE; 2], samples, TextureUsages::empty());
+    let view = |format: TextureFormat| {
+        let key = TextureKey { format, size: [SIZE; 2], samples, usage: TextureUsages::empty() };
+        key.create(&trial.gpu.device, label!("probe"))
+    };
     let color = (shading != Shading::None).then(|| view(COLOR_FORMAT));
     let depth = (test != Test::None).then(|| view(DEPTH_FORMAT));
     let color = color.as_ref().map(|view| wgpu::RenderPassColorAttachment {

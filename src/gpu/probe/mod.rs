@@ -8,7 +8,7 @@ use std::sync::mpsc;
 
 use super::{Gpu, label};
 use crate::shader::shader_files;
-use crate::types::{SampleCounting, Target, vendor};
+use crate::types::{SampleCounting, vendor};
 
 /// Completes the capabilities of `gpu`. It waits for the trials that it runs, but not in a browser.
 pub(super) fn run(gpu: &mut Gpu, info: &wgpu::AdapterInfo) {
@@ -23,9 +23,8 @@ pub(super) fn run(gpu: &mut Gpu, info: &wgpu::AdapterInfo) {
     if info.backend == wgpu::Backend::Dx12 {
         gpu.capabilities.indirect_loses_built_ins = gpu.with_complaint(|| indirect::loses_built_ins(gpu)).0;
     }
-    let emulates = [Target::SamplesPassed, Target::AnySamplesPassed].map(|target| gpu.capabilities.emulates(target));
     // The noop backend draws nothing.
-    if emulates.contains(&true) && info.backend != wgpu::Backend::Noop {
+    if gpu.capabilities.emulates_any() && info.backend != wgpu::Backend::Noop {
         blending::try_out(gpu);
     } else {
         gpu.capabilities.tried_blending.get_or_init(Default::default);
@@ -84,27 +83,6 @@ fn kernel(gpu: &Gpu, source: &str) -> wgpu::ComputePipeline {
         compilation_options: Default::default(),
         cache: None,
     })
-}
-
-fn attachment(
-    gpu: &Gpu,
-    format: wgpu::TextureFormat,
-    [width, height]: [u32; 2],
-    samples: u32,
-    usage: wgpu::TextureUsages,
-) -> wgpu::TextureView {
-    let texture = gpu.device.create_texture(&wgpu::TextureDescriptor {
-        label: label!("probe"),
-        size: wgpu::Extent3d { width, height, depth_or_array_layers: 1 },
-        mip_level_count: 1,
-        sample_count: samples,
-        dimension: wgpu::TextureDimension::D2,
-        format,
-        usage: usage | wgpu::TextureUsages::RENDER_ATTACHMENT,
-        view_formats: &[],
-        texture_binding_view_dimension: None,
-    });
-    texture.create_view(&wgpu::TextureViewDescriptor::default())
 }
 
 /// The commands of one trial, and the buffer in which they leave what they found.
