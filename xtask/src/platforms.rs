@@ -60,7 +60,9 @@ pub fn test() -> Result<()> {
     eprintln!("\n---- DX12");
     on_dx12(|cargo| {
         let test = |arguments: &str| shell::run(cargo(&format!("{TEST} --exclude xtask"))?.args(arguments.split(' ')));
-        test("--no-fail-fast --test scripts --test gpu -- --quiet")?;
+        test("--test gpu -- --quiet")?;
+        // libtest-mimic does not join its threads, so Wine would kill them at exit, halfway out of the driver.
+        test("--test scripts -- --quiet --test-threads 1")?;
         test("--test wine -- --quiet --ignored")
     })?;
 
