@@ -29,6 +29,7 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         format,
         usage: wgpu::TextureUsages::RENDER_ATTACHMENT,
         view_formats: &[],
+        #[cfg(not(wgpu_30))]
         texture_binding_view_dimension: None,
     });
     // wgpu's descriptors, given to `gl` instead of `device`.

@@ -49,6 +49,7 @@
 
 // Each module imports only from those before it in `docs/design.md`. `tests/modules.rs` checks that.
 mod api;
+mod compat;
 mod encode;
 mod gpu;
 mod pipeline;

@@ -4,7 +4,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 /// Each may import only from those before it.
-const ORDER: [&str; 9] = ["types", "rules", "shader", "gpu", "pipeline", "plan", "encode", "submit", "api"];
+const ORDER: [&str; 10] = ["compat", "types", "rules", "shader", "gpu", "pipeline", "plan", "encode", "submit", "api"];
 
 fn src() -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("src")

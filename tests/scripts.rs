@@ -33,7 +33,9 @@ fn programs() -> Result<(), Failed> {
 
 fn main() {
     env_logger::init();
-    let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/scripts");
+    // The package that builds this on wgpu 30 lies further down.
+    let mut folders = Path::new(env!("CARGO_MANIFEST_DIR")).ancestors().map(|folder| folder.join("tests/scripts"));
+    let root = folders.find(|folder| folder.is_dir()).unwrap();
     let paths = replay::files::find(std::slice::from_ref(&root)).unwrap();
     let scripts = paths
         .into_iter()

@@ -75,6 +75,7 @@ pub fn texture_descriptor(
         format,
         usage,
         view_formats: &[],
+        #[cfg(not(wgpu_30))]
         texture_binding_view_dimension: None,
     }
 }

@@ -76,6 +76,7 @@ async fn has_transient_attachments(device: &wgpu::Device) -> bool {
         format: wgpu::TextureFormat::Rgba8Unorm,
         usage: wgpu::TextureUsages::RENDER_ATTACHMENT | wgpu::TextureUsages::TRANSIENT_ATTACHMENT,
         view_formats: &[],
+        #[cfg(not(wgpu_30))]
         texture_binding_view_dimension: None,
     });
     scope.pop().await.is_none()

@@ -136,7 +136,7 @@ fn create(gpu: &Gpu, key: &ClearKey) -> wgpu::RenderPipeline {
                 attributes: &[wgpu::VertexAttribute { format, offset: 0, shader_location: 0 }],
             })],
         },
-        primitive: super::FULL_SCREEN,
+        primitive: super::full_screen(),
         depth_stencil: key.depth_stencil.map(|format| wgpu::DepthStencilState {
             format,
             depth_write_enabled: format.has_depth_aspect().then_some(key.aspect == ClearAspect::Depth),

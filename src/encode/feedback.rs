@@ -280,6 +280,11 @@ impl StepEncoder<'_> {
         for position in job.bound.positions() {
             match plan.ops.get(position as usize) {
                 Op::SetBindGroup { index, .. } if !job.program.uses_group(index) => {}
+                Op::SetImmediates { offset, bytes } => {
+                    if let Some(data) = handles.immediates_within(offset, bytes, runner.immediate_size) {
+                        pass.set_immediates(offset, data);
+                    }
+                }
                 op => bind_in_compute_pass(handles, pass, op),
             }
         }

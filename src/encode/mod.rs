@@ -6,6 +6,7 @@ mod compute;
 mod discard;
 mod dispatch;
 mod feedback;
+mod immediates;
 mod imports;
 mod piece;
 mod render;
@@ -30,8 +31,9 @@ use crate::plan::{Bound, Handles, Id, Key, Op, Pass, Plan, Recorded, Step};
 use crate::types::Counters;
 
 /// How the four vertices of `shaders/common/full_screen.wgsl` are drawn.
-const FULL_SCREEN: wgpu::PrimitiveState =
-    wgpu::PrimitiveState { topology: wgpu::PrimitiveTopology::TriangleStrip, ..wgpu::PrimitiveState::default() };
+fn full_screen() -> wgpu::PrimitiveState {
+    wgpu::PrimitiveState { topology: wgpu::PrimitiveTopology::TriangleStrip, ..wgpu::PrimitiveState::default() }
+}
 
 /// The objects that encoding keeps from one plan to the next.
 #[derive(Debug)]

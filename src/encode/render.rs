@@ -5,6 +5,7 @@ use std::ops::Range;
 use super::clear::ClearKey;
 use super::tally::Counted;
 use super::{PassTimestamps, StepEncoder, view_formats};
+use crate::compat::IMMEDIATES_NEED_PIPELINE;
 use crate::gpu::{SlotKind, insert_tally};
 use crate::pipeline::{RenderPipeline, Rewritable};
 use crate::plan::{
@@ -208,6 +209,10 @@ impl<'a> StepEncoder<'a> {
                 pass.set_vertex_buffer(slot, slice.map(|slice| handles.buffer_slice(slice)))
             }
             Op::SetIndexBuffer { slice, format } => pass.set_index_buffer(handles.buffer_slice(slice), format),
+            // They are set with the next draw's pipeline.
+            Op::SetImmediates { .. } if IMMEDIATES_NEED_PIPELINE && replay.pipeline != Pipeline::Callers => {
+                replay.pipeline = Pipeline::Other;
+            }
             Op::SetImmediates { offset, bytes } => pass.set_immediates(offset, &handles.bytes[bytes.range()]),
             Op::SetScissor([x, y, width, height]) => pass.set_scissor_rect(x, y, width, height),
             Op::SetViewport([x, y, width, height, near, far]) => pass.set_viewport(x, y, width, height, near, far),
@@ -252,24 +257,11 @@ impl<'a> StepEncoder<'a> {
         }
     }
 
-    fn is_gl(&self) -> bool {
+    pub(super) fn is_gl(&self) -> bool {
         self.gpu.capabilities.backend == wgpu::Backend::Gl
     }
 
-    /// Sets the caller's pipeline or a variant of it.
-    fn set_pipeline(&self, pass: &mut wgpu::RenderPass<'_>, pipeline: &wgpu::RenderPipeline) {
-        pass.set_pipeline(pipeline);
-        // On wgpu's GL backend each pipeline has immediates of its own.
-        if self.is_gl() {
-            for position in self.bound.positions() {
-                if let Op::SetImmediates { offset, bytes } = self.plan.ops.get(position as usize) {
-                    pass.set_immediates(offset, &self.handles.bytes[bytes.range()]);
-                }
-            }
-        }
-    }
-
-    fn callers_pipeline(&self) -> Option<&'a RenderPipeline> {
+    pub(super) fn callers_pipeline(&self) -> Option<&'a RenderPipeline> {
         match self.current(Key::Pipeline)? {
             Op::SetRenderPipeline(id) => Some(&self.handles.render_pipelines[id as usize]),
             _ => None,
@@ -281,7 +273,7 @@ impl<'a> StepEncoder<'a> {
         if replay.pipeline != Pipeline::Callers
             && let Some(pipeline) = self.callers_pipeline().and_then(RenderPipeline::base)
         {
-            self.set_pipeline(&mut replay.pass, pipeline);
+            self.set_pipeline(replay, pipeline);
             replay.pipeline = Pipeline::Callers;
         }
     }
@@ -335,7 +327,7 @@ impl<'a> StepEncoder<'a> {
                 let Some((id, gate)) = chosen else { return };
                 draw.extra = draw.extra.or(gate);
                 if std::mem::replace(&mut replay.pipeline, Pipeline::Variant(id)) != Pipeline::Variant(id) {
-                    self.set_pipeline(&mut replay.pass, &self.handles.variants[id as usize]);
+                    self.set_pipeline(replay, &self.handles.variants[id as usize]);
                 }
                 if replay.drawing == Drawing::Marks {
                     self.bind_groups_for_marking(&mut replay.pass);

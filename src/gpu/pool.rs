@@ -183,13 +183,10 @@ impl TextureKey {
         let texture = device.create_texture(&wgpu::TextureDescriptor {
             label,
             size: wgpu::Extent3d { width: self.size[0], height: self.size[1], depth_or_array_layers: 1 },
-            mip_level_count: 1,
             sample_count: self.samples,
-            dimension: wgpu::TextureDimension::D2,
             format: self.format,
             usage: self.usage | TextureUsages::RENDER_ATTACHMENT,
-            view_formats: &[],
-            texture_binding_view_dimension: None,
+            ..crate::compat::PLAIN_TEXTURE
         });
         texture.create_view(&wgpu::TextureViewDescriptor::default())
     }

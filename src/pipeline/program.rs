@@ -30,6 +30,7 @@ pub(crate) struct BufferUse {
 pub(crate) struct Runner {
     pub pipeline: wgpu::ComputePipeline,
     pub layout: wgpu::BindGroupLayout,
+    pub immediate_size: u32,
 }
 
 /// A geometry stage.
@@ -249,11 +250,7 @@ impl Linker<'_> {
     }
 
     fn check_storage_buffers(&self, own: usize, stage: ShaderStages) -> Result<(), Error> {
-        let limits = &self.gpu.capabilities.limits;
-        let mut limit = limits.max_storage_buffers_per_shader_stage;
-        if stage == ShaderStages::VERTEX {
-            limit = limit.min(limits.max_storage_buffers_in_vertex_stage);
-        }
+        let limit = crate::compat::storage_buffer_limit(&self.gpu.capabilities.limits, stage);
         // The kernel that lists a strip's primitives has as many as that.
         let least = if stage == ShaderStages::COMPUTE { OWN_STORAGE_BUFFERS } else { 0 };
         let needed = least.max(own + storage_buffers(self.vertex)) as u32;
@@ -274,7 +271,7 @@ impl Linker<'_> {
         let pipeline = self
             .gpu
             .checked(explain, || self.gpu.compute_pipeline(label!("feedback"), &module, Some(&pipeline_layout)))?;
-        Ok(Runner { pipeline, layout })
+        Ok(Runner { pipeline, layout, immediate_size: self.vertex.immediate_size() })
     }
 
     fn rasterize(

@@ -29,6 +29,9 @@ pub(crate) struct RoutingInfo {
     /// How often one primitive can cover one sample.
     pub layers_per_primitive: u32,
     pub extra_room: Option<ExtraRoom>,
+    /// The bytes of immediates that the vertex stage reads, and that any stage does.
+    pub vertex_immediate_size: u32,
+    pub immediate_size: u32,
     pub tally: TallyOptions,
 }
 
@@ -48,6 +51,8 @@ impl RoutingInfo {
             reads_vertex_index: descriptor.vertex.reads(BuiltIn::VertexIndex),
             layers_per_primitive: layers_per_primitive(descriptor.primitive),
             extra_room: extra_room(&capabilities.limits, descriptor),
+            vertex_immediate_size: descriptor.vertex.immediate_size(),
+            immediate_size: descriptor.stages().map(ProgrammableStage::immediate_size).max().unwrap_or(0),
             tally: TallyOptions::new(capabilities, descriptor),
         }
     }

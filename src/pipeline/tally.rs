@@ -189,7 +189,7 @@ fn has_binding_room(capabilities: &Capabilities, descriptor: &PipelineDescriptor
             as u32
     };
     let limits = &capabilities.limits;
-    let storage_limit = limits.max_storage_buffers_per_shader_stage.min(limits.max_storage_buffers_in_fragment_stage);
+    let storage_limit = crate::compat::storage_buffer_limit(limits, wgpu::ShaderStages::FRAGMENT);
     capabilities.backend != wgpu::Backend::BrowserWebGpu
         || (declared(|space| matches!(space, AddressSpace::Storage { .. })) < storage_limit
             && declared(|space| space == AddressSpace::Uniform) < limits.max_uniform_buffers_per_shader_stage)

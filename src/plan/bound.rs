@@ -3,6 +3,7 @@
 use smallvec::SmallVec;
 
 use super::Op;
+use crate::compat::IMMEDIATES_NEED_PIPELINE;
 
 // The most that any wgpu device has.
 const BIND_GROUPS: u32 = 8;
@@ -10,6 +11,7 @@ const VERTEX_BUFFERS: u32 = 16;
 const IMMEDIATE_WORDS: usize = 64;
 
 const KEYS: usize = (6 + BIND_GROUPS + VERTEX_BUFFERS) as usize;
+const OWNED_WORDS: usize = if IMMEDIATES_NEED_PIPELINE { IMMEDIATE_WORDS } else { 0 };
 const UNSET: u32 = u32::MAX;
 
 /// One part of a pass's state.
@@ -92,12 +94,21 @@ impl Keys {
 pub(crate) struct Bound {
     keys: [u32; KEYS],
     immediates: [u32; IMMEDIATE_WORDS],
+    /// The pipeline that each word was set under, where it cannot be set again without that.
+    owners: [u32; OWNED_WORDS],
+    has_immediates: bool,
     debug_groups: SmallVec<[u32; 4]>,
 }
 
 impl Default for Bound {
     fn default() -> Self {
-        Self { keys: [UNSET; KEYS], immediates: [UNSET; IMMEDIATE_WORDS], debug_groups: SmallVec::new() }
+        Self {
+            keys: [UNSET; KEYS],
+            immediates: [UNSET; IMMEDIATE_WORDS],
+            owners: [UNSET; OWNED_WORDS],
+            has_immediates: false,
+            debug_groups: SmallVec::new(),
+        }
     }
 }
 
@@ -119,9 +130,11 @@ impl Bound {
             Op::SetBlendConstant(_) => Key::BlendConstant,
             Op::SetStencilReference(_) => Key::StencilReference,
             Op::SetImmediates { offset, bytes } => {
-                for word in self.immediates.iter_mut().skip(offset as usize / 4).take(bytes.range().len() / 4) {
-                    *word = position;
-                }
+                let (first, count) = (offset as usize / 4, bytes.range().len() / 4);
+                let pipeline = self.get(Key::Pipeline).map_or(UNSET, |position| position as u32);
+                self.immediates.iter_mut().skip(first).take(count).for_each(|word| *word = position);
+                self.owners.iter_mut().skip(first).take(count).for_each(|owner| *owner = pipeline);
+                self.has_immediates = true;
                 return;
             }
             Op::PushDebugGroup(_) => return self.debug_groups.push(position),
@@ -138,6 +151,13 @@ impl Bound {
     pub fn forget_bindings(&mut self) {
         self.keys[4..].fill(UNSET);
         self.immediates.fill(UNSET);
+        self.owners.fill(UNSET);
+        self.has_immediates = false;
+    }
+
+    #[inline]
+    pub fn has_immediates(&self) -> bool {
+        self.has_immediates
     }
 
     #[inline]
@@ -152,7 +172,7 @@ impl Bound {
 
     /// The commands that give this state when they are repeated in this order.
     pub fn positions(&self) -> SmallVec<[u32; 16]> {
-        let all = self.keys.iter().chain(&self.immediates).chain(&self.debug_groups);
+        let all = self.keys.iter().chain(&self.immediates).chain(&self.owners).chain(&self.debug_groups);
         let mut positions: SmallVec<[u32; 16]> = all.copied().filter(|&position| position != UNSET).collect();
         positions.sort_unstable();
         positions.dedup();

@@ -81,6 +81,12 @@ impl Handles {
         Op::SetImmediates { offset, bytes: append(&mut self.bytes, data) }
     }
 
+    /// The bytes of immediates that are set at `offset`, as far as they lie within the first `size`.
+    pub fn immediates_within(&self, offset: u32, bytes: Span, size: u32) -> Option<&[u8]> {
+        let (data, room) = (&self.bytes[bytes.range()], size.saturating_sub(offset) as usize);
+        (room > 0).then(|| &data[..data.len().min(room)])
+    }
+
     pub fn label(&mut self, label: &str) -> Span {
         self.text.push_str(label);
         Span::new(self.text.len() - label.len(), label.len())

@@ -1,13 +1,12 @@
 //! Visits the handles in naga's IR. naga keeps its own visitors private.
 
 use naga::{
-    AtomicFunction, Block, Expression, Function, GatherMode, Handle, HitObjectFunction, ImageQuery, Module,
-    RayPipelineFunction, RayQueryFunction, SampleLevel, Statement, Type, TypeInner,
+    AtomicFunction, Block, Expression, Function, GatherMode, Handle, ImageQuery, Module, RayQueryFunction, SampleLevel,
+    Statement, Type, TypeInner,
 };
 use smallvec::{SmallVec, smallvec};
 
-/// The expressions that something refers to.
-pub(super) type Operands<'a> = SmallVec<[&'a mut Handle<Expression>; 4]>;
+use crate::compat::{self, Operands};
 
 fn present<'a, const N: usize>(operands: [Option<&'a mut Handle<Expression>>; N]) -> Operands<'a> {
     operands.into_iter().flatten().collect()
@@ -36,12 +35,10 @@ pub(super) fn expression_operands(expression: &mut Expression) -> Operands<'_> {
         | E::Unary { expr: only, .. }
         | E::Derivative { expr: only, .. }
         | E::Relational { argument: only, .. }
-        | E::As { expr: only, .. }
-        | E::Bitcast { expr: only, .. }
         | E::ArrayLength(only)
         | E::RayQueryVertexPositions { query: only, .. }
         | E::RayQueryGetIntersection { query: only, .. }
-        | E::HitObjectQuery { hit_object: only, .. } => smallvec![only],
+        | compat::other_expressions!(only) => smallvec![only],
         E::Access { base: left, index: right } | E::Binary { left, right, .. } => smallvec![left, right],
         E::Select { condition: a, accept: b, reject: c } | E::CooperativeMultiplyAdd { a, b, c } => smallvec![a, b, c],
         E::Compose { components, .. } => components.iter_mut().collect(),
@@ -76,9 +73,7 @@ pub(super) fn statement_operands(statement: &mut Statement) -> Operands<'_> {
         S::Loop { break_if: optional, .. } | S::Return { value: optional } => present([optional.as_mut()]),
         S::Store { pointer: first, value: second }
         | S::WorkGroupUniformLoad { pointer: first, result: second }
-        | S::SubgroupCollectiveOperation { argument: first, result: second, .. }
-        | S::SubgroupBallotFindBit { argument: first, result: second, .. }
-        | S::RayPipelineFunction(RayPipelineFunction::ReorderThread { hint: first, bits: second }) => {
+        | S::SubgroupCollectiveOperation { argument: first, result: second, .. } => {
             smallvec![first, second]
         }
         S::ImageStore { image, coordinate, array_index, value } => {
@@ -91,13 +86,9 @@ pub(super) fn statement_operands(statement: &mut Statement) -> Operands<'_> {
             present([Some(pointer), compared(fun), Some(value), result.as_mut()])
         }
         S::Call { arguments, result, .. } => arguments.iter_mut().chain(result).collect(),
-        S::DebugPrintf { arguments, .. } => arguments.iter_mut().collect(),
         S::SubgroupBallot { result, predicate } => present([Some(result), predicate.as_mut()]),
         S::SubgroupGather { mode, argument, result } => present([gather_index(mode), Some(argument), Some(result)]),
         S::CooperativeStore { target, data } => smallvec![target, &mut data.pointer, &mut data.stride],
-        S::RayPipelineFunction(RayPipelineFunction::TraceRay { acceleration_structure, descriptor, payload }) => {
-            smallvec![acceleration_structure, descriptor, payload]
-        }
         S::RayQuery { query, fun } => match fun {
             RayQueryFunction::Initialize { acceleration_structure, descriptor } => {
                 smallvec![query, acceleration_structure, descriptor]
@@ -105,20 +96,11 @@ pub(super) fn statement_operands(statement: &mut Statement) -> Operands<'_> {
             RayQueryFunction::Proceed { result: other } | RayQueryFunction::GenerateIntersection { hit_t: other } => {
                 smallvec![query, other]
             }
-            RayQueryFunction::ConfirmIntersection | RayQueryFunction::Terminate | RayQueryFunction::Begin => {
+            compat::plain_ray_query_functions!() => {
                 smallvec![query]
             }
         },
-        S::HitObject { hit_object, fun } => match fun {
-            HitObjectFunction::TraceRay { acceleration_structure, descriptor, payload } => {
-                smallvec![hit_object, acceleration_structure, descriptor, payload]
-            }
-            HitObjectFunction::RecordMiss { descriptor: other }
-            | HitObjectFunction::RecordFromQuery { query: other }
-            | HitObjectFunction::ExecuteShader { payload: other } => smallvec![hit_object, other],
-            HitObjectFunction::Reorder { hint: Some(hint) } => smallvec![hit_object, &mut hint.hint, &mut hint.bits],
-            HitObjectFunction::Reorder { hint: None } | HitObjectFunction::RecordEmpty => smallvec![hit_object],
-        },
+        other @ compat::other_statements!() => compat::other_operands(other),
     }
 }
 
@@ -173,11 +155,10 @@ pub(super) fn expression_type(expression: &mut Expression) -> Option<&mut Handle
     match expression {
         Expression::ZeroValue(ty)
         | Expression::Compose { ty, .. }
-        | Expression::Bitcast { ty, .. }
         | Expression::AtomicResult { ty, .. }
         | Expression::WorkGroupUniformLoadResult { ty }
         | Expression::SubgroupOperationResult { ty } => Some(ty),
-        _ => None,
+        other => compat::bitcast_type(other),
     }
 }
 

@@ -35,7 +35,7 @@ impl Submitter {
         for (commands, status) in parts {
             let commands = commands.finish();
             status.note_submitted();
-            index = self.gpu.queue.submit([commands]);
+            index = crate::compat::submit(&self.gpu.queue, commands);
         }
         if let Some(submission) = followed {
             submission.set_index(index);

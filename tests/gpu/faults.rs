@@ -152,7 +152,9 @@ fn dropping_a_context_or_a_future_at_any_point_leaks_nothing() {
         stage.queue.submit([]);
         stage.device.poll(wgpu::PollType::wait_indefinitely()).unwrap();
         let hal = stage.device.get_internal_counters().hal;
-        [hal.buffers, hal.textures, hal.query_sets, hal.bind_groups, hal.render_pipelines, hal.compute_pipelines]
+        // wgpu 30 on Vulkan counts the textures that it destroys, but not those that it makes.
+        let textures = if cfg!(wgpu_30) { hal.texture_memory } else { hal.textures };
+        [hal.buffers, textures, hal.query_sets, hal.bind_groups, hal.render_pipelines, hal.compute_pipelines]
             .map(|counter| counter.read())
     };
     let mut before = None;

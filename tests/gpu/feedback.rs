@@ -183,7 +183,10 @@ fn vertex_formats_decode_as_specified_from_more_buffers_than_a_kernel_can_bind()
         (VertexFormat::Uint32x2, 0, "u", [67_305_985.0, 1_006_665_983.0, 0.0, 1.0]),
         (VertexFormat::Sint32, 8, "i", [2_147_467_264.0, 0.0, 0.0, 1.0]),
         (VertexFormat::Unorm10_10_10_2, 8, "f", [0.0, 1008.0 / 1023.0, 1.0, 1.0 / 3.0]),
+        #[cfg(not(wgpu_30))]
         (VertexFormat::Snorm10_10_10_2, 8, "f", [0.0, -16.0 / 511.0, -1.0 / 511.0, 1.0]),
+        #[cfg(wgpu_30)]
+        (VertexFormat::Uint16, 8, "u", [49152.0, 0.0, 0.0, 1.0]),
     ];
     for cases in cases.chunks(8) {
         let list = |item: &dyn Fn(usize, &str) -> String| {

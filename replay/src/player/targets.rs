@@ -26,6 +26,7 @@ fn view(device: &wgpu::Device, format: wgpu::TextureFormat, sample_count: u32) -
         usage: TextureUsages::RENDER_ATTACHMENT
             | if is_read { TextureUsages::COPY_SRC } else { TextureUsages::empty() },
         view_formats: &[],
+        #[cfg(not(wgpu_30))]
         texture_binding_view_dimension: None,
     });
     texture.create_view(&wgpu::TextureViewDescriptor::default())

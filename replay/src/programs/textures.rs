@@ -41,6 +41,7 @@ impl Maker<'_> {
             format: texture_format,
             usage: usage | TextureUsages::RENDER_ATTACHMENT,
             view_formats: (format != texture_format).then_some(format).as_slice(),
+            #[cfg(not(wgpu_30))]
             texture_binding_view_dimension: None,
         });
         texture.create_view(&wgpu::TextureViewDescriptor { format: Some(format), ..Default::default() })

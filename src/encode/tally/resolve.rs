@@ -3,7 +3,7 @@
 use wgpu::{LoadOp, TextureUsages};
 
 use super::{TallyTarget, attachment};
-use crate::encode::{FULL_SCREEN, StepEncoder};
+use crate::encode::{StepEncoder, full_screen};
 use crate::gpu::{Arithmetic, Encoding, Gpu, TallyFormat, TextureKey, TextureLease, label};
 use crate::shader::shader_files;
 
@@ -42,7 +42,7 @@ fn spread_pipeline(gpu: &Gpu) -> wgpu::RenderPipeline {
             compilation_options: compilation_options.clone(),
             buffers: &[],
         },
-        primitive: FULL_SCREEN,
+        primitive: full_screen(),
         depth_stencil: None,
         multisample: wgpu::MultisampleState { count: 4, ..Default::default() },
         fragment: Some(wgpu::FragmentState {

@@ -109,7 +109,7 @@ impl<'a> Trial<'a> {
             }
             staging.destroy();
         });
-        let index = self.gpu.queue.submit([self.commands.finish()]);
+        let index = crate::compat::submit(&self.gpu.queue, self.commands.finish());
         self.findings.destroy();
         index
     }

@@ -78,8 +78,9 @@ pub(super) fn describe(format: VertexFormat) -> Option<(Kind, [u32; 4])> {
         F::Float32 | F::Float32x2 | F::Float32x3 | F::Float32x4 => (Kind::Float, 32),
         F::Uint32 | F::Uint32x2 | F::Uint32x3 | F::Uint32x4 => (Kind::Uint, 32),
         F::Sint32 | F::Sint32x2 | F::Sint32x3 | F::Sint32x4 => (Kind::Sint, 32),
-        F::Unorm10_10_10_2 => return Some((Kind::Unorm, [10, 10, 10, 2])),
-        F::Snorm10_10_10_2 => return Some((Kind::Snorm, [10, 10, 10, 2])),
+        crate::compat::packed_formats!() => {
+            return Some((if format == F::Unorm10_10_10_2 { Kind::Unorm } else { Kind::Snorm }, [10, 10, 10, 2]));
+        }
         F::Float64 | F::Float64x2 | F::Float64x3 | F::Float64x4 => return None,
     };
     let components = 8 * format.size() as u32 / width;

@@ -138,7 +138,7 @@ fn stubs(code: &CallersCode) -> String {
     types.sort_unstable();
     types.dedup();
 
-    let mut text = "enable f16, wgpu_f64, wgpu_int16;\n".to_owned();
+    let mut text = crate::compat::ENABLE_ALL_SCALARS.to_owned();
     for ty in types {
         if let TypeInner::Struct { members, .. } = &module.types[ty].inner {
             // The glue touches only scalars and vectors, so any type will do for other members.

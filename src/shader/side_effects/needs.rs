@@ -276,10 +276,8 @@ impl Tracer<'_> {
             ..surroundings
         };
         match *statement {
-            Statement::Emit(_)
-            | Statement::ImageStore { .. }
-            | Statement::ImageAtomic { .. }
-            | Statement::DebugPrintf { .. } => false,
+            Statement::Emit(_) | Statement::ImageStore { .. } | Statement::ImageAtomic { .. } => false,
+            _ if crate::compat::is_debug_print(statement) => false,
             Statement::Block(ref block) => self.block(block, surroundings),
             Statement::If { condition, ref accept, ref reject } => {
                 let is_needed = self.block(accept, surroundings) | self.block(reject, surroundings);

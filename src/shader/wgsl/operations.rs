@@ -7,6 +7,7 @@ use naga::{
 };
 
 use super::expand::{Appender, expand_function};
+use crate::compat;
 use crate::shader::{function_infos, walk};
 
 pub(super) fn replace_missing(module: &mut Module, info: &ModuleInfo) {
@@ -58,8 +59,8 @@ fn compare_with_infinity(
         let value = appender.push(Expression::Literal(Literal::U32(bits)));
         size.map_or(value, |size| appender.push(Expression::Splat { size, value }))
     });
-    let widened = appender.push(Expression::As { expr: number, target: Scalar::F32 });
-    let bits = appender.push(Expression::Bitcast { expr: widened, ty });
+    let widened = appender.push(compat::to_f32(number));
+    let bits = appender.push(compat::bitcast_to_u32(widened, ty));
     let magnitude = appender.push(Expression::Binary { op: BinaryOperator::And, left: bits, right: all_but_sign });
     appender.push(Expression::Binary { op, left: magnitude, right: infinity })
 }
