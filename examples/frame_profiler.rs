@@ -2,56 +2,43 @@
 
 mod common;
 
-use std::collections::VecDeque;
-
 use common::city::{Camera, City, SKY};
 use common::{COLOR_FORMAT, Framebuffer};
-use wgpu_gl_query::{Context, ContextDescriptor, Error, Query, Target};
+use wgpu_gl_query::{Context, ContextDescriptor, Error, QueryRing, Target};
 
 const SIZE: [u32; 2] = [640, 360];
 const FRAMES: u32 = 12;
-const FRAMES_IN_FLIGHT: u32 = 3;
-const TARGETS: [Target; 2] = [Target::TimeElapsed, Target::PrimitivesGenerated];
+const FRAMES_IN_FLIGHT: usize = 3;
 
-/// One measured part of one frame.
-struct Scope {
-    frame: u32,
-    name: &'static str,
-    queries: [Query; 2],
-}
-
-/// Scopes whose results are on their way, oldest first.
-#[derive(Default)]
+/// Measures the parts of frames, one after the other.
 struct Profiler {
     frame: u32,
-    pending: VecDeque<Scope>,
+    /// Each time is tagged with its frame and part.
+    time: QueryRing<(u32, &'static str)>,
+    primitives: QueryRing,
 }
 
 impl Profiler {
     fn begin(&mut self, gl: &mut Context, name: &'static str) -> Result<(), Error> {
-        let queries = [gl.gen_query()?, gl.gen_query()?];
-        self.pending.push_back(Scope { frame: self.frame, name, queries });
-        TARGETS.into_iter().zip(queries).try_for_each(|(target, query)| gl.begin_query(target, query))
+        self.time.begin_tagged(gl, (self.frame, name))?;
+        self.primitives.begin(gl).map(drop)
     }
 
     fn end(&mut self, gl: &mut Context) -> Result<(), Error> {
-        TARGETS.into_iter().try_for_each(|target| gl.end_query(target))
+        self.primitives.end(gl)?;
+        self.time.end(gl).map(drop)
     }
 
-    /// Prints the scopes that have arrived, and returns how many frames have not.
-    fn print_ready(&mut self, gl: &mut Context) -> Result<u32, Error> {
-        while let Some(&Scope { frame, name, queries }) = self.pending.front() {
-            let (Some(nanoseconds), Some(primitives)) = (gl.try_result(queries[0])?, gl.try_result(queries[1])?) else {
-                return Ok(self.frame - frame);
-            };
+    fn print_arrived(&mut self, gl: &mut Context) -> Result<(), Error> {
+        // The timer ends last, and results arrive in order.
+        while let Some((nanoseconds, (frame, name))) = self.time.poll(gl)? {
+            let (primitives, ()) = self.primitives.poll(gl)?.unwrap_or_default();
             let (milliseconds, late) = (nanoseconds as f64 / 1e6, self.frame - frame);
             println!(
                 "frame {frame:>2}  {name:<10} {milliseconds:>7.2} ms {primitives:>8} primitives  ({late} frames late)"
             );
-            queries.into_iter().try_for_each(|query| gl.delete_query(query))?;
-            self.pending.pop_front();
         }
-        Ok(0)
+        Ok(())
     }
 }
 
@@ -61,11 +48,16 @@ fn main() -> common::Result {
     let mut gl = Context::new(&device, &queue, &ContextDescriptor::default())?;
     let city = City::new(&gl, &device, COLOR_FORMAT, 1)?;
     let (mirror, view) = (Framebuffer::new(&device, SIZE, 1), Framebuffer::new(&device, SIZE, 1));
-    let mut profiler = Profiler::default();
+    let mut profiler = Profiler {
+        frame: 0,
+        time: QueryRing::tagged(Target::TimeElapsed),
+        primitives: QueryRing::new(Target::PrimitivesGenerated),
+    };
 
-    while profiler.frame < FRAMES || !profiler.pending.is_empty() {
+    while profiler.frame < FRAMES || profiler.time.pending() > 0 {
+        profiler.print_arrived(&mut gl)?;
         // With a window, presenting would set the pace. Here the program has other things to do.
-        if profiler.print_ready(&mut gl)? == FRAMES_IN_FLIGHT || profiler.frame == FRAMES {
+        if profiler.time.pending() >= 2 * FRAMES_IN_FLIGHT || profiler.frame == FRAMES {
             std::thread::sleep(std::time::Duration::from_millis(2));
             continue;
         }

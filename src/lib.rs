@@ -59,7 +59,9 @@ mod shader;
 mod submit;
 mod types;
 
-pub use api::{Captured, ComputePass, Context, Query, RenderPass, raw};
+pub use api::{
+    Captured, ComputePass, Context, Query, QueryRing, RenderBundle, RenderBundleEncoder, RenderPass, TextureView, raw,
+};
 pub use pipeline::{RenderPipeline, ShaderModule, Variants};
 pub use types::{
     BufferRole, Capabilities, ConditionalMode, ContextDescriptor, Counters, Error, ErrorCode, FeedbackBufferLayout,
@@ -72,6 +74,7 @@ pub use {naga, wgpu};
 const _: () = {
     const fn is_send_and_sync<T: Send + Sync>() {}
     is_send_and_sync::<(Context, RenderPass<'_>, RenderPipeline, ShaderModule, Captured, Error)>();
+    is_send_and_sync::<(RenderBundle, RenderBundleEncoder, TextureView, QueryRing)>();
 };
 
 /// Compiles the code in the README and the manual.

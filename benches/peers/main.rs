@@ -1,5 +1,6 @@
 //! Times the library against hand-written wgpu and real OpenGL. See `docs/performance.md`.
 
+mod bundles;
 #[path = "../../examples/common/mod.rs"]
 mod common;
 mod counted;
@@ -28,7 +29,7 @@ const LEAST_TIME: Duration = Duration::from_secs(5);
 const TURN_MILLISECONDS: f64 = 20.0;
 
 /// Each workload, and the most that ours may take as a multiple of other contenders.
-const WORKLOADS: [(&str, &[(&str, f64)]); 20] = [
+const WORKLOADS: [(&str, &[(&str, f64)]); 22] = [
     ("plain", &[("wgpu", 1.1)]),
     ("queries", &[("wgpu", 1.1), ("zink", 0.25)]),
     ("batched", &[("wgpu", 1.1), ("zink", 0.25)]),
@@ -36,6 +37,8 @@ const WORKLOADS: [(&str, &[(&str, f64)]); 20] = [
     ("no-wait", &[("zink", 0.25)]),
     ("latency", &[("wgpu", 1.1)]),
     ("recording", &[("wgpu", 1.15)]),
+    ("bundles", &[("wgpu", 1.1)]),
+    ("new-bundles", &[]),
     ("meshes", &[("native", 2.0)]),
     ("boxes", &[("native", 2.5)]),
     ("meshes-indirect", &[("native", 3.0)]),
@@ -136,6 +139,13 @@ fn contenders(gpu: &Gpu, workload: &str) -> Result<Field> {
             return Ok(vec![
                 ("ours", Box::new(recording::Recording::new(true)?)),
                 ("wgpu", Box::new(recording::Recording::new(false)?)),
+            ]);
+        }
+        ("bundles" | "new-bundles", _) => {
+            let are_new = workload == "new-bundles";
+            return Ok(vec![
+                ("ours", Box::new(bundles::Bundles::new(true, are_new)?)),
+                ("wgpu", Box::new(bundles::Bundles::new(false, are_new)?)),
             ]);
         }
         ("counted-scene", _) => return counted(Subject::Scene),

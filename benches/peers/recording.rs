@@ -5,19 +5,19 @@ use wgpu_gl_query::{Context, ContextDescriptor};
 use crate::Contender;
 use crate::common::{self, COLOR_FORMAT, Framebuffer, Result};
 
-const DRAWS: u32 = 10_000;
-const GROUPS: usize = 100;
+pub const DRAWS: u32 = 10_000;
+pub const GROUPS: usize = 100;
 
 /// Either contender. The noop device draws nothing, so what is checked is that wgpu accepts the commands.
 pub struct Recording {
-    device: wgpu::Device,
-    queue: wgpu::Queue,
-    framebuffer: Framebuffer,
-    groups: Vec<wgpu::BindGroup>,
-    recorder: Recorder,
+    pub device: wgpu::Device,
+    pub queue: wgpu::Queue,
+    pub framebuffer: Framebuffer,
+    pub groups: Vec<wgpu::BindGroup>,
+    pub recorder: Recorder,
 }
 
-enum Recorder {
+pub enum Recorder {
     Ours(Box<Context>, wgpu_gl_query::RenderPipeline),
     ByHand(wgpu::RenderPipeline),
 }
@@ -83,8 +83,13 @@ impl Contender for Recording {
     }
 
     fn check(&mut self) -> Result {
-        let scope = self.device.push_error_scope(wgpu::ErrorFilter::Validation);
-        self.run()?;
-        pollster::block_on(scope.pop()).map_or(Ok(()), |error| Err(error.into()))
+        is_accepted(&self.device.clone(), self)
     }
+}
+
+/// Checks that wgpu accepts the commands of one run.
+pub fn is_accepted(device: &wgpu::Device, contender: &mut dyn Contender) -> Result {
+    let scope = device.push_error_scope(wgpu::ErrorFilter::Validation);
+    contender.run()?;
+    pollster::block_on(scope.pop()).map_or(Ok(()), |error| Err(error.into()))
 }

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use glam::{Mat4, Vec2, Vec3, vec2, vec3};
 use wgpu::BufferUsages;
-use wgpu_gl_query::{ConditionalMode, Context, Error, Query, RenderPass, RenderPipeline, Target};
+use wgpu_gl_query::{ConditionalMode, Context, Error, QueryRing, RenderPass, RenderPipeline, Target};
 
 use super::mesh::{HALF_WIDTH, Mesh, Model, Vertex, hash};
 
@@ -52,15 +52,15 @@ impl Camera {
     }
 }
 
-/// The queries of one frame.
-pub struct Frame {
+/// What is measured in each frame.
+pub struct Queries {
     /// One for each building.
-    visible: Vec<Query>,
+    visible: Vec<QueryRing>,
     /// Occlusion queries do not nest, so samples are counted before the boxes and after them.
-    samples: [Query; 2],
-    primitives: Query,
-    time: Query,
-    is_culled: bool,
+    samples: [QueryRing; 2],
+    primitives: QueryRing,
+    /// Its tag tells whether the frame was culled.
+    time: QueryRing<bool>,
 }
 
 /// What the queries of one frame found.
@@ -78,33 +78,37 @@ impl Report {
     }
 }
 
-impl Frame {
-    pub fn new(gl: &mut Context) -> Result<Self, Error> {
-        let visible = gl.gen_queries((BLOCKS * BLOCKS) as usize)?;
-        Ok(Self {
-            visible,
-            samples: [gl.gen_query()?, gl.gen_query()?],
-            primitives: gl.gen_query()?,
-            time: gl.gen_query()?,
-            is_culled: false,
-        })
+impl Default for Queries {
+    fn default() -> Self {
+        Self {
+            visible: (0..BLOCKS * BLOCKS).map(|_| QueryRing::new(Target::AnySamplesPassedConservative)).collect(),
+            samples: [Target::SamplesPassed; 2].map(QueryRing::new),
+            primitives: QueryRing::new(Target::PrimitivesGenerated),
+            time: QueryRing::tagged(Target::TimeElapsed),
+        }
     }
+}
 
-    /// The report, if the GPU has finished the frame. Never waits.
-    pub fn try_report(&self, gl: &mut Context) -> Result<Option<Report>, Error> {
+impl Queries {
+    /// The report of the next frame that the GPU has finished. Never waits.
+    pub fn next_report(&mut self, gl: &mut Context) -> Result<Option<Report>, Error> {
         // The timer ends last, and results arrive in order.
-        let Some(nanoseconds) = gl.try_result(self.time)? else { return Ok(None) };
-        let mut result = |query: Query| gl.try_result(query).map(Option::unwrap_or_default);
+        let Some((nanoseconds, is_culled)) = self.time.poll(gl)? else { return Ok(None) };
+        let mut result = |ring: &mut QueryRing| ring.poll(gl).map(|result| result.map_or(0, |(value, ())| value));
         Ok(Some(Report {
             drawn: self
                 .visible
-                .iter()
-                .map(|&query| Ok(!self.is_culled || result(query)? != 0))
+                .iter_mut()
+                .map(|ring| Ok(!is_culled || result(ring)? != 0))
                 .collect::<Result<_, Error>>()?,
-            primitives: result(self.primitives)?,
-            samples: result(self.samples[0])? + result(self.samples[1])?,
+            primitives: result(&mut self.primitives)?,
+            samples: result(&mut self.samples[0])? + result(&mut self.samples[1])?,
             milliseconds: nanoseconds as f64 / 1e6,
         }))
+    }
+
+    pub fn frames_in_flight(&self) -> usize {
+        self.time.pending()
     }
 }
 
@@ -228,37 +232,42 @@ impl City {
     }
 
     /// Draws the city, and measures it. With `is_culled`, the GPU skips the details that it cannot see.
-    pub fn draw_measured(&self, pass: &mut RenderPass<'_>, frame: &mut Frame, is_culled: bool) -> Result<(), Error> {
-        frame.is_culled = is_culled;
-        pass.begin_query(Target::TimeElapsed, frame.time)?;
-        pass.begin_query(Target::PrimitivesGenerated, frame.primitives)?;
-        pass.begin_query(Target::SamplesPassed, frame.samples[0])?;
+    pub fn draw_measured(
+        &self,
+        pass: &mut RenderPass<'_>,
+        queries: &mut Queries,
+        is_culled: bool,
+    ) -> Result<(), Error> {
+        queries.time.begin_tagged(pass, is_culled)?;
+        queries.primitives.begin(pass)?;
+        queries.samples[0].begin(pass)?;
         self.draw_occluders(pass)?;
-        pass.end_query(Target::SamplesPassed)?;
+        queries.samples[0].end(pass)?;
 
         // All queries first and all conditions after them, so that the pass breaks only once.
+        let mut conditions = vec![None; self.buildings.len()];
         if is_culled {
             pass.set_pipeline(&self.probe);
-            for (building, &query) in frame.visible.iter().enumerate() {
-                pass.begin_query(Target::AnySamplesPassedConservative, query)?;
+            for (building, visible) in queries.visible.iter_mut().enumerate() {
+                visible.begin(pass)?;
                 self.draw_part(pass, building, 1, |model| &model.bounds)?;
-                pass.end_query(Target::AnySamplesPassedConservative)?;
+                conditions[building] = Some(visible.end(pass)?);
             }
         }
         pass.set_pipeline(&self.solid);
-        pass.begin_query(Target::SamplesPassed, frame.samples[1])?;
-        for (building, &query) in frame.visible.iter().enumerate() {
-            if is_culled {
-                pass.begin_conditional_render(query, ConditionalMode::Wait)?;
+        queries.samples[1].begin(pass)?;
+        for (building, condition) in conditions.into_iter().enumerate() {
+            if let Some(visible) = condition {
+                pass.begin_conditional_render(visible, ConditionalMode::Wait)?;
             }
             self.draw_part(pass, building, 1, |model| &model.details)?;
             if is_culled {
                 pass.end_conditional_render()?;
             }
         }
-        pass.end_query(Target::SamplesPassed)?;
-        pass.end_query(Target::PrimitivesGenerated)?;
-        pass.end_query(Target::TimeElapsed)
+        queries.samples[1].end(pass)?;
+        queries.primitives.end(pass)?;
+        queries.time.end(pass).map(drop)
     }
 
     /// A square map from above: drawn buildings in amber, skipped ones in grey, the camera in white.

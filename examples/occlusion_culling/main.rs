@@ -5,7 +5,7 @@
 #[path = "../common/mod.rs"]
 mod common;
 
-use common::city::{Camera, City, Frame, Report, SKY};
+use common::city::{Camera, City, Queries, Report, SKY};
 use common::image::Image;
 use common::{COLOR_FORMAT, Framebuffer};
 use wgpu_gl_query::{Context, ContextDescriptor, Target};
@@ -32,13 +32,13 @@ fn main() -> common::Result {
     let camera = Camera::at(0.0);
     city.look(&queue, camera, SIZE);
     let framebuffer = Framebuffer::new(&device, SIZE, 1);
-    let mut frame = Frame::new(&mut gl)?;
+    let mut queries = Queries::default();
     let mut render = |is_culled: bool| -> common::Result<(Report, Image)> {
         let mut reports = Vec::new();
         for _ in 0..FRAMES {
-            city.draw_measured(&mut framebuffer.begin(&mut gl, SKY), &mut frame, is_culled)?;
+            city.draw_measured(&mut framebuffer.begin(&mut gl, SKY), &mut queries, is_culled)?;
             gl.wait_idle()?;
-            reports.extend(frame.try_report(&mut gl)?);
+            reports.extend(queries.next_report(&mut gl)?);
         }
         let fastest = reports
             .into_iter()

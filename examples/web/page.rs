@@ -1,12 +1,10 @@
 //! Drives the page in `index.html`.
 
-use std::collections::VecDeque;
-
 use web_sys::wasm_bindgen::JsCast;
 use web_sys::{HtmlCanvasElement, HtmlElement, HtmlInputElement, js_sys};
 use wgpu_gl_query::{Context, ContextDescriptor, Target};
 
-use crate::common::city::{Camera, City, Frame, Report, SKY};
+use crate::common::city::{Camera, City, Queries, Report, SKY};
 use crate::common::{self, DEPTH_FORMAT, Framebuffer};
 
 const FRAMES_IN_FLIGHT: usize = 2;
@@ -60,8 +58,7 @@ async fn animate() -> common::Result {
     let has_timer = gl.counter_bits(Target::TimeElapsed)? > 0;
     let city = City::new(&gl, &device, configuration.format, 1)?;
     let depth = common::attachment(&device, DEPTH_FORMAT, size, 1);
-    let mut idle = (0..FRAMES_IN_FLIGHT).map(|_| Frame::new(&mut gl)).collect::<Result<Vec<_>, _>>()?;
-    let mut in_flight = VecDeque::<Frame>::new();
+    let mut queries = Queries::default();
     canvas.set_hidden(false);
     element::<HtmlElement>("counts")?.set_hidden(false);
     set_text("message", "Each building's details are drawn only if a query has seen its bounding box.")?;
@@ -69,11 +66,13 @@ async fn animate() -> common::Result {
     let start = animation_frame().await;
     loop {
         let seconds = animation_frame().await - start;
-        while let Some(report) = in_flight.front().map(|frame| frame.try_report(&mut gl)).transpose()?.flatten() {
+        while let Some(report) = queries.next_report(&mut gl)? {
             show(&report, has_timer)?;
-            idle.extend(in_flight.pop_front());
         }
-        let Some(mut frame) = idle.pop() else { continue };
+        // A browser goes on asking for frames, however far behind the GPU is.
+        if queries.frames_in_flight() == FRAMES_IN_FLIGHT {
+            continue;
+        }
         let (wgpu::CurrentSurfaceTexture::Success(target) | wgpu::CurrentSurfaceTexture::Suboptimal(target)) =
             surface.get_current_texture()
         else {
@@ -81,9 +80,8 @@ async fn animate() -> common::Result {
         };
         city.look(&queue, Camera::at(seconds), size);
         let framebuffer = Framebuffer { color: target.texture.create_view(&Default::default()), depth: depth.clone() };
-        city.draw_measured(&mut framebuffer.begin(&mut gl, SKY), &mut frame, switch.checked())?;
+        city.draw_measured(&mut framebuffer.begin(&mut gl, SKY), &mut queries, switch.checked())?;
         gl.flush();
         queue.present(target);
-        in_flight.push_back(frame);
     }
 }

@@ -2,7 +2,8 @@
 
 use std::sync::Arc;
 
-use super::{Context, raw, results};
+use super::views::Views;
+use super::{Context, RenderBundleEncoder, TextureView, raw, results};
 use crate::gpu::Gpu;
 use crate::pipeline::{RenderPipeline, ShaderModule, Shaders, Variants};
 use crate::plan::Planner;
@@ -34,6 +35,7 @@ impl Context {
         let gpu = Arc::new(Gpu::new(device, queue, descriptor)?);
         Ok(Self {
             shaders: Shaders::default(),
+            views: Views::default(),
             queries: Queries::new(descriptor.profile, descriptor.disjoint_timer_query),
             feedback: FeedbackRules::new(descriptor.profile),
             planner: Planner::new(gpu.id, gpu.capabilities.clone()),
@@ -138,6 +140,44 @@ impl Context {
         self.check_alive()?;
         pipeline.check_owner(self.gpu.id)?;
         pipeline.prepare(variants)
+    }
+}
+
+/// # Bundles and views
+impl Context {
+    /// As [`wgpu::Device::create_render_bundle_encoder`], for a bundle whose draws are counted, captured and skipped.
+    pub fn create_render_bundle_encoder(
+        &self,
+        descriptor: &wgpu::RenderBundleEncoderDescriptor<'_>,
+    ) -> RenderBundleEncoder {
+        RenderBundleEncoder::new(&self.gpu, descriptor)
+    }
+
+    /// As [`wgpu::Texture::create_view`], but keeps the view's format, mip level and layer.
+    ///
+    /// # Errors
+    /// If wgpu refuses the descriptor.
+    pub fn create_view(
+        &self,
+        texture: &wgpu::Texture,
+        descriptor: &wgpu::TextureViewDescriptor<'_>,
+    ) -> Result<TextureView, Error> {
+        self.check_alive()?;
+        self.describe_view(&self.gpu.checked(Error::View, || texture.create_view(descriptor))?, descriptor)
+    }
+
+    /// The same for a view that was made elsewhere, from `descriptor`. You may go on using `view` itself, for as
+    /// long as you keep what this returns.
+    ///
+    /// # Errors
+    /// If no view of that texture can have this descriptor, or `view` is known to have another.
+    pub fn describe_view(
+        &self,
+        view: &wgpu::TextureView,
+        descriptor: &wgpu::TextureViewDescriptor<'_>,
+    ) -> Result<TextureView, Error> {
+        self.check_alive()?;
+        self.views.describe(view, descriptor)
     }
 }
 

@@ -1,19 +1,27 @@
 //! The public calls. Each checks with `rules`, and then hands on to the planner or the submitter.
 
+mod bundle;
 mod conditions;
 mod context;
 mod feedback;
 mod pass;
+#[cfg(feature = "wgpu-profiler")]
+mod profiler;
 mod queries;
 pub mod raw;
 mod results;
+mod ring;
 mod submission;
+mod views;
 
 use std::sync::Arc;
 
+pub use bundle::{RenderBundle, RenderBundleEncoder};
 pub use feedback::Captured;
 pub use pass::{ComputePass, RenderPass};
 pub use queries::Query;
+pub use ring::QueryRing;
+pub use views::TextureView;
 
 use crate::gpu::Gpu;
 use crate::pipeline::Shaders;
@@ -31,6 +39,7 @@ use crate::submit::Submitter;
 pub struct Context {
     gpu: Arc<Gpu>,
     shaders: Shaders,
+    views: views::Views,
     queries: Queries<MeasurementId>,
     feedback: FeedbackRules,
     planner: Planner,

@@ -54,6 +54,13 @@ impl Context {
         Ok(measurement.result().filter(|_| is_visible).transpose()?)
     }
 
+    /// As [`try_result`](Self::try_result), but it never flushes.
+    pub(super) fn try_flushed_result(&mut self, query: Query) -> Result<Option<u64>, Error> {
+        let id = self.ended(query)?;
+        let needs_flush = self.is_unflushed(id) && self.planner.measurement(id).result().is_none();
+        if needs_flush { Ok(None) } else { self.try_result(query) }
+    }
+
     /// The result. Flushes and blocks if need be, so it does not exist in a browser.
     ///
     /// # Errors

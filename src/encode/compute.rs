@@ -77,6 +77,9 @@ impl StepEncoder<'_> {
                 let (set, index) = self.arena().locate(SlotKind::Statistics, slot);
                 pass.begin_pipeline_statistics_query(set, index);
             }
+            Op::BeginCallersStatistics { set, index } => {
+                pass.begin_pipeline_statistics_query(&handles.query_sets[set as usize], index)
+            }
             Op::EndStatistics => pass.end_pipeline_statistics_query(),
             Op::Timestamp(slot) => {
                 let (set, index) = self.arena().locate(SlotKind::Timestamp, slot);

@@ -1,5 +1,6 @@
 //! Turns a plan into wgpu commands, with pooled objects and the library's kernels.
 
+mod bundle;
 mod clear;
 mod commands;
 mod compute;
@@ -15,6 +16,7 @@ mod view_formats;
 
 use std::sync::Arc;
 
+pub(crate) use bundle::encode_bundle;
 use commands::Commands;
 pub(crate) use commands::Cutting;
 use dispatch::Parameters;
@@ -34,6 +36,9 @@ use crate::types::Counters;
 fn full_screen() -> wgpu::PrimitiveState {
     wgpu::PrimitiveState { topology: wgpu::PrimitiveTopology::TriangleStrip, ..wgpu::PrimitiveState::default() }
 }
+
+/// The caller's code that draws into a lent pass.
+pub(crate) type Borrower<'a> = &'a mut dyn FnMut(&mut wgpu::RenderPass<'static>);
 
 /// The objects that encoding keeps from one plan to the next.
 #[derive(Debug)]
@@ -127,6 +132,7 @@ impl Encoder {
         earlier: impl Fn(u64) -> Option<&'a Arena>,
         may_submit: bool,
         cutting: Cutting,
+        borrower: Borrower<'_>,
     ) -> Option<Arena> {
         let Recorded { plan, handles, passes, is_pass_open } = recorded;
         let needs_arena = plan.data.len() > 1 || plan.slots != SlotCounts::default();
@@ -162,6 +168,7 @@ impl Encoder {
             summed: None,
             is_next_in_queue,
             has_stored: false,
+            borrower,
         };
         let parameters = encoder.run();
         if let Some(arena) = &mut arena {
@@ -253,6 +260,7 @@ struct StepEncoder<'a> {
     has_stored: bool,
     /// Whether all that was recorded before this plan has been submitted.
     is_next_in_queue: bool,
+    borrower: Borrower<'a>,
 }
 
 impl<'a> StepEncoder<'a> {

@@ -1,16 +1,17 @@
 //! Replays a piece of a render pass.
 
+use std::borrow::Cow;
 use std::ops::Range;
 
 use super::clear::ClearKey;
 use super::tally::Counted;
 use super::{PassTimestamps, StepEncoder, view_formats};
 use crate::compat::IMMEDIATES_NEED_PIPELINE;
-use crate::gpu::{SlotKind, insert_tally};
+use crate::gpu::{QuerySet, SlotKind, insert_tally};
 use crate::pipeline::{RenderPipeline, Rewritable};
 use crate::plan::{
-    ArenaIndices, Attachments, Bound, Call, ClearAspect, ExtraSource, Grid, Id, Key, Keys, Marking, Op, Piece, Shading,
-    Slice, SpecialDraw, Tally,
+    ArenaIndices, Attachments, Bound, Call, ClearAspect, ExtraSource, Grid, Id, Key, Keys, Marking, OcclusionSet, Op,
+    Piece, Shading, Slice, SpecialDraw, Tally,
 };
 
 /// A wgpu pass that a piece is being replayed into.
@@ -95,8 +96,8 @@ impl<'a> StepEncoder<'a> {
             multiview_mask: attachments.multiview_mask(),
         };
         self.commands.note_pass(self.gpu, &descriptor);
-        let set = piece.occlusion_set.map(|index| self.arena().occlusion_set(index));
-        let mut pass = self.commands.current(self.gpu).begin_render_pass(descriptor, set);
+        let set = self.occlusion_set(piece);
+        let mut pass = self.commands.current(self.gpu).begin_render_pass(descriptor, set.as_deref());
         if tally.is_some() {
             self.reset_tiles_in(&mut pass, Some(attachments));
         }
@@ -108,6 +109,15 @@ impl<'a> StepEncoder<'a> {
         });
         self.replay(Replay { has_cleared, ..Replay::new(pass, piece, attachments) });
         self.counted = counted;
+    }
+
+    fn occlusion_set(&self, piece: &Piece) -> Option<Cow<'a, QuerySet>> {
+        Some(match piece.occlusion_set? {
+            OcclusionSet::Arena(index) => Cow::Borrowed(self.arena().occlusion_set(index)),
+            OcclusionSet::Callers => {
+                Cow::Owned(QuerySet::of(&self.gpu.device, self.passes[piece.pass as usize].occlusion_set.as_ref()?))
+            }
+        })
     }
 
     /// Replays a piece one more time, from the state in `bound`, with no effect on what follows.
@@ -242,6 +252,10 @@ impl<'a> StepEncoder<'a> {
                 pass.execute_bundles([&handles.bundles[id as usize]]);
                 (replay.pipeline, replay.deferred) = (Pipeline::Other, Keys::NONE);
             }
+            Op::Lend => (self.borrower)(pass),
+            Op::BeginCallersStatistics { set, index } => {
+                pass.begin_pipeline_statistics_query(&handles.query_sets[set as usize], index)
+            }
             Op::BeginOcclusion(index) => pass.begin_occlusion_query(index),
             Op::EndOcclusion => pass.end_occlusion_query(),
             Op::BeginStatistics(slot) => {
@@ -281,14 +295,10 @@ impl<'a> StepEncoder<'a> {
     #[inline(always)]
     fn draw(&self, pass: &mut wgpu::RenderPass<'_>, call: Call) {
         match call {
-            Call::Direct(draw) => {
-                let (elements, instances) =
-                    (draw.first..draw.first + draw.count, draw.first_instance..draw.first_instance + draw.instances);
-                match draw.base_vertex {
-                    Some(base_vertex) => pass.draw_indexed(elements, base_vertex, instances),
-                    None => pass.draw(elements, instances),
-                }
-            }
+            Call::Direct(draw) => match draw.base_vertex {
+                Some(base_vertex) => pass.draw_indexed(draw.element_range(), base_vertex, draw.instance_range()),
+                None => pass.draw(draw.element_range(), draw.instance_range()),
+            },
             Call::Indirect { source, count, count_source: None, indexed } => {
                 draw_indirect(pass, self.handles.buffer(source.buffer), source.offset, count, indexed);
             }

@@ -4,6 +4,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::task::{Context, Poll, Waker};
 
+use super::Complaints;
 use crate::types::{Capabilities, ContextDescriptor, Error, Unsupported, require};
 
 /// Prefixes a label with the crate's name.
@@ -99,14 +100,8 @@ impl Gpu {
     ///
     /// A browser complains only later, so there the complaint takes wgpu's usual way.
     pub fn with_complaint<T>(&self, work: impl FnOnce() -> T) -> (T, Option<wgpu::Error>) {
-        if self.is_browser() {
-            return (work(), None);
-        }
-        let outer = self.device.push_error_scope(wgpu::ErrorFilter::Validation);
-        let inner = self.device.push_error_scope(wgpu::ErrorFilter::Internal);
-        let value = work();
-        let [internal, validation] = [inner, outer].map(|scope| now(scope.pop()).flatten());
-        (value, internal.or(validation))
+        let complaints = Complaints::listen(self);
+        (work(), complaints.first())
     }
 
     /// Runs `create`, and turns wgpu's complaint about it into an error.
@@ -190,7 +185,7 @@ impl Drop for CountedBytes {
 }
 
 /// The output of a future that is ready, as wgpu's are outside a browser.
-fn now<T>(future: impl Future<Output = T>) -> Option<T> {
+pub(super) fn now<T>(future: impl Future<Output = T>) -> Option<T> {
     match std::pin::pin!(future).poll(&mut Context::from_waker(Waker::noop())) {
         Poll::Ready(output) => Some(output),
         Poll::Pending => None,

@@ -3,6 +3,7 @@
 mod arena;
 mod bind_groups;
 mod clock;
+mod complaints;
 mod device;
 mod kernels;
 mod occlusion;
@@ -19,9 +20,10 @@ pub(crate) use arena::Layout;
 pub(crate) use arena::{Address, Arena, Cell, RESOLVE_STEP, SET_SIZE, SlotCounts, SlotKind, records};
 pub(crate) use bind_groups::KernelBindGroups;
 pub(crate) use clock::Clock;
+pub(crate) use complaints::Complaints;
 pub(crate) use device::{Gpu, label, lock};
 pub(crate) use kernels::{Kernel, Kernels, grid};
-pub(crate) use occlusion::CommandEncoder;
+pub(crate) use occlusion::{CommandEncoder, QuerySet};
 pub(crate) use pool::{BufferLease, Pools, Purpose, StagingLease, TextureKey, TextureLease};
 pub(crate) use tally::{
     Arithmetic, Encoding, MARKING_FORMAT, MARKING_SHADER, SHADOW_FORMAT, TILE_SIZE, TallyFormat, TallyKind,

@@ -6,6 +6,14 @@ use wgpu::{LoadOp, Operations, StoreOp, TextureFormat, TextureUsages, TextureVie
 use super::Piece;
 use crate::types::{Error, require};
 
+/// What wgpu does not tell of a view, and the caller can.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct ViewInfo {
+    pub mip_level: u32,
+    pub array_layer: u32,
+    pub format: TextureFormat,
+}
+
 #[derive(Debug)]
 struct Color {
     view: TextureView,
@@ -17,6 +25,7 @@ struct Color {
 #[derive(Debug)]
 struct DepthStencil {
     view: TextureView,
+    info: Option<ViewInfo>,
     depth_ops: Option<Operations<f32>>,
     stencil_ops: Option<Operations<u32>>,
 }
@@ -53,8 +62,14 @@ fn plane_of(texture: TextureFormat, view: TextureFormat) -> Option<u32> {
     (0..texture.planes()?).find(|&plane| format_of(plane) == Some(view))
 }
 
+fn level_size(texture: &wgpu::Texture, level: u32) -> [u32; 2] {
+    let size = texture.size().mip_level_size(level, texture.dimension());
+    [size.width, size.height]
+}
+
 impl Attachments {
-    pub fn new(descriptor: &wgpu::RenderPassDescriptor<'_>) -> Self {
+    /// `info` tells what is known of a view.
+    pub fn new(descriptor: &wgpu::RenderPassDescriptor<'_>, info: impl Fn(&TextureView) -> Option<ViewInfo>) -> Self {
         let colors = descriptor.color_attachments.iter().map(|color| {
             color.as_ref().map(|color| Color {
                 view: color.view.clone(),
@@ -67,6 +82,7 @@ impl Attachments {
             colors: colors.collect(),
             depth_stencil: descriptor.depth_stencil_attachment.as_ref().map(|attachment| DepthStencil {
                 view: attachment.view.clone(),
+                info: info(attachment.view),
                 depth_ops: attachment.depth_ops,
                 stencil_ops: attachment.stencil_ops,
             }),
@@ -83,7 +99,16 @@ impl Attachments {
             attachments.unsure_formats |= u32::from(format.and_then(srgb_twin).is_some()) << index;
         }
         let unmipped = attachments.textures().find(|texture| texture.mip_level_count() == 1);
-        attachments.size = unmipped.map(|texture| [texture.width(), texture.height()]);
+        attachments.size = unmipped.map(|texture| level_size(texture, 0));
+        if let Some(DepthStencil { view, info: Some(info), .. }) = &attachments.depth_stencil {
+            attachments.learn_size(level_size(view.texture(), info.mip_level));
+        }
+        for (index, color) in descriptor.color_attachments.iter().enumerate() {
+            if let Some((view, info)) = color.as_ref().and_then(|color| Some((color.view, info(color.view)?))) {
+                attachments.learn_size(level_size(view.texture(), info.mip_level));
+                attachments.learn_format(index, info.format);
+            }
+        }
         attachments
     }
 
@@ -93,6 +118,23 @@ impl Attachments {
 
     pub fn depth_texture(&self) -> Option<&wgpu::Texture> {
         self.depth_stencil.as_ref().map(|attachment| attachment.view.texture())
+    }
+
+    /// The level and layer of the depth texture that the pass draws into, if those are known.
+    pub fn depth_source(&self) -> Option<wgpu::TexelCopyTextureInfo<'_>> {
+        let attachment = self.depth_stencil.as_ref()?;
+        let texture = attachment.view.texture();
+        let (mip_level, z) = match attachment.info {
+            Some(info) => (info.mip_level, info.array_layer),
+            None if texture.depth_or_array_layers() > 1 => return None,
+            // No two levels have one size.
+            None => ((0..texture.mip_level_count()).find(|&level| Some(level_size(texture, level)) == self.size)?, 0),
+        };
+        Some(wgpu::TexelCopyTextureInfo {
+            mip_level,
+            origin: wgpu::Origin3d { x: 0, y: 0, z },
+            ..texture.as_image_copy()
+        })
     }
 
     pub fn multiview_mask(&self) -> Option<std::num::NonZeroU32> {

@@ -1,59 +1,101 @@
-//! wgpu's render bundles and mesh draws, which the library cannot see into.
+//! Bundles that the library can see into. Where wgpu's own bundle would not do, their commands are recorded one by one.
+//!
+//! A refused bundle must have no effect. So its draws are first *rehearsed*: routed, but not recorded.
 
-use super::condition::Verdict;
-use super::counting::{DRAW_STATISTICS, bits};
-use super::handles::push;
-use super::pieces::{Needs, Work};
-use super::{Grid, Op, Planner};
-use crate::types::{Error, Target, Unsupported, require};
+use super::passes::SavedState;
+use super::pieces::Room;
+use super::{Call, Handles, Op, Planner, Route, ValidDraw};
+use crate::pipeline::RenderPipeline;
+use crate::types::{Error, Unsupported};
+
+/// The commands of a bundle, and the handles that they name.
+#[derive(Debug, Default)]
+pub(crate) struct BundleCommands {
+    pub ops: Vec<Op>,
+    pub handles: Handles,
+}
+
+impl BundleCommands {
+    /// Each draw, with its pipeline.
+    pub fn draws(&self) -> impl Iterator<Item = (Call, Option<&RenderPipeline>)> {
+        let mut pipeline = None;
+        self.ops.iter().filter_map(move |op| match *op {
+            Op::SetRenderPipeline(id) => {
+                pipeline = Some(&self.handles.render_pipelines[id as usize]);
+                None
+            }
+            Op::Draw(call) => Some((call, pipeline)),
+            _ => None,
+        })
+    }
+}
+
+/// What a rehearsal must take back, and the room that its draws will need.
+#[derive(Debug)]
+pub(crate) struct Rehearsal {
+    ops: usize,
+    state: SavedState,
+    occlusion_layers: u64,
+    commands: u64,
+    steps: usize,
+}
 
 impl Planner {
-    pub fn execute_bundles<'a>(&mut self, bundles: impl Iterator<Item = &'a wgpu::RenderBundle>) -> Result<(), Error> {
-        let work = self.route_opaque()?;
-        for bundle in bundles {
-            if let Some(work) = work {
-                let id = push(&mut self.handles.bundles, bundle.clone());
-                self.record_opaque(work, Op::ExecuteBundle(id));
-            }
-            self.passes.note_bundle();
-        }
-        Ok(())
+    /// Whether wgpu's own bundle gives all that its draws would, one by one.
+    pub fn is_bundle_plain(&self, has_indirect_draws: bool) -> bool {
+        // An indirect draw's buffer is checked under any condition, whether or not its result has arrived.
+        let needs_draws = self.rasterizer_discard
+            || (self.is_conditional() && has_indirect_draws)
+            || self.verdict().is_ok_and(|verdict| verdict.is_pending());
+        !needs_draws && self.route_opaque(Unsupported::Opaque).is_ok()
     }
 
-    pub fn draw_mesh_tasks(&mut self, grid: Grid) -> Result<(), Error> {
-        self.draw_state()?;
-        if let Some(work) = self.route_opaque()? {
-            self.record_opaque(work, Op::DrawMeshTasks(grid));
-        }
-        Ok(())
+    /// A bundle starts and ends with no pipeline or binding.
+    pub fn forget_bindings(&mut self) {
+        self.passes.note_bundle();
     }
 
-    /// Refuses such a command where the answer would not be exact. Returns what counts it, or `None` to skip it.
-    fn route_opaque(&self) -> Result<Option<Work>, Error> {
-        let attachments = self.attachments().ok_or(Error::PassEnded)?;
-        self.plan.check_room(1)?;
-        let input =
-            const { bits(&[Target::PrimitivesGenerated, Target::PrimitivesSubmitted, Target::VerticesSubmitted]) };
-        require(self.counting.bits() & input == 0, || {
-            Unsupported::Opaque("a query that counts primitives or vertices")
-        })?;
-        require(!self.is_capturing(), || Unsupported::Opaque("transform feedback"))?;
-        let (work, emulated) = self.hardware_counts(attachments, DRAW_STATISTICS)?;
-        let verdict = self.verdict()?;
-        if verdict == Verdict::Skip || self.rasterizer_discard {
-            return Ok(None);
+    /// Records a command of a bundle that sets state. A draw is returned instead, as this plan names it.
+    pub fn adopt(&mut self, op: Op, from: &Handles) -> Option<Call> {
+        if let Op::SetRenderPipeline(id) = op {
+            self.set_render_pipeline(&from.render_pipelines[id as usize]);
+            return None;
         }
-        require(emulated.is_none(), || Unsupported::Opaque("emulated sample counting"))?;
-        // A mode that does not wait may always draw.
-        let must_wait = verdict.is_pending() && self.condition_waits();
-        require(!must_wait, || Unsupported::Opaque("a condition that waits for a pending result"))?;
-        attachments.check_any()?;
-        Ok(Some(work))
+        match self.handles.adopt(op, from) {
+            Op::Draw(call) => return Some(call),
+            op => self.set(op),
+        }
+        None
     }
 
-    fn record_opaque(&mut self, work: Work, op: Op) {
-        let admitted = self.plan.admit(&Needs::new(wgpu::BufferUsages::all(), Some(work)));
-        self.credit(admitted, DRAW_STATISTICS);
-        self.plan.push_work(op);
+    pub fn begin_rehearsal(&self) -> Rehearsal {
+        let (ops, occlusion_layers) = (self.plan.ops.len(), self.counting.occlusion_layers);
+        Rehearsal { ops, state: self.passes.save(), occlusion_layers, commands: 0, steps: 0 }
+    }
+
+    /// Notes what a draw changes for the routes of later ones.
+    pub fn rehearse(&mut self, rehearsal: &mut Rehearsal, draw: &ValidDraw, route: &Route) {
+        rehearsal.commands += draw.commands;
+        rehearsal.steps += usize::from(draw.needs_kernels());
+        self.counting.note_layers(route.tallied_layers());
+    }
+
+    /// Takes back all that was set, and checks that there is room for it all.
+    pub fn end_rehearsal(&mut self, rehearsal: Rehearsal) -> Result<(), Error> {
+        let fits = self.plan.check_room_for(rehearsal.commands, rehearsal.steps);
+        self.plan.ops.truncate(rehearsal.ops);
+        self.passes.restore(rehearsal.state);
+        self.counting.occlusion_layers = rehearsal.occlusion_layers;
+        fits
+    }
+
+    /// Makes sure that draws which were rehearsed are not refused halfway. Give the room back after them.
+    pub fn begin_rehearsed(&mut self) -> Room {
+        self.break_before_callers_queries();
+        std::mem::replace(&mut self.plan.room, Room::UNLIMITED)
+    }
+
+    pub fn end_rehearsed(&mut self, room: Room) {
+        self.plan.room = room;
     }
 }

@@ -41,6 +41,7 @@ impl Planner {
     /// Clears to the bits in `value`, or to `stencil`.
     fn clear(&mut self, aspect: ClearAspect, value: [u32; 4], stencil: u32) -> Result<(), Error> {
         self.plan.check_room(32)?;
+        self.check_no_callers_query("a clear")?;
         let verdict = self.verdict()?;
         if verdict == Verdict::Skip || self.rasterizer_discard {
             return Ok(());

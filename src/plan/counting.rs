@@ -2,7 +2,7 @@
 
 use wgpu::Features;
 
-use super::pieces::{Admitted, TallyUse, Work};
+use super::pieces::{Admitted, Work};
 use super::{Attachments, Measurement, MeasurementId, Planner};
 use crate::gpu::records::NO_COUNTER;
 use crate::gpu::{Cell, PAGE_SLOTS, SlotKind};
@@ -50,6 +50,11 @@ impl Counting {
         self.active[point.index()].filter(|_| !self.is_suspended)
     }
 
+    /// Adds to `occlusion_layers`. `None` is a number that is not known.
+    pub fn note_layers(&mut self, layers: Option<u32>) {
+        self.occlusion_layers = self.occlusion_layers.saturating_add(layers.map_or(u64::MAX, u64::from));
+    }
+
     pub fn active_measurements(&self) -> impl Iterator<Item = MeasurementId> {
         self.active.iter().flatten().map(|&(_, id)| id)
     }
@@ -80,6 +85,7 @@ impl Planner {
         let capabilities = &self.capabilities;
         let needs_exact_count = target == Target::SamplesPassed && !capabilities.emulates(target);
         require(!(needs_exact_count && capabilities.has_boolean_occlusion()), || Unsupported::BooleanOcclusion)?;
+        self.check_beside_callers_queries(target)?;
         self.plan.check_room(2)?;
         if target.is_timer() && capabilities.workarounds.few_timestamp_sets {
             // An end may open a page of its own, in this plan or the next.
@@ -168,9 +174,9 @@ impl Planner {
         let occlusion = self.counting.at(BindingPoint::OCCLUSION).map(|(target, _)| target);
         let emulated = occlusion.filter(|&target| self.capabilities.emulates(target));
         let work = Work {
-            tally: TallyUse::None,
             occlusion: occlusion.is_some() && emulated.is_none(),
             statistics: self.counts_statistics(statistics),
+            ..Work::default()
         };
         let is_counted = occlusion.is_some() || work.statistics;
         require(!is_counted || attachments.multiview_mask().is_none(), || Unsupported::Multiview)?;

@@ -19,11 +19,13 @@ impl Planner {
             return Ok(());
         }
         let work = Work { statistics: self.counts_statistics(DISPATCH_STATISTICS), ..Work::default() };
-        let admitted = self.plan.admit_dispatch(Needs {
+        let needs = Needs {
             after_piece: verdict.piece(),
             fetches: verdict.is_pending() && matches!(grid, Grid::Indirect(_)),
             ..Needs::new(BufferUsages::all(), Some(work))
-        });
+        };
+        self.check_callers_queries(&needs)?;
+        let admitted = self.admit_dispatch(&needs);
         self.credit(admitted, DISPATCH_STATISTICS);
         let grid = if verdict.is_pending() { self.conditional_grid(grid, verdict) } else { grid };
         self.plan.push_work(Op::Dispatch(grid));
@@ -33,15 +35,25 @@ impl Planner {
         Ok(())
     }
 
-    /// A direct dispatch cannot become an indirect one where its shader might then read a wrong `num_workgroups`.
+    fn admit_dispatch(&mut self, needs: &Needs) -> Admitted {
+        self.plan.break_before_dispatch(needs);
+        self.admit(needs)
+    }
+
+    /// A pending verdict makes a dispatch indirect, unless that could show.
     fn dispatch_verdict(&self, grid: Grid) -> Result<Verdict, Error> {
-        let verdict = self.verdict()?;
-        if verdict.is_pending() && self.capabilities.indirect_loses_built_ins && matches!(grid, Grid::Direct(_)) {
-            // A mode that does not wait may always run it.
-            require(!self.condition_waits(), || Unsupported::NoIndirectValidation("a direct dispatch"))?;
-            return Ok(Verdict::Run);
-        }
-        Ok(verdict)
+        let refusal = match self.verdict()? {
+            verdict @ (Verdict::Run | Verdict::Skip) => return Ok(verdict),
+            // Its shader might read a wrong `num_workgroups`.
+            _ if self.capabilities.indirect_loses_built_ins && matches!(grid, Grid::Direct(_)) => {
+                Unsupported::NoIndirectValidation("a direct dispatch")
+            }
+            // The kernel with which wgpu checks it would be counted too.
+            _ if self.passes.queries.is_any_open() => Unsupported::CallersQuery("a dispatch under a pending condition"),
+            pending => return Ok(pending),
+        };
+        // A mode that does not wait may always run it.
+        require(!self.condition_waits(), || refusal).map(|()| Verdict::Run)
     }
 
     fn validate_dispatch(&self, grid: Grid) -> Result<(), Error> {
@@ -75,7 +87,7 @@ impl Planner {
     /// An empty dispatch in another slot measures that, to be subtracted.
     fn subtract_validation(&mut self, work: Work) {
         self.plan.close_statistics();
-        let slot = self.plan.admit_dispatch(Needs::new(BufferUsages::empty(), Some(work))).statistics;
+        let slot = self.admit_dispatch(&Needs::new(BufferUsages::empty(), Some(work))).statistics;
         let nothing = self.plan.push_data([0; 3]);
         self.plan.push_work(Op::Dispatch(Grid::Arena(nothing)));
         self.plan.close_statistics();

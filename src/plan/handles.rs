@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::bind_groups::BindGroups;
 use super::pieces::{Place, Span};
-use super::{FeedbackJob, Id, Op, Positions, Slice};
+use super::{Call, FeedbackJob, Id, Op, Positions, Slice};
 use crate::pipeline::RenderPipeline;
 
 /// What the ids and spans in the plan stand for.
@@ -33,7 +33,7 @@ pub(super) fn push<T>(list: &mut Vec<T>, item: T) -> Id {
 }
 
 /// The id of `item`, which is appended unless it is among the latest few.
-pub(super) fn intern<T: Clone + PartialEq>(list: &mut Vec<T>, item: &T) -> Id {
+pub(crate) fn intern<T: Clone + PartialEq>(list: &mut Vec<T>, item: &T) -> Id {
     match list.iter().rev().take(8).position(|other| other == item) {
         Some(back) => (list.len() - 1 - back) as Id,
         None => push(list, item.clone()),
@@ -92,7 +92,7 @@ impl Handles {
         Span::new(self.text.len() - label.len(), label.len())
     }
 
-    /// Copies a state command here from another plan's handles.
+    /// Copies a command here from the handles of a bundle, or a state command from those of another plan.
     pub(super) fn adopt(&mut self, op: Op, from: &Self) -> Op {
         match op {
             Op::SetRenderPipeline(id) => {
@@ -114,6 +114,11 @@ impl Handles {
             }
             Op::SetImmediates { offset, bytes } => self.set_immediates(offset, &from.bytes[bytes.range()]),
             Op::PushDebugGroup(label) => Op::PushDebugGroup(self.label(&from.text[label.range()])),
+            Op::InsertDebugMarker(label) => Op::InsertDebugMarker(self.label(&from.text[label.range()])),
+            Op::Draw(Call::Indirect { source, count, count_source: None, indexed }) => {
+                let source = self.place(from.buffer(source.buffer), source.offset);
+                Op::Draw(Call::Indirect { source, count, count_source: None, indexed })
+            }
             plain => plain,
         }
     }

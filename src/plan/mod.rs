@@ -7,6 +7,7 @@ mod attachments;
 mod bind_groups;
 mod bound;
 mod bundles;
+mod callers_queries;
 mod clear;
 mod condition;
 mod counting;
@@ -16,6 +17,7 @@ mod feedback;
 mod feedback_job;
 mod handles;
 mod measurement;
+mod opaque;
 mod passes;
 mod pieces;
 mod values;
@@ -24,17 +26,19 @@ use std::collections::BTreeSet;
 use std::ops::Range;
 use std::sync::Arc;
 
-pub(crate) use attachments::{Attachments, srgb_twin};
+pub(crate) use attachments::{Attachments, ViewInfo, srgb_twin};
 pub(crate) use bound::{Bound, Key, Keys};
+pub(crate) use bundles::{BundleCommands, Rehearsal};
+pub(crate) use callers_queries::CallersQuery;
 pub(crate) use draw::{CompiledVariants, Route, ValidDraw, VertexGates};
 pub(crate) use feedback::Positions;
 pub(crate) use feedback_job::FeedbackJob;
-pub(crate) use handles::Handles;
+pub(crate) use handles::{Handles, intern};
 pub(crate) use measurement::{Arrival, Fault, Measurement, MeasurementId};
 pub(crate) use passes::{Pass, TimestampWrites};
 pub(crate) use pieces::{
-    ArenaIndices, Call, ClearAspect, Direct, ExtraSource, Grid, Id, Indices, Jobs, Marking, Op, Piece, Plan, Shading,
-    Slice, SpecialDraw, Step, Tally,
+    ArenaIndices, Call, ClearAspect, Direct, ExtraSource, Grid, Id, Indices, Jobs, Marking, OcclusionSet, Op, Piece,
+    Plan, Shading, Slice, SpecialDraw, Step, Tally,
 };
 
 use condition::Condition;

@@ -1,5 +1,6 @@
 //! The caller's passes, and the state of the one that is open.
 
+use super::callers_queries::CallersQueries;
 use super::handles::{intern, push};
 use super::pieces::Place;
 use super::{Attachments, Bound, Key, Op, Planner, Slice};
@@ -11,6 +12,7 @@ use crate::types::Error;
 pub(crate) struct Pass {
     pub label: Option<String>,
     pub timestamps: Option<TimestampWrites>,
+    pub occlusion_set: Option<wgpu::QuerySet>,
     /// Absent for a compute pass.
     pub attachments: Option<Attachments>,
 }
@@ -32,11 +34,19 @@ pub(super) struct Passes {
     bound: Bound,
     /// Whether it has a pipeline whose draws need no help.
     has_plain_pipeline: bool,
+    pub queries: CallersQueries,
+}
+
+/// The state of the open pass, kept so that commands can be taken back.
+#[derive(Debug)]
+pub(super) struct SavedState {
+    bound: Bound,
+    has_plain_pipeline: bool,
 }
 
 impl Passes {
     #[inline]
-    fn open(&self) -> Option<&Pass> {
+    pub fn open(&self) -> Option<&Pass> {
         self.list.last().filter(|_| self.is_open)
     }
 
@@ -68,6 +78,14 @@ impl Passes {
         self.list.shrink_to_fit();
     }
 
+    pub fn save(&self) -> SavedState {
+        SavedState { bound: self.bound.clone(), has_plain_pipeline: self.has_plain_pipeline }
+    }
+
+    pub fn restore(&mut self, saved: SavedState) {
+        (self.bound, self.has_plain_pipeline) = (saved.bound, saved.has_plain_pipeline);
+    }
+
     /// A bundle leaves no pipeline or binding behind, whether or not it is skipped.
     pub fn note_bundle(&mut self) {
         self.bound.forget_bindings();
@@ -85,6 +103,7 @@ impl Planner {
     }
 
     pub fn end_pass(&mut self) {
+        self.end_callers_queries();
         self.plan.end_pass();
         self.passes.bound.reset();
         self.passes.is_open = false;

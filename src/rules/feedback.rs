@@ -21,7 +21,7 @@ pub(crate) struct FeedbackDraw {
 }
 
 /// Whether transform feedback is active or paused.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct FeedbackRules {
     profile: Profile,
     active: Option<Active>,

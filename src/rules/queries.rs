@@ -150,7 +150,7 @@ impl<R: Copy> Queries<R> {
             has: object.target,
             wanted,
         })?;
-        require(self.condition != Some(name), || Error::QueryIsCondition(name))
+        require(!self.is_condition(name), || Error::QueryIsCondition(name))
     }
 
     pub fn check_begin(&self, target: Target, stream: u32, name: u32) -> Result<BindingPoint, Error> {
@@ -207,6 +207,10 @@ impl<R: Copy> Queries<R> {
         let profile = self.version.profile;
         profile.check_call("glEndConditionalRender", profile.is_desktop())?;
         require(self.condition.is_some(), || Error::NoCondition)
+    }
+
+    pub fn is_condition(&self, name: u32) -> bool {
+        self.condition == Some(name)
     }
 
     pub fn set_condition(&mut self, name: Option<u32>) {

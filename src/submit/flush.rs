@@ -7,8 +7,8 @@ use super::order::Status;
 use super::readback::{Readback, Stamps};
 use super::submission::{Part, Pending, Submission};
 use super::{NextSubmission, Submitter};
-use crate::encode::Cutting;
-use crate::gpu::{Arena, label};
+use crate::encode::{Borrower, Cutting};
+use crate::gpu::{Arena, Complaints, label};
 use crate::plan::Planner;
 
 /// Whether a submission is followed until it has completed.
@@ -83,7 +83,7 @@ impl Submitter {
     }
 
     /// Encodes the planner's plan, and has it begin the next.
-    pub(super) fn encode(&mut self, planner: &mut Planner, cutting: Cutting) {
+    pub(super) fn encode(&mut self, planner: &mut Planner, cutting: Cutting, mut borrower: Option<Borrower<'_>>) {
         if self.is_lost {
             planner.finish_plan();
         } else {
@@ -92,8 +92,13 @@ impl Submitter {
             }
             // A caller who submits decides the order. Only a browser leaves no other safe way to discard.
             let may_submit = self.unsubmitted.is_empty() && (!self.caller_submits || self.gpu.is_browser());
-            let arena = self.watching_for_loss(|Self { encoder, next, .. }| {
-                encoder.encode(planner.finish_plan(), |plan| next.arena(plan), may_submit, cutting)
+            let arena = self.watching_for_loss(|Self { encoder, next, .. }, complaints| {
+                let mut lend = |pass: &mut wgpu::RenderPass<'static>| {
+                    if let Some(borrower) = &mut borrower {
+                        complaints.except(|| borrower(pass));
+                    }
+                };
+                encoder.encode(planner.finish_plan(), |plan| next.arena(plan), may_submit, cutting, &mut lend)
             });
             self.next.arenas.extend(arena.map(Arc::new));
         }
@@ -104,9 +109,10 @@ impl Submitter {
     ///
     /// What a lost device makes is invalid, and wgpu would report its use as the caller's mistake. So
     /// wgpu's complaints are held back. Any other mistake is reported when the commands are finished.
-    fn watching_for_loss<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> T {
+    fn watching_for_loss<T>(&mut self, work: impl FnOnce(&mut Self, &mut Complaints<'_>) -> T) -> T {
         let (gpu, created) = (self.gpu.clone(), self.gpu.resources_created());
-        let (value, complaint) = gpu.with_complaint(|| work(self));
+        let mut complaints = Complaints::listen(&gpu);
+        let (value, complaint) = (work(self, &mut complaints), complaints.first());
         if (complaint.is_some() || gpu.resources_created() != created) && gpu.is_lost() {
             self.abandon();
         } else if complaint.is_some() {
@@ -117,7 +123,7 @@ impl Submitter {
 
     /// `None` if there is nothing to submit.
     fn end_submission(&mut self, planner: &mut Planner, follow: Follow, cutting: Cutting) -> Option<Ready> {
-        self.encode(planner, cutting);
+        self.encode(planner, cutting, None);
         self.encoder.age(self.unsubmitted.is_empty());
         if follow == Follow::Always || planner.has_ended_queries() {
             self.encoder.commands();
@@ -140,7 +146,7 @@ impl Submitter {
             return Some(Ready { parts, followed: None });
         }
 
-        let pending = self.watching_for_loss(|submitter| submitter.read_back(&mut parts, &arenas, needs));
+        let pending = self.watching_for_loss(|submitter, _| submitter.read_back(&mut parts, &arenas, needs));
         let submission = Arc::new(Submission::new(number, first_plan..planner.plan_id(), arenas, pending));
         self.in_flight.push_back((submission.clone(), dependents));
         if self.is_lost {

@@ -12,6 +12,7 @@ mod retire;
 mod submission;
 
 use std::collections::VecDeque;
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::Arc;
 
 pub(crate) use flush::Follow;
@@ -122,8 +123,23 @@ impl Submitter {
 
     /// The encoder, once all that the planner has recorded is in it.
     pub fn encoder(&mut self, planner: &mut Planner) -> &mut Encoder {
-        self.encode(planner, Cutting::Allowed);
+        self.encode(planner, Cutting::Allowed, None);
         &mut self.encoder
+    }
+
+    /// Encodes a plan that ends by lending its pass to `borrower`.
+    pub fn lend<T>(
+        &mut self,
+        planner: &mut Planner,
+        borrower: impl FnOnce(&mut wgpu::RenderPass<'static>) -> T,
+    ) -> Option<T> {
+        let (mut borrower, mut outcome) = (Some(borrower), None);
+        // A panic waits until the plan is encoded. Half of it would be encoded again otherwise.
+        let mut call = |pass: &mut wgpu::RenderPass<'static>| {
+            outcome = borrower.take().map(|borrower| catch_unwind(AssertUnwindSafe(|| borrower(pass))));
+        };
+        self.encode(planner, Cutting::Allowed, Some(&mut call));
+        outcome.map(|outcome| outcome.unwrap_or_else(|panic| resume_unwind(panic)))
     }
 
     pub fn has_debug_group(&self) -> bool {

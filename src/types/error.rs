@@ -184,6 +184,21 @@ pub enum Error {
     /// wgpu refused a pipeline.
     #[error("pipeline error: {0}")]
     Pipeline(String),
+    /// wgpu refused a render bundle.
+    #[error("bundle error: {0}")]
+    Bundle(String),
+    /// wgpu refused a texture view.
+    #[error("view error: {0}")]
+    View(String),
+    /// A query of your own has no query set of its type: `occlusion` or `statistics`.
+    #[error("a query of your own needs a query set of type {0}")]
+    NoQuerySet(&'static str),
+    /// A query of your own is open already, and those of one type do not nest.
+    #[error("your own {0} query is open already")]
+    CallersQueryOpen(&'static str),
+    /// There is no query of your own to end.
+    #[error("no {0} query of your own is open")]
+    NoCallersQuery(&'static str),
     /// No exact route exists for the call on this device.
     #[error(transparent)]
     Unsupported(#[from] Unsupported),
@@ -262,14 +277,17 @@ pub enum Unsupported {
     /// A pipeline names a module that is not a live [`ShaderModule`](crate::ShaderModule) of this context.
     #[error("the shader module must come from this context's create_shader_module, and be alive")]
     UnknownShader,
-    /// A render bundle, mesh draw or imported pipeline met something that must see inside it.
-    #[error("render bundles, mesh draws and imported pipelines cannot be used with {0}")]
+    /// One of wgpu's render bundles, a mesh draw or an imported pipeline met something that must see inside it.
+    /// A [`RenderBundle`](crate::RenderBundle) of this crate has no such limit.
+    #[error("wgpu's render bundles, mesh draws and imported pipelines cannot be used with {0}")]
     Opaque(&'static str),
     /// Occlusion queries and wgpu's statistics cannot count a multiview pass.
     #[error("samples and shader statistics cannot be counted in a multiview pass")]
     Multiview,
     /// Every attachment has several mip levels, and wgpu does not tell which one a view shows.
-    #[error("the attachments' size is unknown, as they have mip levels; call set_attachment_size")]
+    #[error(
+        "the attachments' size is unknown, as they have mip levels; use Context::create_view or set_attachment_size"
+    )]
     UnknownAttachmentSize,
     /// The draw must be counted against a copy of depth and stencil, and none can be made.
     #[error("this draw is counted against a copy of depth and stencil, but {0}")]
@@ -314,6 +332,12 @@ pub enum Unsupported {
     /// wrong built-in values.
     #[error("on DX12, {0} under a pending condition needs InstanceFlags::VALIDATION_INDIRECT_CALL")]
     NoIndirectValidation(&'static str),
+    /// A [lent pass](crate::RenderPass::lend) met something that must see its draws.
+    #[error("a lent pass cannot be used with {0}")]
+    LentPass(&'static str),
+    /// A query in a query set of your own met something that would change its result.
+    #[error("a query in your own query set cannot include {0}")]
+    CallersQuery(&'static str),
 }
 
 /// Which of the caller's buffers an error is about.

@@ -1,9 +1,12 @@
 //! What scripts cannot express, and every set-up must pass.
 
+mod bundles;
+mod callers_queries;
 mod conditions;
 mod faults;
 mod feedback;
 mod geometry;
+mod lending;
 mod open_pass;
 mod order;
 mod parts;
@@ -11,8 +14,10 @@ mod passes;
 mod platforms;
 mod primitives;
 mod results;
+mod rings;
 mod samples;
 mod shaders;
 #[path = "../support/mod.rs"]
 mod support;
 mod tiles;
+mod views;

@@ -2,7 +2,7 @@
 
 use wgpu::TextureFormat;
 
-use crate::support::common::city::{Camera, City, Frame, SKY};
+use crate::support::common::city::{Camera, City, Queries, SKY};
 use crate::support::*;
 
 /// Native counting, then emulation in an `f32`, then emulation in an `f16`.
@@ -36,11 +36,10 @@ fn the_city_counts_the_same() {
         let [native, others @ ..] = setups(Features::empty()).map(|(stage, mut gl)| {
             let (city, size) = (City::new(&gl, &stage.device, COLOR_FORMAT, samples).unwrap(), [333, 187]);
             city.look(&stage.queue, Camera::at(3.0), size);
-            let (framebuffer, mut frame) =
-                (Framebuffer::new(&stage.device, size, samples), Frame::new(&mut gl).unwrap());
-            city.draw_measured(&mut framebuffer.begin(&mut gl, SKY), &mut frame, true).unwrap();
+            let (framebuffer, mut queries) = (Framebuffer::new(&stage.device, size, samples), Queries::default());
+            city.draw_measured(&mut framebuffer.begin(&mut gl, SKY), &mut queries, true).unwrap();
             let image = resolved(&stage, &mut gl, &framebuffer.color);
-            let report = frame.try_report(&mut gl).unwrap().unwrap();
+            let report = queries.next_report(&mut gl).unwrap().unwrap();
             (report.samples, report.primitives, image)
         });
         assert!(native.0 > 333 * 187 / 2 * u64::from(samples));

@@ -269,3 +269,127 @@ fn clears_go_through_an_srgb_view_before_any_pipeline_is_set() {
         }
     }
 }
+
+#[test]
+fn dual_source_blending_into_one_layer_of_depth_is_counted() {
+    let emulated = ContextDescriptor::default().with_sample_counting(SampleCounting::Emulated);
+    let (stage, mut gl) = open_device(optional_features(), Features::DUAL_SOURCE_BLENDING, &emulated);
+    let fragment = "struct Two { @location(0) @blend_src(0) color: vec4f, @location(0) @blend_src(1) weight: vec4f }
+        @fragment fn shade() -> Two { return Two(vec4f(1), vec4f(0.5)); }";
+    let mix = wgpu::BlendComponent { dst_factor: wgpu::BlendFactor::Src1, ..wgpu::BlendComponent::REPLACE };
+    let target =
+        wgpu::ColorTargetState { blend: Some(wgpu::BlendState { color: mix, alpha: mix }), ..COLOR_FORMAT.into() };
+    let module = shader(&gl, &["enable dual_source_blending;", VERTEX, fragment]);
+    let pipeline = gl.create_render_pipeline(&descriptor(&module, &[Some(target)])).unwrap();
+    let [color, depth] = [COLOR_FORMAT, DEPTH_FORMAT].map(|format| {
+        let usage = wgpu::TextureUsages::RENDER_ATTACHMENT | wgpu::TextureUsages::COPY_SRC;
+        let mut layered = common::texture_descriptor(format, [SIZE; 2], usage);
+        layered.size.depth_or_array_layers = 2;
+        let dimension = Some(wgpu::TextureViewDimension::D2);
+        let second = wgpu::TextureViewDescriptor { dimension, base_array_layer: 1, ..Default::default() };
+        gl.create_view(&stage.device.create_texture(&layered), &second).unwrap()
+    });
+    let mut pass = gl.begin_render_pass(&wgpu::RenderPassDescriptor {
+        color_attachments: &[color_attachment(&color)],
+        depth_stencil_attachment: depth_attachment(&depth),
+        ..Default::default()
+    });
+    pass.set_pipeline(&pipeline);
+    for (width, z, samples) in [(4, 0.5, 4), (7, 0.6, 3)] {
+        let query = measure(&mut pass, Target::SamplesPassed, |pass| stage.rect(pass, [0, 0, width, 1], z));
+        assert_eq!(pass.result(query), Ok(samples));
+    }
+}
+
+#[test]
+fn the_callers_statistics_count_its_own_work_and_never_the_librarys() {
+    use wgpu::PipelineStatisticsTypes as Types;
+    let (stage, mut gl) = with(Features::PIPELINE_STATISTICS_QUERY);
+    let ty = wgpu::QueryType::PipelineStatistics(Types::VERTEX_SHADER_INVOCATIONS | Types::COMPUTE_SHADER_INVOCATIONS);
+    let set = stage.device.create_query_set(&wgpu::QuerySetDescriptor { label: None, ty, count: 10 });
+    let (kernel, ours) = (stage.kernel("@compute @workgroup_size(4) fn main() {}"), gl.gen_query().unwrap());
+    let quiet = pipeline(&gl, FRAGMENT);
+    let mut pass = stage.begin(&mut gl);
+    pass.set_pipeline(&quiet);
+    // Queries and conditions in turn would take a gate, which runs the vertices of a skipped draw.
+    for index in 0..8 {
+        let outcome = stage.outcome(&mut pass, index % 2 == 0);
+        pass.begin_pipeline_statistics_query(&set, index).unwrap();
+        assert!(matches!(pass.begin_query(Target::ClippingInputPrimitives, ours), Err(Error::Unsupported(_))));
+        when(&mut pass, outcome, |pass| stage.rect(pass, [0, 0, 2, 2], 0.5));
+        pass.end_pipeline_statistics_query().unwrap();
+    }
+    let visible = stage.outcome(&mut pass, true);
+    drop(pass);
+    let mut pass = gl.begin_compute_pass(&Default::default());
+    pass.set_pipeline(&kernel);
+    when(&mut pass, visible, |pass| pass.dispatch_workgroups(5, 1, 1).unwrap());
+    pass.begin_pipeline_statistics_query(&set, 8).unwrap();
+    pass.dispatch_workgroups(3, 1, 1).unwrap();
+    when(&mut pass, visible, |pass| {
+        let refusal = Unsupported::CallersQuery("a dispatch under a pending condition");
+        assert_eq!(pass.dispatch_workgroups(1, 1, 1), Err(refusal.into()));
+    });
+    pass.end_pipeline_statistics_query().unwrap();
+    pass.begin_pipeline_statistics_query(&set, 9).unwrap();
+    drop(pass);
+    assert_eq!(stage.resolve(&mut gl, &set, 2), [&[6, 0, 0, 0].repeat(4)[..], &[0, 12, 0, 0]].concat());
+}
+
+#[test]
+fn immediates_outlast_breaks_and_other_pipelines_of_their_layout() {
+    let (stage, mut gl) = with(Features::IMMEDIATES);
+    let layout = wgpu::PipelineLayoutDescriptor { immediate_size: 32, ..Default::default() };
+    let layout = stage.device.create_pipeline_layout(&layout);
+    let fragment = "var<immediate> color: vec4f; @fragment fn shade() -> @location(0) vec4f { return color; }";
+    let module = shader(&gl, &[VERTEX, fragment]);
+    let descriptor = wgpu::RenderPipelineDescriptor { layout: Some(&layout), ..descriptor(&module, RGBA) };
+    let tinted = gl.create_render_pipeline(&descriptor).unwrap();
+    let imported = gl.import_render_pipeline(&stage.device.create_render_pipeline(&descriptor));
+    let mut pass = stage.begin(&mut gl);
+    pass.set_pipeline(&tinted);
+    pass.set_immediates(0, bytemuck::cast_slice(&[1f32, 0.0, 1.0, 1.0, 9.0, 9.0, 9.0, 9.0]));
+    for (y, pipeline) in (0..).zip([&imported, &tinted, &imported, &stage.pipeline]) {
+        pass.set_pipeline(pipeline);
+        pass.flush();
+        stage.rect(&mut pass, [0, y, 1, 1], 0.5);
+    }
+    drop(pass);
+    let (image, magenta) = (stage.image(&mut gl), [255, 0, 255, 255]);
+    assert_eq!([0, 1, 2, 3].map(|y| image.at(0, y)), [magenta, magenta, magenta, WHITE]);
+}
+
+#[cfg(wgpu_30)]
+#[test]
+fn the_profilers_scopes_nest_round_and_inside_a_pass_that_breaks() {
+    use wgpu_profiler::GpuProfiler;
+    let (stage, mut gl) = with(GpuProfiler::ALL_WGPU_TIMER_FEATURES);
+    let mut profiler = GpuProfiler::new(&stage.device, Default::default()).unwrap();
+    {
+        let mut frame = profiler.scope("frame", &mut gl);
+        let whole = profiler.begin_pass_query("pass", frame.encoder()).with_parent(frame.scope.as_ref());
+        let context = &mut *frame;
+        let mut pass = stage.framebuffer.pass(Some(Color::BLACK), |descriptor| {
+            let timestamp_writes = whole.render_pass_timestamp_writes();
+            context.begin_render_pass(&wgpu::RenderPassDescriptor { timestamp_writes, ..descriptor })
+        });
+        let inner = profiler.begin_query("draws", &mut pass).with_parent(Some(&whole));
+        pass.set_pipeline(&stage.pipeline);
+        let visible = stage.outcome(&mut pass, true);
+        when(&mut pass, visible, |pass| stage.rect(pass, [0, 0, 9, 9], 0.5));
+        pass.flush();
+        stage.rect(&mut pass, [0, 0, 32, 32], 0.5);
+        profiler.end_query(&mut pass, inner);
+        profiler.end_query(&mut pass, whole);
+    }
+    profiler.resolve_queries(gl.encoder());
+    gl.flush();
+    profiler.end_frame().unwrap();
+    gl.wait_idle().unwrap();
+    let scopes = profiler.process_finished_frame(stage.queue.get_timestamp_period()).unwrap();
+    let nested = std::iter::successors(scopes.first(), |scope| scope.nested_queries.first());
+    let times: Vec<_> = nested.map(|scope| scope.time.clone().unwrap()).collect();
+    let edges: Vec<f64> = times.iter().map(|time| time.start).chain(times.iter().rev().map(|time| time.end)).collect();
+    assert!(edges.len() == 6 && edges.is_sorted() && edges[2] < edges[3], "{times:?}");
+    assert_eq!(gl.counters().pass_breaks, 2);
+}

@@ -170,6 +170,13 @@ impl Stage {
         read_buffer(gl, &self.device, buffer).unwrap()
     }
 
+    /// The values in a query set of the caller's, of which each query has so many.
+    pub fn resolve(&self, gl: &mut Context, set: &wgpu::QuerySet, values: usize) -> Vec<u64> {
+        let buffer = self.buffer(&vec![7777u64; values * set.count() as usize], Usage::QUERY_RESOLVE | Usage::COPY_SRC);
+        gl.encoder().resolve_query_set(set, 0..set.count(), &buffer, 0);
+        self.read(gl, &buffer)
+    }
+
     pub fn kernel(&self, source: &str) -> wgpu::ComputePipeline {
         let module = self.device.create_shader_module(wgpu::ShaderModuleDescriptor {
             label: None,

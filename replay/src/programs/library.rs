@@ -12,12 +12,15 @@ use super::buffers::Buffers;
 use super::layout;
 use super::observations::Observations;
 use super::platform::Platform;
-use super::program::{BufferName, Call, Clear, Draw, Pipeline, Program, QueryName, Step};
+use super::program::{BufferName, Call, Clear, Draw, Pipeline, Program, QueryName, Step, Wrapping};
 use super::resources::Resources;
 use super::reveal::Revealer;
 use super::source::Source;
 use super::textures::PassOperations;
 use crate::setup::Gpu;
+
+/// The count for `MultiIndirectCount` comes first, which also moves the arguments off offset 0.
+const ARGUMENTS_OFFSET: u64 = 4;
 
 type ResultFuture = Pin<Box<dyn Future<Output = Result<u64, Error>>>>;
 
@@ -36,6 +39,11 @@ struct Run<'a> {
     /// Each is made when it is first set.
     pipelines: HashMap<usize, RenderPipeline>,
     pipeline: usize,
+    /// The open pass's framebuffer, and the steps that gave it its pipeline and bindings.
+    framebuffer: usize,
+    bindings: Vec<Step>,
+    callers_set: wgpu::QuerySet,
+    callers_queries: u32,
     queries: HashMap<QueryName, Query>,
     /// Each with the step that made it.
     futures: Vec<(usize, ResultFuture)>,
@@ -50,6 +58,14 @@ pub async fn run(gpu: &Gpu, program: &Program, revealer: &mut Revealer) -> Resul
         resources: Resources::new(gpu, program, transient_usage(gpu)),
         pipelines: HashMap::new(),
         pipeline: 0,
+        framebuffer: 0,
+        bindings: Vec::new(),
+        callers_set: gpu.device.create_query_set(&wgpu::QuerySetDescriptor {
+            label: None,
+            ty: wgpu::QueryType::Occlusion,
+            count: program.steps.len().clamp(1, wgpu::QUERY_SET_MAX_QUERIES as usize) as u32,
+        }),
+        callers_queries: 0,
         queries: HashMap::new(),
         futures: Vec::new(),
         held: Vec::new(),
@@ -67,14 +83,102 @@ pub async fn run(gpu: &Gpu, program: &Program, revealer: &mut Revealer) -> Resul
     Ok(Outcome { observations: run.resources.conclude(program.steps.len(), revealer).await?, refused })
 }
 
+/// Makes a step that sets a pipeline or binding, on a pass or a bundle encoder. They share only their methods' names.
+macro_rules! bind {
+    ($run:expr, $target:expr, $step:expr) => {
+        match *$step {
+            Step::SetPipeline(pipeline) => $target.set_pipeline(&$run.pipelines[&pipeline]),
+            Step::SetBindGroups { offset } => {
+                let layout_of = |group| $run.pipelines[&$run.pipeline].get_bind_group_layout(group);
+                let (pipeline, buffers) = (&$run.program.pipelines[$run.pipeline], &$run.resources.buffers);
+                for group in layout::bind_groups(&$run.gpu.device, pipeline, layout_of, buffers, offset) {
+                    $target.set_bind_group(group.index, group.group.as_ref(), &group.offsets);
+                }
+            }
+            Step::SetImmediates { offset, ref words } => $target.set_immediates(offset, bytemuck::cast_slice(words)),
+            Step::SetVertexBuffer { slot, offset } => {
+                $target.set_vertex_buffer(slot, $run.resources.buffers.get(BufferName::Vertices).slice(offset..));
+            }
+            Step::SetIndexBuffer { format, first } => {
+                $target.set_index_buffer($run.resources.buffers.index_slice(format, first), format);
+            }
+            _ => {}
+        }
+    };
+}
+
 impl Run<'_> {
+    fn bind(&mut self, step: &Step) -> Result<(), Error> {
+        if let Step::SetPipeline(pipeline) = *step {
+            if !self.pipelines.contains_key(&pipeline) {
+                self.pipelines
+                    .insert(pipeline, create_pipeline(self.gpu, &self.gl, &self.program.pipelines[pipeline])?);
+            }
+            self.pipeline = pipeline;
+            // The generator sets the groups and immediates again for each pipeline.
+            self.bindings.retain(|step| matches!(step, Step::SetVertexBuffer { .. } | Step::SetIndexBuffer { .. }));
+        }
+        self.bindings.push(step.clone());
+        bind!(self, pass(&mut self.gl)?, step);
+        Ok(())
+    }
+
+    fn draw_in_bundle(&mut self, draw: &Draw) -> Result<(), Error> {
+        let framebuffer = &self.program.framebuffers[self.framebuffer];
+        let colors: Vec<_> = framebuffer.colors.iter().map(|color| color.map(|color| color.format)).collect();
+        let mut encoder = self.gl.create_render_bundle_encoder(&wgpu::RenderBundleEncoderDescriptor {
+            color_formats: &colors,
+            depth_stencil: framebuffer.depth.map(|depth| wgpu::RenderBundleDepthStencil {
+                format: depth.format,
+                depth_read_only: false,
+                stencil_read_only: !depth.format.has_stencil_aspect(),
+            }),
+            sample_count: framebuffer.samples,
+            ..Default::default()
+        });
+        for step in &self.bindings {
+            bind!(self, encoder, step);
+        }
+        let (buffer, first) = (&indirect_buffer(&self.resources.buffers, draw), draw.arguments[0].clone());
+        match (draw.call, draw.is_indexed) {
+            (Call::Direct, false) => encoder.draw(first.elements, first.instances),
+            (Call::Direct, true) => encoder.draw_indexed(first.elements, first.base_vertex, first.instances),
+            (_, false) => encoder.draw_indirect(buffer, ARGUMENTS_OFFSET),
+            (_, true) => encoder.draw_indexed_indirect(buffer, ARGUMENTS_OFFSET),
+        }
+        let bundle = encoder.finish(&wgpu::RenderBundleDescriptor::default())?;
+        let mut pass = pass(&mut self.gl)?;
+        pass.draw_bundles([&bundle])?;
+        for step in &self.bindings {
+            bind!(self, pass, step);
+        }
+        Ok(())
+    }
+
+    fn draw_in_callers_query(&mut self, call: &Draw) -> Result<(), Error> {
+        let mut pass = pass(&mut self.gl)?;
+        let wrapped = pass.begin_occlusion_query(self.callers_queries).and_then(|()| {
+            self.callers_queries += 1;
+            draw(&mut pass, &self.resources.buffers, call).and(pass.end_occlusion_query())
+        });
+        match wrapped {
+            Err(Error::Unsupported(Unsupported::CallersQuery(_))) => draw(&mut pass, &self.resources.buffers, call),
+            outcome => outcome,
+        }
+    }
+
     async fn step(&mut self, index: usize, step: &Step) -> Result<(), Error> {
         let Self { gl, resources, queries, .. } = self;
         match *step {
             Step::OpenPass { framebuffer, ref colors, depth, stencil } => {
                 let operations = PassOperations { colors: colors.clone(), depth, stencil, resolves: true };
                 let textures = resources.textures(framebuffer);
-                textures.describe(&operations, |descriptor| gl.open_render_pass(&descriptor));
+                let occlusion_query_set = Some(&self.callers_set);
+                textures.describe(&operations, |descriptor| {
+                    gl.open_render_pass(&wgpu::RenderPassDescriptor { occlusion_query_set, ..descriptor })
+                });
+                self.framebuffer = framebuffer;
+                self.bindings.clear();
                 // wgpu does not reveal the format of a view, so the library must be told.
                 for (index, color) in (0..).zip(&textures.framebuffer.colors) {
                     if let Some(color) = color.filter(|color| color.is_reinterpreted) {
@@ -83,27 +187,11 @@ impl Run<'_> {
                 }
             }
             Step::EndPass => gl.end_pass(),
-            Step::SetPipeline(pipeline) => {
-                if !self.pipelines.contains_key(&pipeline) {
-                    self.pipelines.insert(pipeline, create_pipeline(self.gpu, gl, &self.program.pipelines[pipeline])?);
-                }
-                self.pipeline = pipeline;
-                pass(gl)?.set_pipeline(&self.pipelines[&pipeline]);
-            }
-            Step::SetBindGroups { offset } => {
-                let layout_of = |group| self.pipelines[&self.pipeline].get_bind_group_layout(group);
-                let pipeline = &self.program.pipelines[self.pipeline];
-                for group in layout::bind_groups(&self.gpu.device, pipeline, layout_of, &resources.buffers, offset) {
-                    pass(gl)?.set_bind_group(group.index, group.group.as_ref(), &group.offsets);
-                }
-            }
-            Step::SetImmediates { offset, ref words } => pass(gl)?.set_immediates(offset, bytemuck::cast_slice(words)),
-            Step::SetVertexBuffer { slot, offset } => {
-                pass(gl)?.set_vertex_buffer(slot, resources.buffers.get(BufferName::Vertices).slice(offset..));
-            }
-            Step::SetIndexBuffer { format, first } => {
-                pass(gl)?.set_index_buffer(resources.buffers.index_slice(format, first), format);
-            }
+            Step::SetPipeline(_)
+            | Step::SetBindGroups { .. }
+            | Step::SetImmediates { .. }
+            | Step::SetVertexBuffer { .. }
+            | Step::SetIndexBuffer { .. } => self.bind(step)?,
             Step::SetScissor([x, y, width, height]) => pass(gl)?.set_scissor_rect(x, y, width, height),
             Step::SetViewport([x, y, width, height, near, far]) => {
                 pass(gl)?.set_viewport(x, y, width, height, near, far)
@@ -111,7 +199,13 @@ impl Run<'_> {
             Step::SetBlendConstant(color) => pass(gl)?.set_blend_constant(color),
             Step::SetStencilReference(reference) => pass(gl)?.set_stencil_reference(reference),
             Step::SetRasterizerDiscard(discards) => gl.set_rasterizer_discard(discards),
-            Step::Draw(ref call) => draw(&mut pass(gl)?, &resources.buffers, call)?,
+            Step::Draw(ref call) => match call.wrapping {
+                Wrapping::Bundle => self.draw_in_bundle(call)?,
+                Wrapping::CallersQuery if !self.program.framebuffers[self.framebuffer].is_empty() => {
+                    self.draw_in_callers_query(call)?
+                }
+                _ => draw(&mut pass(gl)?, &resources.buffers, call)?,
+            },
             Step::Clear(Clear::Color { index, color, mask }) => pass(gl)?.clear_color(index, color, mask)?,
             Step::Clear(Clear::Depth(depth)) => pass(gl)?.clear_depth(depth)?,
             Step::Clear(Clear::Stencil { value, mask }) => pass(gl)?.clear_stencil(value, mask)?,
@@ -198,25 +292,32 @@ fn create_pipeline(gpu: &Gpu, gl: &Context, pipeline: &Pipeline) -> Result<Rende
     })
 }
 
-fn draw(pass: &mut RenderPass<'_>, buffers: &Buffers, draw: &Draw) -> Result<(), Error> {
-    // The count for `MultiIndirectCount` comes first, which also moves the arguments off offset 0.
-    const OFFSET: u64 = 4;
+fn indirect_buffer(buffers: &Buffers, draw: &Draw) -> wgpu::Buffer {
     let mut words = vec![if let Call::MultiIndirectCount(count) = draw.call { count } else { 0 }];
     for arguments in &draw.arguments {
         words.extend([arguments.elements.len() as u32, arguments.instances.len() as u32, arguments.elements.start]);
         words.extend(draw.is_indexed.then_some(arguments.base_vertex.cast_unsigned()));
         words.push(arguments.instances.start);
     }
-    let (buffer, count, first) = (&buffers.indirect(&words), draw.arguments.len() as u32, draw.arguments[0].clone());
+    buffers.indirect(&words)
+}
+
+fn draw(pass: &mut RenderPass<'_>, buffers: &Buffers, draw: &Draw) -> Result<(), Error> {
+    let (buffer, count, first) =
+        (&indirect_buffer(buffers, draw), draw.arguments.len() as u32, draw.arguments[0].clone());
     match (draw.call, draw.is_indexed) {
         (Call::Direct, false) => pass.draw(first.elements, first.instances),
         (Call::Direct, true) => pass.draw_indexed(first.elements, first.base_vertex, first.instances),
-        (Call::Indirect, false) => pass.draw_indirect(buffer, OFFSET),
-        (Call::Indirect, true) => pass.draw_indexed_indirect(buffer, OFFSET),
-        (Call::MultiIndirect, false) => pass.multi_draw_indirect(buffer, OFFSET, count),
-        (Call::MultiIndirect, true) => pass.multi_draw_indexed_indirect(buffer, OFFSET, count),
-        (Call::MultiIndirectCount(_), false) => pass.multi_draw_indirect_count(buffer, OFFSET, buffer, 0, count),
-        (Call::MultiIndirectCount(_), true) => pass.multi_draw_indexed_indirect_count(buffer, OFFSET, buffer, 0, count),
+        (Call::Indirect, false) => pass.draw_indirect(buffer, ARGUMENTS_OFFSET),
+        (Call::Indirect, true) => pass.draw_indexed_indirect(buffer, ARGUMENTS_OFFSET),
+        (Call::MultiIndirect, false) => pass.multi_draw_indirect(buffer, ARGUMENTS_OFFSET, count),
+        (Call::MultiIndirect, true) => pass.multi_draw_indexed_indirect(buffer, ARGUMENTS_OFFSET, count),
+        (Call::MultiIndirectCount(_), false) => {
+            pass.multi_draw_indirect_count(buffer, ARGUMENTS_OFFSET, buffer, 0, count)
+        }
+        (Call::MultiIndirectCount(_), true) => {
+            pass.multi_draw_indexed_indirect_count(buffer, ARGUMENTS_OFFSET, buffer, 0, count)
+        }
     }
 }
 

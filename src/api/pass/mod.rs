@@ -1,6 +1,7 @@
 //! The pass types, which offer what wgpu's do under the same names.
 
 mod compute;
+mod foreign;
 mod render;
 
 pub use compute::ComputePass;
@@ -47,6 +48,29 @@ macro_rules! impl_shared_pass_methods {
             pub fn write_timestamp(&mut self, query_set: &wgpu::QuerySet, query_index: u32) {
                 self.context.planner.write_timestamp(query_set, query_index);
             }
+
+            #[doc = concat!("As [`wgpu::", stringify!($pass), "::begin_pipeline_statistics_query`], for")]
+            /// [a query of your own](RenderPass#your-own-queries).
+            ///
+            /// # Errors
+            /// If the set is of another type or has no such index, or a statistics query is counting: yours or the
+            /// context's.
+            pub fn begin_pipeline_statistics_query(
+                &mut self,
+                query_set: &wgpu::QuerySet,
+                query_index: u32,
+            ) -> Result<(), Error> {
+                let kind = crate::plan::CallersQuery::Statistics;
+                self.context.live_planner()?.begin_callers_query(kind, Some(query_set), query_index)
+            }
+
+            #[doc = concat!("As [`wgpu::", stringify!($pass), "::end_pipeline_statistics_query`].")]
+            ///
+            /// # Errors
+            /// If none is open.
+            pub fn end_pipeline_statistics_query(&mut self) -> Result<(), Error> {
+                self.context.live_planner()?.end_callers_query(crate::plan::CallersQuery::Statistics)
+            }
         }
 
         impl std::ops::Deref for $pass<'_> {
@@ -69,8 +93,6 @@ use impl_shared_pass_methods;
 /// # Passes
 impl Context {
     /// Begins a render pass, which ends when it is dropped. Any open pass ends first.
-    ///
-    /// The descriptor's `occlusion_query_set` is not used: the context supplies its own.
     pub fn begin_render_pass(&mut self, descriptor: &wgpu::RenderPassDescriptor<'_>) -> RenderPass<'_> {
         self.open_render_pass(descriptor);
         RenderPass::new(self, true)
@@ -90,7 +112,8 @@ impl Context {
         self.planner.begin_pass(Pass {
             label: descriptor.label.map(str::to_owned),
             timestamps,
-            attachments: Some(Attachments::new(descriptor)),
+            occlusion_set: descriptor.occlusion_query_set.cloned(),
+            attachments: Some(Attachments::new(descriptor, |view| self.views.info(view))),
         });
     }
 
@@ -106,7 +129,12 @@ impl Context {
             begin: writes.beginning_of_pass_write_index,
             end: writes.end_of_pass_write_index,
         });
-        self.planner.begin_pass(Pass { label: descriptor.label.map(str::to_owned), timestamps, attachments: None });
+        self.planner.begin_pass(Pass {
+            label: descriptor.label.map(str::to_owned),
+            timestamps,
+            occlusion_set: None,
+            attachments: None,
+        });
         ComputePass::new(self)
     }
 

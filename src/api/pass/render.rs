@@ -81,7 +81,8 @@ impl<'context> RenderPass<'context> {
 
     /// Tells the size of attachments that are views of mip levels, which wgpu does not reveal.
     ///
-    /// Emulated sample counting needs it if every attachment's texture has several levels.
+    /// Emulated sample counting needs it if every attachment's texture has several levels, and no view is
+    /// from [`Context::create_view`].
     pub fn set_attachment_size(&mut self, width: u32, height: u32) {
         self.context.planner.set_attachment_size([width, height]);
     }
@@ -89,7 +90,7 @@ impl<'context> RenderPass<'context> {
     /// Tells the format of a colour attachment whose view has another format than its texture.
     ///
     /// In a browser, a masked, scissored or conditional clear needs it if the pass has had no pipeline,
-    /// from which it would be learnt.
+    /// from which it would be learnt, and the view is not from [`Context::create_view`].
     pub fn set_attachment_format(&mut self, index: u32, format: wgpu::TextureFormat) {
         self.context.planner.set_attachment_format(index, format);
     }
@@ -196,8 +197,8 @@ impl RenderPass<'_> {
         self.context.draw_captured(captured, stream, instance_count)
     }
 
-    /// As [`wgpu::RenderPass::execute_bundles`]. The library cannot see into a bundle: see
-    /// [`Unsupported::Opaque`](crate::Unsupported::Opaque).
+    /// As [`wgpu::RenderPass::execute_bundles`]. The library cannot see into wgpu's bundles: see
+    /// [`Unsupported::Opaque`](crate::Unsupported::Opaque), and [`draw_bundles`](Self::draw_bundles) for ours.
     pub fn execute_bundles<'a, I: IntoIterator<Item = &'a wgpu::RenderBundle>>(
         &mut self,
         render_bundles: I,

@@ -13,13 +13,10 @@ impl StepEncoder<'_> {
     pub(in crate::encode) fn shadow_pass(&mut self, piece: &Piece, attachments: &Attachments, target: &TallyTarget) {
         let unfinished = Piece { last: false, stores: false, resolves: false, ..piece.clone() };
         let mut depth_stencil = attachments.depth_stencil(&unfinished);
-        let copy = attachments.depth_texture().filter(|_| target.tally.writes_depth_stencil).map(|texture| {
-            let copy = self.resources.pools.texture(TextureKey::like(texture, TextureUsages::COPY_DST));
-            self.commands().copy_texture_to_texture(
-                texture.as_image_copy(),
-                copy.texture().as_image_copy(),
-                texture.size(),
-            );
+        let copy = attachments.depth_source().filter(|_| target.tally.writes_depth_stencil).map(|source| {
+            let key = TextureKey { size: target.key.size, ..TextureKey::like(source.texture, TextureUsages::COPY_DST) };
+            let copy = self.resources.pools.texture(key);
+            self.commands().copy_texture_to_texture(source, copy.texture().as_image_copy(), copy.texture().size());
             copy
         });
         if let (Some(attachment), Some(copy)) = (&mut depth_stencil, &copy) {

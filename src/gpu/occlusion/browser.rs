@@ -59,6 +59,23 @@ pub(super) fn catch<T>(device: &wgpu::Device, method: &str, create: impl FnOnce(
     (created, caught.replace(JsValue::UNDEFINED))
 }
 
+/// The object behind a query set. wgpu shows it only by passing it on, so it is taken from a resolve that goes nowhere.
+pub(super) fn object_of(device: &wgpu::Device, set: &wgpu::QuerySet) -> Object {
+    if device.as_webgpu().is_none() {
+        return JsValue::UNDEFINED;
+    }
+    let (mut commands, encoder) =
+        catch(device, "createCommandEncoder", || device.create_command_encoder(&Default::default()));
+    let usage = wgpu::BufferUsages::QUERY_RESOLVE;
+    let unused =
+        device.create_buffer(&wgpu::BufferDescriptor { label: None, size: 0, usage, mapped_at_creation: false });
+    let caught = Rc::new(RefCell::new(JsValue::UNDEFINED));
+    let slot = caught.clone();
+    let hook = move |_: Original<'_>, object: JsValue| Ok(slot.replace(object));
+    intercept(&encoder, "resolveQuerySet", hook, || commands.resolve_query_set(set, 0..0, &unused, 0));
+    caught.replace(JsValue::UNDEFINED)
+}
+
 /// Runs `begin`, adding `set` to the descriptor of the render pass that it begins.
 pub(super) fn with_occlusion_set<T>(encoder: &Object, set: &Object, begin: impl FnOnce() -> T) -> T {
     let set = set.clone();

@@ -21,6 +21,11 @@ impl QuerySet {
         let (raw, object) = platform::catch(device, "createQuerySet", || device.create_query_set(descriptor));
         Self { raw, object }
     }
+
+    /// One that the caller has made.
+    pub fn of(device: &wgpu::Device, raw: &wgpu::QuerySet) -> Self {
+        Self { raw: raw.clone(), object: platform::object_of(device, raw) }
+    }
 }
 
 /// A command encoder, with the browser's object for it.

@@ -7,6 +7,10 @@ pub(super) fn catch<T>(_device: &wgpu::Device, _method: &str, create: impl FnOnc
     (create(), Object)
 }
 
+pub(super) fn object_of(_device: &wgpu::Device, _set: &wgpu::QuerySet) -> Object {
+    Object
+}
+
 pub(super) fn with_occlusion_set<T>(_encoder: &Object, _set: &Object, begin: impl FnOnce() -> T) -> T {
     begin()
 }

@@ -30,6 +30,7 @@ impl Planner {
             && self.counting.bits() == 0
             && !(self.is_conditional() || self.is_capturing() || self.rasterizer_discard)
             && self.plan.is_quiet()
+            && !self.passes.queries.is_any_open()
     }
 
     #[inline(always)]

@@ -74,8 +74,7 @@ impl Planner {
                 }
                 _ => tallied.draw.layers,
             };
-            let so_far = &mut self.counting.occlusion_layers;
-            *so_far = so_far.saturating_add(layers.map_or(u64::MAX, u64::from));
+            self.counting.note_layers(layers);
             let can_mark = variants.is_some_and(|variants| variants.marking.is_some());
             let tally = TallyDraw {
                 counter: self.counter(BindingPoint::OCCLUSION),
@@ -90,7 +89,7 @@ impl Planner {
             // The open slot counts vertex shader invocations, and this draw's vertex shader is the library's.
             self.plan.close_statistics();
         }
-        let mut admitted = self.plan.admit(&needs);
+        let mut admitted = self.admit(&needs);
         if route.tallied().is_some() {
             // The slot only gates the draw that marks, and is no part of the result.
             admitted.occlusion = None;

@@ -8,7 +8,7 @@ use crate::pipeline::{DrawVariants, RenderPipeline, Rewritable, Role, RoutingInf
 use crate::plan::condition::Verdict;
 use crate::plan::counting::{DRAW_STATISTICS, RASTER_STATISTICS};
 use crate::plan::pieces::{DrawRanges, Needs, TallyUse, Work};
-use crate::plan::{Attachments, Direct, Planner, ValidDraw};
+use crate::plan::{Attachments, CallersQuery, Direct, Planner, ValidDraw};
 use crate::shader::ExtraInput;
 use crate::types::{Error, Target, Unsupported};
 
@@ -93,6 +93,11 @@ impl Route {
         self.raster.as_ref()?.tallied
     }
 
+    /// The layers that it can add to a texel of a tally, if that is known.
+    pub(in crate::plan) fn tallied_layers(&self) -> Option<u32> {
+        self.tallied().map_or(Some(0), |tallied| tallied.draw.layers)
+    }
+
     pub fn has_gate(&self) -> bool {
         matches!(self.skipping, Skipping::Gate { .. })
     }
@@ -135,6 +140,7 @@ impl Planner {
             attachments.check_any()?;
             self.route_raster(&mut route, draw, attachments, pipeline.rewritable(), gates)?;
         }
+        self.check_callers_queries(&route.needs)?;
         let has_effect = route.raster.is_some() || draw.input.is_some() || draw.feedback.is_some();
         Ok(has_effect.then_some(route))
     }
@@ -156,9 +162,13 @@ impl Planner {
             (work.occlusion, emulated) = (false, None);
         }
         route.needs.work = Some(work);
+        if draw.has_geometry {
+            self.check_no_callers_query("a draw with a geometry stage")?;
+        }
 
         let mut tallied = None;
         if let Some(target) = emulated {
+            self.check_no_callers_query("a draw whose samples are counted by emulation")?;
             let pipeline = pipeline.ok_or(Unsupported::Opaque("emulated sample counting"))?;
             tallied = Some(self.route_tally(route, draw, attachments, pipeline, target)?);
         }
@@ -168,7 +178,8 @@ impl Planner {
                 && draw.input.is_none()
                 && draw.feedback.is_none()
                 && tallied.is_none()
-                && !work.statistics;
+                && !work.statistics
+                && !self.passes.queries.is_open(CallersQuery::Statistics);
             let gates = if is_unobserved { gates } else { VertexGates::Avoided };
             route.skipping = self.route_skipping(route, direct, pipeline.map(Rewritable::routing), gates)?;
         }
@@ -193,7 +204,8 @@ impl Planner {
 
     /// The format of the open tally, if an uncounted draw can leave that attached and so save a break.
     fn shared_tally(&self, route: &Route, draw: &ValidDraw, pipeline: Option<&Rewritable>) -> Option<TallyFormat> {
-        let format = self.plan.idle_tally(&route.needs)?.format;
+        // A tally outlasts only so many draws, and a query of the caller's could not outlast the break.
+        let format = self.plan.idle_tally(&route.needs).filter(|_| !self.passes.queries.is_any_open())?.format;
         // A later part might come after a break, in a piece with no tally.
         let is_one_part = !draw.has_geometry || draw.call.draws() == 1;
         (is_one_part && pipeline?.routing().tally.can_attach(format, self.capabilities.blend_flaws())).then_some(format)

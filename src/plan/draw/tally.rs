@@ -92,12 +92,13 @@ impl Planner {
         let Some(texture) = attachments.depth_texture() else { return Ok(()) };
         let is_copyable =
             texture.usage().intersects(wgpu::TextureUsages::COPY_SRC | wgpu::TextureUsages::TRANSIENT_ATTACHMENT);
-        let is_whole = texture.mip_level_count() == 1 && texture.depth_or_array_layers() == 1;
         require(self.capabilities.backend != wgpu::Backend::Gl, || {
             Unsupported::DepthCopy("wgpu's GL backend cannot copy them")
         })?;
         require(is_copyable, || Unsupported::DepthCopy("their texture lacks COPY_SRC"))?;
-        require(is_whole, || Unsupported::DepthCopy("their texture has several layers or mip levels"))
+        require(attachments.depth_source().is_some(), || {
+            Unsupported::DepthCopy("their texture has several layers, and the view is not from Context::create_view")
+        })
     }
 }
 

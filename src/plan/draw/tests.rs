@@ -58,11 +58,13 @@ fn planner_with(sample_counting: SampleCounting, change: impl FnOnce(&mut Capabi
         resolve_target: None,
         ops: Default::default(),
     };
-    let attachments =
-        Attachments::new(&wgpu::RenderPassDescriptor { color_attachments: &[Some(color)], ..Default::default() });
+    let attachments = Attachments::new(
+        &wgpu::RenderPassDescriptor { color_attachments: &[Some(color)], ..Default::default() },
+        |_| None,
+    );
 
     let mut planner = Planner::new(gpu.id, gpu.capabilities.clone());
-    planner.begin_pass(Pass { label: None, timestamps: None, attachments: Some(attachments) });
+    planner.begin_pass(Pass { label: None, timestamps: None, occlusion_set: None, attachments: Some(attachments) });
     planner.set_render_pipeline(&pipeline);
     (planner, gpu)
 }

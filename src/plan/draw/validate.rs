@@ -52,9 +52,16 @@ pub(crate) struct ValidDraw {
     pub(super) indices: Option<Indices>,
     /// Present if it is captured, or has a geometry stage.
     pub(super) feedback: Option<FeedbackWork>,
+    /// About what it adds to the plan.
+    pub(in crate::plan) commands: u64,
 }
 
 impl ValidDraw {
+    /// Whether it has kernels to itself.
+    pub(in crate::plan) fn needs_kernels(&self) -> bool {
+        self.feedback.is_some()
+    }
+
     /// Whether an index may restart a strip, so that only the GPU can count its primitives.
     pub(super) fn may_restart(&self) -> bool {
         self.call.is_indexed() && self.topology.is_some_and(|topology| topology.strip)
@@ -86,10 +93,22 @@ impl Planner {
         let is_strip = topology.is_some_and(|topology| topology.strip);
         let reads_indices = call.is_indexed() && (feedback.is_some() || (input.is_some() && is_strip));
         let indices = reads_indices.then(|| self.readable_indices(call, is_strip && feedback.is_some())).transpose()?;
-        self.plan.check_room(if is_inspected { INSPECTED_DRAW_COMMANDS * u64::from(call.draws()) } else { 1 })?;
+        let commands = if is_inspected { INSPECTED_DRAW_COMMANDS * u64::from(call.draws()) } else { 1 };
+        self.plan.check_room(commands)?;
 
         let fetches_arguments = is_inspected && call.direct().is_none();
-        Ok(ValidDraw { call, topology, has_geometry, is_visible, input, limits, fetches_arguments, indices, feedback })
+        Ok(ValidDraw {
+            call,
+            topology,
+            has_geometry,
+            is_visible,
+            input,
+            limits,
+            fetches_arguments,
+            indices,
+            feedback,
+            commands,
+        })
     }
 
     fn input_targets(&self, has_geometry: bool, is_visible: bool) -> Option<InputTargets> {

@@ -1,7 +1,7 @@
 //! Decides whether a draw or dispatch can join the current piece, or needs a break.
 
 use super::tally::OpenTally;
-use super::{Op, Plan, TallyDraw};
+use super::{OcclusionSet, Op, Plan, TallyDraw};
 use crate::gpu::{Cell, SET_SIZE, SlotKind, TallyKind};
 
 /// Scratch memory that the geometry draws of one piece may hold at once.
@@ -43,6 +43,8 @@ pub(crate) struct Work {
     pub tally: TallyUse,
     pub occlusion: bool,
     pub statistics: bool,
+    /// Its pass must have the caller's occlusion set.
+    pub callers_set: bool,
 }
 
 impl Needs {
@@ -124,9 +126,19 @@ impl Plan {
         self.piece.captures_before_fence |= !self.piece.feedback_jobs.is_empty();
     }
 
+    /// Whether the command cannot join the open piece.
+    #[inline]
+    pub fn would_break(&self, needs: &Needs) -> bool {
+        self.hazard(needs).is_some() || needs.work.is_some_and(|work| !self.fits_piece(work))
+    }
+
+    pub fn break_pass(&mut self) {
+        self.end_piece(false);
+    }
+
     /// Starts a new piece if the command needs one, and opens and closes slots for it.
     pub fn admit(&mut self, needs: &Needs) -> Admitted {
-        if self.hazard(needs).is_some() || needs.work.is_some_and(|work| !self.fits_piece(work)) {
+        if self.would_break(needs) {
             self.end_piece(false);
         }
         self.piece.scratch_bytes += needs.scratch_bytes;
@@ -135,12 +147,15 @@ impl Plan {
         };
         self.piece.has_work = true;
         let mut admitted = Admitted { blend_constant: self.enter_tally(work.tally), ..Admitted::default() };
+        if work.callers_set {
+            self.piece.occlusion_set = Some(OcclusionSet::Callers);
+        }
         if !work.occlusion {
             self.close_occlusion();
         } else if !self.piece.occlusion_open {
             let cell = self.take_slot(SlotKind::Occlusion);
             self.piece.occlusion_open = true;
-            self.piece.occlusion_set = Some(cell.slot() / SET_SIZE);
+            self.piece.occlusion_set = Some(OcclusionSet::Arena(cell.slot() / SET_SIZE));
             self.ops.push(Op::BeginOcclusion(cell.slot() % SET_SIZE));
             admitted.occlusion = Some(cell);
         }
@@ -155,15 +170,14 @@ impl Plan {
         admitted
     }
 
-    /// As [`admit`](Self::admit), in a compute pass, where a break costs little.
-    pub fn admit_dispatch(&mut self, needs: Needs) -> Admitted {
+    /// The further reasons to break a compute pass, where that costs little.
+    pub fn break_before_dispatch(&mut self, needs: &Needs) {
         // An earlier dispatch may have written what is fetched. And lavapipe crashes if a
         // statistics slot opens after an indirect dispatch in the same pass.
         let opens_slot = needs.work.is_some_and(|work| work.statistics) && !self.piece.statistics_open;
         if self.piece.has_work && (needs.fetches || opens_slot) {
             self.end_piece(false);
         }
-        self.admit(&needs)
     }
 
     /// Why the command must come after something that this piece does, if it must.
@@ -192,16 +206,19 @@ impl Plan {
     /// Whether the piece's attachments and occlusion set can serve the command.
     fn fits_piece(&self, work: Work) -> bool {
         let piece = &self.piece;
-        let next_set = self.slots[SlotKind::Occlusion] / SET_SIZE;
-        let set_is_full =
-            work.occlusion && !piece.occlusion_open && piece.occlusion_set.is_some_and(|set| set != next_set);
+        let needed_set = if work.occlusion && !piece.occlusion_open {
+            Some(OcclusionSet::Arena(self.slots[SlotKind::Occlusion] / SET_SIZE))
+        } else {
+            work.callers_set.then_some(OcclusionSet::Callers)
+        };
+        let set_fits = needed_set.zip(piece.occlusion_set).is_none_or(|(needed, attached)| needed == attached);
         let tally_fits = match (work.tally, &piece.tally) {
             (TallyUse::None, tally) => tally.is_none(),
             (TallyUse::Idle, _) => true,
             (TallyUse::Count(draw), Some(tally)) => tally.field_for(draw).is_some(),
             (TallyUse::Count(_), None) => !piece.has_work,
         };
-        tally_fits && !set_is_full
+        tally_fits && set_fits
     }
 
     fn enter_tally(&mut self, usage: TallyUse) -> Option<[f32; 4]> {

@@ -20,7 +20,7 @@ pub(crate) use ops::*;
 use piece::OpenPiece;
 pub(crate) use ranges::DrawRanges;
 use smallvec::SmallVec;
-pub(crate) use step::{Jobs, Piece, Step};
+pub(crate) use step::{Jobs, OcclusionSet, Piece, Step};
 pub(crate) use tally::{Tally, TallyDraw};
 
 use crate::gpu::records::{self, DrawJob, SumJob, WriteJob};
@@ -63,8 +63,19 @@ pub(crate) struct Plan {
     /// What is known so far of the open pass's next piece.
     pass: Option<Piece>,
     /// What is left of the limits, after the earlier plans of this submission.
-    command_room: usize,
-    step_room: usize,
+    pub room: Room,
+}
+
+/// How much more may be recorded before a flush.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Room {
+    commands: usize,
+    steps: usize,
+}
+
+impl Room {
+    const FULL: Self = Self { commands: MAX_UNSUBMITTED_COMMANDS as usize, steps: MAX_UNSUBMITTED_PASSES as usize };
+    pub const UNLIMITED: Self = Self { commands: usize::MAX, steps: usize::MAX };
 }
 
 impl Plan {
@@ -84,8 +95,7 @@ impl Plan {
             piece_number: 1,
             previous_conditional_draws: 0,
             pass: None,
-            command_room: MAX_UNSUBMITTED_COMMANDS as usize,
-            step_room: MAX_UNSUBMITTED_PASSES as usize,
+            room: Room::FULL,
         }
     }
 
@@ -112,9 +122,15 @@ impl Plan {
     /// Checks the limits on unsubmitted work, for a call that adds about `commands`.
     #[inline]
     pub fn check_room(&self, commands: u64) -> Result<(), Error> {
-        let (what, limit) = if self.commands() as u64 + commands > self.command_room as u64 {
+        self.check_room_for(commands, 0)
+    }
+
+    /// The same, for a call that also adds many `steps`.
+    #[inline]
+    pub fn check_room_for(&self, commands: u64, steps: usize) -> Result<(), Error> {
+        let (what, limit) = if self.commands() as u64 + commands > self.room.commands as u64 {
             ("commands since the last flush", MAX_UNSUBMITTED_COMMANDS)
-        } else if self.steps.len() + self.piece.feedback_jobs.len() >= self.step_room {
+        } else if self.steps.len() + self.piece.feedback_jobs.len() + steps >= self.room.steps {
             ("passes and kernels since the last flush", MAX_UNSUBMITTED_PASSES)
         } else {
             return Ok(());
@@ -329,8 +345,8 @@ impl Plan {
 
     /// Empties it to be the next plan, in which an open pass is pass 0.
     pub fn next_plan(&mut self) {
-        self.command_room = self.command_room.saturating_sub(self.commands() - 1);
-        self.step_room = self.step_room.saturating_sub(self.steps.len());
+        self.room.commands = self.room.commands.saturating_sub(self.commands() - 1);
+        self.room.steps = self.room.steps.saturating_sub(self.steps.len());
         self.id += 1;
         self.steps.clear();
         self.ops.clear();
@@ -349,8 +365,7 @@ impl Plan {
 
     /// Restores the limits, once every plan so far has been submitted.
     pub fn next_submission(&mut self) {
-        self.command_room = MAX_UNSUBMITTED_COMMANDS as usize;
-        self.step_room = MAX_UNSUBMITTED_PASSES as usize;
+        self.room = Room::FULL;
     }
 
     /// Whether it uses little of the memory that it holds.

@@ -49,6 +49,12 @@ impl OpList {
         self.entries.len()
     }
 
+    /// Takes back the commands from `len` on.
+    pub fn truncate(&mut self, len: usize) {
+        let others = self.entries.drain(len..).filter(|entry| matches!(entry, Entry::Other(_))).count();
+        self.others.truncate(self.others.len() - others);
+    }
+
     pub fn capacity(&self) -> usize {
         self.entries.capacity()
     }

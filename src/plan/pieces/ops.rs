@@ -111,6 +111,16 @@ impl Direct {
         }
     }
 
+    #[inline]
+    pub fn element_range(self) -> Range<u32> {
+        self.first..self.first + self.count
+    }
+
+    #[inline]
+    pub fn instance_range(self) -> Range<u32> {
+        self.first_instance..self.first_instance + self.instances
+    }
+
     /// What the draw adds to each vertex index.
     pub fn vertex_offset(self) -> u32 {
         self.base_vertex.map_or(self.first, i32::cast_unsigned)
@@ -257,11 +267,17 @@ pub(crate) enum Op {
     Special(u32),
     DrawMeshTasks(Grid),
     ExecuteBundle(Id),
+    /// The wgpu pass is lent to the caller. That is the last command of its plan.
+    Lend,
     Dispatch(Grid),
 
     BeginOcclusion(u32),
     EndOcclusion,
     BeginStatistics(u32),
+    BeginCallersStatistics {
+        set: Id,
+        index: u32,
+    },
     EndStatistics,
     Timestamp(u32),
 }

@@ -7,7 +7,7 @@ use std::ops::Range;
 
 use super::fetch::Fetches;
 use super::tally::OpenTally;
-use super::{Id, Indices, Jobs, Op, Plan, Slice, Step};
+use super::{Id, Indices, Jobs, OcclusionSet, Op, Plan, Slice, Step};
 use crate::gpu::records::{DrawJob, SumJob, WriteJob};
 use crate::gpu::{Address, RESOLVE_STEP, SlotCounts, SlotKind};
 
@@ -26,9 +26,11 @@ pub(super) struct OpenPiece {
     pub conditional_draws: u32,
 
     pub has_work: bool,
-    pub occlusion_set: Option<u32>,
+    pub occlusion_set: Option<OcclusionSet>,
     pub occlusion_open: bool,
     pub statistics_open: bool,
+    /// The commands that end the caller's own open queries.
+    pub callers_ends: Vec<Op>,
     pub tally: Option<OpenTally>,
     /// Whether work, and captures among it, came before the latest [`Plan::fence_captures`].
     pub work_before_fence: bool,
@@ -104,6 +106,7 @@ impl Plan {
     fn plan_pass(&mut self) {
         self.close_occlusion();
         self.close_statistics();
+        self.piece.callers_ends.drain(..).for_each(|end| self.ops.push(end));
         let Some(open) = &mut self.pass else { return };
         let mut piece = open.clone();
         open.first = false;
@@ -167,6 +170,19 @@ impl Plan {
                 self.steps.push(Step::Resolve { kind, slots: start..ends[kind] });
                 self.resolved[kind] = ends[kind];
             }
+        }
+    }
+
+    /// Begins a query of the caller's, which `end` ends, at the latest with the piece.
+    pub fn open_callers_query(&mut self, begin: Op, end: Op) {
+        self.ops.push(begin);
+        self.piece.callers_ends.push(end);
+    }
+
+    /// Ends it, unless a break has.
+    pub fn close_callers_query(&mut self, end: Op) {
+        if let Some(index) = self.piece.callers_ends.iter().position(|&other| other == end) {
+            self.ops.push(self.piece.callers_ends.swap_remove(index));
         }
     }
 

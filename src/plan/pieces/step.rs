@@ -66,10 +66,18 @@ pub(crate) struct Piece {
     /// Nothing more is drawn at all, so the caller's store operations apply.
     pub stores: bool,
     pub has_work: bool,
-    pub occlusion_set: Option<u32>,
+    pub occlusion_set: Option<OcclusionSet>,
     pub tally: Option<Tally>,
     pub begin_timestamp: Option<u32>,
     pub end_timestamp: Option<u32>,
+}
+
+/// The query set that a piece's occlusion queries are in. A wgpu pass has only one.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum OcclusionSet {
+    Arena(u32),
+    /// The one in the caller's descriptor, if that has one.
+    Callers,
 }
 
 impl Piece {

@@ -83,7 +83,7 @@ fn a_full_query_set_breaks_the_pass() {
     let pieces = pieces(plan);
     assert_eq!(
         pieces.iter().map(|piece| (piece.first, piece.last, piece.occlusion_set)).collect::<Vec<_>>(),
-        [(true, false, Some(0)), (false, true, Some(1))]
+        [(true, false, Some(OcclusionSet::Arena(0))), (false, true, Some(OcclusionSet::Arena(1)))]
     );
 }
 

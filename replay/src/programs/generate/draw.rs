@@ -6,7 +6,7 @@ use super::pipeline::write_mask;
 use crate::programs::buffers::FIRST_RESTART;
 use crate::programs::choices::Choices;
 use crate::programs::platform::Platform;
-use crate::programs::program::{Arguments, Call, Clear, Draw, Framebuffer, Pipeline, Scalar};
+use crate::programs::program::{Arguments, Call, Clear, Draw, Framebuffer, Pipeline, Scalar, Wrapping};
 
 pub fn draw(choices: &mut Choices, platform: Platform, pipeline: &Pipeline, [width, height]: [u32; 2]) -> Draw {
     let is_indexed = choices.chance(35);
@@ -49,7 +49,9 @@ pub fn draw(choices: &mut Choices, platform: Platform, pipeline: &Pipeline, [wid
             instances: first_instance..first_instance + instances,
         }
     });
-    Draw { call, is_indexed, arguments }
+    let bundle = if matches!(call, Call::Direct | Call::Indirect) { Wrapping::Bundle } else { Wrapping::None };
+    let wrapping = choices.weighted(&[(7, Wrapping::None), (2, bundle), (1, Wrapping::CallersQuery)]);
+    Draw { call, is_indexed, arguments, wrapping }
 }
 
 /// A clear of one of the framebuffer's attachments, if it has any.

@@ -149,6 +149,17 @@ pub struct Draw {
     pub is_indexed: bool,
     /// One set, or several for a multi-draw.
     pub arguments: Vec<Arguments>,
+    pub wrapping: Wrapping,
+}
+
+/// What the library gets a draw inside of. It must make no difference.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Wrapping {
+    None,
+    /// With all of its bindings, which the pass then sets again.
+    Bundle,
+    /// An occlusion query in the caller's own set, unless the library refuses that.
+    CallersQuery,
 }
 
 impl Draw {

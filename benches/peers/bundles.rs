@@ -1,0 +1,92 @@
+//! The draws of `recording` in bundles of 100, with nothing active. The bundles are kept, or made anew in each run.
+
+use wgpu_gl_query::RenderBundle;
+
+use crate::Contender;
+use crate::common::{COLOR_FORMAT, DEPTH_FORMAT, Result};
+use crate::recording::{DRAWS, GROUPS, Recorder, Recording, is_accepted};
+
+const DESCRIPTOR: wgpu::RenderBundleEncoderDescriptor<'static> = wgpu::RenderBundleEncoderDescriptor {
+    label: None,
+    color_formats: &[Some(COLOR_FORMAT)],
+    depth_stencil: Some(wgpu::RenderBundleDepthStencil {
+        format: DEPTH_FORMAT,
+        depth_read_only: false,
+        stencil_read_only: true,
+    }),
+    sample_count: 1,
+    multiview: None,
+};
+
+/// Either contender. Only its own list has bundles.
+pub struct Bundles {
+    scene: Recording,
+    are_new: bool,
+    ours: Vec<RenderBundle>,
+    wgpus: Vec<wgpu::RenderBundle>,
+}
+
+impl Bundles {
+    pub fn new(is_ours: bool, are_new: bool) -> Result<Self> {
+        let mut bundles = Self { scene: Recording::new(is_ours)?, are_new, ours: Vec::new(), wgpus: Vec::new() };
+        bundles.record()?;
+        Ok(bundles)
+    }
+
+    fn record(&mut self) -> Result {
+        self.ours.clear();
+        self.wgpus.clear();
+        for first in (0..DRAWS).step_by(GROUPS) {
+            let draws = (first..).map(|index| 6 * index..6 * index + 6).zip(&self.scene.groups);
+            match &self.scene.recorder {
+                Recorder::Ours(gl, pipeline) => {
+                    let mut encoder = gl.create_render_bundle_encoder(&DESCRIPTOR);
+                    encoder.set_pipeline(pipeline);
+                    for (vertices, group) in draws {
+                        encoder.set_bind_group(0, group, &[]);
+                        encoder.draw(vertices, 0..1);
+                    }
+                    self.ours.push(encoder.finish(&Default::default())?);
+                }
+                Recorder::ByHand(pipeline) => {
+                    let mut encoder = self.scene.device.create_render_bundle_encoder(&DESCRIPTOR);
+                    encoder.set_pipeline(pipeline);
+                    for (vertices, group) in draws {
+                        encoder.set_bind_group(0, group, &[]);
+                        encoder.draw(vertices, 0..1);
+                    }
+                    self.wgpus.push(encoder.finish(&Default::default()));
+                }
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Contender for Bundles {
+    fn run(&mut self) -> Result {
+        if self.are_new {
+            self.record()?;
+        }
+        let Recording { device, queue, framebuffer, recorder, .. } = &mut self.scene;
+        match recorder {
+            Recorder::Ours(gl, _) => {
+                framebuffer.begin(gl, wgpu::Color::BLACK).draw_bundles(&self.ours)?;
+                gl.flush();
+            }
+            Recorder::ByHand(_) => {
+                let mut encoder = device.create_command_encoder(&Default::default());
+                framebuffer
+                    .pass(Some(wgpu::Color::BLACK), |descriptor| encoder.begin_render_pass(&descriptor))
+                    .execute_bundles(&self.wgpus);
+                queue.submit([encoder.finish()]);
+            }
+        }
+        device.poll(wgpu::PollType::wait_indefinitely())?;
+        Ok(())
+    }
+
+    fn check(&mut self) -> Result {
+        is_accepted(&self.scene.device.clone(), self)
+    }
+}

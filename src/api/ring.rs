@@ -1,0 +1,185 @@
+//! One measurement that is taken again every frame.
+
+use std::collections::VecDeque;
+
+use super::{Context, Query};
+use crate::types::{Error, Target, require};
+
+/// Takes a measurement again and again, and gives the results as they arrive.
+///
+/// Beginning a query forgets its last result, and a result takes some frames to arrive. So this keeps as many queries
+/// as are on their way. It never waits, never flushes, and loses no result. `T` is a tag that comes back with each.
+///
+/// ```
+/// # use wgpu_gl_query::*;
+/// # fn frames(gl: &mut Context) -> Result<(), Error> {
+/// let mut time = QueryRing::new(Target::TimeElapsed);
+/// loop {
+///     time.begin(gl)?;
+///     // Draw the frame.
+///     time.end(gl)?;
+///     gl.flush();
+///     if let Some(nanoseconds) = time.latest(gl)? {
+///         println!("{nanoseconds} ns");
+///     }
+/// }
+/// # }
+/// ```
+#[derive(Debug)]
+pub struct QueryRing<T = ()> {
+    target: Target,
+    index: u32,
+    active: Option<(Query, T)>,
+    /// Ended and not yet read, the oldest first.
+    pending: VecDeque<(Query, T)>,
+    /// Free to be begun again.
+    idle: Vec<Query>,
+    last_ended: Option<Query>,
+    latest: Option<u64>,
+}
+
+impl QueryRing {
+    /// A ring of queries of `target`. It makes them as it needs them.
+    pub fn new(target: Target) -> Self {
+        Self::tagged(target)
+    }
+
+    /// Begins the next measurement, and returns its query.
+    ///
+    /// # Errors
+    /// As [`Context::begin_query`].
+    pub fn begin(&mut self, gl: &mut Context) -> Result<Query, Error> {
+        self.begin_tagged(gl, ())
+    }
+}
+
+impl<T> QueryRing<T> {
+    /// A ring whose measurements each have a tag, such as the number of their frame.
+    pub fn tagged(target: Target) -> Self {
+        let (pending, idle) = (VecDeque::new(), Vec::new());
+        Self { target, index: 0, active: None, pending, idle, last_ended: None, latest: None }
+    }
+
+    /// The same ring on another vertex stream, as in [`Context::begin_query_indexed`].
+    #[must_use]
+    pub fn with_index(self, index: u32) -> Self {
+        Self { index, ..self }
+    }
+
+    /// Begins the next measurement, and returns its query.
+    ///
+    /// # Errors
+    /// As [`Context::begin_query`].
+    pub fn begin_tagged(&mut self, gl: &mut Context, tag: T) -> Result<Query, Error> {
+        if let Some((query, _)) = self.active {
+            require(!is_active(gl, query)?, || Error::QueryActive(query.name()))?;
+        }
+        let (target, index) = (self.target, self.index);
+        let query = self.issue(gl, |gl, query| match index {
+            0 => gl.begin_query(target, query),
+            _ => gl.begin_query_indexed(target, index, query),
+        })?;
+        // The caller may have ended the last one through the context.
+        if let Some(ended) = self.active.replace((query, tag)) {
+            self.note_ended(ended);
+        }
+        Ok(query)
+    }
+
+    /// Takes the next measurement of a ring of [`Target::Timestamp`], which has no begin and end.
+    ///
+    /// # Errors
+    /// As [`Context::query_counter`].
+    pub fn query_counter(&mut self, gl: &mut Context, tag: T) -> Result<Query, Error> {
+        require(self.target == Target::Timestamp, || Error::NotTimestamp(self.target))?;
+        let query = self.issue(gl, |gl, query| gl.query_counter(query, Target::Timestamp))?;
+        self.note_ended((query, tag));
+        Ok(query)
+    }
+
+    /// Has `issue` use a query that is free, or a new one.
+    fn issue(
+        &mut self,
+        gl: &mut Context,
+        issue: impl FnOnce(&mut Context, Query) -> Result<(), Error>,
+    ) -> Result<Query, Error> {
+        let is_free = |&query: &Query| Some(query) != self.last_ended && !gl.queries.is_condition(query.name());
+        if let Some(position) = self.idle.iter().position(is_free) {
+            issue(gl, self.idle[position])?;
+            return Ok(self.idle.remove(position));
+        }
+        let query = gl.gen_query()?;
+        issue(gl, query).map(|()| query).inspect_err(|_| _ = gl.delete_query(query))
+    }
+
+    fn note_ended(&mut self, ended: (Query, T)) {
+        self.last_ended = Some(ended.0);
+        self.pending.push_back(ended);
+    }
+
+    /// Ends the measurement, and returns its query.
+    ///
+    /// That can be a condition, or be written to a buffer, until the next measurement ends.
+    ///
+    /// # Errors
+    /// If none has begun.
+    pub fn end(&mut self, gl: &mut Context) -> Result<Query, Error> {
+        let (query, _) =
+            *self.active.as_ref().ok_or(Error::NoActiveQuery { target: self.target, index: self.index })?;
+        // The caller may have ended it through the context, and begun another in its place.
+        if is_active(gl, query)? {
+            match self.index {
+                0 => gl.end_query(self.target)?,
+                index => gl.end_query_indexed(self.target, index)?,
+            }
+        }
+        if let Some(ended) = self.active.take() {
+            self.note_ended(ended);
+        }
+        Ok(query)
+    }
+
+    /// The oldest result that has not been read, with its tag, if it has arrived. Each is given once.
+    ///
+    /// # Errors
+    /// As [`Context::try_result`]. A result that is lost is reported once, and the next call goes on.
+    pub fn poll(&mut self, gl: &mut Context) -> Result<Option<(u64, T)>, Error> {
+        let Some(&(query, _)) = self.pending.front() else { return Ok(None) };
+        gl.name_of(query)?;
+        let Some(outcome) = gl.try_flushed_result(query).transpose() else { return Ok(None) };
+        let tag = self.pending.pop_front().map(|(_, tag)| tag);
+        if gl.is_query(query) {
+            self.idle.push(query);
+        }
+        let result = outcome?;
+        self.latest = Some(result);
+        Ok(tag.map(|tag| (result, tag)))
+    }
+
+    /// Reads all results that have arrived, and gives the newest so far. `None` only before the first.
+    ///
+    /// # Errors
+    /// As [`poll`](Self::poll).
+    pub fn latest(&mut self, gl: &mut Context) -> Result<Option<u64>, Error> {
+        while self.poll(gl)?.is_some() {}
+        Ok(self.latest)
+    }
+
+    /// How many measurements have ended and not been read.
+    pub fn pending(&self) -> usize {
+        self.pending.len()
+    }
+
+    /// Deletes its queries. If the ring is only dropped, they last as long as the context.
+    ///
+    /// # Errors
+    /// As [`Context::delete_query`].
+    pub fn delete(self, gl: &mut Context) -> Result<(), Error> {
+        let measuring = self.active.into_iter().chain(self.pending).map(|(query, _)| query);
+        measuring.chain(self.idle).try_for_each(|query| gl.delete_query(query))
+    }
+}
+
+fn is_active(gl: &Context, query: Query) -> Result<bool, Error> {
+    Ok(matches!(gl.queries.ended(gl.name_of(query)?), Err(Error::QueryActive(_))))
+}

@@ -1,0 +1,47 @@
+//! Holds back wgpu's errors, so that they can be looked at.
+
+use super::Gpu;
+use super::device::now;
+
+/// wgpu's errors on this thread, for as long as this lives. A browser reports them too late, so there it hears none.
+pub(crate) struct Complaints<'a> {
+    gpu: &'a Gpu,
+    /// The inner one first, which is the order in which they must be popped.
+    scopes: Option<[wgpu::ErrorScopeGuard; 2]>,
+    first: Option<wgpu::Error>,
+}
+
+impl<'a> Complaints<'a> {
+    pub fn listen(gpu: &'a Gpu) -> Self {
+        let mut complaints = Self { gpu, scopes: None, first: None };
+        complaints.push_scopes();
+        complaints
+    }
+
+    /// Runs code of the caller's, whose errors take wgpu's usual way.
+    pub fn except<T>(&mut self, work: impl FnOnce() -> T) -> T {
+        self.pop_scopes();
+        let value = work();
+        self.push_scopes();
+        value
+    }
+
+    pub fn first(mut self) -> Option<wgpu::Error> {
+        self.pop_scopes();
+        self.first
+    }
+
+    fn push_scopes(&mut self) {
+        if !self.gpu.is_browser() {
+            let outer = self.gpu.device.push_error_scope(wgpu::ErrorFilter::Validation);
+            self.scopes = Some([self.gpu.device.push_error_scope(wgpu::ErrorFilter::Internal), outer]);
+        }
+    }
+
+    fn pop_scopes(&mut self) {
+        if let Some(scopes) = self.scopes.take() {
+            let [internal, validation] = scopes.map(|scope| now(scope.pop()).flatten());
+            self.first = self.first.take().or(internal).or(validation);
+        }
+    }
+}

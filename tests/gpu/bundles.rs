@@ -1,0 +1,147 @@
+//! Bundles that the library can see into.
+
+use crate::support::*;
+
+fn encoder(gl: &Context) -> RenderBundleEncoder {
+    gl.create_render_bundle_encoder(&wgpu::RenderBundleEncoderDescriptor {
+        color_formats: &[Some(COLOR_FORMAT)],
+        depth_stencil: Some(wgpu::RenderBundleDepthStencil {
+            format: DEPTH_FORMAT,
+            depth_read_only: false,
+            stencil_read_only: true,
+        }),
+        sample_count: 1,
+        ..Default::default()
+    })
+}
+
+fn add_rect(stage: &Stage, encoder: &mut RenderBundleEncoder, area: [u32; 4]) {
+    encoder.set_vertex_buffer(0, stage.buffer(&rect_vertices(area, 0.5), Usage::VERTEX | Usage::STORAGE).slice(..));
+    encoder.draw(0..6, 0..1);
+}
+
+/// Draws 8 samples directly in row `y`, and 4 indirectly in the next.
+fn rows(stage: &Stage, mut encoder: RenderBundleEncoder, y: u32, usage: Usage) -> RenderBundle {
+    encoder.push_debug_group("rows");
+    encoder.set_pipeline(&stage.pipeline);
+    add_rect(stage, &mut encoder, [0, y, 8, 1]);
+    encoder.set_vertex_buffer(0, stage.buffer(&rect_vertices([0, y + 1, 4, 1], 0.5), Usage::VERTEX).slice(..));
+    encoder.set_index_buffer(stage.buffer(&[0u32, 1, 2, 3, 4, 5], Usage::INDEX).slice(..), wgpu::IndexFormat::Uint32);
+    encoder.draw_indexed_indirect(&stage.buffer(&[9u32, 6, 1, 0, 0, 0], Usage::INDIRECT | usage), 4);
+    encoder.pop_debug_group();
+    encoder.finish(&Default::default()).unwrap()
+}
+
+#[test]
+fn bundles_from_other_threads_are_counted() {
+    let (stage, mut gl) = open();
+    let encoders = [0, 2].map(|y| (encoder(&gl), y));
+    let bundles = std::thread::scope(|scope| {
+        let stage = &stage;
+        let threads = encoders.map(|(encoder, y)| scope.spawn(move || rows(stage, encoder, y, Usage::STORAGE)));
+        threads.map(|thread| thread.join().unwrap())
+    });
+    let mut pass = stage.begin(&mut gl);
+    let first = measure(&mut pass, Target::SamplesPassed, |pass| pass.draw_bundles(&bundles[..1]).unwrap());
+    let mut both = None;
+    let primitives = measure(&mut pass, Target::PrimitivesGenerated, |pass| {
+        both = Some(measure(pass, Target::SamplesPassed, |pass| pass.draw_bundles(&bundles).unwrap()));
+    });
+    assert_eq!(pass.draw(0..6, 0..1), Err(Error::NoPipeline));
+    drop(pass);
+    // The first bundle fails the depth test when it is drawn again.
+    assert_eq!([first, both.unwrap(), primitives].map(|query| gl.result(query)), [Ok(12), Ok(12), Ok(8)]);
+}
+
+#[test]
+fn the_gpu_skips_a_bundle_in_either_mode() {
+    let (stage, mut gl) = open();
+    let bundles = [0, 2, 4, 6].map(|y| rows(&stage, encoder(&gl), y, Usage::COPY_SRC));
+    let mut pass = stage.begin(&mut gl);
+    let outcomes = [true, false].map(|is_visible| stage.outcome(&mut pass, is_visible));
+    for (mode, bundles) in [ConditionalMode::Wait, ConditionalMode::NoWait].into_iter().zip(bundles.chunks(2)) {
+        for (query, bundle) in outcomes.into_iter().zip(bundles) {
+            pass.begin_conditional_render(query, mode).unwrap();
+            pass.draw_bundles([bundle]).unwrap();
+            pass.end_conditional_render().unwrap();
+        }
+    }
+    drop(pass);
+    let image = stage.image(&mut gl);
+    assert_eq!((0..8).filter(|&y| image.at(0, y) == WHITE).collect::<Vec<_>>(), [0, 1, 4, 5]);
+}
+
+#[test]
+fn a_refused_bundle_draws_counts_and_unbinds_nothing() {
+    let (stage, mut gl) = open();
+    let bundles = [rows(&stage, encoder(&gl), 0, Usage::STORAGE), rows(&stage, encoder(&gl), 2, Usage::empty())];
+    let mut pass = stage.begin(&mut gl);
+    stage.bind_rect(&mut pass, [0, 8, 3, 1], 0.5);
+    let primitives = measure(&mut pass, Target::PrimitivesGenerated, |pass| {
+        let refusal = pass.draw_bundles(&bundles);
+        assert!(matches!(refusal, Err(Error::MissingUsage { buffer: BufferRole::Indirect, .. })), "{refusal:?}");
+        pass.draw(0..6, 0..1).unwrap();
+    });
+    drop(pass);
+    let image = stage.image(&mut gl);
+    assert_eq!((gl.result(primitives), [0, 2, 8].map(|y| image.at(0, y))), (Ok(2), [CLEAR, CLEAR, WHITE]));
+}
+
+#[test]
+fn a_bundle_is_captured_whole_or_not_at_all() {
+    let (stage, mut gl) = open_with(ContextDescriptor::default().with_profile(Profile::Es30));
+    let layout = [FeedbackBufferLayout { stream: 0, outputs: &[Output::Position] }];
+    let module = shader(&gl, &[VERTEX, FRAGMENT]);
+    let pipeline = gl.create_feedback_pipeline(&descriptor(&module, RGBA), &FeedbackDescriptor::new(&layout)).unwrap();
+    let [two, three] = [2, 3].map(|rects| {
+        let mut encoder = encoder(&gl);
+        encoder.set_pipeline(&pipeline);
+        (0..rects).for_each(|x| add_rect(&stage, &mut encoder, [32 + 16 * x, 0, 1, 1]));
+        encoder.finish(&Default::default()).unwrap()
+    });
+    let captured = stage.buffer(&[[7f32; 4]; 15], Usage::STORAGE | Usage::COPY_SRC);
+    gl.use_program(Some(&pipeline)).unwrap();
+    gl.bind_feedback_buffer(0, Some(captured.slice(..))).unwrap();
+    gl.begin_transform_feedback(Primitive::Triangles).unwrap();
+    let mut pass = stage.begin(&mut gl);
+    // ES refuses a draw that overflows, and here that is the third.
+    assert!(matches!(pass.draw_bundles([&three]), Err(Error::CallNotInProfile { .. })));
+    pass.draw_bundles([&two]).unwrap();
+    drop(pass);
+    let vertices = stage.read::<[f32; 4]>(&mut gl, &captured);
+    assert_eq!([0, 6, 12].map(|vertex| vertices[vertex][0]), [0.0, 0.5, 7.0]);
+}
+
+#[test]
+fn with_nothing_active_a_bundle_costs_no_break_and_no_kernel() {
+    let (stage, mut gl) = open();
+    let (bundle, empty) = (rows(&stage, encoder(&gl), 0, Usage::empty()), encoder(&gl).finish(&Default::default()));
+    let mut pass = stage.begin(&mut gl);
+    pass.draw_bundles([&bundle, &empty.unwrap()]).unwrap();
+    drop(pass);
+    let (image, counters) = (stage.image(&mut gl), gl.counters());
+    assert_eq!((image.at(7, 0), image.at(3, 1), counters.passes, counters.dispatches), (WHITE, WHITE, 1, 0));
+}
+
+#[test]
+fn a_bad_bundle_is_named() {
+    let (stage, mut gl) = open();
+    let (_, other) = Stage::new(stage.device.clone(), stage.queue.clone(), &ContextDescriptor::default());
+    let finish = |gl: &Context, record: &dyn Fn(&mut RenderBundleEncoder)| {
+        let mut encoder = encoder(gl);
+        record(&mut encoder);
+        encoder.finish(&Default::default())
+    };
+    assert_eq!(finish(&gl, &|encoder| encoder.draw(0..3, 0..1)).err(), Some(Error::NoPipeline));
+    assert_eq!(finish(&gl, &|encoder| encoder.pop_debug_group()).err(), Some(Error::NoDebugGroup));
+    assert!(matches!(finish(&gl, &|encoder| encoder.push_debug_group("open")), Err(Error::Bundle(_))));
+    let foreign = finish(&other, &|encoder| encoder.set_pipeline(&stage.pipeline));
+    assert_eq!(foreign.err(), Some(Error::ForeignHandle("pipeline")));
+    let unbound = finish(&gl, &|encoder| {
+        encoder.set_pipeline(&stage.pipeline);
+        encoder.draw(0..3, 0..1);
+    });
+    assert!(matches!(&unbound, Err(Error::Bundle(cause)) if cause.contains("vertex buffer")), "{unbound:?}");
+    let foreign = finish(&other, &|_| {}).unwrap();
+    assert_eq!(stage.begin(&mut gl).draw_bundles([&foreign]), Err(Error::ForeignHandle("bundle")));
+}
