@@ -80,6 +80,7 @@ const _: () = {
 /// Compiles the code in the README and the manual.
 #[cfg(doctest)]
 #[doc = include_str!("../README.md")]
+#[doc = include_str!("../docs/renderer.md")]
 #[doc = include_str!("../docs/transform-feedback.md")]
 #[doc = include_str!("../docs/browser.md")]
 #[doc = include_str!("../docs/gl.md")]

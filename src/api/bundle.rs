@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use wgpu::{Buffer, BufferAddress};
 
+use crate::compat::try_bundle;
 use crate::encode::encode_bundle;
 use crate::gpu::Gpu;
 use crate::pipeline::RenderPipeline;
@@ -140,7 +141,7 @@ impl RenderBundleEncoder {
     ///
     /// # Errors
     /// If a draw has no pipeline, a pipeline is another context's, the debug groups do not pair up, or wgpu refuses
-    /// the commands. In a browser, wgpu reports that in its own way.
+    /// the commands. In a browser, wgpu reports that in its own way. wgpu 30 panics, which is printed and then caught.
     pub fn finish(self, descriptor: &wgpu::RenderBundleDescriptor<'_>) -> Result<RenderBundle, Error> {
         let context = self.gpu.id;
         let pipelines = &self.commands.handles.render_pipelines;
@@ -157,7 +158,7 @@ impl RenderBundleEncoder {
                     .is_none_or(|(draw, pipeline)| draw.primitives(pipeline.topology()) > 0);
         }
         let is_plain = pipelines.iter().all(|pipeline| pipeline.is_plain(context));
-        let raw = is_plain.then(|| self.gpu.checked(Error::Bundle, || self.raw(descriptor))).transpose()?;
+        let raw = is_plain.then(|| self.checked_raw(descriptor)).transpose()?;
         // Some drivers leave an old value in a query slot in which nothing was drawn.
         let raw = raw.filter(|_| may_rasterize);
         Ok(RenderBundle(Arc::new(Bundle { context, commands: self.commands, raw, has_indirect_draws })))
@@ -171,6 +172,10 @@ impl RenderBundleEncoder {
             _ => Some(open),
         });
         require(open.ok_or(Error::NoDebugGroup)? == 0, || Error::Bundle("a debug group is not closed".into()))
+    }
+
+    fn checked_raw(&self, descriptor: &wgpu::RenderBundleDescriptor<'_>) -> Result<wgpu::RenderBundle, Error> {
+        self.gpu.checked(Error::Bundle, || try_bundle(|| self.raw(descriptor)))?.map_err(Error::Bundle)
     }
 
     fn raw(&self, descriptor: &wgpu::RenderBundleDescriptor<'_>) -> wgpu::RenderBundle {

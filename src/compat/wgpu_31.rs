@@ -34,6 +34,11 @@ pub(crate) fn storage_buffer_limit(limits: &wgpu::Limits, stage: wgpu::ShaderSta
     })
 }
 
+/// Runs `make`, and gives the complaint about a bundle that wgpu does not send to an error scope.
+pub(crate) fn try_bundle(make: impl FnOnce() -> wgpu::RenderBundle) -> Result<wgpu::RenderBundle, String> {
+    Ok(make())
+}
+
 pub(crate) fn debug_in_bundle(encoder: &mut wgpu::RenderBundleEncoder<'_>, command: Debugging<'_>) {
     match command {
         Debugging::PushGroup(label) => encoder.push_debug_group(label),

@@ -11,6 +11,7 @@ mod shell;
 mod suite;
 mod trixie;
 mod wasm;
+mod wgpu_30;
 mod wine;
 
 use std::ffi::OsString;

@@ -2,17 +2,28 @@
 
 use std::path::Path;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use serde_json::json;
 
 use crate::{debian, shell};
 
+/// A package of the library.
+#[derive(Clone, Copy, Debug)]
+pub struct Package {
+    name: &'static str,
+    wgpu: &'static str,
+}
+
+pub const WGPU_31: Package = Package { name: "wgpu-gl-query", wgpu: "31" };
+pub const WGPU_30: Package = Package { name: "wgpu-gl-query-30", wgpu: "30" };
+
 /// Builds it against the output of `cargo package`, and against a git URL.
-pub fn test() -> Result<()> {
+pub fn test(package: Package) -> Result<()> {
     debian::install_program("git")?;
     let scratch = tempfile::tempdir()?;
     shell::run(
-        shell::cargo("package --package wgpu-gl-query --allow-dirty --no-verify --target-dir").arg(scratch.path()),
+        shell::cargo(&format!("package --package {} --allow-dirty --no-verify --target-dir", package.name))
+            .arg(scratch.path()),
     )?;
     let mut files = scratch.path().join("package").read_dir()?.flatten().map(|entry| entry.path());
     let archive = files
@@ -20,7 +31,7 @@ pub fn test() -> Result<()> {
         .context("cargo made no package")?;
     shell::run(shell::command("tar", "-xzf").arg(&archive).arg("-C").arg(scratch.path()))?;
     let unpacked = scratch.path().join(archive.file_stem().context("the package has no name")?);
-    run_minimal(&scratch.path().join("from-package"), &format!("path = {}", json!(unpacked)))?;
+    run_minimal(package, &scratch.path().join("from-package"), &format!("path = {}", json!(unpacked)))?;
 
     // A repository of the files as they are now, so that uncommitted work is tested too.
     let repository = scratch.path().join("repository");
@@ -35,15 +46,16 @@ pub fn test() -> Result<()> {
         )?;
     }
     run_minimal(
+        package,
         &scratch.path().join("from-git"),
         &format!("git = {}", json!(format!("file://{}", repository.display()))),
     )
 }
 
-fn run_minimal(folder: &Path, source: &str) -> Result<()> {
+fn run_minimal(Package { name, wgpu }: Package, folder: &Path, source: &str) -> Result<()> {
     let manifest = format!(
         "[package]\nname = \"minimal\"\nedition = \"2024\"\n\n[profile.dev]\ndebug = false\n\n[dependencies]\n\
-         env_logger = \"0.11\"\npollster = \"1\"\nwgpu = \"31\"\nwgpu-gl-query = {{ {source} }}\n"
+         env_logger = \"0.11\"\npollster = \"1\"\nwgpu = \"{wgpu}\"\n{name} = {{ {source} }}\n"
     );
     std::fs::create_dir_all(folder.join("src"))?;
     std::fs::write(folder.join("Cargo.toml"), manifest)?;
@@ -51,5 +63,10 @@ fn run_minimal(folder: &Path, source: &str) -> Result<()> {
     std::fs::copy(shell::root().join("examples/minimal.rs"), folder.join("src/main.rs"))?;
     shell::run(
         shell::cargo("run --quiet").current_dir(folder).env("CARGO_TARGET_DIR", shell::target()?.join("outside")),
-    )
+    )?;
+    // Cargo has left in it only what this crate needs.
+    let lock = std::fs::read_to_string(folder.join("Cargo.lock"))?;
+    let is_single = |name: &str| lock.matches(&format!("name = \"{name}\"")).count() == 1;
+    ensure!(is_single("wgpu") && is_single("naga"), "{name} brings in a second wgpu or naga");
+    Ok(())
 }

@@ -7,7 +7,7 @@ use std::process::{Command, ExitCode};
 use anyhow::{Result, anyhow};
 
 use crate::browser::{self, Browser};
-use crate::suite::{self, TEST};
+use crate::suite::{self, PACKAGES};
 use crate::trixie::Trixie;
 use crate::wine::Wine;
 use crate::{files, shell};
@@ -45,7 +45,7 @@ pub fn replay_on_dx12(arguments: &[OsString]) -> Result<ExitCode> {
 pub fn test() -> Result<()> {
     eprintln!("\n---- clippy for macOS");
     shell::add_rust_target(APPLE)?;
-    let targets = "--workspace --exclude xtask --all-targets --all-features";
+    let targets = format!("{PACKAGES} --exclude xtask --all-targets");
     shell::run(&mut shell::cargo(&format!("clippy --locked {targets} --target {APPLE} -- --deny warnings")))?;
 
     let trixie = Trixie::get()?;
@@ -54,12 +54,14 @@ pub fn test() -> Result<()> {
         ("Mesa 25, emulated samples", "--test scripts --test gpu", suite::emulated()),
     ] {
         eprintln!("\n---- {name}");
-        shell::run(trixie.cargo(&[], &format!("{TEST} {targets} -- --quiet"))?.envs(environment))?;
+        shell::run(trixie.cargo(&[], &format!("test --locked {PACKAGES} {targets} -- --quiet"))?.envs(environment))?;
     }
 
     eprintln!("\n---- DX12");
     on_dx12(|cargo| {
-        let test = |arguments: &str| shell::run(cargo(&format!("{TEST} --exclude xtask"))?.args(arguments.split(' ')));
+        let test = |arguments: &str| {
+            shell::run(cargo(&format!("test --locked {PACKAGES} --exclude xtask"))?.args(arguments.split(' ')))
+        };
         test("--test gpu -- --quiet")?;
         // libtest-mimic does not join its threads, so Wine would kill them at exit, halfway out of the driver.
         test("--test scripts -- --quiet --test-threads 1")?;

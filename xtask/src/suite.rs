@@ -1,15 +1,17 @@
 //! Everything that `cargo xtask test` checks.
 
 use std::ffi::OsString;
+use std::path::Path;
 use std::process::Command;
 
 use anyhow::{Context, Result, ensure};
 use clap::ValueEnum;
 
 use crate::browser::{self, Browser};
-use crate::{debian, package, platforms, shell, wasm};
+use crate::{debian, package, platforms, shell, wasm, wgpu_30};
 
-pub const TEST: &str = "test --locked --workspace --all-features";
+/// All that is built on wgpu 31.
+pub const PACKAGES: &str = "--workspace --exclude wgpu-gl-query-30 --exclude replay-30 --all-features";
 
 /// naga declares `@builtin(sample_mask)` as a scalar, where Vulkan wants an array. The tests' own
 /// shaders write it; the library never adds it.
@@ -35,10 +37,14 @@ pub enum Part {
     Browser,
     /// DX12 under Wine, Firefox, Mesa 25, and clippy for macOS. It runs only when it is named.
     Platforms,
+    /// The package for wgpu 30: lints, tests, its example, and its use from outside. It too runs only when it is named.
+    #[value(name = "wgpu-30")]
+    Wgpu30,
 }
 
 pub fn run(parts: &[Part]) -> Result<()> {
-    let is_wanted = |part: &&Part| parts.contains(part) || (parts.is_empty() && **part != Part::Platforms);
+    let is_default = |part: &Part| ![Part::Platforms, Part::Wgpu30].contains(part);
+    let is_wanted = |part: &&Part| parts.contains(part) || (parts.is_empty() && is_default(part));
     let wanted: Vec<Part> = Part::value_variants().iter().filter(is_wanted).copied().collect();
     // What is missing is installed, or reported, before anything that takes long.
     if wanted.iter().any(|part| ![Part::Lint, Part::Platforms].contains(part)) {
@@ -56,35 +62,40 @@ pub fn run(parts: &[Part]) -> Result<()> {
             Part::Rust => rust_tests()?,
             Part::Validation => validation()?,
             Part::Examples => examples()?,
-            Part::Package => package::test()?,
+            Part::Package => package::test(package::WGPU_31)?,
             Part::Browser => {
                 browser::run_scripts(&browser::Arguments::for_suite(Browser::Chromium))?;
                 browser::test_demo()?;
             }
             Part::Platforms => platforms::test()?,
+            Part::Wgpu30 => wgpu_30::test()?,
         }
     }
     eprintln!("\nall checks passed");
     Ok(())
 }
 
-fn lint() -> Result<()> {
+pub fn install_linters() -> Result<()> {
     for (subcommand, component) in [("fmt", "rustfmt"), ("clippy", "clippy")] {
         if shell::output(&mut shell::cargo(&format!("{subcommand} --version"))).is_none() {
             shell::run(&mut shell::command("rustup", &format!("component add {component}")))?;
         }
     }
+    Ok(())
+}
+
+fn lint() -> Result<()> {
+    install_linters()?;
     shell::run(&mut shell::cargo("fmt --all --check"))?;
-    shell::run(&mut shell::cargo("clippy --locked --workspace --all-targets --all-features -- --deny warnings"))?;
-    wasm::clippy()?;
-    oldest_rust()?;
-    shell::run(
-        shell::cargo("doc --locked --workspace --lib --all-features --no-deps").env("RUSTDOCFLAGS", "--deny warnings"),
-    )
+    shell::run(&mut shell::cargo(&format!("clippy --locked {PACKAGES} --all-targets -- --deny warnings")))?;
+    wasm::clippy(wasm::TARGETS)?;
+    oldest_rust("wgpu-gl-query")?;
+    let mut documentation = shell::cargo(&format!("doc --locked {PACKAGES} --lib --no-deps"));
+    shell::run(documentation.env("RUSTDOCFLAGS", "--deny warnings"))
 }
 
 /// Checks the library on its `rust-version`. Clippy has checked its use of `std` in any case.
-fn oldest_rust() -> Result<()> {
+pub fn oldest_rust(package: &str) -> Result<()> {
     let manifest = std::fs::read_to_string(shell::root().join("Cargo.toml"))?;
     let version = manifest
         .lines()
@@ -99,13 +110,14 @@ fn oldest_rust() -> Result<()> {
         eprintln!("Rust {version} cannot be had here, so the library is not compiled with it");
         return Ok(());
     }
-    let mut check = rustup(format!("run {version} cargo check --locked --package wgpu-gl-query --lib --all-features"));
+    let mut check =
+        rustup(format!("run {version} cargo check --locked --package {package} --lib --features glsl,spirv"));
     shell::run(check.env("CARGO_TARGET_DIR", shell::target()?.join("oldest")))
 }
 
-type Environment = Vec<(&'static str, OsString)>;
+pub type Environment = Vec<(&'static str, OsString)>;
 
-fn environment(pairs: &[(&'static str, &str)]) -> Environment {
+pub fn environment(pairs: &[(&'static str, &str)]) -> Environment {
     pairs.iter().map(|&(name, value)| (name, value.into())).collect()
 }
 
@@ -122,14 +134,14 @@ pub fn emulated() -> Environment {
     [main_adapter(), environment(&[("REPLAY_SAMPLES", "emulated")])].concat()
 }
 
-fn baseline() -> Environment {
+pub fn baseline() -> Environment {
     [emulated(), environment(&[("REPLAY_BASELINE", "1")])].concat()
 }
 
 fn rust_tests() -> Result<()> {
     let test = |name: &str, targets: &str, environment: Environment| {
         eprintln!("\n---- {name}");
-        shell::run(shell::cargo(&format!("{TEST} {targets} -- --quiet")).envs(environment))
+        shell::run(shell::cargo(&format!("test --locked {PACKAGES} {targets} -- --quiet")).envs(environment))
     };
     // The `lavapipe` and `opengl` tests need Mesa's drivers.
     if debian::has_apt() {
@@ -163,7 +175,8 @@ fn validation() -> Result<()> {
     for (targets, environment) in
         [("--test scripts --test gpu --test lavapipe", main_adapter()), ("--test scripts --test gpu", baseline())]
     {
-        let mut command = shell::cargo(&format!("{TEST} {targets} -- --quiet --nocapture --test-threads 1"));
+        let mut command =
+            shell::cargo(&format!("test --locked {PACKAGES} {targets} -- --quiet --nocapture --test-threads 1"));
         command.envs(environment).envs([("WGPU_VALIDATION", "1"), ("WGPU_DEBUG", "0"), ("VK_LOADER_DEBUG", "layer")]);
         let output = command.output()?;
         let (printed, log) = (String::from_utf8_lossy(&output.stdout), String::from_utf8_lossy(&output.stderr));
@@ -180,16 +193,23 @@ fn validation() -> Result<()> {
 }
 
 fn examples() -> Result<()> {
-    shell::run(&mut shell::cargo(&format!("{TEST} --no-run")))?;
+    shell::run(&mut shell::cargo(&format!("test --locked {PACKAGES} --no-run")))?;
     let (folder, pictures) = (shell::target()?.join("debug/examples"), tempfile::tempdir()?);
     let run = |mut command: Command| shell::run(command.current_dir(pictures.path()).envs(main_adapter()));
     for example in ["minimal", "occlusion_culling", "lens_flare", "frame_profiler", "particles"] {
         run(shell::command(folder.join(example), ""))?;
     }
-    if debian::has_apt() {
-        let mut command = shell::command("xvfb-run", "--auto-servernum");
-        command.arg(folder.join("window")).arg("12").env_remove("WAYLAND_DISPLAY");
-        return run(command);
+    let mut window = windowed(&folder.join("window"));
+    window.arg(if debian::has_apt() { "12" } else { "60" });
+    run(window)
+}
+
+/// A command for a program that opens a window. On Debian and Ubuntu that is under Xvfb.
+pub fn windowed(program: &Path) -> Command {
+    if !debian::has_apt() {
+        return shell::command(program, "");
     }
-    run(shell::command(folder.join("window"), "60"))
+    let mut command = shell::command("xvfb-run", "--auto-servernum");
+    command.arg(program).env_remove("WAYLAND_DISPLAY");
+    command
 }

@@ -11,7 +11,7 @@ use crate::{debian, shell};
 const TARGET: &str = "wasm32-unknown-unknown";
 
 /// Everything that is checked in the browser. It is built together, to share dependencies.
-const TARGETS: &str = "--package wgpu-gl-query --package replay --lib --bin replay --example web";
+pub const TARGETS: &str = "--package wgpu-gl-query --package replay --lib --bin replay --example web";
 
 /// The demo by itself, without the GLSL and SPIR-V parsers that `replay` turns on.
 const DEMO: &str = "--package wgpu-gl-query --example web";
@@ -50,8 +50,8 @@ fn cargo(subcommand: &str, targets: &str) -> Result<(Command, PathBuf)> {
     Ok((command, folder))
 }
 
-pub fn clippy() -> Result<()> {
-    shell::run(cargo("clippy", TARGETS)?.0.args(["--", "--deny", "warnings"]))
+pub fn clippy(targets: &str) -> Result<()> {
+    shell::run(cargo("clippy", targets)?.0.args(["--", "--deny", "warnings"]))
 }
 
 /// Builds a program, and serves it as `app.js` beside the page.
