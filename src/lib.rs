@@ -59,9 +59,7 @@ mod shader;
 mod submit;
 mod types;
 
-pub use api::{
-    Captured, ComputePass, Context, Query, QueryRing, RenderBundle, RenderBundleEncoder, RenderPass, TextureView, raw,
-};
+pub use api::{Bundle, BundleEncoder, Captured, ComputePass, Context, KnownView, Query, QueryRing, RenderPass, raw};
 pub use pipeline::{RenderPipeline, ShaderModule, Variants};
 pub use types::{
     BufferRole, Capabilities, ConditionalMode, ContextDescriptor, Counters, Error, ErrorCode, FeedbackBufferLayout,
@@ -74,7 +72,7 @@ pub use {naga, wgpu};
 const _: () = {
     const fn is_send_and_sync<T: Send + Sync>() {}
     is_send_and_sync::<(Context, RenderPass<'_>, RenderPipeline, ShaderModule, Captured, Error)>();
-    is_send_and_sync::<(RenderBundle, RenderBundleEncoder, TextureView, QueryRing)>();
+    is_send_and_sync::<(Bundle, BundleEncoder, KnownView, QueryRing)>();
 };
 
 /// Compiles the code in the README and the manual.

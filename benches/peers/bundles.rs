@@ -1,6 +1,6 @@
 //! The draws of `recording` in bundles of 100, with nothing active. The bundles are kept, or made anew in each run.
 
-use wgpu_gl_query::RenderBundle;
+use wgpu_gl_query::Bundle;
 
 use crate::Contender;
 use crate::common::{COLOR_FORMAT, DEPTH_FORMAT, Result};
@@ -22,7 +22,7 @@ const DESCRIPTOR: wgpu::RenderBundleEncoderDescriptor<'static> = wgpu::RenderBun
 pub struct Bundles {
     scene: Recording,
     are_new: bool,
-    ours: Vec<RenderBundle>,
+    ours: Vec<Bundle>,
     wgpus: Vec<wgpu::RenderBundle>,
 }
 

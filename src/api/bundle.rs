@@ -16,23 +16,24 @@ use crate::types::{Error, require};
 ///
 /// Run it with [`RenderPass::draw_bundles`](crate::RenderPass::draw_bundles). Clones are cheap.
 #[derive(Clone, Debug)]
-pub struct RenderBundle(pub(super) Arc<Bundle>);
+pub struct Bundle(pub(super) Arc<Contents>);
 
 #[derive(Debug)]
-pub(super) struct Bundle {
+pub(super) struct Contents {
     pub context: u64,
     pub commands: BundleCommands,
     /// wgpu's own, if that can ever stand in for the commands.
     pub raw: Option<wgpu::RenderBundle>,
     pub has_indirect_draws: bool,
+    pub may_use_stencil_reference: bool,
 }
 
-/// A [`wgpu::RenderBundleEncoder`] for a [`RenderBundle`].
+/// A [`wgpu::RenderBundleEncoder`] for a [`Bundle`].
 ///
 /// [`Context::create_render_bundle_encoder`](crate::Context::create_render_bundle_encoder) makes one. It does not
 /// borrow the context, and outside a browser it can be sent to another thread.
 #[derive(Debug)]
-pub struct RenderBundleEncoder {
+pub struct BundleEncoder {
     gpu: Arc<Gpu>,
     label: Option<String>,
     color_formats: Vec<Option<wgpu::TextureFormat>>,
@@ -41,7 +42,7 @@ pub struct RenderBundleEncoder {
     commands: BundleCommands,
 }
 
-impl RenderBundleEncoder {
+impl BundleEncoder {
     pub(super) fn new(gpu: &Arc<Gpu>, descriptor: &wgpu::RenderBundleEncoderDescriptor<'_>) -> Self {
         let &wgpu::RenderBundleEncoderDescriptor { label, color_formats, depth_stencil, sample_count, multiview } =
             descriptor;
@@ -142,7 +143,8 @@ impl RenderBundleEncoder {
     /// # Errors
     /// If a draw has no pipeline, a pipeline is another context's, the debug groups do not pair up, or wgpu refuses
     /// the commands. In a browser, wgpu reports that in its own way. wgpu 30 panics, which is printed and then caught.
-    pub fn finish(self, descriptor: &wgpu::RenderBundleDescriptor<'_>) -> Result<RenderBundle, Error> {
+    /// It sees the commands of a bundle with a geometry stage, or a pipeline that only captures, when they are flushed.
+    pub fn finish(self, descriptor: &wgpu::RenderBundleDescriptor<'_>) -> Result<Bundle, Error> {
         let context = self.gpu.id;
         let pipelines = &self.commands.handles.render_pipelines;
         pipelines.iter().try_for_each(|pipeline| pipeline.check_owner(context))?;
@@ -161,7 +163,16 @@ impl RenderBundleEncoder {
         let raw = is_plain.then(|| self.checked_raw(descriptor)).transpose()?;
         // Some drivers leave an old value in a query slot in which nothing was drawn.
         let raw = raw.filter(|_| may_rasterize);
-        Ok(RenderBundle(Arc::new(Bundle { context, commands: self.commands, raw, has_indirect_draws })))
+        let may_use_stencil_reference = pipelines
+            .iter()
+            .any(|pipeline| pipeline.rewritable().is_none_or(|pipeline| pipeline.routing().uses_stencil_reference));
+        Ok(Bundle(Arc::new(Contents {
+            context,
+            commands: self.commands,
+            raw,
+            has_indirect_draws,
+            may_use_stencil_reference,
+        })))
     }
 
     /// One that is left open would stay open in the pass.
@@ -175,7 +186,9 @@ impl RenderBundleEncoder {
     }
 
     fn checked_raw(&self, descriptor: &wgpu::RenderBundleDescriptor<'_>) -> Result<wgpu::RenderBundle, Error> {
-        self.gpu.checked(Error::Bundle, || try_bundle(|| self.raw(descriptor)))?.map_err(Error::Bundle)
+        let raw = self.gpu.checked(Error::Bundle, || try_bundle(|| self.raw(descriptor)));
+        let raw = raw.and_then(|raw| raw.map_err(Error::Bundle));
+        raw.map_err(|error| if self.gpu.is_lost() { Error::DeviceLost } else { error })
     }
 
     fn raw(&self, descriptor: &wgpu::RenderBundleDescriptor<'_>) -> wgpu::RenderBundle {

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::views::Views;
-use super::{Context, RenderBundleEncoder, TextureView, raw, results};
+use super::{BundleEncoder, Context, KnownView, raw, results};
 use crate::gpu::Gpu;
 use crate::pipeline::{RenderPipeline, ShaderModule, Shaders, Variants};
 use crate::plan::Planner;
@@ -146,11 +146,8 @@ impl Context {
 /// # Bundles and views
 impl Context {
     /// As [`wgpu::Device::create_render_bundle_encoder`], for a bundle whose draws are counted, captured and skipped.
-    pub fn create_render_bundle_encoder(
-        &self,
-        descriptor: &wgpu::RenderBundleEncoderDescriptor<'_>,
-    ) -> RenderBundleEncoder {
-        RenderBundleEncoder::new(&self.gpu, descriptor)
+    pub fn create_render_bundle_encoder(&self, descriptor: &wgpu::RenderBundleEncoderDescriptor<'_>) -> BundleEncoder {
+        BundleEncoder::new(&self.gpu, descriptor)
     }
 
     /// As [`wgpu::Texture::create_view`], but keeps the view's format, mip level and layer.
@@ -161,7 +158,7 @@ impl Context {
         &self,
         texture: &wgpu::Texture,
         descriptor: &wgpu::TextureViewDescriptor<'_>,
-    ) -> Result<TextureView, Error> {
+    ) -> Result<KnownView, Error> {
         self.check_alive()?;
         self.describe_view(&self.gpu.checked(Error::View, || texture.create_view(descriptor))?, descriptor)
     }
@@ -175,7 +172,7 @@ impl Context {
         &self,
         view: &wgpu::TextureView,
         descriptor: &wgpu::TextureViewDescriptor<'_>,
-    ) -> Result<TextureView, Error> {
+    ) -> Result<KnownView, Error> {
         self.check_alive()?;
         self.views.describe(view, descriptor)
     }

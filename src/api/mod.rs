@@ -16,12 +16,12 @@ mod views;
 
 use std::sync::Arc;
 
-pub use bundle::{RenderBundle, RenderBundleEncoder};
+pub use bundle::{Bundle, BundleEncoder};
 pub use feedback::Captured;
 pub use pass::{ComputePass, RenderPass};
 pub use queries::Query;
 pub use ring::QueryRing;
-pub use views::TextureView;
+pub use views::KnownView;
 
 use crate::gpu::Gpu;
 use crate::pipeline::Shaders;

@@ -103,6 +103,8 @@ impl<T> QueryRing<T> {
         gl: &mut Context,
         issue: impl FnOnce(&mut Context, Query) -> Result<(), Error>,
     ) -> Result<Query, Error> {
+        // The caller may have deleted one.
+        self.idle.retain(|&query| gl.is_query(query) || gl.name_of(query).is_err());
         let is_free = |&query: &Query| Some(query) != self.last_ended && !gl.queries.is_condition(query.name());
         if let Some(position) = self.idle.iter().position(is_free) {
             issue(gl, self.idle[position])?;

@@ -17,7 +17,7 @@ type Registry = Mutex<FxHashMap<wgpu::TextureView, (ViewInfo, usize)>>;
 /// view in another format. It dereferences to wgpu's type: write `view: &view` in an attachment as usual.
 /// The context forgets the view when the last clone of this is dropped. Passes that have begun keep what they know.
 #[derive(Clone, Debug)]
-pub struct TextureView(Arc<Registration>);
+pub struct KnownView(Arc<Registration>);
 
 #[derive(Debug)]
 struct Registration {
@@ -25,7 +25,7 @@ struct Registration {
     registry: Weak<Registry>,
 }
 
-impl std::ops::Deref for TextureView {
+impl std::ops::Deref for KnownView {
     type Target = wgpu::TextureView;
 
     fn deref(&self) -> &wgpu::TextureView {
@@ -53,13 +53,13 @@ impl Views {
         &self,
         view: &wgpu::TextureView,
         descriptor: &wgpu::TextureViewDescriptor<'_>,
-    ) -> Result<TextureView, Error> {
+    ) -> Result<KnownView, Error> {
         let info = checked_info(view.texture(), descriptor)?;
         let mut registry = lock(&self.0);
         let (known, count) = registry.entry(view.clone()).or_insert((info, 0));
         require(*known == info, || Error::View("it has been described with another format, level or layer".into()))?;
         *count += 1;
-        Ok(TextureView(Arc::new(Registration { raw: view.clone(), registry: Arc::downgrade(&self.0) })))
+        Ok(KnownView(Arc::new(Registration { raw: view.clone(), registry: Arc::downgrade(&self.0) })))
     }
 
     pub fn info(&self, view: &wgpu::TextureView) -> Option<ViewInfo> {

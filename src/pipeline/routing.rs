@@ -22,6 +22,7 @@ pub(crate) struct RoutingInfo {
     pub reads: BufferUsages,
     pub has_vertex_side_effects: bool,
     pub writes_depth_stencil: bool,
+    pub uses_stencil_reference: bool,
     /// Cutting an instance in two would change what the fragment shader sees.
     pub reads_primitive_index: bool,
     pub reads_instance_index: bool,
@@ -43,6 +44,10 @@ impl RoutingInfo {
             writes_depth_stencil: descriptor.depth_stencil.as_ref().is_some_and(|state| {
                 !(state.is_depth_read_only() && state.is_stencil_read_only(descriptor.primitive.cull_mode))
             }),
+            uses_stencil_reference: descriptor
+                .depth_stencil
+                .as_ref()
+                .is_some_and(|state| state.stencil.needs_ref_value()),
             reads_primitive_index: descriptor
                 .fragment
                 .as_ref()

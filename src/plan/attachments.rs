@@ -43,6 +43,10 @@ pub(crate) struct Attachments {
     unsure_formats: u32,
 }
 
+/// A copy of what [`Attachments`] may learn from a pipeline.
+#[derive(Debug)]
+pub(super) struct Learnt(Option<[u32; 2]>, SmallVec<[Option<TextureFormat>; 8]>, u32);
+
 /// The caller's operations, as they apply to one piece.
 fn piece_ops<V: Copy>(ops: Operations<V>, piece: &Piece) -> Operations<V> {
     Operations {
@@ -173,6 +177,14 @@ impl Attachments {
                 self.size = Some([texture.width() / across, texture.height() / down]);
             }
         }
+    }
+
+    pub(super) fn learnt(&self) -> Learnt {
+        Learnt(self.size, self.color_formats.clone(), self.unsure_formats)
+    }
+
+    pub(super) fn restore(&mut self, learnt: Learnt) {
+        Learnt(self.size, self.color_formats, self.unsure_formats) = learnt;
     }
 
     pub fn learn_formats(&mut self, targets: &[Option<wgpu::ColorTargetState>]) {

@@ -4,7 +4,7 @@
 
 use super::passes::SavedState;
 use super::pieces::Room;
-use super::{Call, Handles, Op, Planner, Route, ValidDraw};
+use super::{Call, Handles, Key, Op, Planner, Route, ValidDraw};
 use crate::pipeline::RenderPipeline;
 use crate::types::{Error, Unsupported};
 
@@ -42,17 +42,34 @@ pub(crate) struct Rehearsal {
 
 impl Planner {
     /// Whether wgpu's own bundle gives all that its draws would, one by one.
-    pub fn is_bundle_plain(&self, has_indirect_draws: bool) -> bool {
+    pub fn is_bundle_plain(&self, has_indirect_draws: bool, may_use_stencil_reference: bool) -> bool {
+        // wgpu gives the driver that reference only under a pipeline of the pass itself which uses it.
+        let lacks_reference = may_use_stencil_reference && self.current(Key::StencilReference).is_some();
         // An indirect draw's buffer is checked under any condition, whether or not its result has arrived.
         let needs_draws = self.rasterizer_discard
             || (self.is_conditional() && has_indirect_draws)
             || self.verdict().is_ok_and(|verdict| verdict.is_pending());
-        !needs_draws && self.route_opaque(Unsupported::Opaque).is_ok()
+        !(needs_draws || lacks_reference) && self.route_opaque(Unsupported::Opaque).is_ok()
     }
 
     /// A bundle starts and ends with no pipeline or binding.
     pub fn forget_bindings(&mut self) {
+        // A draw that lacks its own must be refused by wgpu, and not read these.
+        for position in self.passes.bound().positions() {
+            match self.plan.ops.get(position as usize) {
+                Op::SetBindGroup { index, group: Some(_), .. } => self.set_bind_group(index, None, &[]),
+                Op::SetVertexBuffer { slot, slice: Some(_) } => self.set_vertex_buffer(slot, None),
+                _ => {}
+            }
+        }
         self.passes.note_bundle();
+    }
+
+    /// wgpu lets a bundle blend with the default constant, but not a direct draw.
+    pub fn need_blend_constant(&mut self) {
+        if self.current(Key::BlendConstant).is_none() {
+            self.set(Op::SetBlendConstant(wgpu::Color::TRANSPARENT));
+        }
     }
 
     /// Records a command of a bundle that sets state. A draw is returned instead, as this plan names it.

@@ -139,6 +139,12 @@ impl Planner {
         require(!self.passes.queries.is_any_open(), || Unsupported::CallersQuery(what))
     }
 
+    /// Refuses a draw whose vertices GL would count, though the hardware never sees them.
+    pub(super) fn check_unrasterized_draw(&self) -> Result<(), Error> {
+        let is_counted = self.passes.queries.is_open(CallersQuery::Statistics);
+        require(!is_counted, || Unsupported::CallersQuery("a draw that is not rasterized"))
+    }
+
     /// Refuses a command that the caller's open queries could not count.
     #[inline]
     pub(super) fn check_callers_queries(&self, needs: &Needs) -> Result<(), Error> {
@@ -168,7 +174,8 @@ impl Planner {
     pub(super) fn break_before_callers_queries(&mut self) {
         let queries = &self.passes.queries;
         let anything = Needs { fetches: true, captures: true, ..Needs::new(BufferUsages::all(), None) };
-        if queries.is_any_open() && queries.pieces().next().is_none() && self.plan.would_break(&anything) {
+        let is_waiting = queries.is_any_open() && queries.pieces().next().is_none();
+        if is_waiting && (self.plan.is_busy() || self.plan.would_break(&anything)) {
             self.plan.break_pass();
         }
     }

@@ -48,6 +48,9 @@ impl Planner {
         require(!self.is_capturing(), || refusal("transform feedback"))?;
         let (work, emulated) = self.hardware_counts(attachments, DRAW_STATISTICS)?;
         let verdict = self.verdict()?;
+        if self.rasterizer_discard {
+            self.check_unrasterized_draw()?;
+        }
         if verdict == Verdict::Skip || self.rasterizer_discard {
             return Ok(None);
         }

@@ -1,5 +1,6 @@
 //! The caller's passes, and the state of the one that is open.
 
+use super::attachments::Learnt;
 use super::callers_queries::CallersQueries;
 use super::handles::{intern, push};
 use super::pieces::Place;
@@ -42,6 +43,7 @@ pub(super) struct Passes {
 pub(super) struct SavedState {
     bound: Bound,
     has_plain_pipeline: bool,
+    learnt: Option<Learnt>,
 }
 
 impl Passes {
@@ -79,11 +81,15 @@ impl Passes {
     }
 
     pub fn save(&self) -> SavedState {
-        SavedState { bound: self.bound.clone(), has_plain_pipeline: self.has_plain_pipeline }
+        let learnt = self.open().and_then(|pass| pass.attachments.as_ref()).map(Attachments::learnt);
+        SavedState { bound: self.bound.clone(), has_plain_pipeline: self.has_plain_pipeline, learnt }
     }
 
     pub fn restore(&mut self, saved: SavedState) {
         (self.bound, self.has_plain_pipeline) = (saved.bound, saved.has_plain_pipeline);
+        if let Some((attachments, learnt)) = self.attachments_mut().zip(saved.learnt) {
+            attachments.restore(learnt);
+        }
     }
 
     /// A bundle leaves no pipeline or binding behind, whether or not it is skipped.

@@ -278,7 +278,7 @@ pub enum Unsupported {
     #[error("the shader module must come from this context's create_shader_module, and be alive")]
     UnknownShader,
     /// One of wgpu's render bundles, a mesh draw or an imported pipeline met something that must see inside it.
-    /// A [`RenderBundle`](crate::RenderBundle) of this crate has no such limit.
+    /// A [`Bundle`](crate::Bundle) of this crate has no such limit.
     #[error("wgpu's render bundles, mesh draws and imported pipelines cannot be used with {0}")]
     Opaque(&'static str),
     /// Occlusion queries and wgpu's statistics cannot count a multiview pass.

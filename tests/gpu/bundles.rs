@@ -2,11 +2,15 @@
 
 use crate::support::*;
 
-fn encoder(gl: &Context) -> RenderBundleEncoder {
+fn encoder(gl: &Context) -> BundleEncoder {
+    encoder_for(gl, COLOR_FORMAT, DEPTH_FORMAT)
+}
+
+fn encoder_for(gl: &Context, color: wgpu::TextureFormat, depth: wgpu::TextureFormat) -> BundleEncoder {
     gl.create_render_bundle_encoder(&wgpu::RenderBundleEncoderDescriptor {
-        color_formats: &[Some(COLOR_FORMAT)],
+        color_formats: &[Some(color)],
         depth_stencil: Some(wgpu::RenderBundleDepthStencil {
-            format: DEPTH_FORMAT,
+            format: depth,
             depth_read_only: false,
             stencil_read_only: true,
         }),
@@ -15,13 +19,13 @@ fn encoder(gl: &Context) -> RenderBundleEncoder {
     })
 }
 
-fn add_rect(stage: &Stage, encoder: &mut RenderBundleEncoder, area: [u32; 4]) {
+fn add_rect(stage: &Stage, encoder: &mut BundleEncoder, area: [u32; 4]) {
     encoder.set_vertex_buffer(0, stage.buffer(&rect_vertices(area, 0.5), Usage::VERTEX | Usage::STORAGE).slice(..));
     encoder.draw(0..6, 0..1);
 }
 
 /// Draws 8 samples directly in row `y`, and 4 indirectly in the next.
-fn rows(stage: &Stage, mut encoder: RenderBundleEncoder, y: u32, usage: Usage) -> RenderBundle {
+fn rows(stage: &Stage, mut encoder: BundleEncoder, y: u32, usage: Usage) -> Bundle {
     encoder.push_debug_group("rows");
     encoder.set_pipeline(&stage.pipeline);
     add_rect(stage, &mut encoder, [0, y, 8, 1]);
@@ -127,7 +131,7 @@ fn with_nothing_active_a_bundle_costs_no_break_and_no_kernel() {
 fn a_bad_bundle_is_named() {
     let (stage, mut gl) = open();
     let (_, other) = Stage::new(stage.device.clone(), stage.queue.clone(), &ContextDescriptor::default());
-    let finish = |gl: &Context, record: &dyn Fn(&mut RenderBundleEncoder)| {
+    let finish = |gl: &Context, record: &dyn Fn(&mut BundleEncoder)| {
         let mut encoder = encoder(gl);
         record(&mut encoder);
         encoder.finish(&Default::default())
@@ -144,4 +148,75 @@ fn a_bad_bundle_is_named() {
     assert!(matches!(&unbound, Err(Error::Bundle(cause)) if cause.contains("vertex buffer")), "{unbound:?}");
     let foreign = finish(&other, &|_| {}).unwrap();
     assert_eq!(stage.begin(&mut gl).draw_bundles([&foreign]), Err(Error::ForeignHandle("bundle")));
+}
+
+/// A bundle of four samples.
+fn four_samples(stage: &Stage, gl: &Context, target: wgpu::ColorTargetState, depth: wgpu::DepthStencilState) -> Bundle {
+    let mut encoder = encoder_for(gl, target.format, depth.format);
+    let (module, targets) = (shader(gl, &[VERTEX, FRAGMENT]), [Some(target)]);
+    let pipeline = wgpu::RenderPipelineDescriptor { depth_stencil: Some(depth), ..descriptor(&module, &targets) };
+    encoder.set_pipeline(&gl.create_render_pipeline(&pipeline).unwrap());
+    add_rect(stage, &mut encoder, [0, 0, 4, 1]);
+    encoder.finish(&Default::default()).unwrap()
+}
+
+#[test]
+fn a_bundle_gets_the_stencil_reference_with_no_pipeline_in_the_pass() {
+    let (stage, mut gl) = open();
+    let face = wgpu::StencilFaceState { compare: CompareFunction::Equal, ..wgpu::StencilFaceState::IGNORE };
+    let stencil = wgpu::StencilState { front: face, back: face, read_mask: 0xFF, write_mask: 0 };
+    let format = wgpu::TextureFormat::Depth24PlusStencil8;
+    let depth = wgpu::DepthStencilState { format, stencil, ..common::depth_test(CompareFunction::Less, true).unwrap() };
+    let bundle = four_samples(&stage, &gl, COLOR_FORMAT.into(), depth);
+    let view = common::attachment(&stage.device, format, [SIZE; 2], 1);
+    let stencil_ops = Some(wgpu::Operations { load: wgpu::LoadOp::Clear(1), store: wgpu::StoreOp::Store });
+    let mut pass = gl.begin_render_pass(&wgpu::RenderPassDescriptor {
+        color_attachments: &[color_attachment(&stage.framebuffer.color)],
+        depth_stencil_attachment: depth_attachment(&view)
+            .map(|depth| wgpu::RenderPassDepthStencilAttachment { stencil_ops, ..depth }),
+        ..Default::default()
+    });
+    pass.set_stencil_reference(1);
+    pass.draw_bundles([&bundle]).unwrap();
+    drop(pass);
+    assert_eq!(stage.image(&mut gl).at(3, 0), WHITE);
+}
+
+#[test]
+fn a_bundle_that_is_replayed_blends_with_the_default_constant_and_leaves_no_binding() {
+    let (stage, mut gl) = open();
+    let color =
+        wgpu::BlendComponent { src_factor: wgpu::BlendFactor::OneMinusConstant, ..wgpu::BlendComponent::REPLACE };
+    let target =
+        wgpu::ColorTargetState { blend: Some(wgpu::BlendState { color, alpha: color }), ..COLOR_FORMAT.into() };
+    let bundle = four_samples(&stage, &gl, target, common::depth_test(CompareFunction::Less, true).unwrap());
+    let mut pass = stage.framebuffer.begin(&mut gl, Color::TRANSPARENT);
+    let primitives = measure(&mut pass, Target::PrimitivesGenerated, |pass| pass.draw_bundles([&bundle]).unwrap());
+    assert_eq!((pass.result(primitives), stage.image(&mut pass).at(3, 0)), (Ok(2), WHITE));
+
+    measure(&mut pass, Target::PrimitivesGenerated, |pass| pass.draw_bundles([&bundle]).unwrap());
+    pass.set_pipeline(&stage.pipeline);
+    pass.draw(0..6, 0..1).unwrap();
+    let scope = stage.device.push_error_scope(wgpu::ErrorFilter::Validation);
+    pass.flush();
+    assert!(pollster::block_on(scope.pop()).is_some_and(|error| error.to_string().contains("vertex buffer")));
+}
+
+#[test]
+fn a_refused_bundle_teaches_the_pass_no_format() {
+    let (stage, mut gl) = open();
+    let (module, format) = (shader(&gl, &[VERTEX, FRAGMENT]), COLOR_FORMAT.add_srgb_suffix());
+    let mut encoder = encoder_for(&gl, format, DEPTH_FORMAT);
+    encoder.set_pipeline(&gl.create_render_pipeline(&descriptor(&module, &[Some(format.into())])).unwrap());
+    add_rect(&stage, &mut encoder, [0, 0, 4, 1]);
+    encoder.draw_indirect(&stage.buffer(&[6u32, 1, 0, 0], Usage::INDIRECT), 0);
+    let unreadable = encoder.finish(&Default::default()).unwrap();
+    let mut pass = stage.framebuffer.begin(&mut gl, Color::TRANSPARENT);
+    let query = measure(&mut pass, Target::PrimitivesGenerated, |pass| {
+        assert!(pass.draw_bundles([&unreadable]).is_err());
+    });
+    pass.set_scissor_rect(0, 0, 2, 2);
+    pass.clear_color(0, Color::WHITE, wgpu::ColorWrites::ALL).unwrap();
+    drop(pass);
+    assert_eq!((gl.result(query), stage.image(&mut gl).at(1, 1)), (Ok(0), WHITE));
 }

@@ -45,6 +45,10 @@ fn queries_are_reused_but_not_the_last_one_nor_the_condition() {
     used.sort();
     used.dedup();
     assert_eq!(used.len(), 3);
+    // One that is deleted is not used again.
+    gl.end_conditional_render().unwrap();
+    gl.delete_query(condition).unwrap();
+    used.push(frame(&stage, &mut gl, &mut ring, 1));
     ring.delete(&mut gl).unwrap();
     assert!(used.iter().all(|&query| !gl.is_query(query)));
 }

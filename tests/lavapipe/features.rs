@@ -317,6 +317,9 @@ fn the_callers_statistics_count_its_own_work_and_never_the_librarys() {
         pass.begin_pipeline_statistics_query(&set, index).unwrap();
         assert!(matches!(pass.begin_query(Target::ClippingInputPrimitives, ours), Err(Error::Unsupported(_))));
         when(&mut pass, outcome, |pass| stage.rect(pass, [0, 0, 2, 2], 0.5));
+        pass.set_rasterizer_discard(true);
+        assert_eq!(pass.draw(0..6, 0..1), Err(Unsupported::CallersQuery("a draw that is not rasterized").into()));
+        pass.set_rasterizer_discard(false);
         pass.end_pipeline_statistics_query().unwrap();
     }
     let visible = stage.outcome(&mut pass, true);

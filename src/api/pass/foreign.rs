@@ -3,7 +3,7 @@
 use smallvec::SmallVec;
 
 use super::RenderPass;
-use crate::api::{Context, RenderBundle};
+use crate::api::{Bundle, Context};
 use crate::plan::{Call, CallersQuery, Rehearsal, VertexGates};
 use crate::rules::FeedbackRules;
 use crate::types::{Error, require};
@@ -13,12 +13,13 @@ impl RenderPass<'_> {
     /// As [`wgpu::RenderPass::execute_bundles`], for bundles whose draws are counted, captured and skipped.
     ///
     /// wgpu's own bundle runs wherever that gives the same answers: with nothing active, under timers and the
-    /// hardware's queries, and under a condition whose result the CPU knows. Otherwise the draws are recorded one by one.
+    /// hardware's queries, and under a condition whose result the CPU knows. Otherwise the draws are recorded one by one,
+    /// and so are those that use the stencil reference, which wgpu can fail to give a bundle.
     ///
     /// # Errors
     /// If one of their [draws would be refused](Self#errors-of-draws). Then none of them is drawn.
-    pub fn draw_bundles<'a>(&mut self, bundles: impl IntoIterator<Item = &'a RenderBundle>) -> Result<(), Error> {
-        let bundles: SmallVec<[&RenderBundle; 8]> = bundles.into_iter().collect();
+    pub fn draw_bundles<'a>(&mut self, bundles: impl IntoIterator<Item = &'a Bundle>) -> Result<(), Error> {
+        let bundles: SmallVec<[&Bundle; 8]> = bundles.into_iter().collect();
         let context: &mut Context = self;
         context.check_alive()?;
         require(context.planner.is_in_render_pass(), || Error::PassEnded)?;
@@ -26,7 +27,10 @@ impl RenderPass<'_> {
 
         let drawing = bundles.iter().map(|bundle| &bundle.0).filter(|bundle| bundle.commands.draws().next().is_some());
         let has_indirect_draws = drawing.clone().any(|bundle| bundle.has_indirect_draws);
-        if drawing.clone().all(|bundle| bundle.raw.is_some()) && context.planner.is_bundle_plain(has_indirect_draws) {
+        let may_use_stencil_reference = drawing.clone().any(|bundle| bundle.may_use_stencil_reference);
+        if drawing.clone().all(|bundle| bundle.raw.is_some())
+            && context.planner.is_bundle_plain(has_indirect_draws, may_use_stencil_reference)
+        {
             context.planner.execute_bundles(drawing.filter_map(|bundle| bundle.raw.as_ref()))?;
             if !bundles.is_empty() {
                 context.planner.forget_bindings();
@@ -66,7 +70,7 @@ impl RenderPass<'_> {
 ///
 /// wgpu keeps a query to one of its passes, so one of yours cannot span a break. Inside it, a command is refused with
 /// [`Unsupported::CallersQuery`](crate::Unsupported::CallersQuery) if the pass has broken since the query's first
-/// draw, or would have to. So are a clear, a geometry stage, emulated counting, and a query of the context's of the same
+/// draw, or would have to. So are a clear, a geometry stage, emulated counting, statistics of a draw that is not rasterized, and a query of the context's of the same
 /// kind. The result counts exactly the draws that were accepted. One that is still open ends with the pass.
 impl RenderPass<'_> {
     /// As [`wgpu::RenderPass::begin_occlusion_query`], in the descriptor's `occlusion_query_set`.
@@ -89,9 +93,10 @@ impl RenderPass<'_> {
 /// Sets the state of each bundle in turn, and hands its draws to `draw`.
 fn replay(
     context: &mut Context,
-    bundles: &[&RenderBundle],
+    bundles: &[&Bundle],
     mut draw: impl FnMut(&mut Context, Call) -> Result<(), Error>,
 ) -> Result<(), Error> {
+    context.planner.need_blend_constant();
     for commands in bundles.iter().map(|bundle| &bundle.0.commands) {
         context.planner.forget_bindings();
         for &op in &commands.ops {

@@ -119,6 +119,9 @@ impl Planner {
         if verdict == Verdict::Skip || draw.call.is_empty() {
             return Ok(None);
         }
+        if !draw.is_visible {
+            self.check_unrasterized_draw()?;
+        }
         let (attachments, pipeline) = self.draw_state()?;
         let is_known = draw.call.direct().is_some() && !verdict.is_pending() && !draw.may_restart();
         let mut route = Route {
