@@ -59,12 +59,16 @@ mod shader;
 mod submit;
 mod types;
 
-pub use api::{Bundle, BundleEncoder, Captured, ComputePass, Context, KnownView, Query, QueryRing, RenderPass, raw};
+pub use api::{
+    Bundle, BundleEncoder, Captured, ComputePass, Context, KnownView, Query, QueryRing, RenderPass, TransformFeedback,
+    raw,
+};
 pub use pipeline::{RenderPipeline, ShaderModule, Variants};
 pub use types::{
-    BufferRole, Capabilities, ConditionalMode, ContextDescriptor, Counters, Error, ErrorCode, FeedbackBufferLayout,
-    FeedbackDescriptor, GeometryState, MAX_VERTEX_STREAMS, Output, Primitive, Profile, QueryParameter, ResultType,
-    SampleCounting, Target, TargetParameter, Unsupported, Workarounds, limits, optional_features,
+    BufferRole, Capabilities, CapturedOutput, ConditionalMode, ContextDescriptor, Counters, Error, ErrorCode,
+    FeedbackBinding, FeedbackBufferLayout, FeedbackDescriptor, FeedbackState, GeometryState, MAX_VERTEX_STREAMS,
+    Output, OutputType, Primitive, Profile, ProvokingVertex, QueryParameter, ResultType, SampleCounting, Target,
+    TargetParameter, Unsupported, Workarounds, limits, optional_features,
 };
 pub use {naga, wgpu};
 

@@ -1,12 +1,10 @@
 //! The workloads that measure what a count costs: the same frame with a query and without.
 
 use wgpu::BufferUsages;
-use wgpu_gl_query::{
-    Context, FeedbackBufferLayout, FeedbackDescriptor, Output, Primitive, Query, RenderPipeline, SampleCounting, Target,
-};
+use wgpu_gl_query::{Context, Query, RenderPipeline, SampleCounting, Target};
 
 use crate::common::city::{Camera, City, SKY};
-use crate::common::image::{Image, read_buffer};
+use crate::common::image::Image;
 use crate::common::{self, COLOR_FORMAT, Framebuffer, Result};
 use crate::{Contender, Gpu, scene};
 
@@ -153,65 +151,5 @@ impl Contender for Counted {
     fn check(&mut self) -> Result {
         let found = Some((self.results.clone(), self.image()?));
         if found == self.expected { Ok(()) } else { Err(format!("{:?}: wrong counts or image", self.subject).into()) }
-    }
-}
-
-/// Transform feedback of a million vertices.
-pub struct Capture {
-    device: wgpu::Device,
-    gl: Context,
-    pipeline: RenderPipeline,
-    input: wgpu::Buffer,
-    output: wgpu::Buffer,
-    query: Query,
-    written: u64,
-}
-
-impl Capture {
-    pub fn new(gpu: &Gpu) -> Result<Self> {
-        let (device, mut gl) = (gpu.device.clone(), gpu.context(SampleCounting::Auto)?);
-        let shader = gl.create_shader_module(crate::SHADER)?;
-        let layout = [Some(wgpu::VertexBufferLayout {
-            array_stride: 16,
-            step_mode: wgpu::VertexStepMode::Vertex,
-            attributes: &wgpu::vertex_attr_array![0 => Float32x4],
-        })];
-        let primitive = wgpu::PrimitiveState { topology: wgpu::PrimitiveTopology::PointList, ..Default::default() };
-        let pipeline = gl.create_feedback_pipeline(
-            &wgpu::RenderPipelineDescriptor {
-                primitive,
-                depth_stencil: None,
-                fragment: None,
-                ..common::pipeline(&shader, ["transform", ""], &layout, &[])
-            },
-            &FeedbackDescriptor::new(&[FeedbackBufferLayout { stream: 0, outputs: &[Output::Position] }]),
-        )?;
-        let input = common::buffer(&device, &scene::capture_input(), BufferUsages::VERTEX | BufferUsages::STORAGE);
-        let output =
-            common::buffer(&device, &vec![0u8; input.size() as usize], BufferUsages::STORAGE | BufferUsages::COPY_SRC);
-        gl.use_program(Some(&pipeline))?;
-        gl.bind_feedback_buffer(0, Some(output.slice(..)))?;
-        gl.set_rasterizer_discard(true);
-        Ok(Self { query: gl.gen_query()?, written: 0, device, gl, pipeline, input, output })
-    }
-}
-
-impl Contender for Capture {
-    fn run(&mut self) -> Result {
-        let mut pass = self.gl.begin_render_pass(&Default::default());
-        pass.set_pipeline(&self.pipeline);
-        pass.set_vertex_buffer(0, self.input.slice(..));
-        pass.begin_transform_feedback(Primitive::Points)?;
-        within(&mut pass, Target::TransformFeedbackPrimitivesWritten, Some(&self.query), |pass| {
-            pass.draw(0..scene::CAPTURED_VERTICES, 0..1)
-        })?;
-        pass.end_transform_feedback()?;
-        drop(pass);
-        self.written = self.gl.result(self.query)?;
-        Ok(())
-    }
-
-    fn check(&mut self) -> Result {
-        scene::check_capture(self.written, &read_buffer(&mut self.gl, &self.device, &self.output)?)
     }
 }

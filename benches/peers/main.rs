@@ -1,6 +1,7 @@
 //! Times the library against hand-written wgpu and real OpenGL. See `docs/performance.md`.
 
 mod bundles;
+mod capture;
 #[path = "../../examples/common/mod.rs"]
 mod common;
 mod counted;
@@ -13,9 +14,11 @@ mod scene;
 
 use std::time::{Duration, Instant};
 
+use capture::ours::{ByHand, Linking, Ours};
+use capture::{Scene, Shape};
 use clap::Parser;
 use common::Result;
-use counted::{Capture, Counted, Subject};
+use counted::{Counted, Subject};
 use scene::{Pattern, RECTANGLES};
 use wgpu_gl_query::{Context, ContextDescriptor, SampleCounting};
 
@@ -29,7 +32,7 @@ const LEAST_TIME: Duration = Duration::from_secs(5);
 const TURN_MILLISECONDS: f64 = 20.0;
 
 /// Each workload, and the most that ours may take as a multiple of other contenders.
-const WORKLOADS: [(&str, &[(&str, f64)]); 22] = [
+const WORKLOADS: [(&str, &[(&str, f64)]); 26] = [
     ("plain", &[("wgpu", 1.1)]),
     ("queries", &[("wgpu", 1.1), ("zink", 0.25)]),
     ("batched", &[("wgpu", 1.1), ("zink", 0.25)]),
@@ -51,7 +54,11 @@ const WORKLOADS: [(&str, &[(&str, f64)]); 22] = [
     ("counted-scene", &[("uncounted", 2.0)]),
     ("counted-many", &[("uncounted", 3.0)]),
     ("primitives", &[("uncounted", 1.25)]),
-    ("capture", &[]),
+    ("capture", &[("zink", 0.7), ("llvmpipe", 0.7)]),
+    ("capture-small", &[("zink", 1.0), ("llvmpipe", 1.0)]),
+    ("capture-uniforms", &[]),
+    ("capture-skinned", &[("zink", 1.0), ("llvmpipe", 1.0)]),
+    ("capture-pipeline", &[("plain", 3.0)]),
 ];
 
 #[derive(Parser)]
@@ -151,7 +158,19 @@ fn contenders(gpu: &Gpu, workload: &str) -> Result<Field> {
         ("counted-scene", _) => return counted(Subject::Scene),
         ("counted-many", _) => return counted(Subject::Many),
         ("primitives", _) => return counted(Subject::Primitives),
-        _ => field.push(("ours", Box::new(Capture::new(gpu)?))),
+        ("capture-pipeline", _) => {
+            return Ok(vec![
+                ("ours", Box::new(Linking::new(gpu, true)?)),
+                ("plain", Box::new(Linking::new(gpu, false)?)),
+            ]);
+        }
+        _ => {
+            let shape = Shape::of(workload).ok_or("no such workload")?;
+            field.push(("ours", Box::new(Ours::new(gpu, Scene::new(shape))?)));
+            if shape == Shape::Large {
+                field.push(("wgpu", Box::new(ByHand::new(gpu))));
+            }
+        }
     }
     #[cfg(target_os = "linux")]
     for driver in [replay::opengl::Driver::Zink, replay::opengl::Driver::Llvmpipe] {

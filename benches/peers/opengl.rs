@@ -8,8 +8,10 @@ use replay::Profile;
 use replay::opengl::{Driver, OpenGl, gl};
 
 use crate::Contender;
+use crate::capture::opengl::Capture;
+use crate::capture::{Scene, Shape};
 use crate::common::Result;
-use crate::scene::{self, CAPTURED_VERTICES, OCCLUDER, Pattern, RECTANGLES, SIZE, conditional, queried};
+use crate::scene::{OCCLUDER, Pattern, RECTANGLES, SIZE, conditional, queried};
 
 /// The argument that makes this program such a child. A driver and a workload follow.
 pub const CHILD_FLAG: &str = "--opengl-child";
@@ -64,7 +66,7 @@ pub fn serve(driver: &str, workload: &str) -> Result {
     opengl.framebuffer(SIZE, 1);
     let mut contender: Box<dyn Contender> = match Pattern::ALL.into_iter().find(|pattern| pattern.name() == workload) {
         Some(pattern) => Box::new(Rectangles::new(&opengl, pattern)?),
-        None => Box::new(Capture::new(opengl)?),
+        None => Box::new(Capture::new(opengl, Scene::new(Shape::of(workload).ok_or("no such workload")?))?),
     };
     for request in std::io::stdin().lines() {
         println!("{}", if request? == "time" { contender.time()? } else { contender.check().map(|()| 0.0)? });
@@ -75,13 +77,13 @@ pub fn serve(driver: &str, workload: &str) -> Result {
 // SAFETY, for every block below: `serve` has made a context current, and each pointer is to as
 // many live values as its call reads or writes.
 
-fn gen_queries(count: u32) -> Vec<u32> {
+pub fn gen_queries(count: u32) -> Vec<u32> {
     let mut queries = vec![0; count as usize];
     unsafe { gl::GenQueries(count.cast_signed(), queries.as_mut_ptr()) };
     queries
 }
 
-fn result(query: u32) -> u64 {
+pub fn result(query: u32) -> u64 {
     let mut result = 0;
     unsafe { gl::GetQueryObjectui64v(query, gl::QUERY_RESULT, &mut result) };
     result
@@ -155,50 +157,5 @@ impl Contender for Rectangles {
         };
         self.pattern.check_results(RECTANGLES, &self.results)?;
         self.pattern.check_image(&pixels)
-    }
-}
-
-struct Capture {
-    opengl: OpenGl,
-    output: u32,
-    query: u32,
-    written: u64,
-}
-
-impl Capture {
-    fn new(opengl: OpenGl) -> Result<Self> {
-        let program = opengl.program(&[(gl::VERTEX_SHADER, include_str!("transform.vert"))], &[c"gl_Position"])?;
-        let output = opengl.buffer(gl::TRANSFORM_FEEDBACK_BUFFER, &vec![[0f32; 4]; CAPTURED_VERTICES as usize]);
-        opengl.buffer(gl::ARRAY_BUFFER, &scene::capture_input());
-        unsafe {
-            gl::UseProgram(program);
-            gl::EnableVertexAttribArray(0);
-            gl::VertexAttribPointer(0, 4, gl::FLOAT, gl::FALSE, 16, std::ptr::null());
-            gl::BindBufferBase(gl::TRANSFORM_FEEDBACK_BUFFER, 0, output);
-            gl::Enable(gl::RASTERIZER_DISCARD);
-        }
-        Ok(Self { opengl, output, query: gen_queries(1)[0], written: 0 })
-    }
-}
-
-impl Contender for Capture {
-    fn run(&mut self) -> Result {
-        unsafe {
-            gl::BeginTransformFeedback(gl::POINTS);
-            gl::BeginQuery(gl::TRANSFORM_FEEDBACK_PRIMITIVES_WRITTEN, self.query);
-            gl::DrawArrays(gl::POINTS, 0, CAPTURED_VERTICES.cast_signed());
-            gl::EndQuery(gl::TRANSFORM_FEEDBACK_PRIMITIVES_WRITTEN);
-            gl::EndTransformFeedback();
-        }
-        self.written = result(self.query);
-        unsafe { gl::Finish() };
-        Ok(())
-    }
-
-    fn check(&mut self) -> Result {
-        scene::check_capture(
-            self.written,
-            bytemuck::cast_slice(&self.opengl.read_words(self.output, 0..4 * CAPTURED_VERTICES as usize)),
-        )
     }
 }

@@ -76,8 +76,3 @@ fn flare(@builtin(vertex_index) vertex: u32) -> Varyings {
     let pixel = cell * vec2u(128u, 72u) + vec2u(60u, 30u) + 8u * vec2u(number & 1u, number >> 1u);
     return Varyings(vec4f(vec2f(pixel) / vec2f(640.0, 360.0) - 1.0, 0.99, 1.0), vec4f(1.0));
 }
-
-@vertex
-fn transform(@location(0) position: vec4f) -> @builtin(position) vec4f {
-    return position * 2.0 + vec4f(1.0, 2.0, 3.0, 4.0);
-}

@@ -1,4 +1,4 @@
-//! The rectangle and capture workloads, and what every contender must get from them.
+//! The rectangle workloads, and what every contender must get from them.
 
 use std::ops::Range;
 
@@ -7,7 +7,6 @@ use crate::common::Result;
 pub const SIZE: u32 = 256;
 pub const RECTANGLES: u32 = 1000;
 pub const OCCLUDER: Range<u32> = 0..6;
-pub const CAPTURED_VERTICES: u32 = 1_000_000;
 
 const BLUE: [u8; 4] = [0, 0, 255, 255];
 const RED: [u8; 4] = [255, 0, 0, 255];
@@ -74,15 +73,4 @@ impl Pattern {
             Err(format!("{}: wrong image", self.name()).into())
         }
     }
-}
-
-pub fn capture_input() -> Vec<[f32; 4]> {
-    (0..CAPTURED_VERTICES).map(|vertex| [vertex as f32, 1.0, -(vertex as f32), 0.5]).collect()
-}
-
-pub fn check_capture(written: u64, captured: &[[f32; 4]]) -> Result {
-    let expected =
-        capture_input().into_iter().map(|[x, y, z, w]| [2.0 * x + 1.0, 2.0 * y + 2.0, 2.0 * z + 3.0, 2.0 * w + 4.0]);
-    let is_right = written == u64::from(CAPTURED_VERTICES) && captured.iter().copied().eq(expected);
-    if is_right { Ok(()) } else { Err("capture: wrong vertices".into()) }
 }

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use crate::enums as gl;
 
-/// A query: a word that the script has bound, or a raw name.
+/// A query or transform feedback object: a word that the script has bound, or a raw name.
 #[derive(Clone, Copy, Debug)]
 pub enum Id {
     Word(usize),
@@ -75,8 +75,32 @@ pub struct Draw {
     pub depth: f32,
 }
 
+impl Draw {
+    const TWO_TRIANGLES: Self = Self {
+        mode: gl::TRIANGLES,
+        first: 0,
+        count: 6,
+        instances: 1,
+        indices: None,
+        indirect: false,
+        rect: OFF_SCREEN,
+        depth: 0.5,
+    };
+}
+
 /// Where the draws that rasterize nothing are.
 pub const OFF_SCREEN: [f32; 4] = [-999.0, -999.0, 1.0, 1.0];
+
+/// A call about transform feedback objects. A getter names one only in its direct form.
+#[derive(Clone, Debug)]
+pub enum ObjectCall {
+    Generate { creates: bool, words: Vec<usize> },
+    Delete(Vec<Id>),
+    Is(Id),
+    Bind { target: u32, id: Id },
+    Get { id: Option<Id>, pname: u32 },
+    GetIndexed { id: Option<Id>, pname: u32, index: u32 },
+}
 
 #[derive(Clone, Debug)]
 pub enum Call {
@@ -125,9 +149,18 @@ pub enum Call {
     Set(Setting),
     Clear(Clear),
     Draw(Draw),
+    Object(ObjectCall),
+    /// The draw has no count of its own.
+    DrawFeedback {
+        id: Id,
+        stream: u32,
+        draw: Draw,
+    },
+    /// A new buffer, or an offset and size in it.
     FeedbackBuffer {
         index: u32,
         bytes: u32,
+        range: Option<[i64; 2]>,
     },
     Geometry(Option<[u32; 4]>),
     ReadPixel(u32, u32),
@@ -143,17 +176,24 @@ pub enum Call {
     UnknownEnum,
 }
 
+/// What a word names. GL numbers each kind by itself.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Kind {
+    Query,
+    Feedback,
+}
+
 /// The words that a script has bound so far.
 #[derive(Debug, Default)]
 pub struct Words {
-    pub spellings: Vec<String>,
-    indices: HashMap<String, usize>,
+    pub spellings: Vec<(Kind, String)>,
+    indices: HashMap<(Kind, String), usize>,
 }
 
 impl Words {
-    fn bind(&mut self, word: &str) -> usize {
-        *self.indices.entry(word.to_owned()).or_insert_with(|| {
-            self.spellings.push(word.to_owned());
+    fn bind(&mut self, kind: Kind, word: &str) -> usize {
+        *self.indices.entry((kind, word.to_owned())).or_insert_with(|| {
+            self.spellings.push((kind, word.to_owned()));
             self.spellings.len() - 1
         })
     }
@@ -234,20 +274,25 @@ impl<'a> Arguments<'a> {
         self.one_of(&[gl::POINTS, gl::LINES, gl::LINE_STRIP, gl::TRIANGLES, gl::TRIANGLE_STRIP])
     }
 
-    fn id(&mut self) -> Result<Id, String> {
+    fn named(&mut self, kind: Kind, binders: &str) -> Result<Id, String> {
         if self.next_is_number() {
             return self.unsigned().map(Id::Raw);
         }
         let word = self.word()?;
-        self.words
-            .indices
-            .get(word)
-            .map(|&index| Id::Word(index))
-            .ok_or_else(|| format!("`{word}` is not bound by GenQueries or CreateQueries"))
+        let index = self.words.indices.get(&(kind, word.to_owned()));
+        index.map(|&index| Id::Word(index)).ok_or_else(|| format!("`{word}` is not bound by {binders}"))
     }
 
-    fn new_words(&mut self) -> Result<Vec<usize>, String> {
-        self.all(|arguments| arguments.word().map(|word| arguments.words.bind(word)))
+    fn id(&mut self) -> Result<Id, String> {
+        self.named(Kind::Query, "GenQueries or CreateQueries")
+    }
+
+    fn object(&mut self) -> Result<Id, String> {
+        self.named(Kind::Feedback, "GenTransformFeedbacks or CreateTransformFeedbacks")
+    }
+
+    fn new_words(&mut self, kind: Kind) -> Result<Vec<usize>, String> {
+        self.all(|arguments| arguments.word().map(|word| arguments.words.bind(kind, word)))
     }
 
     fn index(&mut self, command: &str) -> Result<Option<u32>, String> {
@@ -260,16 +305,7 @@ impl<'a> Arguments<'a> {
 
     fn draw(&mut self, command: &str) -> Result<Draw, String> {
         let indirect = command.ends_with("Indirect");
-        let base = Draw {
-            mode: gl::TRIANGLES,
-            first: 0,
-            count: 6,
-            instances: 1,
-            indices: None,
-            indirect,
-            rect: OFF_SCREEN,
-            depth: 0.5,
-        };
+        let base = Draw { indirect, ..Draw::TWO_TRIANGLES };
         if command.starts_with("Rect") {
             return Ok(Draw {
                 rect: self.four(Self::float)?,
@@ -331,7 +367,29 @@ impl<'a> Arguments<'a> {
         })
     }
 
+    fn object_call(&mut self, command: &str) -> Result<Option<ObjectCall>, String> {
+        Ok(Some(match command {
+            "GenTransformFeedbacks" => ObjectCall::Generate { creates: false, words: self.new_words(Kind::Feedback)? },
+            "CreateTransformFeedbacks" => {
+                ObjectCall::Generate { creates: true, words: self.new_words(Kind::Feedback)? }
+            }
+            "DeleteTransformFeedbacks" => ObjectCall::Delete(self.all(Self::object)?),
+            "IsTransformFeedback" => ObjectCall::Is(self.object()?),
+            "BindTransformFeedback" => ObjectCall::Bind { target: self.enumerant()?, id: self.object()? },
+            "GetIntegerv" => ObjectCall::Get { id: None, pname: self.enumerant()? },
+            "GetTransformFeedbackiv" => ObjectCall::Get { id: Some(self.object()?), pname: self.enumerant()? },
+            "GetInteger64i_v" => ObjectCall::GetIndexed { id: None, pname: self.enumerant()?, index: self.unsigned()? },
+            "GetTransformFeedbacki64_v" => {
+                ObjectCall::GetIndexed { id: Some(self.object()?), pname: self.enumerant()?, index: self.unsigned()? }
+            }
+            _ => return Ok(None),
+        }))
+    }
+
     fn call(&mut self, command: &str) -> Result<Call, String> {
+        if let Some(call) = self.object_call(command)? {
+            return Ok(Call::Object(call));
+        }
         let getter = |prefix: &str| match command.strip_prefix(prefix)? {
             "iv" => Some(Integer::I32),
             "uiv" => Some(Integer::U32),
@@ -346,8 +404,8 @@ impl<'a> Arguments<'a> {
             return Ok(Call::GetBufferObject { ty, id: self.id()?, pname: self.enumerant()?, offset: self.number()? });
         }
         Ok(match command {
-            "GenQueries" => Call::Generate(None, self.new_words()?),
-            "CreateQueries" => Call::Generate(Some(self.enumerant()?), self.new_words()?),
+            "GenQueries" => Call::Generate(None, self.new_words(Kind::Query)?),
+            "CreateQueries" => Call::Generate(Some(self.enumerant()?), self.new_words(Kind::Query)?),
             "DeleteQueries" => Call::Delete(self.all(Self::id)?),
             "IsQuery" => Call::IsQuery(self.id()?),
             "BeginQuery" | "BeginQueryIndexed" => {
@@ -380,7 +438,20 @@ impl<'a> Arguments<'a> {
             "Rect" | "RectIndirect" | "DrawArrays" | "DrawArraysIndirect" | "DrawElements" | "DrawElementsIndirect" => {
                 Call::Draw(self.draw(command)?)
             }
-            "FeedbackBuffer" => Call::FeedbackBuffer { index: self.unsigned()?, bytes: self.below(1 << 27)? & !3 },
+            "DrawTransformFeedback" | "DrawTransformFeedbackStream" => {
+                let (mode, id) = (self.mode()?, self.object()?);
+                let stream = if command.ends_with("Stream") { self.unsigned()? } else { 0 };
+                Call::DrawFeedback {
+                    id,
+                    stream,
+                    draw: Draw { mode, instances: self.instances()?, ..Draw::TWO_TRIANGLES },
+                }
+            }
+            "FeedbackBuffer" | "FeedbackRange" => Call::FeedbackBuffer {
+                index: self.unsigned()?,
+                bytes: self.below(1 << 27)?,
+                range: if command.ends_with("Range") { Some([self.number()?, self.number()?]) } else { None },
+            },
             "Geometry" if self.rest.next_if_eq(&"off").is_some() => Call::Geometry(None),
             "Geometry" => Call::Geometry(Some(self.four(|arguments| arguments.below(1 << 10))?)),
             "ReadPixel" => Call::ReadPixel(self.below(crate::state::SIZE)?, self.below(crate::state::SIZE)?),

@@ -47,6 +47,9 @@ const MODES: [&str; 11] = [
     "TEXTURE_2D",
 ];
 
+/// The default transform feedback object, and the words of two more.
+const OBJECTS: [&str; 3] = ["0", "first", "second"];
+
 /// Drawing states. They are few, as each costs the compiling of pipelines.
 const STATES: [&str; 7] = [
     "DepthFunc LESS; DepthMask 1; StencilFunc ALWAYS 0; StencilOp KEEP; Fragment plain; ColorMask 1 1 1 1; SampleMask 0xF",
@@ -200,9 +203,37 @@ fn drawing_steps() -> BoxedStrategy<Step> {
     .boxed()
 }
 
+fn object_steps() -> BoxedStrategy<Step> {
+    let object = || pick(&OBJECTS[1..]);
+    let bind = |word: &str| format!("BindTransformFeedback TRANSFORM_FEEDBACK {word}");
+    let state = pick(&["ACTIVE", "PAUSED"]);
+    prop_oneof![
+        6 => pick(&OBJECTS).prop_map(move |word| Step::All(format!("PauseTransformFeedback; {}; ResumeTransformFeedback", bind(word)))),
+        4 => (object(), 0..30u32).prop_map(move |(word, count)| {
+            let capture = format!("BeginTransformFeedback POINTS; DrawArrays POINTS 3 {count}; EndTransformFeedback");
+            Step::All(format!("PauseTransformFeedback; {}; FeedbackBuffer 0 100; {capture}", bind(word)))
+        }),
+        5 => (object(), pick(&["0", "0", "0", "1", "4"]), 0..3u32).prop_map(|(word, stream, instances)| {
+            let draw = |mode: &str| format!("DrawTransformFeedbackStream {mode} {word} {stream} {instances}");
+            Step::First(["POINTS", "LINE_STRIP", "TRIANGLES"].map(draw).join(";"))
+        }),
+        3 => (0..4u32, 0..90u32, pick(&["0", "8", "64", "2"]), pick(&["0", "12", "400", "6"]))
+            .prop_map(|(index, bytes, offset, size)| Step::All(format!("FeedbackRange {index} {bytes} {offset} {size}"))),
+        2 => (object(), state, 0..5u32).prop_map(|(word, state, index)| {
+            let size = format!("GetInteger64i_v TRANSFORM_FEEDBACK_BUFFER_SIZE {index}");
+            Step::All(format!("GetTransformFeedbackiv {word} TRANSFORM_FEEDBACK_{state}; {size}; GetIntegerv TRANSFORM_FEEDBACK_BINDING"))
+        }),
+        1 => object().prop_map(|word| Step::All(format!("DeleteTransformFeedbacks {word}; IsTransformFeedback {word}"))),
+    ]
+    .boxed()
+}
+
 fn sequences() -> impl Strategy<Value = (Profile, Vec<Step>)> {
     let profile = prop_oneof![8 => Just(Profile::Gl46), 1 => Just(Profile::Gl33), 1 => Just(Profile::Es30)];
-    (profile, vec(prop_oneof![10 => query_steps(), 10 => drawing_steps(), 1 => careless_steps()], 0..90))
+    (
+        profile,
+        vec(prop_oneof![10 => query_steps(), 10 => drawing_steps(), 2 => object_steps(), 1 => careless_steps()], 0..90),
+    )
 }
 
 /// Writes a script, with the model's answers as its expectations.
@@ -227,7 +258,7 @@ impl Writer {
         };
         let expected = take_reply(&call, &reply, &mut self.names, &self.script.words.spellings);
         // A query whose word was bound anew shows as its number, and numbers differ.
-        let is_bare_name = matches!(reply, Reply::Query(name) if name != 0 && !self.names.contains(&name));
+        let is_bare_name = matches!(reply, Reply::Query(name) if name != 0 && expected == Some(name.to_string()));
         match expected.filter(|expected| !is_bare_name && !expected.is_empty()) {
             Some(expected) => self.text += &format!("{line} => {expected}\n"),
             None => self.text += &format!("{line}\n"),
@@ -248,8 +279,17 @@ impl Writer {
         );
         self.add_valid(words.iter().map(|word| format!("GetQueryObjectuiv {word} QUERY_RESULT")));
         self.add_valid((0..4).map(|row| format!("ReadQueryBuffer {} 3", 12 * row)));
+        for object in OBJECTS.iter().rev() {
+            self.add_valid([
+                format!("BindTransformFeedback TRANSFORM_FEEDBACK {object}"),
+                "EndTransformFeedback".to_owned(),
+            ]);
+            for index in 0..4 {
+                let _ = (1..=100).rev().any(|count| self.add(&format!("ReadFeedback {index} {count}"), false));
+            }
+        }
+        self.add(&format!("DeleteTransformFeedbacks {}", OBJECTS.join(" ")), false);
         for index in 0..4 {
-            let _ = (1..=100).rev().any(|count| self.add(&format!("ReadFeedback {index} {count}"), false));
             self.add_valid([format!("Framebuffer {index}"), "ReadPixel 6 7".to_owned(), "ReadPixel 13 12".to_owned()]);
         }
         self.add(&format!("DeleteQueries {}", words.join(" ")), false);
@@ -269,6 +309,8 @@ fn write_script((profile, steps): &(Profile, Vec<Step>)) -> String {
     words.sort();
     words.dedup();
     writer.add(&format!("GenQueries {}", words.join(" ")), false);
+    // In GL 3.3 this is an error, which leaves the words at 0.
+    writer.add(&format!("GenTransformFeedbacks {}", OBJECTS[1..].join(" ")), true);
     writer.add_valid(
         [240, 64, 28, 400].iter().enumerate().map(|(index, bytes)| format!("FeedbackBuffer {index} {bytes}")),
     );

@@ -1,6 +1,6 @@
 //! Feeds a script to a machine, and compares what comes back.
 
-use crate::call::Call;
+use crate::call::{Call, Kind, ObjectCall};
 use crate::enums;
 use crate::script::{Line, Script, SyntaxError, lower_bound};
 
@@ -19,6 +19,8 @@ pub enum Reply {
     Enum(u32),
     /// The value of `CURRENT_QUERY`.
     Query(u32),
+    /// The value of `TRANSFORM_FEEDBACK_BINDING`.
+    Feedback(u32),
     /// The names that were generated.
     Names(Vec<u32>),
 }
@@ -29,6 +31,7 @@ impl Reply {
         match pname {
             enums::QUERY_TARGET => Self::Enum(value as u32),
             enums::CURRENT_QUERY => Self::Query(value as u32),
+            enums::TRANSFORM_FEEDBACK_BINDING => Self::Feedback(value as u32),
             _ => Self::Number(value),
         }
     }
@@ -67,22 +70,29 @@ impl Row<'_> {
 }
 
 /// Binds the words that `call` generates, and spells out its reply.
-pub(crate) fn take_reply(call: &Call, reply: &Reply, names: &mut [u32], spellings: &[String]) -> Option<String> {
-    if let Call::Generate(_, words) = call {
+pub(crate) fn take_reply(
+    call: &Call,
+    reply: &Reply,
+    names: &mut [u32],
+    spellings: &[(Kind, String)],
+) -> Option<String> {
+    if let Call::Generate(_, words) | Call::Object(ObjectCall::Generate { words, .. }) = call {
         let generated = if let Reply::Names(generated) = reply { &generated[..] } else { &[] };
         for (position, &word) in words.iter().enumerate() {
             names[word] = generated.get(position).copied().unwrap_or(0);
         }
     }
+    let spell = |kind: Kind, name: u32| {
+        let word = names.iter().zip(spellings).rfind(|&(&bound, word)| (word.0, bound) == (kind, name) && name != 0);
+        word.map_or_else(|| name.to_string(), |(_, (_, spelling))| spelling.clone())
+    };
     match reply {
         Reply::Nothing | Reply::Names(_) => None,
         Reply::Error(value) | Reply::Enum(value) => Some(enums::name_of(*value)),
         Reply::Number(value) => Some(value.to_string()),
         Reply::Words(words) => Some(words.iter().map(u32::to_string).collect::<Vec<_>>().join(" ")),
-        &Reply::Query(name) => {
-            let word = names.iter().rposition(|&bound| bound == name && name != 0);
-            Some(word.map_or_else(|| name.to_string(), |word| spellings[word].clone()))
-        }
+        &Reply::Query(name) => Some(spell(Kind::Query, name)),
+        &Reply::Feedback(name) => Some(spell(Kind::Feedback, name)),
     }
 }
 

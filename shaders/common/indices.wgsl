@@ -1,9 +1,9 @@
-// Reads the caller's index buffer, which the kernel binds as `indices`.
+// Reads the caller's index buffer, whose words the kernel gives through `index_word`.
 
 // `origin` is the byte at which index 0 would lie; it wraps if that is before the binding.
 fn index_at(origin: u32, size: u32, position: u32) -> u32 {
     let byte = origin + size * position;
-    let bits = indices[byte / 4u];
+    let bits = index_word(byte / 4u);
     return select(bits, (bits >> (8u * (byte & 2u))) & 0xffffu, size == 2u);
 }
 

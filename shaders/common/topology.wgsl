@@ -7,6 +7,7 @@ const RESTART: u32 = 8u;
 const NO_FIRST_INSTANCE: u32 = 16u;
 const DISPATCH: u32 = 32u;
 const COUNTED: u32 = 64u;
+const KEEPS_FIRST: u32 = 128u;
 
 fn corners_of(flags: u32) -> u32 {
     return max(flags >> 8u, 1u);
@@ -19,7 +20,8 @@ fn primitives_in(flags: u32, vertices: u32) -> u32 {
 }
 
 // Where a corner of a strip's primitive lies, from its first vertex. Every other triangle has
-// its first two corners swapped, which keeps its winding and its last vertex.
-fn strip_offset(corners: u32, primitive: u32, corner: u32) -> u32 {
-    return corner ^ u32(corners == 3u && corner < 2u && (primitive & 1u) == 1u);
+// two corners swapped, which keeps its winding, and its first or last vertex in place.
+fn strip_offset(corners: u32, keeps_first: bool, primitive: u32, corner: u32) -> u32 {
+    let swapped = select(corner ^ u32(corner < 2u), (3u - corner) % 3u, keeps_first);
+    return select(corner, swapped, corners == 3u && (primitive & 1u) == 1u);
 }

@@ -46,3 +46,7 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
         count_draw(job, vertices, primitives, word(arguments + 1u));
     }
 }
+
+fn index_word(index: u32) -> u32 {
+    return indices[index];
+}

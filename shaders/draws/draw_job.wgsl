@@ -10,12 +10,12 @@ const JOB_INSTANCE_LIMIT: u32 = 6u;
 const JOB_DRAW_COUNT: u32 = 7u;
 const JOB_DRAW_INDEX: u32 = 8u;
 const JOB_PRIMITIVE_COUNTERS: u32 = 9u;
-const JOB_VERTEX_COUNTERS: u32 = 11u;
-const JOB_WORDS: u32 = 13u;
+const JOB_VERTEX_COUNTERS: u32 = 12u;
+const JOB_WORDS: u32 = 14u;
 
 fn count_draw(job: u32, vertices: u32, primitives: u32, instances: u32) {
-    for (var index = 0u; index < 2u; index++) {
-        add_to_counter(word(job + JOB_PRIMITIVE_COUNTERS + index), wide_product(primitives, instances));
-        add_to_counter(word(job + JOB_VERTEX_COUNTERS + index), wide_product(vertices, instances));
+    for (var counter = JOB_PRIMITIVE_COUNTERS; counter < JOB_WORDS; counter++) {
+        let amount = select(primitives, vertices, counter >= JOB_VERTEX_COUNTERS);
+        add_to_counter(word(job + counter), wide_product(amount, instances));
     }
 }

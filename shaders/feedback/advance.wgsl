@@ -8,13 +8,15 @@ struct Parameters {
     written: vec4u,
     overflow: vec4u,
     emitted: u32,
+    clipped: u32,
     any_overflow: u32,
     // The counter of the occlusion query, which must hear of a draw that is skipped.
     occlusion: u32,
     captured_streams: u32,
-    // The first capture since transform feedback began.
-    is_first: u32,
+    // The vertices written so far, if the CPU has kept count until now. Those of other streams are then 0.
+    known_position: u32,
     arguments: u32,
+    draw_index: u32,
     progress: u32,
     flags: u32,
     output_corners: u32,
@@ -57,11 +59,17 @@ fn report_too_large() {
         flag_counter(parameters.overflow[stream], DRAW_TOO_LARGE);
     }
     flag_counter(parameters.emitted, DRAW_TOO_LARGE);
+    flag_counter(parameters.clipped, DRAW_TOO_LARGE);
     flag_counter(parameters.any_overflow, DRAW_TOO_LARGE);
     flag_counter(parameters.occlusion, DRAW_TOO_LARGE);
 }
 
 fn measure() {
+    let indexed = parameters.flags & INDEXED;
+    set_progress(PROGRESS_FIRST, word(parameters.arguments + 2u));
+    set_progress(PROGRESS_BASE_VERTEX, word(parameters.arguments + 3u) * indexed);
+    set_progress(PROGRESS_FIRST_INSTANCE, word(parameters.arguments + 3u + indexed));
+    set_progress(PROGRESS_INDEX, parameters.draw_index);
     let in_run = primitives_in(parameters.flags, word(parameters.arguments));
     set_progress(PROGRESS_PER_INSTANCE, select(in_run, progress(PROGRESS_TOTAL), (parameters.flags & RESTART) != 0u));
     if parameters.max_threads == 0u {
@@ -82,7 +90,8 @@ fn measure() {
 // Captures as many whole primitives of a stream as fit.
 fn capture(stream: u32, primitives: vec2u) {
     let corners = parameters.output_corners;
-    let position = select(positions[stream], 0u, parameters.is_first != 0u);
+    let known = parameters.known_position;
+    let position = select(known * u32(stream == 0u), positions[stream], known == UNKNOWN);
     let room = (parameters.room[stream] - position) / corners;
     let overflows = ((parameters.captured_streams >> stream) & 1u) == 1u && wide_less(vec2u(room, 0u), primitives);
     let written = select(min(primitives.x, room), room, primitives.y != 0u);
@@ -108,6 +117,7 @@ fn commit() {
         }
     }
     if has_geometry {
+        add_to_counter(parameters.clipped, vec2u(progress(PROGRESS_TOTAL), 0u));
         set_progress(PROGRESS_DRAW, min(progress(PROGRESS_TOTAL), 0x55555555u) * parameters.output_corners);
         set_progress(PROGRESS_DRAW + 1u, 1u);
     } else {

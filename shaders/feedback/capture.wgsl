@@ -1,9 +1,11 @@
-// Captures a draw with no geometry stage: one thread for each vertex that fits.
+// Captures draws with no geometry stage: one thread for each vertex that fits, and one layer of them for each draw.
 
 @compute @workgroup_size(WORKGROUP_SIZE)
 fn main(@builtin(global_invocation_id) id: vec3u) {
+    let draw = draws[id.z];
     let index = thread_number(id);
-    if index / OUTPUT_CORNERS < progress(PROGRESS_WRITTEN) {
-        capture_vertex(index, input_vertex(index / OUTPUT_CORNERS, index % OUTPUT_CORNERS));
+    if index / OUTPUT_CORNERS < draw.written.x {
+        let vertex = input_vertex(draw, index / OUTPUT_CORNERS, index % OUTPUT_CORNERS);
+        capture_vertex(draws[0].first_vertex.x, draw.first_vertex.x + index, vertex);
     }
 }

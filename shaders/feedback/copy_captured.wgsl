@@ -1,9 +1,12 @@
-// Copies the vertices that one draw captures between scratch memory and their feedback buffer.
+// Copies the vertices that one dispatch captures between scratch memory and their feedback buffer.
 //
 // It copies from the buffer first if words are skipped, which must keep their values.
 
 // Twin: encode::feedback::CopyCaptured.
 struct Parameters {
+    // If that is UNKNOWN, the record at `progress` tells it and the primitives.
+    first_vertex: u32,
+    primitives: u32,
     progress: u32,
     stream: u32,
     corners: u32,
@@ -22,9 +25,14 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
     if thread_number(id) >= parameters.threads {
         return;
     }
-    let progress = parameters.progress + parameters.stream;
-    let start = parameters.output_start + word(progress + PROGRESS_FIRST_VERTEX) * parameters.vertex_words;
-    let words = word(progress + PROGRESS_WRITTEN) * parameters.corners * parameters.vertex_words;
+    var first_vertex = parameters.first_vertex;
+    var primitives = parameters.primitives;
+    if first_vertex == UNKNOWN {
+        first_vertex = word(parameters.progress + PROGRESS_FIRST_VERTEX + parameters.stream);
+        primitives = word(parameters.progress + PROGRESS_WRITTEN + parameters.stream);
+    }
+    let start = parameters.output_start + first_vertex * parameters.vertex_words;
+    let words = primitives * parameters.corners * parameters.vertex_words;
     for (var index = thread_number(id); index < words; index += parameters.threads) {
         if parameters.is_to_output != 0u {
             output[start + index] = scratch[index];

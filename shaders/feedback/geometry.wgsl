@@ -45,11 +45,11 @@ fn end_primitive(stream: u32) {
 
 // Runs the inputs of one thread, in order, until stream 0 has passed `last_needed`.
 fn run_thread(thread: u32, last_needed: u32) {
-    let first = thread * progress(PROGRESS_PER_THREAD);
-    let end = min(first + progress(PROGRESS_PER_THREAD), progress(PROGRESS_INPUTS));
+    let first = thread * draws[0].per_thread;
+    let end = min(first + draws[0].per_thread, draws[0].inputs);
     for (var input = first; input < end && produced.x <= last_needed; input++) {
         emitted = 0u;
         strip_lengths = vec4u();
-        run_geometry(input, input % progress(PROGRESS_PER_INSTANCE));
+        run_geometry(input, input % draws[0].per_instance);
     }
 }

@@ -5,7 +5,7 @@ var<private> found: Emitted;
 
 fn deliver(primitive: u32, position: u32, is_odd: bool, vertex: Emitted) {
     // As in wgpu's own strips, the oldest vertex stays first: flat varyings come from it.
-    let corner = select(position, 3u - position, is_odd && position > 0u);
+    let corner = strip_offset(OUTPUT_CORNERS, true, u32(is_odd), position);
     if primitive * OUTPUT_CORNERS + corner == wanted {
         found = vertex;
     }
@@ -15,7 +15,7 @@ fn deliver(primitive: u32, position: u32, is_odd: bool, vertex: Emitted) {
 fn main(@builtin(vertex_index) vertex: u32) -> Emitted {
     let primitive = vertex / OUTPUT_CORNERS;
     var low = 0u;
-    var high = progress(PROGRESS_THREADS);
+    var high = draws[0].threads;
     while high - low > 1u {
         let middle = (low + high) / 2u;
         if produced_before(middle).x <= primitive {

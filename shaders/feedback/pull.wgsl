@@ -1,6 +1,6 @@
 // Runs the caller's vertex shader outside the vertex stage: fetches indices and attributes.
 //
-// Generated in front of this: `GROUP`, `Shaded`, `source_word` and `shade`.
+// Generated in front of this: `GROUP`, `draws`, the topology's constants, `Shaded`, `source_word`, `index_word` and `shade`.
 
 // Twin: encode::feedback::Pull.
 struct Parameters {
@@ -8,43 +8,50 @@ struct Parameters {
     starts: array<vec4u, 4>,
     limits: array<vec4u, 4>,
     table: vec4u,
-    arguments: u32,
-    progress: u32,
-    flags: u32,
+    // The size is 0 if the draw has no indices. Those of a strip have been turned into a list.
     index_origin: u32,
     index_size: u32,
     // The feedback buffer being written, its stream, and the word at which its range starts.
     buffer: u32,
     stream: u32,
     output_start: u32,
-    // The output is scratch memory, which holds only this draw's vertices.
+    // The output is scratch memory, which holds only the vertices of these draws.
     is_copied: u32,
 }
 
-@group(GROUP) @binding(0) var<uniform> parameters: Parameters;
-@group(GROUP) @binding(1) var<storage, read> arena: array<u32>;
-// The caller's index buffer, or the list that its strips were turned into.
-@group(GROUP) @binding(2) var<storage, read> indices: array<u32>;
-
-fn progress(offset: u32) -> u32 {
-    return arena[parameters.progress + offset];
+// It comes from the CPU, or from advance.wgsl. Twin: gpu::arena::records::CapturedDraw.
+struct Draw {
+    first: u32,
+    base_vertex: u32,
+    first_instance: u32,
+    // Its place in a multi-draw.
+    index: u32,
+    // The primitives of one instance.
+    per_instance: u32,
+    // The primitives that enter a geometry stage, and how they are shared among threads.
+    inputs: u32,
+    per_thread: u32,
+    threads: u32,
+    // For each stream: the first vertex of its buffers that this draw writes, and how many primitives.
+    first_vertex: vec4u,
+    written: vec4u,
 }
 
-// One corner of the draw's `input`th primitive, counted through all instances.
-fn input_vertex(input: u32, corner: u32) -> Shaded {
-    let flags = parameters.flags;
-    let arguments = parameters.arguments;
-    let corners = corners_of(flags);
-    let primitive = input % progress(PROGRESS_PER_INSTANCE);
-    let instance = input / progress(PROGRESS_PER_INSTANCE) + arena[arguments + 3u + (flags & INDEXED)];
+// Twin: gpu::arena::records::progress.
+const BOUND_DRAWS: u32 = 64u;
 
-    let in_list = primitive * corners + corner;
-    let in_strip = primitive + strip_offset(corners, primitive, corner);
-    var vertex = arena[arguments + 2u] + select(in_list, in_strip, (flags & STRIP) != 0u);
-    if (flags & RESTART) != 0u {
-        vertex = indices[in_list] + arena[arguments + 3u];
-    } else if (flags & INDEXED) != 0u {
-        vertex = index_at(parameters.index_origin, parameters.index_size, vertex) + arena[arguments + 3u];
+@group(GROUP) @binding(0) var<uniform> parameters: Parameters;
+
+// One corner of the draw's `input`th primitive, counted through all instances.
+fn input_vertex(draw: Draw, input: u32, corner: u32) -> Shaded {
+    let instance = input / draw.per_instance;
+    let primitive = input - instance * draw.per_instance;
+    let in_list = primitive * INPUT_CORNERS + corner;
+    let in_strip = primitive + strip_offset(INPUT_CORNERS, KEEPS_FIRST_VERTEX, primitive, corner);
+    var vertex = draw.first + select(in_list, in_strip, IS_STRIP);
+    if parameters.index_size != 0u {
+        let position = select(vertex, in_list, IS_STRIP);
+        vertex = index_at(parameters.index_origin, parameters.index_size, position) + draw.base_vertex;
     }
-    return shade(vertex, instance);
+    return shade(vertex, draw.first_instance + instance, draw.index);
 }

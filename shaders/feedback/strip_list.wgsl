@@ -2,6 +2,8 @@
 
 struct Parameters {
     shape: Table,
+    // x is the word of `list` at which it starts.
+    start: vec4u,
     strips: Strips,
 }
 
@@ -26,7 +28,8 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
         } else if position + 1u >= strip_start + corners {
             let first = position + 1u - corners;
             for (var corner = 0u; corner < corners; corner++) {
-                list[primitive * corners + corner] = strip_index(strips, first + strip_offset(corners, first - strip_start, corner));
+                let offset = strip_offset(corners, (strips.flags & KEEPS_FIRST) != 0u, first - strip_start, corner);
+                list[parameters.start.x + primitive * corners + corner] = strip_index(strips, first + offset);
             }
             primitive++;
         }

@@ -21,3 +21,7 @@ fn strip_index(strips: Strips, position: u32) -> u32 {
 fn tile_range(strips: Strips, tile: u32) -> vec2u {
     return min(vec2u(tile, tile + 1u) * TILE_INDICES, vec2u(word(strips.arguments)));
 }
+
+fn index_word(index: u32) -> u32 {
+    return indices[index];
+}

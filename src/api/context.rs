@@ -7,7 +7,7 @@ use super::{BundleEncoder, Context, KnownView, raw, results};
 use crate::gpu::Gpu;
 use crate::pipeline::{RenderPipeline, ShaderModule, Shaders, Variants};
 use crate::plan::Planner;
-use crate::rules::{FeedbackRules, Queries};
+use crate::rules::{FeedbackObjects, FeedbackRules, Queries};
 use crate::submit::Submitter;
 use crate::types::{Capabilities, ContextDescriptor, Counters, Error, FeedbackDescriptor, Profile, require};
 
@@ -38,7 +38,8 @@ impl Context {
             views: Views::default(),
             queries: Queries::new(descriptor.profile, descriptor.disjoint_timer_query),
             feedback: FeedbackRules::new(descriptor.profile),
-            planner: Planner::new(gpu.id, gpu.capabilities.clone()),
+            feedback_objects: FeedbackObjects::new(),
+            planner: Planner::new(gpu.id, gpu.capabilities.clone(), descriptor.profile),
             submitter: Submitter::new(&gpu),
             reading: results::Reading::default(),
             raw: raw::State::default(),
@@ -104,11 +105,12 @@ impl Context {
     ///
     /// The vertex shader also runs as a kernel, so an explicit layout must give its bindings
     /// `COMPUTE` visibility. A pipeline with no target only captures, and may be used in a pass
-    /// with no attachment.
+    /// with no attachment. The kernels are compiled at the first draw that needs them, or by
+    /// [`prepare_pipeline`](Self::prepare_pipeline).
     ///
     /// # Errors
     /// As [`create_render_pipeline`](Self::create_render_pipeline), and if `feedback` does not
-    /// match the shader, or asks for what the profile lacks.
+    /// match the shader, names an output twice, or asks for what the profile lacks.
     pub fn create_feedback_pipeline(
         &self,
         descriptor: &wgpu::RenderPipelineDescriptor<'_>,
@@ -119,7 +121,7 @@ impl Context {
         profile.check_call("a geometry stage", feedback.geometry.is_none() || !profile.is_es30_level())?;
         profile.check_call(
             "a vertex stream other than 0",
-            profile == Profile::Gl46 || feedback.buffers.iter().all(|buffer| buffer.stream == 0),
+            profile.is_gl46() || feedback.buffers.iter().all(|buffer| buffer.stream == 0),
         )?;
         RenderPipeline::new(&self.gpu, &self.shaders, descriptor, Some(feedback))
     }
@@ -132,7 +134,7 @@ impl Context {
         RenderPipeline::import(&self.gpu, pipeline)
     }
 
-    /// Compiles variants of a pipeline now, that would otherwise be compiled at their first draw.
+    /// Compiles a pipeline's feedback kernels and some of its variants now, that would otherwise be compiled at their first draw.
     ///
     /// # Errors
     /// If a draw that needs one of them would be refused.

@@ -5,11 +5,27 @@ use std::sync::Arc;
 use super::Context;
 use crate::gpu::Purpose;
 use crate::pipeline::RenderPipeline;
-use crate::plan::{Call, Positions};
+use crate::plan::{Call, CapturedCount, FeedbackObject, Positions};
 use crate::rules::FeedbackRules;
-use crate::types::{Error, MAX_VERTEX_STREAMS, Primitive, require};
+use crate::types::{Error, FeedbackBinding, FeedbackState, Primitive, Profile, require};
 
-/// How much one span of transform feedback captured. The counts stay on the GPU.
+/// The name of a transform feedback object: four bindings, whether it is active or paused, and what it captured last.
+///
+/// A context starts with a default one bound, whose name is 0.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct TransformFeedback {
+    context: u64,
+    name: u32,
+}
+
+impl TransformFeedback {
+    /// Its GL name.
+    pub fn name(self) -> u32 {
+        self.name
+    }
+}
+
+/// How much one span of transform feedback captured. Drawing it reads nothing back.
 ///
 /// [`RenderPass::draw_transform_feedback`](crate::RenderPass::draw_transform_feedback) draws that many vertices.
 #[derive(Clone, Debug)]
@@ -18,20 +34,178 @@ pub struct Captured {
     positions: Arc<Positions>,
 }
 
-/// # Transform feedback
+/// # Transform feedback objects
+///
+/// GL 3.3 has only the default one.
 impl Context {
-    /// Binds a range for transform feedback to write, or unbinds it. The buffer needs `STORAGE`.
+    /// Reserves names. Each gets its object when it is first bound.
     ///
     /// # Errors
-    /// If `index` is 4 or more, the range is not in whole words, or transform feedback is active.
+    /// In GL 3.3, and past [`MAX_QUERY_NAMES`](crate::limits::MAX_QUERY_NAMES) such names.
+    #[doc(alias = "glGenTransformFeedbacks")]
+    pub fn gen_transform_feedbacks(&mut self, count: usize) -> Result<Vec<TransformFeedback>, Error> {
+        self.check_feedback_objects("glGenTransformFeedbacks")?;
+        self.new_feedback_names(count, false)
+    }
+
+    /// Makes objects at once.
+    ///
+    /// # Errors
+    /// Outside GL 4.6, and as [`gen_transform_feedbacks`](Self::gen_transform_feedbacks).
+    #[doc(alias = "glCreateTransformFeedbacks")]
+    pub fn create_transform_feedbacks(&mut self, count: usize) -> Result<Vec<TransformFeedback>, Error> {
+        self.check_alive()?;
+        self.profile().check_gl46("glCreateTransformFeedbacks")?;
+        self.new_feedback_names(count, true)
+    }
+
+    fn new_feedback_names(&mut self, count: usize, has_object: bool) -> Result<Vec<TransformFeedback>, Error> {
+        self.feedback_objects.check_room(count)?;
+        let (context, profile) = (self.gpu.id, self.profile());
+        let names = (0..count).map(|_| self.feedback_objects.generate(has_object.then(|| new_object(profile))));
+        Ok(names.map(|name| TransformFeedback { context, name }).collect())
+    }
+
+    /// The handle of a GL name, whether or not that has an object.
+    pub fn transform_feedback_from_name(&self, name: u32) -> TransformFeedback {
+        TransformFeedback { context: self.gpu.id, name }
+    }
+
+    /// Deletes objects. The default one takes the place of one that is bound. Unknown names and 0 are ignored.
+    ///
+    /// # Errors
+    /// If one of them is active, even if it is paused. Then none is deleted.
+    #[doc(alias = "glDeleteTransformFeedbacks")]
+    pub fn delete_transform_feedbacks(&mut self, objects: &[TransformFeedback]) -> Result<(), Error> {
+        self.check_feedback_objects("glDeleteTransformFeedbacks")?;
+        for &object in objects {
+            match self.feedback_object(object) {
+                Ok((rules, _)) if object.name != 0 => rules.check_inactive()?,
+                Ok(_) | Err(Error::UnknownFeedback(_)) => {}
+                Err(error) => return Err(error),
+            }
+        }
+        for object in objects {
+            if object.name == self.feedback_objects.bound() {
+                self.bind_feedback_name(0)?;
+            }
+            self.feedback_objects.delete(object.name);
+        }
+        Ok(())
+    }
+
+    /// Whether a name other than 0 has an object.
+    #[doc(alias = "glIsTransformFeedback")]
+    pub fn is_transform_feedback(&self, object: TransformFeedback) -> bool {
+        object.name != 0 && self.feedback_object(object).is_ok()
+    }
+
+    /// Binds an object, or the default one. The calls of transform feedback then act on it.
+    ///
+    /// # Errors
+    /// If the bound one is active and not paused, or the name was never generated or has been deleted.
+    #[doc(alias = "glBindTransformFeedback")]
+    pub fn bind_transform_feedback(&mut self, object: Option<TransformFeedback>) -> Result<(), Error> {
+        self.check_feedback_objects("glBindTransformFeedback")?;
+        let name = object.map_or(Ok(0), |object| self.feedback_name(object))?;
+        require(!self.feedback.is_capturing(), || Error::FeedbackActive)?;
+        self.bind_feedback_name(name)
+    }
+
+    fn bind_feedback_name(&mut self, name: u32) -> Result<(), Error> {
+        let profile = self.profile();
+        self.feedback_objects.bind(name, |object| {
+            let (rules, object) = object.unwrap_or_else(|| new_object(profile));
+            (std::mem::replace(&mut self.feedback, rules), self.planner.swap_feedback_object(object))
+        })
+    }
+
+    /// The object that is bound.
+    #[doc(alias = "GL_TRANSFORM_FEEDBACK_BINDING")]
+    pub fn bound_transform_feedback(&self) -> TransformFeedback {
+        self.transform_feedback_from_name(self.feedback_objects.bound())
+    }
+
+    /// Whether an object is active or paused, and its bindings.
+    ///
+    /// # Errors
+    /// If the name has no object.
+    #[doc(alias = "glGetTransformFeedbackiv", alias = "glGetTransformFeedbacki64_v")]
+    pub fn feedback_state(&self, object: TransformFeedback) -> Result<FeedbackState, Error> {
+        let (rules, object) = self.feedback_object(object)?;
+        Ok(FeedbackState {
+            is_active: rules.is_active(),
+            is_paused: rules.is_paused(),
+            bindings: object.bindings.clone(),
+        })
+    }
+
+    /// What an object had captured when it last ended, to be drawn.
+    ///
+    /// # Errors
+    /// If the name has no object, or that has never ended.
+    #[doc(alias = "glDrawTransformFeedback")]
+    pub fn captured(&self, object: TransformFeedback) -> Result<Captured, Error> {
+        let name = self.feedback_name(object)?;
+        let (_, object) = self.feedback_object(object).map_err(|_| Error::NoFeedbackToDraw(name))?;
+        Ok(Captured { context: self.gpu.id, positions: object.ended.clone().ok_or(Error::NeverEnded(name))? })
+    }
+
+    /// Binds a buffer in any object, or unbinds it.
+    ///
+    /// # Errors
+    /// If the name has no object, that is active, `index` is 4 or more, the buffer lacks `STORAGE`, or a range is
+    /// empty or not in whole words.
+    #[doc(alias = "glTransformFeedbackBufferBase", alias = "glTransformFeedbackBufferRange")]
+    pub fn set_feedback_binding(
+        &mut self,
+        object: TransformFeedback,
+        index: u32,
+        binding: Option<FeedbackBinding>,
+    ) -> Result<(), Error> {
+        let (rules, _) = self.feedback_object(object)?;
+        FeedbackRules::check_binding(index, binding.as_ref())?;
+        binding.as_ref().map_or(Ok(()), |binding| self.planner.check_feedback_binding(index, binding))?;
+        rules.check_inactive()?;
+        let unbound = self.feedback_objects.unbound_mut(object.name).map(|(_, object)| object);
+        unbound.unwrap_or(self.planner.feedback_object_mut()).bindings[index as usize] = binding;
+        Ok(())
+    }
+
+    pub(super) fn check_feedback_objects(&self, call: &'static str) -> Result<(), Error> {
+        self.check_alive()?;
+        self.profile().check_call(call, self.profile() != Profile::Gl33)
+    }
+
+    fn feedback_name(&self, object: TransformFeedback) -> Result<u32, Error> {
+        self.check_alive()?;
+        require(object.context == self.gpu.id, || Error::ForeignHandle("transform feedback object"))?;
+        Ok(object.name)
+    }
+
+    fn feedback_object(&self, object: TransformFeedback) -> Result<(&FeedbackRules, &FeedbackObject), Error> {
+        Ok(match self.feedback_objects.get(self.feedback_name(object)?)? {
+            Some((rules, object)) => (rules, object),
+            None => (&self.feedback, self.planner.feedback_object()),
+        })
+    }
+}
+
+fn new_object(profile: Profile) -> (FeedbackRules, FeedbackObject) {
+    (FeedbackRules::new(profile), FeedbackObject::default())
+}
+
+/// # Transform feedback
+impl Context {
+    /// Binds a buffer in the bound object, or unbinds it. The buffer needs `STORAGE`.
+    ///
+    /// A slice of a whole buffer is a [base](FeedbackBinding::base) binding, and any other a [range](FeedbackBinding::range).
+    ///
+    /// # Errors
+    /// As [`set_feedback_binding`](Self::set_feedback_binding).
     #[doc(alias = "glBindBufferRange", alias = "glBindBufferBase")]
     pub fn bind_feedback_buffer(&mut self, index: u32, range: Option<wgpu::BufferSlice<'_>>) -> Result<(), Error> {
-        self.check_alive()?;
-        FeedbackRules::check_binding(index)?;
-        range.map_or(Ok(()), |range| self.planner.check_feedback_range(index, range))?;
-        self.feedback.check_inactive()?;
-        self.planner.bind_feedback_buffer(index, range);
-        Ok(())
+        self.set_feedback_binding(self.bound_transform_feedback(), index, range.map(FeedbackBinding::from))
     }
 
     /// Chooses the program that transform feedback will begin or resume with.
@@ -54,13 +228,13 @@ impl Context {
     ///
     /// # Errors
     /// If it is active, the [program](Self::use_program) captures nothing, or a binding that the
-    /// program uses has no buffer.
+    /// program uses has no buffer. In WebGL 2, if one buffer is at two bindings.
     #[doc(alias = "glBeginTransformFeedback")]
     pub fn begin_transform_feedback(&mut self, mode: Primitive) -> Result<(), Error> {
         self.check_alive()?;
         self.feedback.check_inactive()?;
         let positions = || self.submitter.pools().buffer(Purpose::Scratch, Positions::BYTES);
-        let room = self.planner.begin_feedback(self.profile(), positions)?;
+        let room = self.planner.begin_feedback(positions)?;
         self.feedback.begin(mode, room.into());
         Ok(())
     }
@@ -107,12 +281,15 @@ impl Context {
     pub(super) fn draw_captured(&mut self, captured: &Captured, stream: u32, instances: u32) -> Result<(), Error> {
         self.profile().check_gl46("glDrawTransformFeedback")?;
         require(captured.context == self.gpu.id, || Error::ForeignHandle("capture"))?;
-        Error::check_index("stream index", stream, MAX_VERTEX_STREAMS)?;
+        FeedbackRules::check_stream(stream)?;
         self.submitter.retire(&mut self.planner);
         let positions = &captured.positions;
         positions.check()?;
-        let source = self.planner.place(positions.buffer(), 4 * u64::from(stream));
-        self.routed_draw(Call::Captured { source, instances: if positions.is_written() { instances } else { 0 } })?;
+        let count = match positions.known(stream) {
+            Some(vertices) => CapturedCount::Known(vertices),
+            None => CapturedCount::At(self.planner.place(positions.buffer(), 4 * u64::from(stream))),
+        };
+        self.routed_draw(Call::Captured { count, instances })?;
         self.planner.note_positions_read(positions);
         Ok(())
     }

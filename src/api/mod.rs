@@ -17,7 +17,7 @@ mod views;
 use std::sync::Arc;
 
 pub use bundle::{Bundle, BundleEncoder};
-pub use feedback::Captured;
+pub use feedback::{Captured, TransformFeedback};
 pub use pass::{ComputePass, RenderPass};
 pub use queries::Query;
 pub use ring::QueryRing;
@@ -25,8 +25,8 @@ pub use views::KnownView;
 
 use crate::gpu::Gpu;
 use crate::pipeline::Shaders;
-use crate::plan::{MeasurementId, Planner};
-use crate::rules::{FeedbackRules, Queries};
+use crate::plan::{FeedbackObject, MeasurementId, Planner};
+use crate::rules::{FeedbackObjects, FeedbackRules, Queries};
 use crate::submit::Submitter;
 
 /// GL's query state on one wgpu device, and the commands recorded under it.
@@ -41,7 +41,9 @@ pub struct Context {
     shaders: Shaders,
     views: views::Views,
     queries: Queries<MeasurementId>,
+    /// The state of the bound transform feedback object. The planner has the rest of that.
     feedback: FeedbackRules,
+    feedback_objects: FeedbackObjects<(FeedbackRules, FeedbackObject)>,
     planner: Planner,
     submitter: Submitter,
     reading: results::Reading,

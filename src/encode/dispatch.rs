@@ -46,6 +46,10 @@ impl BufferRange {
         Self { buffer: buffer.clone(), offset: 0, size: buffer.size() }
     }
 
+    pub fn new(buffer: &wgpu::Buffer, offset: u64, size: u64) -> Self {
+        Self { buffer: buffer.clone(), offset, size }
+    }
+
     pub fn binding(&self) -> BindingResource<'_> {
         BindingResource::Buffer(wgpu::BufferBinding {
             buffer: &self.buffer,
@@ -67,26 +71,33 @@ pub(super) struct KernelInput {
 
 impl KernelInput {
     /// The parameters that `shaders/common/indices.wgsl` takes: where index 0 would be, and its size.
+    /// The indices are the last slice.
     pub fn index_format(&self, indices: Indices) -> [u32; 2] {
-        let origin = self.starts[0].wrapping_add(indices.origin.wrapping_sub(indices.slice.offset) as u32);
+        let origin =
+            self.starts[self.starts.len() - 1].wrapping_add(indices.origin.wrapping_sub(indices.slice.offset) as u32);
         [origin, if indices.wide { 4 } else { 2 }]
     }
 }
 
 impl StepEncoder<'_> {
     pub fn parameters(&mut self, words: &[u32]) -> BufferRange {
+        self.uniforms(words, PARAMETER_BYTES)
+    }
+
+    /// A binding of `size` bytes that starts with `words`. What follows them is not to be read.
+    pub fn uniforms(&mut self, words: &[u32], size: usize) -> BufferRange {
         let parameters = &mut self.parameters;
         let page_bytes = parameters.pages.last().map_or(0, |page| page.size() as usize);
-        if parameters.bytes.len() == page_bytes {
+        if parameters.bytes.len() + size > page_bytes {
             parameters.upload(&self.gpu.queue);
-            let bytes = (2 * page_bytes).clamp(*PAGE_BYTES.start(), *PAGE_BYTES.end());
+            let bytes = (2 * page_bytes.max(size)).clamp(*PAGE_BYTES.start(), *PAGE_BYTES.end());
             parameters.pages.push(self.resources.pools.buffer(Purpose::Parameters, bytes as u64));
         }
         let start = parameters.bytes.len();
         parameters.bytes.extend_from_slice(bytemuck::cast_slice(words));
-        parameters.bytes.resize(start + PARAMETER_BYTES, 0);
+        parameters.bytes.resize(start + size_of_val(words).max(1).next_multiple_of(PARAMETER_BYTES), 0);
         let buffer = parameters.pages[parameters.pages.len() - 1].clone();
-        BufferRange { buffer, offset: start as u64, size: PARAMETER_BYTES as u64 }
+        BufferRange { buffer, offset: start as u64, size: size as u64 }
     }
 
     pub fn bind_group(
@@ -192,7 +203,12 @@ impl StepEncoder<'_> {
             let (range, start) = self.range(slice);
             return KernelInput { range, starts: smallvec::smallvec![start], scratch: None };
         }
-        let scratch = self.scratch(slices.iter().map(|slice| slice.size).sum());
+        self.gather(slices, 0)
+    }
+
+    /// Copies slices of whole words into one buffer, with `spare` bytes after them.
+    pub fn gather(&mut self, slices: &[Slice], spare: u64) -> KernelInput {
+        let scratch = self.scratch(slices.iter().map(|slice| slice.size).sum::<u64>() + spare);
         let mut starts = SmallVec::new();
         let mut end = 0;
         for &slice in slices {

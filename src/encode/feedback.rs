@@ -5,6 +5,8 @@
 //! 3. A geometry stage is counted, and its counts are scanned.
 //! 4. `commit` finds what fits, and updates positions and counters.
 //! 5. Each feedback buffer is written by a dispatch of its own, so two may be one buffer.
+//!
+//! Where the CPU has sized the draws, only the last step is left.
 
 use bytemuck::{Pod, Zeroable};
 use smallvec::SmallVec;
@@ -15,7 +17,7 @@ use super::dispatch::{BufferRange, KernelInput};
 use crate::gpu::records::{Advance, DrawFlags, progress};
 use crate::gpu::{Address, BufferLease, Kernel, grid};
 use crate::pipeline::{BufferUse, Runner};
-use crate::plan::{FeedbackJob, Id, Indices, Op, Slice};
+use crate::plan::{FeedbackJob, Id, Indices, Op, Positions, Sizing, Slice};
 use crate::shader::FIRST_SOURCE_BINDING;
 
 /// The indices of a strip that one thread takes. Twin: `shaders/feedback/strips.wgsl`.
@@ -29,6 +31,9 @@ const COMMIT: u32 = 2;
 /// A draw of unknown size may capture little into a large range, so each thread copies several words.
 const MAX_COPY_THREADS: u32 = 1 << 16;
 
+/// From this many bytes on, the GPU's own copy is worth ending the kernels' pass for.
+const MIN_BLOCK_COPY: u64 = 1 << 16;
+
 /// The parameters of `shaders/feedback/pull.wgsl`.
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
 #[repr(C)]
@@ -36,9 +41,6 @@ struct Pull {
     starts: [u32; 16],
     limits: [u32; 16],
     table: [u32; 4],
-    arguments: Address,
-    progress: Address,
-    flags: DrawFlags,
     index_origin: u32,
     index_size: u32,
     buffer: u32,
@@ -51,6 +53,8 @@ struct Pull {
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
 #[repr(C)]
 struct CopyCaptured {
+    first_vertex: u32,
+    primitives: u32,
     progress: Address,
     stream: u32,
     corners: u32,
@@ -70,8 +74,8 @@ struct Table {
 /// What the shaders that run the caller's code read.
 struct Inputs {
     pull: Pull,
-    indices: BufferRange,
-    vertices: SmallVec<[BufferRange; 4]>,
+    draws: BufferRange,
+    sources: SmallVec<[BufferRange; 4]>,
     table: Option<BufferRange>,
     scratch: Vec<BufferLease>,
 }
@@ -89,17 +93,20 @@ impl StepEncoder<'_> {
         let job = &self.handles.feedback_jobs[id as usize];
         let program = &job.program;
         let mut inputs = self.inputs(job);
-        match program.geometry() {
-            None => self.advance(job, MEASURE | COMMIT),
-            Some(geometry) => {
-                self.advance(job, MEASURE);
-                let table = self.table(job.advance.max_threads, false);
-                inputs.pull.table = table.shape;
-                inputs.table = Some(BufferRange::whole(&table.buffer));
-                self.run_callers_code(job, &geometry.count, &inputs, None);
-                self.scan(&table, job.advance.progress, progress::THREADS);
-                self.advance(job, COMMIT);
-                inputs.scratch.push(table.buffer);
+        if let Sizing::Kernel { advance, positions } = &job.sizing {
+            let positions = positions.as_deref();
+            match program.geometry() {
+                None => self.advance(advance, positions, MEASURE | COMMIT),
+                Some(geometry) => {
+                    self.advance(advance, positions, MEASURE);
+                    let table = self.table(advance.max_threads, false);
+                    inputs.pull.table = table.shape;
+                    inputs.table = Some(BufferRange::whole(&table.buffer));
+                    self.run_callers_code(job, &geometry.count, &inputs, None);
+                    self.scan(&table, advance.progress, progress::THREADS);
+                    self.advance(advance, positions, COMMIT);
+                    inputs.scratch.push(table.buffer);
+                }
             }
         }
         if let Some(capture) = program.capture() {
@@ -126,13 +133,19 @@ impl StepEncoder<'_> {
         }
         // One of the caller's bind groups may hold the same buffer, and wgpu does not tell. No dispatch
         // can both read and write it, so the vertices go to scratch memory first.
-        let corners = job.advance.output_corners;
+        let corners = job.corners;
         let most = job.max_primitives.map(|primitives| primitives.saturating_mul(usage.stride * u64::from(corners)));
         let bytes = most.unwrap_or(u64::MAX).min(slice.size);
         let scratch = self.scratch(bytes);
+        let (first_vertex, progress) = match &job.sizing {
+            Sizing::Known(draws) => (draws[0].first_vertex[0], 0),
+            Sizing::Kernel { advance, .. } => (progress::UNKNOWN, advance.progress),
+        };
         let copy = |encoder: &mut Self, is_to_output: bool| {
             let parameters = CopyCaptured {
-                progress: job.advance.progress,
+                first_vertex,
+                primitives: job.max_primitives.unwrap_or(0) as u32,
+                progress,
                 stream: usage.stream,
                 corners,
                 vertex_words: (usage.stride / 4) as u32,
@@ -153,42 +166,70 @@ impl StepEncoder<'_> {
         }
         inputs.pull = Pull { output_start: 0, is_copied: 1, ..pull };
         self.run_callers_code(job, runner, inputs, Some(&BufferRange::whole(&scratch)));
-        copy(self, true);
+        let buffer = self.handles.buffer(slice.buffer);
+        if first_vertex != progress::UNKNOWN
+            && bytes >= MIN_BLOCK_COPY
+            && buffer.usage().contains(wgpu::BufferUsages::COPY_DST)
+        {
+            let offset = slice.offset + u64::from(first_vertex) * usage.stride;
+            self.commands().copy_buffer_to_buffer(&scratch, 0, buffer, offset, bytes);
+        } else {
+            copy(self, true);
+        }
     }
 
     fn inputs(&mut self, job: &FeedbackJob) -> Inputs {
-        let Advance { arguments, progress, flags, .. } = job.advance;
-        let mut inputs = Inputs {
-            pull: Pull { arguments, progress, flags, ..Pull::zeroed() },
-            indices: BufferRange::whole(self.arena().buffer()),
-            vertices: SmallVec::new(),
-            table: None,
-            scratch: Vec::new(),
+        let bytes = 4 * progress::BOUND_WORDS;
+        let draws = match &job.sizing {
+            Sizing::Known(draws) => self.uniforms(bytemuck::cast_slice(draws), bytes),
+            Sizing::Kernel { advance, .. } => {
+                BufferRange::new(self.arena().buffer(), 4 * u64::from(advance.progress), bytes as u64)
+            }
         };
-        for slots in job.program.sources() {
+        let mut inputs =
+            Inputs { pull: Pull::zeroed(), draws, sources: SmallVec::new(), table: None, scratch: Vec::new() };
+        let sources = job.program.sources();
+        for (index, slots) in sources.iter().enumerate() {
             let vertices = || job.vertices.iter().filter(|vertices| slots.contains(&vertices.slot));
-            let source =
-                self.expose_input(job, &vertices().map(|vertices| vertices.slice).collect::<SmallVec<[Slice; 4]>>());
+            let slices: SmallVec<[Slice; 4]> = vertices().map(|vertices| vertices.slice).collect();
+            let source = match job.indices.filter(|_| index + 1 == sources.len()) {
+                Some(indices) => self.expose_with_indices(job, slices, indices, &mut inputs.pull),
+                None => self.expose_input(job, &slices),
+            };
             for (vertices, &start) in vertices().zip(&source.starts) {
                 inputs.pull.starts[vertices.slot as usize] = start;
                 inputs.pull.limits[vertices.slot as usize] = vertices.elements;
             }
-            inputs.vertices.push(source.range);
+            inputs.sources.push(source.range);
             inputs.scratch.extend(source.scratch);
         }
-        if let Some(indices) = job.indices {
-            let source = self.expose_input(job, &[indices.slice]);
-            if !flags.contains(DrawFlags::RESTART) {
-                [inputs.pull.index_origin, inputs.pull.index_size] = source.index_format(indices);
-                inputs.indices = source.range;
-                inputs.scratch.extend(source.scratch);
-            } else {
-                let list = self.list_strips(job.advance, &source, indices);
-                inputs.indices = BufferRange::whole(&list);
-                inputs.scratch.push(list);
+        inputs
+    }
+
+    /// Shows a kernel `slices` and then the indices, or the list that those of a strip make.
+    fn expose_with_indices(
+        &mut self,
+        job: &FeedbackJob,
+        mut slices: SmallVec<[Slice; 4]>,
+        indices: Indices,
+        pull: &mut Pull,
+    ) -> KernelInput {
+        match &job.sizing {
+            Sizing::Kernel { advance, .. } if advance.flags.contains(DrawFlags::RESTART) => {
+                let source = self.gather(&slices, indices.list_bytes());
+                let start = slices.iter().map(|slice| slice.size as u32).sum();
+                let strips = self.expose_input(job, &[indices.slice]);
+                self.list_strips(advance, &strips, indices, (&source.range, start / 4));
+                [pull.index_origin, pull.index_size] = [start, 4];
+                source
+            }
+            _ => {
+                slices.push(indices.slice);
+                let source = self.expose_input(job, &slices);
+                [pull.index_origin, pull.index_size] = source.index_format(indices);
+                source
             }
         }
-        inputs
     }
 
     /// One dispatch cannot both read and write a buffer, so what is also an output is copied.
@@ -199,17 +240,27 @@ impl StepEncoder<'_> {
         self.expose(slices, !is_output)
     }
 
-    fn list_strips(&mut self, advance: Advance, source: &KernelInput, indices: Indices) -> BufferLease {
+    /// Writes the list to a buffer, from a word on.
+    fn list_strips(
+        &mut self,
+        advance: &Advance,
+        source: &KernelInput,
+        indices: Indices,
+        (list, start): (&BufferRange, u32),
+    ) {
         let [origin, size] = source.index_format(indices);
         let count = (indices.slice.size / u64::from(size)) as u32;
         let table = self.table(count.div_ceil(TILE_INDICES), true);
-        let list = self.scratch(indices.list_bytes());
         let strips = [advance.arguments, advance.progress, advance.flags.bits(), origin, size];
-        let resources = [source.range.binding(), table.buffer.as_entire_binding(), list.as_entire_binding()];
+        let resources = [source.range.binding(), table.buffer.as_entire_binding(), list.binding()];
         self.dispatch(Kernel::StripTiles, &strips, &resources[..2], grid(table.entries));
         self.scan(&table, advance.progress, progress::TILES);
-        self.dispatch(Kernel::StripList, &[&table.shape[..], &strips].concat(), &resources, grid(table.entries));
-        list
+        self.dispatch(
+            Kernel::StripList,
+            &[&table.shape[..], &[start, 0, 0, 0], &strips].concat(),
+            &resources,
+            grid(table.entries),
+        );
     }
 
     fn table(&self, entries: u32, y_is_max: bool) -> Table {
@@ -237,9 +288,9 @@ impl StepEncoder<'_> {
         }
     }
 
-    fn advance(&mut self, job: &FeedbackJob, phases: u32) {
+    fn advance(&mut self, advance: &Advance, positions: Option<&Positions>, phases: u32) {
         let unused;
-        let positions = match &job.positions {
+        let positions = match positions {
             Some(positions) => positions.buffer(),
             None => {
                 unused = self.scratch(16);
@@ -248,7 +299,7 @@ impl StepEncoder<'_> {
         };
         self.dispatch(
             Kernel::Advance,
-            bytemuck::cast_slice(&[Advance { phases, ..job.advance }]),
+            bytemuck::cast_slice(&[Advance { phases, ..*advance }]),
             &[positions.as_entire_binding()],
             [1, 1],
         );
@@ -261,12 +312,11 @@ impl StepEncoder<'_> {
         output: Option<&BufferRange>,
     ) -> wgpu::BindGroup {
         let parameters = self.parameters(bytemuck::cast_slice(&[inputs.pull]));
-        let arena = BufferRange::whole(self.arena().buffer());
-        let fixed = [Some(&parameters), Some(&arena), Some(&inputs.indices), inputs.table.as_ref(), output];
+        let fixed = [Some(&parameters), Some(&inputs.draws), inputs.table.as_ref(), output];
         let ranges = (0..)
             .zip(fixed)
             .filter_map(|(binding, range)| Some((binding, range?)))
-            .chain((FIRST_SOURCE_BINDING..).zip(&inputs.vertices));
+            .chain((FIRST_SOURCE_BINDING..).zip(&inputs.sources));
         let entries: SmallVec<[_; 8]> =
             ranges.map(|(binding, range)| wgpu::BindGroupEntry { binding, resource: range.binding() }).collect();
         self.bind_group(layout, &entries)
@@ -276,7 +326,7 @@ impl StepEncoder<'_> {
         let group = self.pull_group(&runner.layout, inputs, output);
         let (plan, handles, arena) = (self.plan, self.handles, self.arena().buffer());
         let pass = self.kernel_pass();
-        pass.set_pipeline(&runner.pipeline);
+        pass.set_pipeline(runner.pipeline().expect("a draw is recorded only once its kernels are compiled"));
         for position in job.bound.positions() {
             match plan.ops.get(position as usize) {
                 Op::SetBindGroup { index, .. } if !job.program.uses_group(index) => {}
@@ -289,31 +339,33 @@ impl StepEncoder<'_> {
             }
         }
         pass.set_bind_group(job.program.group(), &group, &[]);
-        pass.dispatch_workgroups_indirect(arena, 4 * u64::from(job.advance.progress + progress::DISPATCH));
+        match &job.sizing {
+            Sizing::Kernel { advance, .. } => {
+                pass.dispatch_workgroups_indirect(arena, 4 * u64::from(advance.progress + progress::DISPATCH));
+            }
+            Sizing::Known(draws) => {
+                let [x, y] = grid(draws.iter().map(|draw| draw.written[0] * job.corners).max().unwrap_or(0));
+                pass.dispatch_workgroups(x, y, draws.len() as u32);
+            }
+        }
     }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::gpu::records::CapturedDraw;
     use crate::shader::testing::{constant, fields, parameters, parse};
     use crate::shader::{ComponentKind, shader_files};
 
     fn pull() -> naga::Module {
-        let glue = "const GROUP = 0; alias Shaded = u32; fn shade(a: u32, b: u32) -> u32 { return 0; }
+        let glue = "const GROUP = 0; alias Shaded = u32; fn shade(a: u32, b: u32, c: u32) -> u32 { return 0; }
+            const INPUT_CORNERS = 1u; const IS_STRIP = false; const KEEPS_FIRST_VERTEX = false;
+            fn index_word(a: u32) -> u32 { return 0; }
             fn source_word(a: u32, b: u32) -> u32 { return 0; }";
         parse(
-            &[
-                glue,
-                shader_files!(
-                    "common/topology",
-                    "common/indices",
-                    "feedback/progress",
-                    "feedback/pull",
-                    "feedback/attributes"
-                ),
-            ]
-            .concat(),
+            &[glue, shader_files!("common/topology", "common/indices", "feedback/pull", "feedback/attributes")]
+                .concat(),
         )
     }
 
@@ -321,18 +373,31 @@ mod tests {
     fn parameters_have_the_layouts_that_kernels_read() {
         assert_eq!(
             parameters(&parse(Kernel::Advance.source().1)),
-            fields!(Advance: room generated written overflow emitted any_overflow occlusion captured_streams is_first
-                arguments progress flags output_corners max_threads max_inputs phases)
+            fields!(Advance: room generated written overflow emitted clipped any_overflow occlusion captured_streams
+                known_position arguments draw_index progress flags output_corners max_threads max_inputs phases)
         );
         assert_eq!(
             parameters(&parse(Kernel::CopyCaptured.source().1)),
-            fields!(CopyCaptured: progress stream corners vertex_words output_start threads is_to_output)
+            fields!(CopyCaptured: first_vertex primitives progress stream corners vertex_words output_start threads is_to_output)
         );
         assert_eq!(
             parameters(&pull()),
-            fields!(Pull: starts limits table arguments progress flags index_origin index_size buffer stream
-                output_start is_copied)
+            fields!(Pull: starts limits table index_origin index_size buffer stream output_start is_copied)
         );
+    }
+
+    #[test]
+    fn a_draw_has_one_layout_on_the_cpu_and_in_both_kernels() {
+        let (pull, advance) = (pull(), parse(Kernel::Advance.source().1));
+        let draw = pull.types.iter().find(|(_, ty)| ty.name.as_deref() == Some("Draw")).unwrap().1;
+        let naga::TypeInner::Struct { members, .. } = &draw.inner else { panic!("Draw is a struct") };
+        let on_cpu = fields!(CapturedDraw: first base_vertex first_instance index per_instance inputs per_thread threads
+            first_vertex written);
+        assert_eq!(members.len(), on_cpu.len());
+        for (member, (name, offset)) in members.iter().zip(on_cpu) {
+            assert_eq!((member.name.as_deref(), member.offset as usize), (Some(&*name), offset));
+            assert_eq!(4 * constant(&advance, &format!("PROGRESS_{}", name.to_uppercase())), member.offset);
+        }
     }
 
     #[test]
@@ -348,6 +413,9 @@ mod tests {
             (&advance, "PROGRESS_DRAW", progress::DRAW),
             (&advance, "PROGRESS_TOTAL", progress::TOTAL),
             (&advance, "PROGRESS_TOTAL", progress::WORDS as u32 - 4),
+            (&advance, "UNKNOWN", progress::UNKNOWN),
+            (&advance, "KEEPS_FIRST", DrawFlags::KEEPS_FIRST.bits()),
+            (&pull, "BOUND_DRAWS", progress::BOUND_DRAWS as u32),
             (&list, "TILE_INDICES", TILE_INDICES),
             (&list, "SCAN_RADIX", SCAN_RADIX),
             (&pull, "UINT", ComponentKind::Uint as u32),

@@ -135,7 +135,8 @@ impl Encoder {
         borrower: Borrower<'_>,
     ) -> Option<Arena> {
         let Recorded { plan, handles, passes, is_pass_open } = recorded;
-        let needs_arena = plan.data.len() > 1 || plan.slots != SlotCounts::default();
+        let needs_arena =
+            plan.data.len() > 1 || plan.slots != SlotCounts::default() || !handles.feedback_jobs.is_empty();
         if plan.steps.is_empty() && !needs_arena {
             return None;
         }
@@ -265,7 +266,7 @@ struct StepEncoder<'a> {
 
 impl<'a> StepEncoder<'a> {
     fn arena(&self) -> &'a Arena {
-        self.arena.expect("a plan with data or slots has an arena")
+        self.arena.expect("a plan with data, slots or kernels has an arena")
     }
 
     /// The command that last set `key`.

@@ -260,9 +260,15 @@ impl Pools {
             Purpose::Arena => self.create_buffer(
                 label!("arena"),
                 size,
-                storage | BufferUsages::INDIRECT | BufferUsages::VERTEX | BufferUsages::QUERY_RESOLVE,
+                storage
+                    | BufferUsages::UNIFORM
+                    | BufferUsages::INDIRECT
+                    | BufferUsages::VERTEX
+                    | BufferUsages::QUERY_RESOLVE,
             ),
-            Purpose::Parameters => self.create_buffer(label!("parameters"), size, BufferUsages::UNIFORM),
+            Purpose::Parameters => {
+                self.create_buffer(label!("parameters"), size, BufferUsages::UNIFORM | BufferUsages::STORAGE)
+            }
             Purpose::Scratch => self.create_buffer(label!("scratch"), size, storage | BufferUsages::VERTEX),
         })
     }

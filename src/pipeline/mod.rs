@@ -24,7 +24,7 @@ use wgpu::{PrimitiveTopology, ShaderStages};
 use crate::gpu::{Gpu, Kernel, lock};
 use crate::rules::Topology;
 use crate::shader::{ExtraInput, VertexLayout, with_geometry};
-use crate::types::{Error, FeedbackDescriptor, Primitive, Unsupported, require};
+use crate::types::{CapturedOutput, Error, FeedbackDescriptor, Primitive, Unsupported, require};
 
 /// A render pipeline whose draws a [`Context`](crate::Context) can count, skip and capture.
 ///
@@ -85,6 +85,8 @@ pub enum Variants {
     Conditions,
     /// Both, their combinations, and those of rasterizer discard.
     All,
+    /// None. A feedback pipeline's kernels are compiled whichever is chosen.
+    KernelsOnly,
 }
 
 impl RenderPipeline {
@@ -149,6 +151,27 @@ impl RenderPipeline {
             (Some(program), _) => program.callers_bind_group_layout(index),
             (None, Some(base)) => base.get_bind_group_layout(index),
             (None, None) => unreachable!("only a pipeline that captures can lack targets"),
+        }
+    }
+
+    /// What it captures, in the order of its [`FeedbackDescriptor`].
+    #[doc(alias = "glGetTransformFeedbackVarying")]
+    pub fn captured_outputs(&self) -> &[CapturedOutput] {
+        self.program().map_or(&[], |program| program.outputs())
+    }
+
+    /// The bytes that one vertex takes at a feedback binding. 0 if it writes none there.
+    #[doc(alias = "GL_TRANSFORM_FEEDBACK_BUFFER_STRIDE")]
+    pub fn feedback_stride(&self, binding: u32) -> wgpu::BufferAddress {
+        let mut buffers = self.program().into_iter().flat_map(|program| program.buffers());
+        buffers.find(|usage| usage.binding == binding).map_or(0, |usage| usage.stride)
+    }
+
+    /// Compiles the kernels of a geometry stage, and that which `captures`.
+    pub(crate) fn compile_kernels(&self, captures: bool) -> Result<(), Error> {
+        match self.rewritable() {
+            Some(Rewritable { gpu, program: Some(program), .. }) => program.compile(gpu, captures),
+            _ => Ok(()),
         }
     }
 
@@ -232,7 +255,9 @@ impl RenderPipeline {
     }
 
     pub(crate) fn prepare(&self, which: Variants) -> Result<(), Error> {
-        let (Some(_), Some(Rewritable { gpu, routing, .. })) = (self.base(), self.rewritable()) else {
+        self.compile_kernels(true)?;
+        let has_variants = self.base().is_some() && which != Variants::KernelsOnly;
+        let Some(Rewritable { gpu, routing, .. }) = self.rewritable().filter(|_| has_variants) else {
             return Ok(());
         };
         let capabilities = &gpu.capabilities;

@@ -1,5 +1,7 @@
 //! Links a vertex shader, its geometry stage and its captured outputs into kernels.
 
+use std::sync::OnceLock;
+
 use wgpu::ShaderStages;
 
 use super::routing::buffer_usage;
@@ -7,12 +9,18 @@ use super::stage::compile;
 use super::{PipelineDescriptor, ProgrammableStage, groups_of, layout_holder};
 use crate::gpu::{Gpu, label};
 use crate::rules::Topology;
-use crate::shader::{Entry, FIRST_SOURCE_BINDING, Glue, VertexLayout, check_vertex_layouts};
+use crate::shader::{Bindings, Entry, FIRST_SOURCE_BINDING, Glue, VertexLayout, check_vertex_layouts};
 use crate::types::limits::MAX_GEOMETRY_OUTPUT_VERTICES;
-use crate::types::{Error, FeedbackDescriptor, MAX_VERTEX_STREAMS, Output, Primitive, Unsupported, require};
+use crate::types::{
+    CapturedOutput, Error, FeedbackDescriptor, MAX_VERTEX_STREAMS, Output, Primitive, ProvokingVertex, Unsupported,
+    require,
+};
 
-/// Storage buffers that a kernel binds besides vertex data: arena, indices, table and output.
-const OWN_STORAGE_BUFFERS: usize = 4;
+/// The storage buffers of the kernel that lists a strip's primitives.
+const STRIP_STORAGE_BUFFERS: usize = 4;
+
+/// The uniform buffers that the library's group has if it can: its parameters, and the draws.
+const OWN_UNIFORM_BUFFERS: usize = 2;
 
 /// What one feedback binding takes.
 #[derive(Clone, Copy, Debug)]
@@ -25,12 +33,47 @@ pub(crate) struct BufferUse {
     pub has_gaps: bool,
 }
 
-/// A pipeline that runs the caller's code, and the layout of the library's bind group in it.
+/// A kernel that runs the caller's code, and the layout of the library's bind group in it.
 #[derive(Debug)]
 pub(crate) struct Runner {
-    pub pipeline: wgpu::ComputePipeline,
     pub layout: wgpu::BindGroupLayout,
     pub immediate_size: u32,
+    entry: Entry,
+    pipeline_layout: wgpu::PipelineLayout,
+    /// Compiled at its first use, as many programs are never captured with.
+    pipeline: OnceLock<Result<wgpu::ComputePipeline, Error>>,
+}
+
+impl Runner {
+    /// `None` until [`Program::compile`] has succeeded, which it has for any draw that was recorded.
+    pub fn pipeline(&self) -> Option<&wgpu::ComputePipeline> {
+        self.pipeline.get()?.as_ref().ok()
+    }
+
+    fn compile(&self, gpu: &Gpu, glue: &Glue) -> Result<(), Error> {
+        let compiled = self.pipeline.get_or_init(|| {
+            gpu.note_created();
+            kernel(gpu, glue.module(self.entry)?, Some(&self.pipeline_layout))
+        });
+        compiled.as_ref().map(drop).map_err(Error::clone)
+    }
+}
+
+fn kernel(
+    gpu: &Gpu,
+    module: naga::Module,
+    layout: Option<&wgpu::PipelineLayout>,
+) -> Result<wgpu::ComputePipeline, Error> {
+    let module = compile(gpu, label!("feedback"), module)?;
+    let explain = |complaint: String| {
+        let needs = if complaint.contains("Visibility") {
+            ", so its bindings need ShaderStages::COMPUTE visibility"
+        } else {
+            ""
+        };
+        Error::Pipeline(format!("the vertex shader runs as a kernel{needs}. {complaint}"))
+    };
+    gpu.checked(explain, || gpu.compute_pipeline(label!("feedback"), &module, layout))
 }
 
 /// A geometry stage.
@@ -55,7 +98,10 @@ pub(crate) struct Program {
     callers_groups: Vec<u32>,
     /// The ways in which the caller's groups may hold a buffer.
     bound_usages: wgpu::BufferUsages,
-    sources: Vec<Vec<u32>>,
+    glue: Glue,
+    /// What is captured: the input's primitives, or the geometry stage's.
+    output: Primitive,
+    provoking_vertex: ProvokingVertex,
 }
 
 impl Program {
@@ -78,17 +124,28 @@ impl Program {
         let group =
             (0..limits.max_bind_groups).find(|group| !taken.contains(group)).ok_or(Unsupported::NoFreeBindGroup)?;
 
-        let max_sources = (limits.max_storage_buffers_per_shader_stage as usize)
-            .saturating_sub(OWN_STORAGE_BUFFERS + storage_buffers(&vertex))
-            .max(1);
+        let callers_uniforms = buffers_in(&vertex, |space| space == naga::AddressSpace::Uniform);
+        let are_draws_uniform =
+            callers_uniforms + OWN_UNIFORM_BUFFERS <= limits.max_uniform_buffers_per_shader_stage as usize;
+        // The output, a geometry stage's table, and perhaps the draws.
+        let fixed = 1 + usize::from(feedback.geometry.is_some()) + usize::from(!are_draws_uniform);
+        let spare =
+            (limits.max_storage_buffers_per_shader_stage as usize).saturating_sub(fixed + storage_buffers(&vertex));
+        let bindings = Bindings { group, max_sources: spare.max(1), are_draws_uniform };
         Error::check_index(
             "vertex buffer slot",
             descriptor.buffers.len().saturating_sub(1) as u32,
             limits.max_vertex_buffers.min(16),
         )?;
-        let glue = Glue::new(vertex.specialize()?, &layouts, topology, feedback, group, max_sources)?;
-        let callers_layout = layout_holder(gpu, descriptor.layout.as_ref())?;
-        let linker = Linker { gpu, glue: &glue, callers_layout: &callers_layout, group, vertex: &vertex };
+        let glue = Glue::new(vertex.specialize()?, &layouts, topology, feedback, bindings)?;
+        // The kernels are compiled later, so this is where a layout that they cannot use is found out.
+        let has_kernels = feedback.geometry.is_some() || !glue.outputs.is_empty();
+        let callers_layout = if has_explicit_layout && has_kernels && !gpu.is_browser() {
+            kernel(gpu, glue.naming_resources()?, descriptor.layout.as_ref())?
+        } else {
+            layout_holder(gpu, descriptor.layout.as_ref())?
+        };
+        let linker = Linker { gpu, glue: &glue, callers_layout: &callers_layout, bindings, vertex: &vertex };
 
         let buffers = feedback.buffers.iter().zip(&glue.strides).zip(0..).filter(|&((_, &stride), _)| stride > 0);
         let buffers: Vec<_> = buffers
@@ -106,6 +163,7 @@ impl Program {
             let draw_layout = rasterizes_geometry.then(|| linker.rasterize(descriptor, state.output)).transpose()?;
             Ok::<_, Error>(Geometry { output: state.output, max_vertices: state.max_vertices, count, draw_layout })
         });
+        let geometry = geometry.transpose()?;
         let constants = crate::shader::override_values(&vertex.source.module, vertex.entry, &vertex.constants)?;
         let callers_groups = groups_of([&vertex]);
         let bound_usages = if has_explicit_layout && !callers_groups.is_empty() {
@@ -120,15 +178,35 @@ impl Program {
         };
         Ok(Self {
             identity: (vertex.raw.clone(), vertex.entry, constants, format!("{feedback:?}")),
-            geometry: geometry.transpose()?,
+            geometry,
             callers_layout,
             buffers,
             capture,
             group,
             callers_groups,
             bound_usages,
-            sources: glue.sources,
+            glue,
+            output: feedback.geometry.map_or(topology.primitive, |geometry| geometry.output),
+            provoking_vertex: feedback.provoking_vertex,
         })
+    }
+
+    /// Compiles the kernels that a draw needs, unless they are already.
+    pub(super) fn compile(&self, gpu: &Gpu, captures: bool) -> Result<(), Error> {
+        let counting = self.geometry.iter().map(|geometry| &geometry.count);
+        counting.chain(self.capture.iter().filter(|_| captures)).try_for_each(|runner| runner.compile(gpu, &self.glue))
+    }
+
+    pub fn output(&self) -> Primitive {
+        self.output
+    }
+
+    pub fn keeps_first_vertex(&self) -> bool {
+        self.provoking_vertex == ProvokingVertex::First
+    }
+
+    pub(super) fn outputs(&self) -> &[CapturedOutput] {
+        &self.glue.outputs
     }
 
     pub(super) fn callers_bind_group_layout(&self, index: u32) -> wgpu::BindGroupLayout {
@@ -168,9 +246,14 @@ impl Program {
         buffer.usage().intersects(self.bound_usages)
     }
 
-    /// For each binding of vertex data in the kernels, the vertex buffer slots that it holds.
+    /// For each binding of vertex data in the kernels, the vertex buffer slots that it holds. The last has the indices too.
     pub fn sources(&self) -> &[Vec<u32>] {
-        &self.sources
+        &self.glue.sources
+    }
+
+    /// Whether the indices share their binding with vertices.
+    pub fn shares_indices(&self) -> bool {
+        self.sources().last().is_some_and(|slots| !slots.is_empty())
     }
 
     pub fn is_same_as(&self, other: &Self) -> bool {
@@ -178,8 +261,12 @@ impl Program {
     }
 }
 
+fn buffers_in(stage: &ProgrammableStage, is_counted: fn(naga::AddressSpace) -> bool) -> usize {
+    stage.globals().filter(|(_, global, _)| is_counted(global.space)).count()
+}
+
 fn storage_buffers(stage: &ProgrammableStage) -> usize {
-    stage.globals().filter(|(_, global, _)| matches!(global.space, naga::AddressSpace::Storage { .. })).count()
+    buffers_in(stage, |space| matches!(space, naga::AddressSpace::Storage { .. }))
 }
 
 fn check_descriptor(feedback: &FeedbackDescriptor<'_>) -> Result<(), Error> {
@@ -197,7 +284,7 @@ struct Linker<'a> {
     gpu: &'a Gpu,
     glue: &'a Glue,
     callers_layout: &'a wgpu::ComputePipeline,
-    group: u32,
+    bindings: Bindings,
     vertex: &'a ProgrammableStage,
 }
 
@@ -210,12 +297,13 @@ impl Linker<'_> {
     ) -> Result<(wgpu::BindGroupLayout, wgpu::PipelineLayout), Error> {
         let visibility = if entry == Entry::GeometryDraw { ShaderStages::VERTEX } else { ShaderStages::COMPUTE };
         let storage = |binding: u32, read_only: bool| (binding, wgpu::BufferBindingType::Storage { read_only });
-        let mut bindings = vec![(0, wgpu::BufferBindingType::Uniform), storage(1, true), storage(2, true)];
-        bindings.extend((entry != Entry::Capture).then(|| storage(3, entry != Entry::GeometryCount)));
-        bindings.extend(matches!(entry, Entry::Capture | Entry::GeometryCapture).then(|| storage(4, false)));
+        let (uniform, group) = (wgpu::BufferBindingType::Uniform, self.bindings.group);
+        let mut bindings =
+            vec![(0, uniform), if self.bindings.are_draws_uniform { (1, uniform) } else { storage(1, true) }];
+        bindings.extend((entry != Entry::Capture).then(|| storage(2, entry != Entry::GeometryCount)));
+        bindings.extend(matches!(entry, Entry::Capture | Entry::GeometryCapture).then(|| storage(3, false)));
         bindings.extend((FIRST_SOURCE_BINDING..).take(self.glue.sources.len()).map(|binding| storage(binding, true)));
-        // All but the first are storage buffers.
-        let own_storage_buffers = bindings.len() - 1;
+        let own_storage_buffers = bindings.iter().filter(|&&(_, ty)| ty != uniform).count();
         self.check_storage_buffers(own_storage_buffers, visibility)?;
         // wgpu does not show a layout's entries, so those that the shader does not use were not counted.
         let explain = |complaint: String| {
@@ -235,11 +323,10 @@ impl Linker<'_> {
                 label: label!("feedback"),
                 entries: &entries.collect::<Vec<_>>(),
             });
-            let last =
-                used.iter().copied().fold(self.group, u32::max).min(self.gpu.capabilities.limits.max_bind_groups);
+            let last = used.iter().copied().fold(group, u32::max).min(self.gpu.capabilities.limits.max_bind_groups);
             let callers = |index: u32| used.contains(&index).then(|| self.callers_layout.get_bind_group_layout(index));
             let groups: Vec<_> =
-                (0..=last).map(|index| if index == self.group { Some(own.clone()) } else { callers(index) }).collect();
+                (0..=last).map(|index| if index == group { Some(own.clone()) } else { callers(index) }).collect();
             let layout = device.create_pipeline_layout(&wgpu::PipelineLayoutDescriptor {
                 label: label!("feedback"),
                 bind_group_layouts: &groups.iter().map(Option::as_ref).collect::<Vec<_>>(),
@@ -251,27 +338,15 @@ impl Linker<'_> {
 
     fn check_storage_buffers(&self, own: usize, stage: ShaderStages) -> Result<(), Error> {
         let limit = crate::compat::storage_buffer_limit(&self.gpu.capabilities.limits, stage);
-        // The kernel that lists a strip's primitives has as many as that.
-        let least = if stage == ShaderStages::COMPUTE { OWN_STORAGE_BUFFERS } else { 0 };
+        let least = if stage == ShaderStages::COMPUTE { STRIP_STORAGE_BUFFERS } else { 0 };
         let needed = least.max(own + storage_buffers(self.vertex)) as u32;
         require(needed <= limit, || Unsupported::TooFewStorageBuffers { needed, limit })
     }
 
     fn runner(&self, entry: Entry) -> Result<Runner, Error> {
         let (layout, pipeline_layout) = self.layouts(entry, &[self.vertex])?;
-        let module = compile(self.gpu, label!("feedback"), self.glue.module(entry)?)?;
-        let explain = |complaint: String| {
-            let needs = if complaint.contains("Visibility") {
-                ", so its bindings need ShaderStages::COMPUTE visibility"
-            } else {
-                ""
-            };
-            Error::Pipeline(format!("the vertex shader runs as a kernel{needs}. {complaint}"))
-        };
-        let pipeline = self
-            .gpu
-            .checked(explain, || self.gpu.compute_pipeline(label!("feedback"), &module, Some(&pipeline_layout)))?;
-        Ok(Runner { pipeline, layout, immediate_size: self.vertex.immediate_size() })
+        let immediate_size = self.vertex.immediate_size();
+        Ok(Runner { layout, immediate_size, entry, pipeline_layout, pipeline: OnceLock::new() })
     }
 
     fn rasterize(

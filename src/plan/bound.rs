@@ -166,6 +166,12 @@ impl Bound {
         (position != UNSET).then_some(position as usize)
     }
 
+    /// Whether shaders see the same bind groups and immediates as under `other`, as the very same commands set them.
+    pub fn has_resources_of(&self, other: &Self) -> bool {
+        (0..BIND_GROUPS).all(|index| self.get(Key::BindGroup(index)) == other.get(Key::BindGroup(index)))
+            && self.immediates == other.immediates
+    }
+
     pub fn open_debug_groups(&self) -> usize {
         self.debug_groups.len()
     }

@@ -47,6 +47,7 @@ impl Planner {
         let lacks_reference = may_use_stencil_reference && self.current(Key::StencilReference).is_some();
         // An indirect draw's buffer is checked under any condition, whether or not its result has arrived.
         let needs_draws = self.rasterizer_discard
+            || self.feedback.excludes_any()
             || (self.is_conditional() && has_indirect_draws)
             || self.verdict().is_ok_and(|verdict| verdict.is_pending());
         !(needs_draws || lacks_reference) && self.route_opaque(Unsupported::Opaque).is_ok()

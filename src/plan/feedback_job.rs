@@ -3,12 +3,13 @@
 use std::sync::Arc;
 
 use bytemuck::Zeroable;
-use smallvec::SmallVec;
+use smallvec::{SmallVec, smallvec};
 
 use super::handles::push;
-use super::{ArenaIndices, Bound, Call, Id, Indices, Planner, Positions, Slice};
+use super::pieces::argument_words;
+use super::{ArenaIndices, Attachments, Bound, Call, Direct, Id, Indices, Planner, Positions, Slice};
 use crate::gpu::Address;
-use crate::gpu::records::{Advance, DrawFlags, NO_COUNTER, progress};
+use crate::gpu::records::{Advance, CapturedDraw, DrawFlags, NO_COUNTER, progress};
 use crate::pipeline::{BufferUse, Program, RenderPipeline, Rewritable};
 use crate::rules::{BindingPoint, FeedbackDraw, Topology};
 use crate::types::limits::MAX_GEOMETRY_PRIMITIVES;
@@ -19,8 +20,11 @@ const MAX_THREADS: u64 = 1 << 20;
 /// The same for a draw of unknown size, which must be given the scratch memory for all of them.
 const MAX_THREADS_UNKNOWN: u64 = 1 << 18;
 
+/// Draws share a dispatch only up to this many vertices each, as all get as many threads as the largest.
+const MAX_SHARING_VERTICES: u32 = 1024;
+
 /// A vertex buffer that kernels read.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct VertexInput {
     pub slot: u32,
     pub slice: Slice,
@@ -37,6 +41,8 @@ pub(super) struct FeedbackWork {
     /// The most primitives that the draw can have, if that is known.
     inputs: Option<u64>,
     max_threads: u32,
+    /// The library counts what a geometry stage hands on to clipping.
+    counts_clipping: bool,
 }
 
 impl FeedbackWork {
@@ -45,26 +51,64 @@ impl FeedbackWork {
         16 * u64::from(self.max_threads)
     }
 
+    fn flags(&self, is_indexed: bool) -> DrawFlags {
+        let mut flags = DrawFlags::of(self.topology, is_indexed);
+        flags.set(DrawFlags::KEEPS_FIRST, self.program.keeps_first_vertex());
+        flags
+    }
+
     /// The most primitives that reach transform feedback or the rasterizer, if that is known.
     pub fn max_primitives(&self) -> Option<u64> {
         Some(self.inputs? * self.program.geometry().map_or(1, |geometry| u64::from(geometry.max_vertices)))
     }
 }
 
-/// Everything that encoding needs for one draw.
+/// Who works out how much of a job's draws fits, and where it goes.
+#[derive(Debug)]
+pub(crate) enum Sizing {
+    /// The CPU has. These draws share one dispatch.
+    Known(SmallVec<[CapturedDraw; 1]>),
+    /// A kernel will, for one draw.
+    Kernel { advance: Advance, positions: Option<Arc<Positions>> },
+}
+
+/// Everything that encoding needs for one draw, or for several small ones in a row.
 #[derive(Debug)]
 pub(crate) struct FeedbackJob {
     pub program: Arc<Program>,
     /// The pass's state at the draw.
     pub bound: Bound,
-    pub advance: Advance,
+    pub sizing: Sizing,
     pub indices: Option<Indices>,
     pub vertices: SmallVec<[VertexInput; 4]>,
-    pub positions: Option<Arc<Positions>>,
     pub outputs: SmallVec<[(BufferUse, Slice); 4]>,
-    /// The most primitives that it can capture, if the CPU knows.
+    /// The corners of what it captures, and the most such primitives, if the CPU knows.
+    pub corners: u32,
     pub max_primitives: Option<u64>,
     pub is_rasterized: bool,
+}
+
+impl FeedbackJob {
+    /// Takes in the next draw of the same capture, if that reads the same and all are small. Returns whether it did.
+    fn join(&mut self, work: &FeedbackWork, bound: &Bound, indices: Option<Indices>, draw: CapturedDraw) -> bool {
+        let Sizing::Known(draws) = &mut self.sizing else { return false };
+        let is_small = |draw: &CapturedDraw| draw.written[0] * self.corners <= MAX_SHARING_VERTICES;
+        let joined = self.indices.zip(indices).and_then(|(these, those)| these.joined(those));
+        let fits = draws.len() < progress::BOUND_DRAWS
+            && is_small(&draws[0])
+            && is_small(&draw)
+            && Arc::ptr_eq(&self.program, &work.program)
+            && self.vertices == work.vertices
+            && self.bound.has_resources_of(bound)
+            // Indices that share a binding are copied, and more of them might not fit it.
+            && (self.indices == indices || (joined.is_some() && !work.program.shares_indices()));
+        if fits {
+            draws.push(draw);
+            self.indices = joined;
+            self.max_primitives = self.max_primitives.map(|primitives| primitives + u64::from(draw.written[0]));
+        }
+        fits
+    }
 }
 
 impl Planner {
@@ -87,6 +131,7 @@ impl Planner {
     /// The kernels' work for a draw, if it is captured or has a geometry stage.
     pub(super) fn validate_feedback(
         &self,
+        attachments: &Attachments,
         pipeline: &RenderPipeline,
         call: Call,
     ) -> Result<Option<FeedbackWork>, Error> {
@@ -95,6 +140,7 @@ impl Planner {
             return Ok(None);
         }
         active.map_or(Ok(()), |active| active.positions.check())?;
+        require(active.is_none() || attachments.multiview_mask().is_none(), || Unsupported::Multiview)?;
         let (rewritable, program) = pipeline.rewritable().zip(pipeline.program()).ok_or(Error::WrongProgram)?;
         let topology = rewritable.topology();
         let inputs = call.direct().map(|direct| direct.primitives(topology));
@@ -112,6 +158,7 @@ impl Planner {
             vertices,
             inputs,
             max_threads,
+            counts_clipping: self.lacks_clipping_inputs(pipeline.base().is_some()),
         }))
     }
 
@@ -132,56 +179,101 @@ impl Planner {
         Ok(vertices)
     }
 
-    /// Records the job for the draw whose arguments are at `arguments`.
+    /// Checks that the indices fit their binding, where they share that with vertices.
+    pub(super) fn check_shared_indices(
+        &self,
+        work: &FeedbackWork,
+        indices: Indices,
+        is_strip: bool,
+    ) -> Result<(), Error> {
+        let last = work.program.sources().last().map_or(&[][..], Vec::as_slice);
+        let vertices = work.vertices.iter().filter(|input| last.contains(&input.slot));
+        let index_bytes = if is_strip { indices.list_bytes() } else { indices.slice.size };
+        let bytes = index_bytes + vertices.map(|input| input.slice.size).sum::<u64>();
+        require(bytes <= self.capabilities.max_readable_bytes(), || Unsupported::RangeTooLarge(BufferRole::Index))
+    }
+
+    /// Captures a draw that is sure to run, if the CPU knows where it goes. Returns whether it did.
+    pub(super) fn record_known_capture(
+        &mut self,
+        work: &FeedbackWork,
+        direct: Direct,
+        indices: Option<Indices>,
+    ) -> bool {
+        let Some(active) = self.capturing() else { return false };
+        let Some(position) = active.positions.known(0) else { return false };
+        let (corners, primitives) = (work.topology.corners(), direct.primitives(work.topology));
+        let written = primitives.min(((active.room[0] - position) / corners).into()) as u32;
+        let positions = active.positions.clone();
+        positions.set_known(Some(position + written * corners));
+        self.note_positions_written(&positions);
+        self.add_amount(BindingPoint::of(Target::TransformFeedbackPrimitivesWritten, 0), written.into());
+        for target in [Target::TransformFeedbackStreamOverflow, Target::TransformFeedbackOverflow] {
+            self.add_amount(BindingPoint::of(target, 0), (u64::from(written) < primitives).into());
+        }
+        if written == 0 {
+            return true;
+        }
+        let draw = CapturedDraw {
+            first: direct.first,
+            base_vertex: direct.base_vertex.unwrap_or(0),
+            first_instance: direct.first_instance,
+            per_instance: work.topology.primitives_in(direct.count),
+            first_vertex: [position, 0, 0, 0],
+            written: [written, 0, 0, 0],
+            ..CapturedDraw::zeroed()
+        };
+        // A capture that begins or resumes starts a new piece, so the last job of this one has the same outputs.
+        let last = self.plan.last_feedback_job().map(|id| &mut self.handles.feedback_jobs[id as usize]);
+        if !last.is_some_and(|last| last.join(work, self.passes.bound(), indices, draw)) {
+            let job = self.feedback_job(work, Sizing::Known(smallvec![draw]), indices);
+            self.push_feedback_job(FeedbackJob { max_primitives: Some(written.into()), ..job });
+        }
+        true
+    }
+
+    /// Records the job for the draw at `index` of a call whose arguments are at `arguments`.
     ///
     /// Returns it, and the call that rasterizes what a geometry stage emitted.
     pub(super) fn record_feedback(
         &mut self,
         work: &FeedbackWork,
-        arguments: Address,
+        call: Call,
+        (arguments, index): (Address, u32),
         indices: Option<Indices>,
         is_rasterized: bool,
     ) -> (Id, Call) {
-        let progress = self.plan.push_data([0; progress::WORDS]);
-        let geometry = work.program.geometry();
+        let progress = self.plan.push_progress();
         let mut advance = Advance {
             generated: [NO_COUNTER; 4],
             written: [NO_COUNTER; 4],
             overflow: [NO_COUNTER; 4],
             emitted: NO_COUNTER,
+            clipped: NO_COUNTER,
             any_overflow: NO_COUNTER,
             occlusion: NO_COUNTER,
-            arguments,
+            arguments: arguments + index * argument_words(call.is_indexed()),
+            draw_index: index,
             progress,
-            flags: DrawFlags::of(work.topology, indices.is_some()),
-            output_corners: geometry.map_or(work.topology.primitive, |geometry| geometry.output).corners(),
+            flags: work.flags(indices.is_some()),
+            output_corners: work.program.output().corners(),
             max_threads: work.max_threads,
             max_inputs: MAX_GEOMETRY_PRIMITIVES,
             ..Advance::zeroed()
         };
-        if geometry.is_some() {
+        if work.program.geometry().is_some() {
             advance.generated = self.stream_counters(Target::PrimitivesGenerated);
             advance.emitted = self.counter(BindingPoint::of(Target::GeometryShaderPrimitivesEmitted, 0));
+            if work.counts_clipping {
+                advance.clipped = self.counter(BindingPoint::of(Target::ClippingInputPrimitives, 0));
+            }
             if is_rasterized && work.inputs.is_none() {
                 advance.occlusion = self.counter(BindingPoint::OCCLUSION);
             }
         }
-        let mut job = FeedbackJob {
-            program: work.program.clone(),
-            bound: self.passes.bound().clone(),
-            advance,
-            indices,
-            vertices: work.vertices.clone(),
-            positions: None,
-            outputs: SmallVec::new(),
-            max_primitives: work.max_primitives(),
-            is_rasterized,
-        };
-        if work.captures {
-            self.add_capture(&mut job);
-        }
-        let id = push(&mut self.handles.feedback_jobs, job);
-        self.plan.push_feedback_job(id);
+        let positions = self.add_capture(&mut advance);
+        let job = self.feedback_job(work, Sizing::Kernel { advance, positions }, indices);
+        let id = self.push_feedback_job(FeedbackJob { is_rasterized, ..job });
         (id, Call::Arena { address: progress + progress::DRAW, count: 1, indices: ArenaIndices::None })
     }
 
@@ -189,23 +281,47 @@ impl Planner {
         [0, 1, 2, 3].map(|stream| self.counter(BindingPoint::of(target, stream)))
     }
 
-    fn add_capture(&mut self, job: &mut FeedbackJob) {
-        job.advance.written = self.stream_counters(Target::TransformFeedbackPrimitivesWritten);
-        job.advance.overflow = self.stream_counters(Target::TransformFeedbackStreamOverflow);
-        job.advance.any_overflow = self.counter(BindingPoint::of(Target::TransformFeedbackOverflow, 0));
-        let Some(active) = &self.feedback.active else { return };
-        job.advance.room = active.room;
-        for &usage in active.program.buffers() {
-            job.advance.captured_streams |= 1 << usage.stream;
-            if let Some(binding) = &self.feedback.bindings[usage.binding as usize]
-                && binding.size > 0
+    /// Has the kernel move the positions on, if the draw is captured. The CPU no longer knows them then.
+    fn add_capture(&mut self, advance: &mut Advance) -> Option<Arc<Positions>> {
+        let active = self.capturing()?;
+        let positions = active.positions.clone();
+        advance.room = active.room;
+        advance.captured_streams =
+            active.program.buffers().iter().fold(0, |streams, usage| streams | 1 << usage.stream);
+        advance.known_position = positions.known(0).unwrap_or(progress::UNKNOWN);
+        advance.written = self.stream_counters(Target::TransformFeedbackPrimitivesWritten);
+        advance.overflow = self.stream_counters(Target::TransformFeedbackStreamOverflow);
+        advance.any_overflow = self.counter(BindingPoint::of(Target::TransformFeedbackOverflow, 0));
+        positions.set_known(None);
+        self.note_positions_written(&positions);
+        Some(positions)
+    }
+
+    fn feedback_job(&mut self, work: &FeedbackWork, sizing: Sizing, indices: Option<Indices>) -> FeedbackJob {
+        let mut outputs = SmallVec::new();
+        for &usage in work.program.buffers().iter().filter(|_| work.captures) {
+            if let Some(binding) = &self.feedback.object.bindings[usage.binding as usize]
+                && binding.room() > 0
             {
-                job.outputs.push((usage, self.handles.place(&binding.buffer, binding.offset).slice(binding.size)));
+                outputs.push((usage, self.handles.place(&binding.buffer, binding.offset).slice(binding.room())));
             }
         }
-        let positions = active.positions.clone();
-        job.advance.is_first = (!positions.is_written()).into();
-        self.note_positions_written(&positions);
-        job.positions = Some(positions);
+        FeedbackJob {
+            program: work.program.clone(),
+            bound: self.passes.bound().clone(),
+            sizing,
+            indices,
+            vertices: work.vertices.clone(),
+            outputs,
+            corners: work.program.output().corners(),
+            max_primitives: work.max_primitives(),
+            is_rasterized: false,
+        }
+    }
+
+    fn push_feedback_job(&mut self, job: FeedbackJob) -> Id {
+        let id = push(&mut self.handles.feedback_jobs, job);
+        self.plan.push_feedback_job(id);
+        id
     }
 }

@@ -31,14 +31,14 @@ pub(crate) use bound::{Bound, Key, Keys};
 pub(crate) use bundles::{BundleCommands, Rehearsal};
 pub(crate) use callers_queries::CallersQuery;
 pub(crate) use draw::{CompiledVariants, Route, ValidDraw, VertexGates};
-pub(crate) use feedback::Positions;
-pub(crate) use feedback_job::FeedbackJob;
+pub(crate) use feedback::{FeedbackObject, Positions};
+pub(crate) use feedback_job::{FeedbackJob, Sizing};
 pub(crate) use handles::{Handles, intern};
 pub(crate) use measurement::{Arrival, Fault, Measurement, MeasurementId};
 pub(crate) use passes::{Pass, TimestampWrites};
 pub(crate) use pieces::{
-    ArenaIndices, Call, ClearAspect, Direct, ExtraSource, Grid, Id, Indices, Jobs, Marking, OcclusionSet, Op, Piece,
-    Plan, Shading, Slice, SpecialDraw, Step, Tally,
+    ArenaIndices, Call, CapturedCount, ClearAspect, Direct, ExtraSource, Grid, Id, Indices, Jobs, Marking,
+    OcclusionSet, Op, Piece, Plan, Shading, Slice, SpecialDraw, Step, Tally,
 };
 
 use condition::Condition;
@@ -48,7 +48,7 @@ use measurement::Measurements;
 use passes::Passes;
 
 use crate::gpu::Clock;
-use crate::types::Capabilities;
+use crate::types::{Capabilities, Profile};
 
 /// Plans in a row that must be small before the memory of a spike is given back.
 const SMALL_PLANS_BEFORE_SHRINK: u32 = 64;
@@ -106,7 +106,7 @@ struct Dependencies {
 }
 
 impl Planner {
-    pub fn new(context: u64, capabilities: Capabilities) -> Self {
+    pub fn new(context: u64, capabilities: Capabilities, profile: Profile) -> Self {
         Self {
             context,
             capabilities,
@@ -117,7 +117,7 @@ impl Planner {
             condition: None,
             is_condition_suspended: false,
             rasterizer_discard: false,
-            feedback: Feedback::default(),
+            feedback: Feedback::new(profile),
             measurements: Measurements::default(),
             submission: 1,
             dependents: Dependents::default(),

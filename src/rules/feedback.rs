@@ -1,7 +1,7 @@
 //! The states of transform feedback, and the draws that it allows (GL 4.6, section 13.3).
 
 use super::Topology;
-use crate::types::{Error, MAX_VERTEX_STREAMS, Primitive, Profile, require};
+use crate::types::{BufferRole, Error, FeedbackBinding, MAX_VERTEX_STREAMS, Primitive, Profile, require};
 
 #[derive(Clone, Copy, Debug)]
 struct Active {
@@ -20,7 +20,7 @@ pub(crate) struct FeedbackDraw {
     pub vertices: Option<u64>,
 }
 
-/// Whether transform feedback is active or paused.
+/// Whether one transform feedback object is active or paused.
 #[derive(Clone, Debug)]
 pub(crate) struct FeedbackRules {
     profile: Profile,
@@ -36,12 +36,33 @@ impl FeedbackRules {
         self.active.is_some_and(|active| !active.paused)
     }
 
+    pub fn is_active(&self) -> bool {
+        self.active.is_some()
+    }
+
+    pub fn is_paused(&self) -> bool {
+        self.active.is_some_and(|active| active.paused)
+    }
+
     pub fn check_inactive(&self) -> Result<(), Error> {
         require(self.active.is_none(), || Error::FeedbackActive)
     }
 
-    pub fn check_binding(index: u32) -> Result<(), Error> {
+    pub fn check_index(index: u32) -> Result<(), Error> {
         Error::check_index("feedback binding", index, MAX_VERTEX_STREAMS)
+    }
+
+    pub fn check_stream(stream: u32) -> Result<(), Error> {
+        Error::check_index("stream index", stream, MAX_VERTEX_STREAMS)
+    }
+
+    pub fn check_binding(index: u32, binding: Option<&FeedbackBinding>) -> Result<(), Error> {
+        Self::check_index(index)?;
+        let Some(&FeedbackBinding { offset, size: Some(size), .. }) = binding else { return Ok(()) };
+        let role = BufferRole::Feedback(index);
+        role.check_aligned(offset)?;
+        role.check_aligned(size)?;
+        require(size > 0, || Error::EmptyRange(role))
     }
 
     pub fn begin(&mut self, mode: Primitive, room: u64) {

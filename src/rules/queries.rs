@@ -141,8 +141,11 @@ impl<R: Copy> Queries<R> {
     }
 
     fn check_reusable(&self, name: u32, wanted: Target) -> Result<(), Error> {
-        let Some(object) = self.names.get(&name).ok_or(Error::UnknownQuery(name))? else {
-            return Ok(());
+        let object = match self.names.get(&name) {
+            Some(Some(object)) => object,
+            Some(None) => return Ok(()),
+            None if name != 0 && self.version.profile == Profile::Gl46Compatibility => return self.check_room(1),
+            None => return Err(Error::UnknownQuery(name)),
         };
         require(!object.active, || Error::QueryActive(name))?;
         require(self.version.may_retarget(object.target, wanted), || Error::WrongTarget {

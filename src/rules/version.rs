@@ -21,7 +21,7 @@ impl Version {
             Target::AnySamplesPassedConservative => profile != Profile::Gl33,
             Target::PrimitivesGenerated => !profile.is_es30_level(),
             Target::TimeElapsed | Target::Timestamp => self.timers,
-            _ => profile == Profile::Gl46,
+            _ => profile.is_gl46(),
         };
         profile.check_enum(target.gl_name(), present)
     }
@@ -32,7 +32,7 @@ impl Version {
     }
 
     pub fn check_mode(self, mode: ConditionalMode) -> Result<(), Error> {
-        self.profile.check_enum(mode.gl_name(), !mode.is_inverted() || self.profile == Profile::Gl46)
+        self.profile.check_enum(mode.gl_name(), !mode.is_inverted() || self.profile.is_gl46())
     }
 
     pub fn check_target_parameter(self, parameter: TargetParameter) -> Result<(), Error> {
@@ -43,15 +43,15 @@ impl Version {
         let profile = self.profile;
         profile.check_call("a result type other than u32", ty == ResultType::U32 || self.timers)?;
         let everywhere = matches!(parameter, QueryParameter::Result | QueryParameter::ResultAvailable);
-        profile.check_enum(parameter.gl_name(), everywhere || profile == Profile::Gl46)
+        profile.check_enum(parameter.gl_name(), everywhere || profile.is_gl46())
     }
 
     pub fn check_query_buffer(self) -> Result<(), Error> {
-        self.profile.check_enum("GL_QUERY_BUFFER", self.profile == Profile::Gl46)
+        self.profile.check_enum("GL_QUERY_BUFFER", self.profile.is_gl46())
     }
 
     pub fn check_stream_count(self) -> Result<(), Error> {
-        self.profile.check_enum("GL_MAX_VERTEX_STREAMS", self.profile == Profile::Gl46)
+        self.profile.check_enum("GL_MAX_VERTEX_STREAMS", self.profile.is_gl46())
     }
 
     pub fn check_disjoint_flag(self) -> Result<(), Error> {
@@ -61,6 +61,6 @@ impl Version {
     /// Whether an object of target `has` may be begun as `wanted`.
     pub fn may_retarget(self, has: Target, wanted: Target) -> bool {
         let siblings = has.is_any_samples() && wanted.is_any_samples();
-        has == wanted || (siblings && matches!(self.profile, Profile::Gl46 | Profile::Es32))
+        has == wanted || (siblings && (self.profile.is_gl46() || self.profile == Profile::Es32))
     }
 }

@@ -20,7 +20,9 @@ mod wrapper;
 
 #[cfg(test)]
 pub(crate) use feedback::ComponentKind;
-pub(crate) use feedback::{Entry, FIRST_SOURCE_BINDING, Glue, VertexLayout, check_vertex_layouts, with_geometry};
+pub(crate) use feedback::{
+    Bindings, Entry, FIRST_SOURCE_BINDING, Glue, VertexLayout, check_vertex_layouts, with_geometry,
+};
 pub(crate) use fragment::{FragmentEdit, Keep};
 use naga::valid::{Capabilities, FunctionInfo, ModuleInfo, ValidationFlags, Validator};
 use naga::{Binding, Expression, Function, Handle, Module, Span, Statement, Type, TypeInner};

@@ -156,6 +156,21 @@ pub enum Error {
     /// WebGL 2 does not allow one buffer at two bindings.
     #[error("feedback bindings {0} and {1} hold the same buffer")]
     FeedbackBufferBoundTwice(u32, u32),
+    /// WebGL 2 does not let a draw read a buffer that is at a feedback binding, even while nothing is captured.
+    #[error("the {0} buffer is also bound for transform feedback")]
+    BoundForFeedback(BufferRole),
+    /// A feedback range has no bytes. A whole buffer may have none.
+    #[error("the range of the {0} buffer is empty")]
+    EmptyRange(BufferRole),
+    /// The name has no transform feedback object, or for a bind, was never generated or has been deleted.
+    #[error("there is no transform feedback object {0}")]
+    UnknownFeedback(u32),
+    /// The same, for a draw. GL gives it another code.
+    #[error("there is no transform feedback object {0} to draw")]
+    NoFeedbackToDraw(u32),
+    /// The object cannot be drawn, as transform feedback has never ended in it.
+    #[error("transform feedback has never ended in object {0}")]
+    NeverEnded(u32),
     /// The draw's primitives are not what transform feedback or the geometry stage takes.
     #[error("the draw gives {drawn} where {expected} are expected")]
     WrongPrimitive {
@@ -243,6 +258,8 @@ impl Error {
             Self::IndexOutOfRange { .. }
             | Self::Negative { .. }
             | Self::ConditionHasNoObject(_)
+            | Self::EmptyRange(_)
+            | Self::NoFeedbackToDraw(_)
             | Self::Misaligned { .. } => ErrorCode::InvalidValue,
             Self::OutOfMemory { .. } | Self::OverdrawTooDeep | Self::DrawTooLarge => ErrorCode::OutOfMemory,
             Self::DeviceLost => ErrorCode::ContextLost,
@@ -281,8 +298,8 @@ pub enum Unsupported {
     /// A [`Bundle`](crate::Bundle) of this crate has no such limit.
     #[error("wgpu's render bundles, mesh draws and imported pipelines cannot be used with {0}")]
     Opaque(&'static str),
-    /// Occlusion queries and wgpu's statistics cannot count a multiview pass.
-    #[error("samples and shader statistics cannot be counted in a multiview pass")]
+    /// Occlusion queries and wgpu's statistics cannot count a multiview pass, nor can transform feedback capture one.
+    #[error("multiview cannot be used with transform feedback, nor can its samples and shader statistics be counted")]
     Multiview,
     /// Every attachment has several mip levels, and wgpu does not tell which one a view shows.
     #[error(

@@ -26,12 +26,14 @@ pub struct FeedbackDescriptor<'a> {
     pub buffers: &'a [FeedbackBufferLayout<'a>],
     /// The geometry stage. With one, `buffers` name members of the vertex that it emits.
     pub geometry: Option<GeometryState<'a>>,
+    /// Which vertex of a strip's triangle keeps its place.
+    pub provoking_vertex: ProvokingVertex,
 }
 
 impl<'a> FeedbackDescriptor<'a> {
     /// Captures into `buffers`, with no geometry stage.
     pub fn new(buffers: &'a [FeedbackBufferLayout<'a>]) -> Self {
-        Self { buffers, geometry: None }
+        Self { buffers, ..Self::default() }
     }
 
     /// Sets [`geometry`](Self::geometry).
@@ -39,6 +41,23 @@ impl<'a> FeedbackDescriptor<'a> {
     pub fn with_geometry(self, geometry: GeometryState<'a>) -> Self {
         Self { geometry: Some(geometry), ..self }
     }
+
+    /// Sets [`provoking_vertex`](Self::provoking_vertex).
+    #[must_use]
+    pub fn with_provoking_vertex(self, provoking_vertex: ProvokingVertex) -> Self {
+        Self { provoking_vertex, ..self }
+    }
+}
+
+/// The order in which every other triangle of a strip is captured, and given to a geometry stage.
+#[doc(alias = "glProvokingVertex")]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub enum ProvokingVertex {
+    /// 0 1 2, 2 1 3: GL's default, which the Khronos suite demands.
+    #[default]
+    Last,
+    /// 0 1 2, 1 3 2. wgpu takes flat outputs from the first vertex, so this list draws just as the strip did.
+    First,
 }
 
 /// What each vertex writes to one feedback buffer.
@@ -50,11 +69,11 @@ pub struct FeedbackBufferLayout<'a> {
     pub outputs: &'a [Output<'a>],
 }
 
-/// One captured output: a scalar or vector of `f32`, `i32` or `u32`.
+/// One captured output: a scalar, vector or matrix of 32-bit numbers, or an array or struct of those.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Output<'a> {
-    /// The member of the output struct with this name.
+    /// The output with this name, or a part of it, as GL spells that: `"v"`, `"v[1]"`, `"s.member"`, `"Block.member"`.
     Name(&'a str),
     /// The output at this `@location`.
     Location(u32),
@@ -64,6 +83,66 @@ pub enum Output<'a> {
     /// Leaves this many 32-bit words as they are.
     #[doc(alias = "gl_SkipComponents")]
     Skip(u32),
+    /// All of `@builtin(clip_distances)`. One of them is `Name("gl_ClipDistance[1]")`.
+    #[doc(alias = "gl_ClipDistance")]
+    ClipDistances,
+}
+
+/// One thing that a pipeline captures. A struct has one of these for each member.
+#[doc(alias = "glGetTransformFeedbackVarying")]
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct CapturedOutput {
+    /// Its name in the shader. Empty if it has none.
+    pub name: String,
+    /// Its type, or that of its elements.
+    pub ty: OutputType,
+    /// The elements of an array, or the words that are skipped. 1 for anything else.
+    pub size: u32,
+    /// The feedback binding that it goes to.
+    pub binding: u32,
+    /// The byte of each vertex there at which it starts.
+    pub offset: u32,
+}
+
+/// The type of a captured output. Each number takes four bytes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum OutputType {
+    /// Words that are left as they are.
+    Skipped,
+    /// So many `f32`s.
+    Float(u32),
+    /// So many `i32`s.
+    Sint(u32),
+    /// So many `u32`s.
+    Uint(u32),
+    /// A matrix of `f32`, column by column.
+    Matrix {
+        /// From 2 to 4.
+        columns: u32,
+        /// From 2 to 4.
+        rows: u32,
+    },
+}
+
+impl OutputType {
+    /// GL's enum for it, such as `GL_FLOAT_VEC3`. Skipped words have `GL_NONE`, as has what GL has no type for.
+    pub fn gl_enum(self) -> u32 {
+        const MATRICES: [[u32; 3]; 3] = [[0x8B5A, 0x8B65, 0x8B66], [0x8B67, 0x8B5B, 0x8B68], [0x8B69, 0x8B6A, 0x8B5C]];
+        match self {
+            Self::Float(1) => 0x1406,
+            Self::Sint(1) => 0x1404,
+            Self::Uint(1) => 0x1405,
+            Self::Float(size @ 2..=4) => 0x8B50 + size - 2,
+            Self::Sint(size @ 2..=4) => 0x8B53 + size - 2,
+            Self::Uint(size @ 2..=4) => 0x8DC6 + size - 2,
+            Self::Matrix { columns: columns @ 2..=4, rows: rows @ 2..=4 } => {
+                MATRICES[columns as usize - 2][rows as usize - 2]
+            }
+            _ => 0,
+        }
+    }
 }
 
 /// A geometry stage: a function in the vertex shader's module.

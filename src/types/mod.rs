@@ -5,6 +5,7 @@ mod descriptor;
 mod enums;
 mod error;
 mod feedback;
+mod feedback_state;
 pub(crate) mod id_map;
 pub mod limits;
 mod profile;
@@ -18,6 +19,9 @@ pub use enums::{
 };
 pub(crate) use error::require;
 pub use error::{BufferRole, Error, Unsupported};
-pub use feedback::{FeedbackBufferLayout, FeedbackDescriptor, GeometryState, Output};
+pub use feedback::{
+    CapturedOutput, FeedbackBufferLayout, FeedbackDescriptor, GeometryState, Output, OutputType, ProvokingVertex,
+};
+pub use feedback_state::{FeedbackBinding, FeedbackState};
 pub(crate) use id_map::IdMap;
 pub use profile::Profile;

@@ -18,6 +18,8 @@ pub enum Profile {
     /// WebGL 2. Results become available only at [`Context::end_task`](crate::Context::end_task),
     /// and deleting an active query ends it.
     WebGl2,
+    /// OpenGL 4.6's compatibility profile, for old programs. A query name that was never generated may be begun.
+    Gl46Compatibility,
 }
 
 impl std::fmt::Display for Profile {
@@ -28,13 +30,18 @@ impl std::fmt::Display for Profile {
             Self::Es30 => "OpenGL ES 3.0",
             Self::Es32 => "OpenGL ES 3.2",
             Self::WebGl2 => "WebGL 2",
+            Self::Gl46Compatibility => "OpenGL 4.6 compatibility",
         })
     }
 }
 
 impl Profile {
     pub(crate) fn is_desktop(self) -> bool {
-        matches!(self, Self::Gl33 | Self::Gl46)
+        self == Self::Gl33 || self.is_gl46()
+    }
+
+    pub(crate) fn is_gl46(self) -> bool {
+        matches!(self, Self::Gl46 | Self::Gl46Compatibility)
     }
 
     /// ES 3.0's transform feedback: no geometry stage, and no draw whose size is unknown.
@@ -47,7 +54,7 @@ impl Profile {
     }
 
     pub(crate) fn check_gl46(self, call: &'static str) -> Result<(), Error> {
-        self.check_call(call, self == Self::Gl46)
+        self.check_call(call, self.is_gl46())
     }
 
     pub(crate) fn check_enum(self, name: &'static str, present: bool) -> Result<(), Error> {

@@ -48,13 +48,13 @@ pub fn output(stage: &Stage, words: usize) -> wgpu::Buffer {
     stage.buffer(&vec![7777u32; words], Usage::STORAGE | Usage::COPY_SRC | Usage::VERTEX)
 }
 
-const fn one_buffer<'a>(outputs: &'a [Output<'a>]) -> FeedbackBufferLayout<'a> {
+pub const fn one_buffer<'a>(outputs: &'a [Output<'a>]) -> FeedbackBufferLayout<'a> {
     FeedbackBufferLayout { stream: 0, outputs }
 }
 
-const INDEX_ONLY: &str = "struct Out { @builtin(position) at: vec4f, @location(0) @interpolate(flat) index: u32 }
+pub const INDEX_ONLY: &str = "struct Out { @builtin(position) at: vec4f, @location(0) @interpolate(flat) index: u32 }
     @vertex fn place(@builtin(vertex_index) index: u32) -> Out { return Out(vec4f(), index); }";
-const INDEX_OUTPUT: &[FeedbackBufferLayout<'static>] = &[one_buffer(&[Output::Location(0)])];
+pub const INDEX_OUTPUT: &[FeedbackBufferLayout<'static>] = &[one_buffer(&[Output::Location(0)])];
 
 #[test]
 fn a_transformed_mesh_matches_the_cpu() {

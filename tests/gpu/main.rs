@@ -2,6 +2,7 @@
 
 mod bundles;
 mod callers_queries;
+mod captured_draws;
 mod conditions;
 mod faults;
 mod feedback;
@@ -9,6 +10,7 @@ mod geometry;
 mod lending;
 mod open_pass;
 mod order;
+mod outputs;
 mod parts;
 mod passes;
 mod platforms;

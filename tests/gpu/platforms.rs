@@ -144,7 +144,8 @@ fn with_four_storage_buffers_capture_works_or_names_what_it_needs() {
         gl.create_feedback_pipeline(&descriptor(&module, RGBA), &FeedbackDescriptor::new(&buffers))
     };
     let reading_storage = "@group(0) @binding(0) var<storage> shift: vec4f;
-        @vertex fn place(@location(0) at: vec3f) -> @builtin(position) vec4f { return vec4f(at, 1) + shift; }";
+        @group(0) @binding(1) var<storage> scale: vec4f; @group(0) @binding(2) var<storage> wind: vec4f;
+        @vertex fn place(@location(0) at: vec3f) -> @builtin(position) vec4f { return vec4f(at, 1) * scale + shift + wind; }";
     assert_eq!(capturing(&gl, reading_storage), Err(Unsupported::TooFewStorageBuffers { needed: 5, limit: 4 }.into()));
 
     let plain = capturing(&gl, VERTEX).unwrap();

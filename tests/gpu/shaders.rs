@@ -5,13 +5,13 @@ use crate::support::*;
 
 const POSITION: &[FeedbackBufferLayout<'static>] = &[FeedbackBufferLayout { stream: 0, outputs: &[Output::Position] }];
 
-fn glsl(gl: &Context, text: &str) -> ShaderModule {
+pub fn glsl(gl: &Context, text: &str) -> ShaderModule {
     let shader = format!("#version 450\n{text}").into();
     let source = wgpu::ShaderSource::Glsl { shader, stage: naga::ShaderStage::Vertex, defines: &[] };
     gl.create_shader_module(wgpu::ShaderModuleDescriptor { label: None, source }).unwrap()
 }
 
-fn points(module: &wgpu::ShaderModule) -> wgpu::RenderPipelineDescriptor<'_> {
+pub fn points(module: &wgpu::ShaderModule) -> wgpu::RenderPipelineDescriptor<'_> {
     let mut descriptor = common::pipeline(module, ["", ""], &[], &[]);
     descriptor.vertex.entry_point = None;
     descriptor.primitive.topology = wgpu::PrimitiveTopology::PointList;

@@ -2,5 +2,6 @@
 
 mod emulation;
 mod features;
+mod feedback;
 #[path = "../support/mod.rs"]
 mod support;

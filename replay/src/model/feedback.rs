@@ -51,22 +51,59 @@ struct Session {
     positions: [usize; 4],
 }
 
+/// A buffer at a binding.
+#[derive(Debug)]
+pub struct Binding {
+    pub words: Vec<u32>,
+    /// The offset and size of a range, in bytes.
+    pub range: Option<[usize; 2]>,
+}
+
+impl Binding {
+    /// The words that may be written.
+    fn room(&self) -> std::ops::Range<usize> {
+        let [start, size] = self.range.map_or([0, usize::MAX], |range| range.map(|bytes| bytes / 4));
+        start.min(self.words.len())..(start + size).min(self.words.len())
+    }
+}
+
+/// A transform feedback object.
+#[derive(Debug, Default)]
+pub struct Object {
+    pub bindings: [Option<Binding>; 4],
+    session: Option<Session>,
+    /// The vertices of each stream at its last end.
+    pub captured: Option<[usize; 4]>,
+}
+
+impl Object {
+    pub fn is_active(&self) -> bool {
+        self.session.is_some()
+    }
+
+    pub fn is_paused(&self) -> bool {
+        self.session.is_some_and(|session| session.is_paused)
+    }
+}
+
 #[derive(Debug, Default)]
 pub struct Feedback {
-    pub buffers: [Option<Vec<u32>>; 4],
+    /// The one that is bound.
+    pub object: Object,
     pub geometry: Option<[u32; 4]>,
-    session: Option<Session>,
 }
 
 impl Feedback {
     fn capturing(&self) -> Option<Session> {
-        self.session.filter(|session| !session.is_paused)
+        self.object.session.filter(|session| !session.is_paused)
     }
 
-    pub fn bind(&mut self, index: u32, bytes: u32) -> Outcome<()> {
-        check(index < 4, INVALID_VALUE)?;
-        check(self.session.is_none(), INVALID_OPERATION)?;
-        self.buffers[index as usize] = Some(vec![FILL; bytes as usize / 4]);
+    pub fn bind(&mut self, index: u32, bytes: u32, range: Option<[i64; 2]>) -> Outcome<()> {
+        let is_valid = |[offset, size]: [i64; 2]| offset >= 0 && size > 0 && offset % 4 == 0 && size % 4 == 0;
+        check(index < 4 && range.is_none_or(is_valid), INVALID_VALUE)?;
+        check(!self.object.is_active(), INVALID_OPERATION)?;
+        let (words, range) = (vec![FILL; bytes as usize / 4], range.map(|range| range.map(|bytes| bytes as usize)));
+        self.object.bindings[index as usize] = Some(Binding { words, range });
         Ok(())
     }
 
@@ -79,8 +116,8 @@ impl Feedback {
     pub fn begin(&mut self, mode: u32) -> Outcome<()> {
         check([gl::POINTS, gl::LINES, gl::TRIANGLES].contains(&mode), INVALID_ENUM)?;
         let used = if self.geometry.is_some() { 4 } else { 1 };
-        check(self.session.is_none() && self.buffers[..used].iter().all(Option::is_some), INVALID_OPERATION)?;
-        self.session = Some(Session { mode, is_paused: false, geometry: self.geometry, positions: [0; 4] });
+        check(!self.object.is_active() && self.object.bindings[..used].iter().all(Option::is_some), INVALID_OPERATION)?;
+        self.object.session = Some(Session { mode, is_paused: false, geometry: self.geometry, positions: [0; 4] });
         Ok(())
     }
 
@@ -88,12 +125,13 @@ impl Feedback {
         let is_allowed = |session: &&mut Session| {
             session.is_paused != is_paused && session.geometry == self.geometry && profile != Profile::Gl33
         };
-        self.session.as_mut().filter(is_allowed).ok_or(INVALID_OPERATION)?.is_paused = is_paused;
+        self.object.session.as_mut().filter(is_allowed).ok_or(INVALID_OPERATION)?.is_paused = is_paused;
         Ok(())
     }
 
     pub fn end(&mut self) -> Outcome<()> {
-        check(self.session.take().is_some(), INVALID_OPERATION)
+        self.object.captured = Some(self.object.session.take().ok_or(INVALID_OPERATION)?.positions);
+        Ok(())
     }
 
     pub fn check_draw(&self, draw: &Draw, profile: Profile) -> Outcome<()> {
@@ -102,7 +140,9 @@ impl Feedback {
         let (family, corners) = family(draw.mode);
         check(family == session.mode, INVALID_OPERATION)?;
         let vertices = draw.count as usize / corners * corners * draw.instances as usize;
-        let fits = self.buffers[0].as_ref().is_some_and(|buffer| session.positions[0] + vertices <= buffer.len());
+        let fits = self.object.bindings[0]
+            .as_ref()
+            .is_some_and(|binding| session.positions[0] + vertices <= binding.room().len());
         check(
             profile != Profile::Es30 || (draw.mode == session.mode && draw.indices.is_none() && !draw.indirect && fits),
             INVALID_OPERATION,
@@ -111,8 +151,10 @@ impl Feedback {
 
     /// Offers one primitive. Tells whether it fitted, if it was to be captured.
     pub fn capture(&mut self, stream: usize, values: &[u32]) -> Option<bool> {
-        let position = &mut self.session.as_mut().filter(|session| !session.is_paused)?.positions[stream];
-        let Some(room) = self.buffers[stream].as_mut()?.get_mut(*position..*position + values.len()) else {
+        let position = &mut self.object.session.as_mut().filter(|session| !session.is_paused)?.positions[stream];
+        let binding = self.object.bindings[stream].as_mut()?;
+        let writable = binding.room();
+        let Some(room) = binding.words[writable].get_mut(*position..*position + values.len()) else {
             return Some(false);
         };
         room.copy_from_slice(values);

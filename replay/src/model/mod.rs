@@ -1,6 +1,7 @@
 //! GL's rules, carried out at once on the CPU. It shares no code with the library.
 
 mod feedback;
+mod objects;
 mod queries;
 mod raster;
 
@@ -39,6 +40,7 @@ fn either(first: Outcome<()>, second: Outcome<()>) -> Outcome<()> {
 pub struct Model {
     queries: queries::Queries,
     feedback: feedback::Feedback,
+    objects: objects::Objects,
     framebuffers: [raster::Framebuffer; 4],
     state: DrawState,
     rasterizer_discard: bool,
@@ -52,6 +54,7 @@ impl Model {
         Self {
             queries: queries::Queries::new(profile),
             feedback: feedback::Feedback::default(),
+            objects: objects::Objects::default(),
             framebuffers: std::array::from_fn(raster::Framebuffer::new),
             state: DrawState::default(),
             rasterizer_discard: false,
@@ -88,8 +91,8 @@ impl Model {
                     .map_or(Reply::Nothing, Reply::Words));
             }
             Call::ReadFeedback { index, count } => {
-                let words =
-                    self.feedback.buffers.get(index as usize).and_then(|buffer| buffer.as_ref()?.get(..count as usize));
+                let binding = self.feedback.object.bindings.get(index as usize).and_then(Option::as_ref);
+                let words = binding.and_then(|binding| binding.words.get(..count as usize));
                 return words.map(|words| Reply::Words(words.to_vec())).ok_or(Refusal::Unpredictable);
             }
             Call::Delete(ref ids) => ids.iter().for_each(|id| self.queries.delete(id.name(names))),
@@ -113,7 +116,11 @@ impl Model {
             }
             Call::Clear(_) => {}
             Call::Draw(ref draw) => self.draw(draw)?,
-            Call::FeedbackBuffer { index, bytes } => self.feedback.bind(index, bytes)?,
+            Call::Object(ref call) => return self.object_call(call, names),
+            Call::DrawFeedback { id, stream, ref draw } => {
+                self.draw(&Draw { count: self.captured(id.name(names), stream)?, ..draw.clone() })?
+            }
+            Call::FeedbackBuffer { index, bytes, range } => self.feedback.bind(index, bytes, range)?,
             Call::Geometry(counts) => self.feedback.set_geometry(counts, profile)?,
         }
         Ok(Reply::Nothing)

@@ -109,6 +109,11 @@ impl OpenGl {
 
     /// Links stages that lack their `#version` line, capturing each of `captured` in its own buffer.
     pub fn program(&self, stages: &[(u32, &str)], captured: &[&CStr]) -> Result<u32, String> {
+        self.link(stages, captured, gl::SEPARATE_ATTRIBS)
+    }
+
+    /// The same, with a choice of `SEPARATE_ATTRIBS` or `INTERLEAVED_ATTRIBS`.
+    pub fn link(&self, stages: &[(u32, &str)], captured: &[&CStr], buffer_mode: u32) -> Result<u32, String> {
         let version = match self.profile {
             Profile::Gl46 => "#version 450\n",
             Profile::Gl33 => "#version 330\n",
@@ -126,7 +131,7 @@ impl OpenGl {
                 gl::CompileShader(shader);
                 gl::AttachShader(program, shader);
             }
-            gl::TransformFeedbackVaryings(program, names.len() as i32, names.as_ptr(), gl::SEPARATE_ATTRIBS);
+            gl::TransformFeedbackVaryings(program, names.len() as i32, names.as_ptr(), buffer_mode);
             gl::LinkProgram(program);
             gl::GetProgramiv(program, gl::LINK_STATUS, &mut is_linked);
             if is_linked == 0 { Err("the program did not link".to_owned()) } else { Ok(program) }

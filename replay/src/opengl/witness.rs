@@ -5,7 +5,7 @@ use std::ffi::CStr;
 use std::time::{Duration, Instant};
 
 use super::OpenGl;
-use crate::call::{Call, Clear, Draw, Fragment, Integer};
+use crate::call::{Call, Clear, Draw, Fragment, Integer, ObjectCall};
 use crate::state::{DrawState, FILL, QUERY_BUFFER_WORDS, SIZE, no_feedback_buffer, samples_of, word_range};
 use crate::{Machine, Profile, Reply};
 
@@ -23,8 +23,8 @@ pub struct Witness {
     framebuffers: [u32; 4],
     resolved: u32,
     query_buffer: u32,
-    /// Each binding's buffer, and its words.
-    feedback_buffers: HashMap<u32, (u32, usize)>,
+    /// The words of each buffer that was made for a feedback binding.
+    feedback_buffers: HashMap<u32, usize>,
 }
 
 // SAFETY, for every block below: `opengl` keeps a context current on this thread, and each pointer
@@ -89,7 +89,8 @@ impl Witness {
         }
     }
 
-    fn draw(&self, draw: &Draw) {
+    /// `captured` is the object and stream that give the count, if one does.
+    fn draw(&self, draw: &Draw, captured: Option<[u32; 2]>) {
         let (state, mut program) = (&self.state, 0);
         let [count, instances, first] = [draw.count, draw.instances, draw.first].map(u32::cast_signed);
         color_mask(state.color_mask.map(|on| on && state.fragment != Fragment::None));
@@ -116,6 +117,9 @@ impl Witness {
             gl::Uniform1i(uniform(c"discards"), (state.fragment == Fragment::Discard).into());
             gl::Uniform1i(uniform(c"writes_depth"), written_depth.is_some().into());
             gl::Uniform1f(uniform(c"written_depth"), written_depth.unwrap_or(0.0));
+            if let Some([id, stream]) = captured {
+                return gl::DrawTransformFeedbackStreamInstanced(draw.mode, id, stream, instances);
+            }
             match (&draw.indices, draw.indirect) {
                 (Some((ty, _)), true) => gl::DrawElementsIndirect(draw.mode, *ty, std::ptr::null()),
                 (Some((ty, _)), false) => gl::DrawElementsInstanced(draw.mode, count, *ty, std::ptr::null(), instances),
@@ -151,13 +155,18 @@ impl Witness {
         pixel.map(u32::from).to_vec()
     }
 
-    fn bind_feedback_buffer(&mut self, index: u32, bytes: u32) -> Reply {
-        let buffer = self.opengl.buffer(gl::COPY_READ_BUFFER, &vec![FILL; bytes as usize / 4]);
-        unsafe { gl::BindBufferBase(gl::TRANSFORM_FEEDBACK_BUFFER, index, buffer) };
-        take_error().unwrap_or_else(|| {
-            self.feedback_buffers.insert(index, (buffer, bytes as usize / 4));
-            Reply::Nothing
-        })
+    fn bind_feedback_buffer(&mut self, index: u32, bytes: u32, range: Option<[i64; 2]>) {
+        let words = vec![FILL; bytes.div_ceil(4) as usize];
+        let buffer =
+            self.opengl.buffer(gl::COPY_READ_BUFFER, &bytemuck::cast_slice::<u32, u8>(&words)[..bytes as usize]);
+        self.feedback_buffers.insert(buffer, bytes as usize / 4);
+        let target = gl::TRANSFORM_FEEDBACK_BUFFER;
+        match range {
+            Some([offset, size]) => unsafe {
+                gl::BindBufferRange(target, index, buffer, offset as isize, size as isize)
+            },
+            None => unsafe { gl::BindBufferBase(target, index, buffer) },
+        }
     }
 
     /// Carries out the calls that give no value.
@@ -199,7 +208,9 @@ impl Witness {
                 }
                 Call::Clear(Clear::Depth(depth)) => gl::ClearBufferfv(gl::DEPTH, 0, &depth),
                 Call::Clear(Clear::Stencil(stencil)) => gl::ClearBufferiv(gl::STENCIL, 0, &i32::from(stencil)),
-                Call::Draw(ref draw) => self.draw(draw),
+                Call::Draw(ref draw) => self.draw(draw, None),
+                Call::DrawFeedback { id, stream, ref draw } => self.draw(draw, Some([id.name(names), stream])),
+                Call::FeedbackBuffer { index, bytes, range } => self.bind_feedback_buffer(index, bytes, range),
                 _ => {}
             }
         }
@@ -236,6 +247,37 @@ fn get_object(ty: Integer, name: u32, pname: u32) -> u64 {
     if matches!(ty, Integer::I32 | Integer::U32) { narrow.into() } else { wide }
 }
 
+fn object_call(call: &ObjectCall, names: &[u32]) -> Reply {
+    let (mut narrow, mut wide) = (FILL.cast_signed(), i64::from(FILL));
+    unsafe {
+        match *call {
+            ObjectCall::Generate { creates, ref words } => {
+                let mut generated = vec![0; words.len()];
+                let generate = if creates { gl::CreateTransformFeedbacks } else { gl::GenTransformFeedbacks };
+                generate(words.len() as i32, generated.as_mut_ptr());
+                return Reply::Names(generated);
+            }
+            ObjectCall::Delete(ref ids) => {
+                let ids: Vec<u32> = ids.iter().map(|id| id.name(names)).collect();
+                gl::DeleteTransformFeedbacks(ids.len() as i32, ids.as_ptr());
+            }
+            ObjectCall::Is(id) => return Reply::Number(gl::IsTransformFeedback(id.name(names)).into()),
+            ObjectCall::Bind { target, id } => gl::BindTransformFeedback(target, id.name(names)),
+            ObjectCall::Get { id: None, pname } => gl::GetIntegerv(pname, &mut narrow),
+            ObjectCall::Get { id: Some(id), pname } => gl::GetTransformFeedbackiv(id.name(names), pname, &mut narrow),
+            ObjectCall::GetIndexed { id: None, pname, index } => gl::GetInteger64i_v(pname, index, &mut wide),
+            ObjectCall::GetIndexed { id: Some(id), pname, index } => {
+                gl::GetTransformFeedbacki64_v(id.name(names), pname, index, &mut wide)
+            }
+        }
+    }
+    match *call {
+        ObjectCall::Get { pname, .. } => Reply::parameter(pname, narrow.cast_unsigned().into()),
+        ObjectCall::GetIndexed { .. } => Reply::Number(wide.cast_unsigned()),
+        _ => Reply::Nothing,
+    }
+}
+
 impl Machine for Witness {
     async fn call(&mut self, call: &Call, names: &[u32]) -> Result<Reply, String> {
         let reply = match *call {
@@ -263,14 +305,16 @@ impl Machine for Witness {
                     std::iter::repeat_with(|| get_object(Integer::U32, id.name(names), gl::QUERY_RESULT_AVAILABLE));
                 Reply::Number(polls.find(|&available| available != 0 || Instant::now() > deadline).unwrap_or(0))
             }
-            Call::FeedbackBuffer { index, bytes } => self.bind_feedback_buffer(index, bytes),
+            Call::Object(ref call) => object_call(call, names),
             Call::Geometry(counts) => self.use_program(counts).map(|()| Reply::Nothing)?,
             Call::ReadPixel(x, y) => Reply::Words(self.read_pixel(x, y)),
             Call::ReadQueryBuffer { offset, count } => {
                 Reply::Words(self.opengl.read_words(self.query_buffer, word_range(QUERY_BUFFER_WORDS, offset, count)?))
             }
             Call::ReadFeedback { index, count } => {
-                let &(buffer, words) = self.feedback_buffers.get(&index).ok_or_else(|| no_feedback_buffer(index))?;
+                let mut buffer: u32 = 0;
+                unsafe { gl::GetIntegeri_v(gl::TRANSFORM_FEEDBACK_BUFFER_BINDING, index, (&raw mut buffer).cast()) };
+                let &words = self.feedback_buffers.get(&buffer).ok_or_else(|| no_feedback_buffer(index))?;
                 Reply::Words(self.opengl.read_words(buffer, word_range(words, 0, count)?))
             }
             _ => {

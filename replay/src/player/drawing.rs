@@ -72,7 +72,8 @@ impl Player {
         (group, taken * SLOT_BYTES)
     }
 
-    pub(super) fn draw(&mut self, draw: &Draw) -> Result<(), Error> {
+    /// Sets all the state of a draw. Returns the pass, and the draw's arguments if it is indirect.
+    pub(super) fn prepare(&mut self, draw: &Draw) -> Result<(RenderPass<'_>, Option<wgpu::Buffer>), Error> {
         let indices = draw.indices.as_ref().map(|(ty, indices)| {
             let narrow: Vec<u16> = indices.iter().map(|&index| index as u16).collect();
             let (format, bytes): (_, &[u8]) = match *ty {
@@ -98,7 +99,12 @@ impl Player {
         if let Some((buffer, format)) = &indices {
             pass.set_index_buffer(buffer.slice(..), *format);
         }
-        match (&arguments, indices.is_some()) {
+        Ok((pass, arguments))
+    }
+
+    pub(super) fn draw(&mut self, draw: &Draw) -> Result<(), Error> {
+        let (mut pass, arguments) = self.prepare(draw)?;
+        match (&arguments, draw.indices.is_some()) {
             (Some(arguments), true) => pass.draw_indexed_indirect(arguments, 0),
             (Some(arguments), false) => pass.draw_indirect(arguments, 0),
             (None, true) => pass.draw_indexed(0..draw.count, 0, 0..draw.instances),

@@ -3,11 +3,10 @@
 //! Every result and error comes from [`wgpu_gl_query::raw`] and the pass types.
 
 mod drawing;
+mod objects;
 mod pause;
 mod pipelines;
 mod targets;
-
-use std::collections::HashMap;
 
 use pipelines::{Key, Pipelines, Program};
 use targets::Targets;
@@ -34,7 +33,6 @@ pub struct Player {
     uniforms: Option<drawing::Uniforms>,
     reads_in_place: bool,
     query_buffer: Option<wgpu::Buffer>,
-    feedback_buffers: HashMap<u32, wgpu::Buffer>,
 }
 
 impl Player {
@@ -56,7 +54,6 @@ impl Player {
             uniforms: None,
             reads_in_place: false,
             query_buffer: None,
-            feedback_buffers: HashMap::new(),
         };
         player.restart()?;
         Ok(player)
@@ -68,7 +65,7 @@ impl Player {
         self.context.end_pass();
         self.context.set_rasterizer_discard(false);
         self.context.use_program(None)?;
-        self.feedback_buffers.drain().try_for_each(|(index, _)| self.context.bind_feedback_buffer(index, None))?;
+        (0..4).try_for_each(|index| self.context.bind_feedback_buffer(index, None))?;
         self.pipelines.trim();
         (self.state, self.program, self.open_pass, self.query_buffer) =
             (DrawState::default(), Program::Plain, None, None);
@@ -102,14 +99,6 @@ impl Player {
             .is_some_and(|pipeline| raw::use_program(&mut self.context, Some(&pipeline)))
         {
             self.program = program;
-        }
-    }
-
-    fn bind_feedback_buffer(&mut self, index: u32, bytes: u32) {
-        let buffer = self.filled_buffer(bytes as usize / 4, BufferUsages::STORAGE);
-        raw::bind_feedback_buffer(&mut self.context, index, Some(buffer.slice(..u64::from(bytes))));
-        if raw::peek_error(&self.context).is_none() {
-            self.feedback_buffers.insert(index, buffer);
         }
     }
 
@@ -179,7 +168,12 @@ impl Player {
             Call::Set(setting) => self.state.set(setting),
             Call::Clear(clear) => self.recorded(|player| player.clear(clear)),
             Call::Draw(ref draw) => self.recorded(|player| player.draw(draw)),
-            Call::FeedbackBuffer { index, bytes } => self.bind_feedback_buffer(index, bytes),
+            Call::DrawFeedback { id, stream, ref draw } => self.recorded(|player| {
+                let (mut pass, _) = player.prepare(draw)?;
+                raw::draw_transform_feedback(&mut pass, id.name(names), stream, draw.instances.cast_signed());
+                Ok(())
+            }),
+            Call::FeedbackBuffer { index, bytes, range } => self.bind_feedback_buffer(index, bytes, range),
             Call::Geometry(counts) => self.use_program(counts.map_or(Program::Capturing, Program::Geometry)),
             Call::UnknownEnum => {
                 self.recorded(|_| Err(Error::UnknownEnum { expected: "drawing enum", value: gl::UNKNOWN }))
@@ -225,9 +219,10 @@ impl Machine for Player {
                 Reply::Words(self.read_words(buffer, offset, count).await?)
             }
             Call::ReadFeedback { index, count } => {
-                let buffer = self.feedback_buffers.get(&index).ok_or_else(|| no_feedback_buffer(index))?;
-                Reply::Words(self.read_words(buffer.clone(), 0, count).await?)
+                let buffer = raw::feedback_buffer_binding(context, index).ok_or_else(|| no_feedback_buffer(index))?;
+                Reply::Words(self.read_words(buffer, 0, count).await?)
             }
+            Call::Object(ref call) => objects::call(context, call, names),
             _ => {
                 self.command(call, names);
                 Reply::Nothing

@@ -173,6 +173,9 @@ impl Context {
         gates: VertexGates,
     ) -> Result<Option<(Route, Option<CompiledVariants>)>, Error> {
         let Some(route) = self.planner.route_draw(draw, gates)? else { return Ok(None) };
+        if draw.needs_kernels() {
+            self.planner.pipeline().ok_or(Error::NoPipeline)?.compile_kernels(draw.is_captured())?;
+        }
         let Some(wanted) = route.variants() else { return Ok(Some((route, None))) };
         match self.planner.pipeline().ok_or(Error::NoPipeline)?.variants(wanted) {
             // A gate only saves time, so a pipeline that cannot have one does without.

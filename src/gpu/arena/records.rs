@@ -52,6 +52,8 @@ bitflags! {
         /// The arguments are those of a dispatch: only the condition applies.
         const DISPATCH = 32;
         const COUNTED = 64;
+        /// Every other triangle of a strip keeps its first vertex in place, not its last.
+        const KEEPS_FIRST = 128;
     }
 }
 
@@ -83,7 +85,7 @@ pub(crate) struct DrawJob {
     /// The draw count of a multi-draw, or 0, and which of its draws this is.
     pub draw_count: Address,
     pub draw_index: u32,
-    pub primitive_counters: [u32; 2],
+    pub primitive_counters: [u32; 3],
     pub vertex_counters: [u32; 2],
 }
 
@@ -93,7 +95,7 @@ impl Default for DrawJob {
         Self {
             element_limit: u32::MAX,
             instance_limit: u32::MAX,
-            primitive_counters: [NO_COUNTER; 2],
+            primitive_counters: [NO_COUNTER; 3],
             vertex_counters: [NO_COUNTER; 2],
             ..Zeroable::zeroed()
         }
@@ -162,15 +164,39 @@ pub(crate) struct TallyReset {
     pub start: f32,
 }
 
-/// Offsets in the words through which the kernels of a captured draw hand on their results.
+/// What the shaders that run the caller's code know of a draw. Twin: `Draw` in `shaders/feedback/pull.wgsl`.
+#[derive(Clone, Copy, Debug, Pod, Zeroable)]
+#[repr(C)]
+pub(crate) struct CapturedDraw {
+    pub first: u32,
+    pub base_vertex: i32,
+    pub first_instance: u32,
+    pub index: u32,
+    pub per_instance: u32,
+    pub inputs: u32,
+    pub per_thread: u32,
+    pub threads: u32,
+    pub first_vertex: [u32; 4],
+    pub written: [u32; 4],
+}
+
+/// Offsets in the words through which the kernels of a draw hand on their results. They start with a [`CapturedDraw`].
 /// Twin: `shaders/feedback/progress.wgsl`.
 pub(crate) mod progress {
-    pub const DISPATCH: u32 = 0;
-    pub const THREADS: u32 = 6;
-    pub const TILES: u32 = 7;
-    pub const DRAW: u32 = 16;
-    pub const TOTAL: u32 = 20;
-    pub const WORDS: usize = 24;
+    pub const THREADS: u32 = 7;
+    pub const DISPATCH: u32 = 16;
+    pub const TILES: u32 = 19;
+    pub const DRAW: u32 = 20;
+    pub const TOTAL: u32 = 24;
+    pub const WORDS: usize = 28;
+    /// Stands for a position that only the GPU knows.
+    pub const UNKNOWN: u32 = u32::MAX;
+
+    /// The words between the offsets at which any device can bind a uniform buffer.
+    pub const ALIGNMENT: usize = 64;
+    /// A shader binds this many draws, however few it reads.
+    pub const BOUND_DRAWS: usize = 64;
+    pub const BOUND_WORDS: usize = BOUND_DRAWS * size_of::<super::CapturedDraw>() / 4;
 }
 
 /// The parameters of `shaders/feedback/advance.wgsl`, which explains them.
@@ -182,11 +208,13 @@ pub(crate) struct Advance {
     pub written: [u32; 4],
     pub overflow: [u32; 4],
     pub emitted: u32,
+    pub clipped: u32,
     pub any_overflow: u32,
     pub occlusion: u32,
     pub captured_streams: u32,
-    pub is_first: u32,
+    pub known_position: u32,
     pub arguments: Address,
+    pub draw_index: u32,
     pub progress: Address,
     pub flags: DrawFlags,
     pub output_corners: u32,

@@ -28,7 +28,10 @@ impl Planner {
     pub fn is_draw_plain(&self) -> bool {
         self.passes.has_plain_pipeline()
             && self.counting.bits() == 0
-            && !(self.is_conditional() || self.is_capturing() || self.rasterizer_discard)
+            && !(self.is_conditional()
+                || self.is_capturing()
+                || self.rasterizer_discard
+                || self.feedback.excludes_any())
             && self.plan.is_quiet()
             && !self.passes.queries.is_any_open()
     }

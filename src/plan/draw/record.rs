@@ -8,7 +8,8 @@ use crate::plan::condition::Verdict;
 use crate::plan::handles::intern;
 use crate::plan::pieces::{ExtraBuffer, IndirectSources, Reader, TallyDraw, TallyUse, Work, argument_words};
 use crate::plan::{
-    ArenaIndices, Call, Direct, ExtraSource, Indices, Marking, Op, Planner, Route, Shading, SpecialDraw, ValidDraw,
+    ArenaIndices, Call, CapturedCount, Direct, ExtraSource, Indices, Marking, Op, Planner, Route, Shading, SpecialDraw,
+    ValidDraw,
 };
 use crate::rules::BindingPoint;
 
@@ -112,8 +113,7 @@ impl Planner {
         let Routed { draw, route, variants } = routed;
         let geometry = match (part, arguments, &draw.feedback) {
             (Part::Draw(index), Some(arguments), Some(work)) => {
-                let own_arguments = arguments + index * argument_words(draw.call.is_indexed());
-                Some(self.record_feedback(work, own_arguments, draw.indices, route.raster.is_some()))
+                Some(self.record_feedback(work, draw.call, (arguments, index), draw.indices, route.raster.is_some()))
             }
             _ => None,
         };
@@ -221,6 +221,12 @@ impl Planner {
         if route.input == InputCounting::Cpu {
             self.count_input(draw);
         }
+        if let (Some(work), Some(direct)) = (&draw.feedback, draw.call.direct())
+            && !(route.verdict.is_pending() || draw.has_geometry || draw.may_restart())
+            && self.record_known_capture(work, direct, draw.indices)
+        {
+            return None;
+        }
         let is_in_kernels = route.input == InputCounting::Kernel || draw.feedback.is_some();
         let is_zeroed = route.verdict.is_pending() && (is_in_kernels || self.shares_arguments(draw, route));
         let is_fetched = draw.call.direct().is_none() && (is_in_kernels || matches!(draw.call, Call::Captured { .. }));
@@ -235,12 +241,7 @@ impl Planner {
         }
         if let (Some(work), false) = (&draw.feedback, draw.has_geometry) {
             for index in 0..draw.call.draws() {
-                self.record_feedback(
-                    work,
-                    address + index * argument_words(draw.call.is_indexed()),
-                    draw.indices,
-                    false,
-                );
+                self.record_feedback(work, draw.call, (address, index), draw.indices, false);
             }
         }
         Some(address)
@@ -250,7 +251,7 @@ impl Planner {
         let (Some(targets), Some(direct), Some(topology)) = (draw.input, draw.call.direct(), draw.topology) else {
             return;
         };
-        for target in targets.primitives {
+        for &target in targets.primitives {
             self.add_amount(BindingPoint::of(target, 0), direct.primitives(topology));
         }
         for &target in targets.vertices {
@@ -270,8 +271,8 @@ impl Planner {
         }
         if let (InputCounting::Kernel, Some(targets), Some(topology)) = (route.input, draw.input, draw.topology) {
             job.flags |= DrawFlags::of(topology, draw.call.is_indexed()) | DrawFlags::COUNTED;
-            job.primitive_counters = targets.primitives.map(|target| self.counter(BindingPoint::of(target, 0)));
-            for (counter, &target) in job.vertex_counters.iter_mut().zip(targets.vertices) {
+            let primitives = job.primitive_counters.iter_mut().zip(targets.primitives);
+            for (counter, &target) in primitives.chain(job.vertex_counters.iter_mut().zip(targets.vertices)) {
                 *counter = self.counter(BindingPoint::of(target, 0));
             }
         }
@@ -284,6 +285,9 @@ impl Planner {
             Call::Direct(direct) => self.plan.push_arguments(direct),
             Call::Indirect { count, indexed, .. } => {
                 self.plan.push_data(std::iter::repeat_n(0, (count * argument_words(indexed)) as usize))
+            }
+            Call::Captured { count: CapturedCount::Known(count), instances } => {
+                self.plan.push_data([count, instances, 0, 0])
             }
             Call::Captured { instances, .. } => self.plan.push_data([0, instances, 0, 0]),
             Call::Arena { address, .. } => address,

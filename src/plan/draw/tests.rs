@@ -63,7 +63,7 @@ fn planner_with(sample_counting: SampleCounting, change: impl FnOnce(&mut Capabi
         |_| None,
     );
 
-    let mut planner = Planner::new(gpu.id, gpu.capabilities.clone());
+    let mut planner = Planner::new(gpu.id, gpu.capabilities.clone(), Default::default());
     planner.begin_pass(Pass { label: None, timestamps: None, occlusion_set: None, attachments: Some(attachments) });
     planner.set_render_pipeline(&pipeline);
     (planner, gpu)

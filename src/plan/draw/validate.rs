@@ -19,7 +19,7 @@ const MAX_STRIP_LIST_BYTES: u64 = 12 << 25;
 /// The targets that count a draw's primitives and vertices, before any geometry stage.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct InputTargets {
-    pub primitives: [Target; 2],
+    pub primitives: &'static [Target],
     pub vertices: &'static [Target],
 }
 
@@ -58,8 +58,12 @@ pub(crate) struct ValidDraw {
 
 impl ValidDraw {
     /// Whether it has kernels to itself.
-    pub(in crate::plan) fn needs_kernels(&self) -> bool {
+    pub fn needs_kernels(&self) -> bool {
         self.feedback.is_some()
+    }
+
+    pub fn is_captured(&self) -> bool {
+        self.feedback.as_ref().is_some_and(|feedback| feedback.captures)
     }
 
     /// Whether an index may restart a strip, so that only the GPU can count its primitives.
@@ -76,7 +80,8 @@ impl Planner {
         if is_visible {
             attachments.check_any()?;
         }
-        let feedback = self.validate_feedback(pipeline, call)?;
+        self.check_excluded_buffers(rewritable, call)?;
+        let feedback = self.validate_feedback(attachments, pipeline, call)?;
         let input = self.input_targets(has_geometry, is_visible);
         require(input.is_none() || rewritable.is_some(), || {
             Unsupported::Opaque("a query that counts primitives or vertices")
@@ -93,6 +98,9 @@ impl Planner {
         let is_strip = topology.is_some_and(|topology| topology.strip);
         let reads_indices = call.is_indexed() && (feedback.is_some() || (input.is_some() && is_strip));
         let indices = reads_indices.then(|| self.readable_indices(call, is_strip && feedback.is_some())).transpose()?;
+        if let (Some(feedback), Some(indices)) = (&feedback, indices) {
+            self.check_shared_indices(feedback, indices, is_strip)?;
+        }
         let commands = if is_inspected { INSPECTED_DRAW_COMMANDS * u64::from(call.draws()) } else { 1 };
         self.plan.check_room(commands)?;
 
@@ -116,10 +124,13 @@ impl Planner {
         let lacks_invocations =
             (has_geometry || !is_visible) && self.counts_statistics(&[Target::VertexShaderInvocations]);
         let targets = InputTargets {
-            primitives: [
-                Target::PrimitivesSubmitted,
-                if has_geometry { Target::GeometryShaderInvocations } else { Target::PrimitivesGenerated },
-            ],
+            primitives: if has_geometry {
+                &[Target::PrimitivesSubmitted, Target::GeometryShaderInvocations]
+            } else if self.lacks_clipping_inputs(is_visible) {
+                &[Target::PrimitivesSubmitted, Target::PrimitivesGenerated, Target::ClippingInputPrimitives]
+            } else {
+                &[Target::PrimitivesSubmitted, Target::PrimitivesGenerated]
+            },
             vertices: if lacks_invocations {
                 &[Target::VerticesSubmitted, Target::VertexShaderInvocations]
             } else {
@@ -127,7 +138,13 @@ impl Planner {
             },
         };
         let counting = self.counting.bits() & !BindingPoint::OCCLUSION.bit();
-        (counting != 0 && counting & (bits(&targets.primitives) | bits(targets.vertices)) != 0).then_some(targets)
+        (counting != 0 && counting & (bits(targets.primitives) | bits(targets.vertices)) != 0).then_some(targets)
+    }
+
+    /// Whether the library must count the primitives that reach clipping. The hardware never sees those of a pipeline
+    /// that only captures.
+    pub(in crate::plan) fn lacks_clipping_inputs(&self, is_visible: bool) -> bool {
+        !is_visible && !self.rasterizer_discard && self.counts_statistics(&[Target::ClippingInputPrimitives])
     }
 
     /// The limits that the bound buffers set. wgpu will not see this draw as it was made, so a direct one

@@ -1,6 +1,6 @@
 //! Brings indirect arguments from the caller's buffers into the arena, in as few copies as it can.
 
-use super::{Call, Place, Slice, Step, argument_words};
+use super::{Call, CapturedCount, Place, Slice, Step, argument_words};
 use crate::gpu::Address;
 use crate::gpu::records::DrawJob;
 
@@ -24,8 +24,10 @@ impl IndirectSources {
                 let place = Place { offset: source.offset + size * u64::from(draw_index), ..source };
                 Self { arguments: Some(place.slice(size)), draw_count: count_source }
             }
-            Call::Captured { source, .. } => Self { arguments: Some(source.slice(4)), draw_count: None },
-            Call::Direct(_) | Call::Arena { .. } => Self::default(),
+            Call::Captured { count: CapturedCount::At(source), .. } => {
+                Self { arguments: Some(source.slice(4)), draw_count: None }
+            }
+            Call::Direct(_) | Call::Captured { .. } | Call::Arena { .. } => Self::default(),
         }
     }
 }

@@ -23,7 +23,7 @@ use smallvec::SmallVec;
 pub(crate) use step::{Jobs, OcclusionSet, Piece, Step};
 pub(crate) use tally::{Tally, TallyDraw};
 
-use crate::gpu::records::{self, DrawJob, SumJob, WriteJob};
+use crate::gpu::records::{self, DrawJob, SumJob, WriteJob, progress};
 use crate::gpu::{Address, Cell, SlotCounts, SlotKind};
 use crate::types::Error;
 use crate::types::limits::{MAX_UNSUBMITTED_COMMANDS, MAX_UNSUBMITTED_PASSES};
@@ -50,6 +50,8 @@ pub(crate) struct Plan {
     pub draws: Vec<SpecialDraw>,
     /// The start of the arena. Word 0 is kept for the address of the counters.
     pub data: Vec<u32>,
+    /// `data` must have this many words in the end, for the bindings that start in it.
+    least_words: usize,
     /// Words of `data` that await the address of a cell.
     pub links: Vec<(Address, Cell)>,
     pub slots: SlotCounts,
@@ -87,6 +89,7 @@ impl Plan {
             carried_ops: 0,
             draws: Vec::new(),
             data: vec![0],
+            least_words: 0,
             links: Vec::new(),
             slots: SlotCounts::default(),
             resolved: SlotCounts::default(),
@@ -307,6 +310,18 @@ impl Plan {
         }
     }
 
+    /// Makes room for the record of a captured draw, where a kernel can bind it as a uniform buffer.
+    pub fn push_progress(&mut self) -> Address {
+        self.data.resize(self.data.len().next_multiple_of(progress::ALIGNMENT), 0);
+        self.least_words = self.data.len() + progress::BOUND_WORDS;
+        self.push_data([0; progress::WORDS])
+    }
+
+    /// The job of the open piece that runs last.
+    pub fn last_feedback_job(&self) -> Option<Id> {
+        self.piece.feedback_jobs.last().copied()
+    }
+
     pub fn push_feedback_job(&mut self, job: Id) {
         self.piece.feedback_jobs.push(job);
     }
@@ -341,6 +356,7 @@ impl Plan {
             reads[SlotKind::Timestamp] = 0;
         }
         self.plan_resolves(reads, self.slots);
+        self.data.resize(self.data.len().max(std::mem::take(&mut self.least_words)), 0);
     }
 
     /// Empties it to be the next plan, in which an open pass is pass 0.

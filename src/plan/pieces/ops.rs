@@ -154,9 +154,9 @@ pub(crate) enum Call {
         count_source: Option<Place>,
         indexed: bool,
     },
-    /// As many vertices as transform feedback wrote, a count that lies at `source`.
+    /// As many vertices as transform feedback wrote.
     Captured {
-        source: Place,
+        count: CapturedCount,
         instances: u32,
     },
     /// `count` draws from the arena.
@@ -165,6 +165,13 @@ pub(crate) enum Call {
         count: u32,
         indices: ArenaIndices,
     },
+}
+
+/// How many vertices transform feedback wrote.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum CapturedCount {
+    Known(u32),
+    At(Place),
 }
 
 /// Whether a draw from the arena is indexed, and where its first index is counted from.
@@ -204,7 +211,7 @@ impl Call {
     pub fn is_empty(self) -> bool {
         match self {
             Self::Direct(direct) => direct.count == 0 || direct.instances == 0,
-            Self::Captured { instances, .. } => instances == 0,
+            Self::Captured { count, instances } => instances == 0 || count == CapturedCount::Known(0),
             Self::Indirect { count, .. } | Self::Arena { count, .. } => count == 0,
         }
     }

@@ -2,6 +2,7 @@
 
 use naga::{Expression, Function, Handle, Module, Span, Statement, Type, TypeInner};
 
+use super::outputs::{Leaf, leaves};
 use crate::rules::Topology;
 use crate::shader::link::Links;
 use crate::shader::{self, Varying, find_function};
@@ -68,7 +69,7 @@ pub(super) struct CallersCode {
     /// The vertex shader's result, and the vertex that is captured and rasterized.
     pub shaded: Handle<Type>,
     pub emitted: Handle<Type>,
-    pub outputs: Vec<Varying>,
+    pub outputs: Vec<Leaf>,
     pub takes_primitive_id: bool,
 }
 
@@ -87,8 +88,10 @@ impl CallersCode {
             .map(|result| result.ty)
             .ok_or_else(|| Error::Shader("the vertex shader returns nothing".to_owned()))?;
         let (emitted, outputs) = match geometry {
-            Some(_) => emitted_type(&module).map(|ty| (ty, shader::varyings(&module, ty, None)))?,
-            None => (shaded, shader::outputs(&module, &vertex)),
+            Some(_) => {
+                emitted_type(&module).map(|ty| (ty, leaves(&module, shader::varyings(&module, ty, None), None)))?
+            }
+            None => (shaded, leaves(&module, shader::outputs(&module, &vertex), Some(&vertex))),
         };
         let arguments = vertex.arguments.iter().map(|argument| Argument {
             ty: argument.ty,
@@ -107,6 +110,19 @@ impl CallersCode {
         links.to_caller.push(("caller_vertex", shader::demote(&mut module, vertex, "vertex_shader")));
         let takes_primitive_id = geometry.is_some_and(|function| module.functions[function].arguments.len() == 2);
         Ok(Self { module, links, arguments, shaded, emitted, outputs, takes_primitive_id })
+    }
+
+    /// A kernel that does nothing but name the caller's resources, for wgpu to check a layout against.
+    pub fn naming_resources(&self) -> Result<Module, Error> {
+        let (mut module, mut function) = (self.module.clone(), Function::default());
+        for (variable, _) in module.global_variables.iter().filter(|(_, variable)| variable.binding.is_some()) {
+            let expression = function.expressions.append(Expression::GlobalVariable(variable), Span::UNDEFINED);
+            function.named_expressions.insert(expression, "phony".to_owned());
+        }
+        module.entry_points = shader::parse_wgsl(shader::shader_files!("common/empty"))?.entry_points;
+        module.entry_points[0].function = function;
+        naga::compact::compact(&mut module, naga::compact::KeepUnused::No);
+        Ok(module)
     }
 }
 

@@ -7,16 +7,24 @@ use naga::{BuiltIn, Handle, Module, Type, TypeInner};
 
 use super::attributes::{self, Kind};
 use super::callers_code::CallersCode;
+use super::outputs::{Layout, lay_out};
 use crate::rules::Topology;
 use crate::shader::link::link;
 use crate::shader::{Varying, VertexLayout, parse_wgsl, shader_files};
-use crate::types::{Error, FeedbackDescriptor, Output, require};
+use crate::types::{CapturedOutput, Error, FeedbackDescriptor, ProvokingVertex, Unsupported, require};
 
 /// The first binding of vertex data. Those below are declared in `shaders/feedback/`.
-pub(crate) const FIRST_SOURCE_BINDING: u32 = 5;
+pub(crate) const FIRST_SOURCE_BINDING: u32 = 4;
 
-/// The most words that one vertex may take in a feedback buffer.
-const MAX_STRIDE_WORDS: u32 = 1 << 16;
+/// What the library's bind group has room for.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Bindings {
+    pub group: u32,
+    /// Vertex buffers past the first `max_sources - 1` share the last source, and so do the indices.
+    pub max_sources: usize,
+    /// If not, the caller has too many uniform buffers, and `draws` is a storage buffer.
+    pub are_draws_uniform: bool,
+}
 
 /// A shader that runs the caller's code.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -32,30 +40,42 @@ pub(crate) struct Glue {
     code: CallersCode,
     shared: String,
     store: String,
-    /// For each source binding, the vertex buffer slots that it holds.
+    /// For each source binding, the vertex buffer slots that it holds. The last has the indices too.
     pub sources: Vec<Vec<u32>>,
     /// For each feedback buffer, the words of one vertex.
     pub strides: Vec<u32>,
+    pub outputs: Vec<CapturedOutput>,
+}
+
+impl std::fmt::Debug for Glue {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        formatter.debug_struct("Glue").field("outputs", &self.outputs).finish_non_exhaustive()
+    }
 }
 
 impl Glue {
-    /// Vertex buffers past the first `max_sources - 1` share the last binding.
     pub fn new(
         module: naga::Module,
         layouts: &[(u32, &VertexLayout)],
         topology: Topology,
         descriptor: &FeedbackDescriptor<'_>,
-        group: u32,
-        max_sources: usize,
+        Bindings { group, max_sources, are_draws_uniform }: Bindings,
     ) -> Result<Self, Error> {
         let code = CallersCode::new(module, descriptor.geometry.is_some())?;
         let mut fetcher = Fetcher { code: &code, layouts, max_sources, sources: Vec::new() };
         let shade = fetcher.shade(descriptor.geometry.is_some())?;
-        let sources = fetcher.sources;
+        let mut sources = fetcher.sources;
+        if sources.len() < max_sources {
+            sources.push(Vec::new());
+        }
+        let space = if are_draws_uniform { "uniform" } else { "storage" };
         let output = descriptor.geometry.map_or(topology.primitive, |geometry| geometry.output);
         let mut shared = vec![
             stubs(&code),
             format!("const GROUP = {group}u;\nconst OUTPUT_CORNERS = {}u;", output.corners()),
+            format!("const INPUT_CORNERS = {}u;\nconst IS_STRIP = {};", topology.corners(), topology.strip),
+            format!("const KEEPS_FIRST_VERTEX = {};", descriptor.provoking_vertex == ProvokingVertex::First),
+            format!("@group(GROUP) @binding(1) var<{space}> draws: array<Draw, BOUND_DRAWS>;"),
             source_word(sources.len()),
             shade,
         ];
@@ -63,19 +83,18 @@ impl Glue {
             shared.push(format!("const MAX_VERTICES = {}u;", geometry.max_vertices));
             shared.push(run_geometry(topology.corners(), code.takes_primitive_id));
         }
-        let (store, strides) = store_vertex(&code, descriptor)?;
-        Ok(Self { code, shared: shared.join("\n"), store, sources, strides })
+        let layout = lay_out(&code.module, &code.outputs, descriptor)?;
+        let (store, strides) = (store_vertex(&layout), layout.buffers.iter().map(|&(stride, _)| stride).collect());
+        Ok(Self { code, shared: shared.join("\n"), store, sources, strides, outputs: layout.outputs })
+    }
+
+    pub fn naming_resources(&self) -> Result<naga::Module, Error> {
+        self.code.naming_resources()
     }
 
     pub fn module(&self, entry: Entry) -> Result<naga::Module, Error> {
-        let common = shader_files!(
-            "common/grid",
-            "common/topology",
-            "common/indices",
-            "feedback/progress",
-            "feedback/pull",
-            "feedback/attributes"
-        );
+        let common =
+            shader_files!("common/grid", "common/topology", "common/indices", "feedback/pull", "feedback/attributes");
         let (store, kernel) = match entry {
             Entry::Capture => (&*self.store, shader_files!("feedback/output", "feedback/capture")),
             Entry::GeometryCount => ("", shader_files!("feedback/geometry", "feedback/geometry_count")),
@@ -120,31 +139,44 @@ fn number_type(module: &Module, ty: Handle<Type>) -> Option<String> {
         .then(|| size.map_or_else(|| name.clone(), |size| format!("vec{}<{name}>", size as u8)))
 }
 
-/// How the glue spells a scalar, vector or struct type of the caller's.
+/// How the glue spells any type of the caller's. One that it never touches gets a name that will do.
 fn type_name(module: &Module, ty: Handle<Type>) -> String {
-    number_type(module, ty).unwrap_or_else(|| format!("Caller{}", ty.index()))
+    match module.types[ty].inner {
+        TypeInner::Struct { .. } => format!("Caller{}", ty.index()),
+        TypeInner::Array { base, size: naga::ArraySize::Constant(size), .. } => {
+            format!("array<{}, {size}>", type_name(module, base))
+        }
+        TypeInner::Matrix { columns, rows, .. } => format!("mat{}x{}f", columns as u8, rows as u8),
+        _ => number_type(module, ty).unwrap_or_else(|| "u32".to_owned()),
+    }
+}
+
+/// Adds a type, if it is a struct, and the structs in it.
+fn add_structs(module: &Module, ty: Handle<Type>, structs: &mut Vec<Handle<Type>>) {
+    match module.types[ty].inner {
+        TypeInner::Struct { ref members, .. } if !structs.contains(&ty) => {
+            structs.push(ty);
+            members.iter().for_each(|member| add_structs(module, member.ty, structs));
+        }
+        TypeInner::Array { base, .. } => add_structs(module, base, structs),
+        _ => {}
+    }
 }
 
 /// Declares `caller_vertex`, and the structs that stand for the caller's until they are linked.
 fn stubs(code: &CallersCode) -> String {
     let module = &code.module;
-    let mut types: Vec<Handle<Type>> = code.arguments.iter().map(|argument| argument.ty).collect();
-    let parameters: Vec<String> = types
-        .iter()
-        .zip(0..)
-        .map(|(&ty, index): (_, u32)| format!("argument_{index}: {}", type_name(module, ty)))
-        .collect();
-    types.extend([code.shaded, code.emitted]);
-    types.sort_unstable();
-    types.dedup();
+    let types = code.arguments.iter().map(|argument| argument.ty);
+    let parameters: Vec<String> =
+        types.clone().enumerate().map(|(index, ty)| format!("argument_{index}: {}", type_name(module, ty))).collect();
+    let mut structs = Vec::new();
+    types.chain([code.shaded, code.emitted]).for_each(|ty| add_structs(module, ty, &mut structs));
 
     let mut text = crate::compat::ENABLE_ALL_SCALARS.to_owned();
-    for ty in types {
+    for ty in structs {
         if let TypeInner::Struct { members, .. } = &module.types[ty].inner {
-            // The glue touches only scalars and vectors, so any type will do for other members.
-            let members = members.iter().enumerate().map(|(index, member)| {
-                format!("member_{index}: {},", number_type(module, member.ty).as_deref().unwrap_or("u32"))
-            });
+            let members = members.iter().enumerate();
+            let members = members.map(|(index, member)| format!("member_{index}: {},", type_name(module, member.ty)));
             text += &format!("struct {} {{ {} }}\n", type_name(module, ty), members.collect::<String>());
         }
     }
@@ -163,7 +195,7 @@ fn run_geometry(corners: u32, takes_primitive_id: bool) -> String {
         fn caller_geometry(vertices: array<Shaded, {corners}>, {parameter}) {{}}
         fn run_geometry(input: u32, id: u32) {{
             var vertices: array<Shaded, {corners}>;
-            for (var corner = 0u; corner < {corners}u; corner++) {{ vertices[corner] = input_vertex(input, corner); }}
+            for (var corner = 0u; corner < {corners}u; corner++) {{ vertices[corner] = input_vertex(draws[0], input, corner); }}
             reset_private_variables();
             caller_geometry(vertices, {argument});
         }}"
@@ -179,9 +211,11 @@ fn source_word(sources: usize) -> String {
     });
     let cases = (0..sources).map(|source| format!("if source == {source}u {{ return source_{source}[index]; }}\n"));
     format!(
-        "{}fn source_word(source: u32, index: u32) -> u32 {{\n{}return 0u;\n}}",
+        "{}fn source_word(source: u32, index: u32) -> u32 {{\n{}return 0u;\n}}
+        fn index_word(index: u32) -> u32 {{ return source_{}[index]; }}",
         declarations.collect::<String>(),
-        cases.collect::<String>()
+        cases.collect::<String>(),
+        sources - 1
     )
 }
 
@@ -203,7 +237,7 @@ impl Fetcher<'_> {
         // Without a geometry stage, a thread shades only one vertex.
         let reset = if has_geometry { "reset_private_variables();" } else { "" };
         Ok(format!(
-            "fn shade(vertex: u32, instance: u32) -> Shaded {{ {reset} return caller_vertex({}); }}",
+            "fn shade(vertex: u32, instance: u32, draw: u32) -> Shaded {{ {reset} return caller_vertex({}); }}",
             arguments.join(", ")
         ))
     }
@@ -213,6 +247,8 @@ impl Fetcher<'_> {
             (Some(location), _) => self.attribute(location, &self.code.module.types[varying.ty].inner)?,
             (_, Some(BuiltIn::VertexIndex)) => "vertex".to_owned(),
             (_, Some(BuiltIn::InstanceIndex)) => "instance".to_owned(),
+            (_, Some(BuiltIn::DrawIndex)) => "draw".to_owned(),
+            (_, Some(BuiltIn::ViewIndex)) => return Err(Unsupported::Multiview.into()),
             (_, other) => return Err(Error::Shader(format!("a captured vertex shader cannot read {other:?}"))),
         };
         Ok(format!("{}({value})", type_name(&self.code.module, varying.ty)))
@@ -260,46 +296,12 @@ impl Fetcher<'_> {
     }
 }
 
-/// Writes `store_vertex`. Returns it, and the words of a vertex in each buffer.
-fn store_vertex(code: &CallersCode, descriptor: &FeedbackDescriptor<'_>) -> Result<(String, Vec<u32>), Error> {
-    let mut cases = String::new();
-    let mut strides = Vec::new();
-    for (buffer, layout) in descriptor.buffers.iter().enumerate() {
-        let mut stride: u32 = 0;
-        let mut words = Vec::new();
-        for &output in layout.outputs {
-            if let Output::Skip(skipped) = output {
-                stride = stride.saturating_add(skipped);
-                continue;
-            }
-            for component in components(code, output)? {
-                words.push((stride, component));
-                stride = stride.saturating_add(1);
-            }
-        }
-        Error::check_index("words in a captured vertex", stride, MAX_STRIDE_WORDS)?;
+fn store_vertex(layout: &Layout) -> String {
+    let cases = layout.buffers.iter().enumerate().map(|(buffer, (stride, words))| {
         let stores = words
             .iter()
             .map(|(offset, value)| format!("store_word(index * {stride}u + {offset}u, bitcast<u32>({value}));\n"));
-        cases += &format!("if buffer == {buffer}u {{\n{}}}\n", stores.collect::<String>());
-        strides.push(stride);
-    }
-    Ok((format!("fn store_vertex(buffer: u32, index: u32, vertex: Emitted) {{\n{cases}}}"), strides))
-}
-
-/// An expression for each component of an output.
-fn components(code: &CallersCode, output: Output<'_>) -> Result<Vec<String>, Error> {
-    let varying = code.outputs.iter().find(|varying| match output {
-        Output::Name(name) => varying.name.as_deref() == Some(name),
-        Output::Location(location) => varying.location() == Some(location),
-        Output::Position => varying.is_position(),
-        Output::Skip(_) => false,
+        format!("if buffer == {buffer}u {{\n{}}}\n", stores.collect::<String>())
     });
-    let varying = varying.ok_or_else(|| Error::Shader(format!("the shader has no output {output:?} to capture")))?;
-    let value = varying.member.map_or_else(|| "vertex".to_owned(), |index| format!("vertex.member_{index}"));
-    match code.module.types[varying.ty].inner.vector_size_and_scalar().filter(|(_, scalar)| scalar.width == 4) {
-        Some((None, _)) => Ok(vec![value]),
-        Some((Some(size), _)) => Ok((0..size as u8).map(|component| format!("{value}[{component}]")).collect()),
-        None => Err(Error::Shader(format!("output {output:?} is not a scalar or vector of 32-bit numbers"))),
-    }
+    format!("fn store_vertex(buffer: u32, index: u32, vertex: Emitted) {{\n{}}}", cases.collect::<String>())
 }

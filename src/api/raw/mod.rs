@@ -17,8 +17,11 @@
 //! assert_eq!(raw::get_error(gl), 0);
 //! ```
 
-use super::{Captured, Context};
-use crate::pipeline::RenderPipeline;
+mod feedback;
+
+pub use feedback::*;
+
+use super::Context;
 use crate::types::{
     BufferRole, Error, ErrorCode, MAX_VERTEX_STREAMS, Profile, QueryParameter, ResultType, Target, TargetParameter,
 };
@@ -220,7 +223,8 @@ query_object_getters! {
     get_query_object_u64 get_query_buffer_object_u64 u64 U64 "glGetQueryObjectui64v" "glGetQueryBufferObjectui64v";
 }
 
-/// Reads `GL_TIMESTAMP`, `GL_GPU_DISJOINT_EXT` or `GL_MAX_VERTEX_STREAMS`. `None` after an error.
+/// Reads `GL_TIMESTAMP`, `GL_GPU_DISJOINT_EXT`, `GL_MAX_VERTEX_STREAMS`, or `GL_TRANSFORM_FEEDBACK_BINDING`, `_ACTIVE`
+/// or `_PAUSED`. `None` after an error.
 #[doc(alias = "glGetInteger64v", alias = "glGetIntegerv")]
 pub fn get_integer_i64(gl: &mut Context, pname: u32) -> Option<i64> {
     call(gl, |gl| match pname {
@@ -229,7 +233,9 @@ pub fn get_integer_i64(gl: &mut Context, pname: u32) -> Option<i64> {
         _ if pname == Target::Timestamp.gl_enum() => {
             gl.current_timestamp().map(|time| i64::try_from(time).unwrap_or(i64::MAX))
         }
-        value => Err(Error::UnknownEnum { expected: "state of queries", value }),
+        value => {
+            feedback::integer(gl, value).unwrap_or(Err(Error::UnknownEnum { expected: "state of queries", value }))
+        }
     })
 }
 
@@ -256,42 +262,6 @@ pub fn set_enabled(gl: &mut Context, cap: u32, enabled: bool) {
         gl.set_rasterizer_discard(enabled);
         Ok(())
     });
-}
-
-/// See [`Context::bind_feedback_buffer`].
-#[doc(alias = "glBindBufferRange", alias = "glBindBufferBase")]
-pub fn bind_feedback_buffer(gl: &mut Context, index: u32, range: Option<wgpu::BufferSlice<'_>>) {
-    call(gl, |gl| gl.bind_feedback_buffer(index, range));
-}
-
-/// See [`Context::use_program`]. Returns whether it was allowed.
-#[doc(alias = "glUseProgram")]
-pub fn use_program(gl: &mut Context, pipeline: Option<&RenderPipeline>) -> bool {
-    call(gl, |gl| gl.use_program(pipeline)).is_some()
-}
-
-/// See [`Context::begin_transform_feedback`].
-#[doc(alias = "glBeginTransformFeedback")]
-pub fn begin_transform_feedback(gl: &mut Context, primitive_mode: u32) {
-    call(gl, |gl| gl.begin_transform_feedback(primitive_mode.try_into()?));
-}
-
-/// See [`Context::pause_transform_feedback`].
-#[doc(alias = "glPauseTransformFeedback")]
-pub fn pause_transform_feedback(gl: &mut Context) {
-    call(gl, Context::pause_transform_feedback);
-}
-
-/// See [`Context::resume_transform_feedback`].
-#[doc(alias = "glResumeTransformFeedback")]
-pub fn resume_transform_feedback(gl: &mut Context) {
-    call(gl, Context::resume_transform_feedback);
-}
-
-/// See [`Context::end_transform_feedback`]. Keep what it returns with your transform feedback object.
-#[doc(alias = "glEndTransformFeedback")]
-pub fn end_transform_feedback(gl: &mut Context) -> Option<Captured> {
-    call(gl, Context::end_transform_feedback)
 }
 
 /// See [`Context::flush`].

@@ -1,5 +1,6 @@
 //! GL's errors through the raw layer, in each profile. They need no GPU, so wgpu's noop device serves.
 
+#[path = "../support/mod.rs"]
 mod support;
 
 use support::*;
@@ -35,11 +36,15 @@ impl Version {
     }
 
     fn is_46(self) -> bool {
-        self.0 == Profile::Gl46
+        self.is(&[Profile::Gl46, Profile::Gl46Compatibility])
+    }
+
+    fn takes_any_name(self) -> bool {
+        self.0 == Profile::Gl46Compatibility
     }
 
     fn is_desktop(self) -> bool {
-        self.is(&[Profile::Gl33, Profile::Gl46])
+        self.is_46() || self.0 == Profile::Gl33
     }
 }
 
@@ -48,7 +53,8 @@ fn each_version(test: impl Fn(Version, &Stage, &mut Context)) {
     let embedded = [Profile::Es30, Profile::Es32, Profile::WebGl2]
         .into_iter()
         .flat_map(|profile| [Version(profile, false), Version(profile, true)]);
-    for version in [Version(Profile::Gl33, true), Version(Profile::Gl46, true)].into_iter().chain(embedded) {
+    let desktop = [Profile::Gl33, Profile::Gl46, Profile::Gl46Compatibility].map(|profile| Version(profile, true));
+    for version in desktop.into_iter().chain(embedded) {
         let (device, queue) = wgpu::Device::noop(&Default::default());
         let descriptor = ContextDescriptor::default()
             .with_profile(version.0)
@@ -75,6 +81,9 @@ macro_rules! expect {
         assert_eq!(raw::get_error($gl), $error, stringify!($call($($argument),*)));
     )*};
 }
+
+// After the macro, which it uses.
+mod feedback;
 
 fn unless(is_present: bool, error: u32) -> u32 {
     if is_present { NONE } else { error }
@@ -165,8 +174,10 @@ fn begin_and_end() {
             delete_queries(1, &[deleted]) => NONE;
             begin_query(BAD, a) => ENUM;
             begin_query(ANY, 0) => OP;
-            begin_query(ANY, 999) => OP;
-            begin_query(ANY, deleted) => OP;
+            begin_query(ANY, 999) => unless(version.takes_any_name(), OP);
+            end_query(ANY) => unless(version.takes_any_name(), OP);
+            begin_query(ANY, deleted) => unless(version.takes_any_name(), OP);
+            end_query(ANY) => unless(version.takes_any_name(), OP);
             end_query(BAD) => ENUM;
             end_query(ANY) => OP;
             begin_query(ANY, a) => NONE;
@@ -178,6 +189,22 @@ fn begin_and_end() {
         assert_eq!([ANY, sibling].map(|target| raw::get_query_i32(gl, target, CURRENT)), [Some(a as i32), Some(0)]);
         expect!(gl; end_query(ANY) => NONE; begin_query(WRITTEN, a) => OP;);
         assert!(raw::is_query(gl, a) && !raw::is_query(gl, b));
+    });
+}
+
+#[test]
+fn only_the_compatibility_profile_begins_a_name_that_was_never_generated() {
+    each_version(|version, _, gl| {
+        let is_old = version.takes_any_name();
+        expect!(gl;
+            begin_query(ANY, 0) => OP;
+            begin_query(BAD, 3) => ENUM;
+            begin_query(ANY, 2) => unless(is_old, OP);
+            end_query(ANY) => unless(is_old, OP);
+            begin_query(WRITTEN, 2) => OP;
+        );
+        assert_eq!([2, 3].map(|name| raw::is_query(gl, name)), [is_old, false]);
+        assert_eq!(names::<4>(gl).contains(&2), !is_old);
     });
 }
 
@@ -216,8 +243,8 @@ fn query_counter_and_the_clock() {
             begin_query(WRITTEN, active) => NONE;
             query_counter(a, ELAPSED) => if version.1 { ENUM } else { OP };
             query_counter(0, TIMESTAMP) => OP;
-            query_counter(999, TIMESTAMP) => OP;
-            query_counter(deleted, TIMESTAMP) => OP;
+            query_counter(999, TIMESTAMP) => unless(version.takes_any_name(), OP);
+            query_counter(deleted, TIMESTAMP) => unless(version.takes_any_name(), OP);
             query_counter(active, TIMESTAMP) => OP;
             query_counter(other, TIMESTAMP) => OP;
             query_counter(a, TIMESTAMP) => unless(version.1, OP);
@@ -225,7 +252,7 @@ fn query_counter_and_the_clock() {
             get_integer_i64(0x8FBB) => unless(version.1 && !version.is_desktop(), ENUM);
             get_integer_i64(BAD) => ENUM;
         );
-        assert_eq!((raw::is_query(gl, a), raw::is_query(gl, 999)), (version.1, false));
+        assert_eq!((raw::is_query(gl, a), raw::is_query(gl, 999)), (version.1, version.takes_any_name()));
     });
 }
 
@@ -334,7 +361,8 @@ fn deleting_an_active_query_ends_it_only_in_webgl() {
 #[test]
 fn a_name_may_switch_between_the_two_any_targets_in_46_and_es32() {
     each_version(|version, _, gl| {
-        let (name, may_switch) = (ended(gl, ANY), version.is(&[Profile::Gl46, Profile::Es32]));
+        let (name, may_switch) =
+            (ended(gl, ANY), version.is(&[Profile::Gl46, Profile::Gl46Compatibility, Profile::Es32]));
         let has_conservative = version.0 != Profile::Gl33;
         expect!(gl;
             begin_query(SAMPLES, name) => if version.is_desktop() { OP } else { ENUM };
@@ -407,102 +435,6 @@ fn a_lost_context_reports_itself_and_ends_polling_loops() {
         );
         assert_eq!((raw::get_query_object_u32(gl, name, RESULT, 0), raw::is_query(gl, name)), (None, false));
         expect!(gl; gen_queries(1) => unless(is_web, 0x0507); finish() => unless(is_web, 0x0507););
-    });
-}
-
-fn feedback_pipeline(
-    gl: &Context,
-    topology: wgpu::PrimitiveTopology,
-    module: &ShaderModule,
-    buffers: usize,
-) -> RenderPipeline {
-    let layouts = [FeedbackBufferLayout { stream: 0, outputs: &[Output::Position] }; 2];
-    let primitive = wgpu::PrimitiveState {
-        topology,
-        strip_index_format: topology.is_strip().then_some(wgpu::IndexFormat::Uint16),
-        ..Default::default()
-    };
-    gl.create_feedback_pipeline(
-        &wgpu::RenderPipelineDescriptor { primitive, ..descriptor(module, RGBA) },
-        &FeedbackDescriptor::new(&layouts[..buffers]),
-    )
-    .unwrap()
-}
-
-#[test]
-fn transform_feedback_calls() {
-    each_version(|version, stage, gl| {
-        let module = shader(gl, &[VERTEX, FRAGMENT]);
-        let [nothing, one, two] =
-            [0, 1, 2].map(|buffers| feedback_pipeline(gl, wgpu::PrimitiveTopology::PointList, &module, buffers));
-        let buffer = stage.buffer(&[0u32; 64], Usage::STORAGE);
-        let (pauses, is_web) = (version.0 != Profile::Gl33, version.0 == Profile::WebGl2);
-        expect!(gl;
-            bind_feedback_buffer(4, Some(buffer.slice(..))) => VALUE;
-            bind_feedback_buffer(0, Some(buffer.slice(2..6))) => VALUE;
-            bind_feedback_buffer(0, Some(buffer.slice(..6))) => VALUE;
-            bind_feedback_buffer(0, Some(buffer.slice(..128))) => NONE;
-            end_transform_feedback() => OP;
-            pause_transform_feedback() => OP;
-            resume_transform_feedback() => OP;
-            begin_transform_feedback(0) => OP;
-            use_program(Some(&nothing)) => NONE;
-            begin_transform_feedback(0) => OP;
-            use_program(Some(&two)) => NONE;
-            begin_transform_feedback(0) => OP;
-            bind_feedback_buffer(1, Some(buffer.slice(128..))) => NONE;
-            begin_transform_feedback(0) => unless(!is_web, OP);
-            end_transform_feedback() => unless(!is_web, OP);
-            use_program(Some(&one)) => NONE;
-            begin_transform_feedback(5) => ENUM;
-            begin_transform_feedback(0) => NONE;
-            begin_transform_feedback(0) => OP;
-            use_program(Some(&two)) => OP;
-            resume_transform_feedback() => OP;
-            pause_transform_feedback() => unless(pauses, OP);
-            pause_transform_feedback() => OP;
-            bind_feedback_buffer(0, None) => OP;
-            use_program(Some(&two)) => unless(pauses, OP);
-            resume_transform_feedback() => OP;
-            end_transform_feedback() => NONE;
-        );
-    });
-}
-
-#[test]
-fn transform_feedback_draws() {
-    each_version(|version, stage, gl| {
-        use wgpu::PrimitiveTopology::{LineList, TriangleList, TriangleStrip};
-        let module = shader(gl, &[VERTEX, FRAGMENT]);
-        let [lines, list, strip] =
-            [LineList, TriangleList, TriangleStrip].map(|topology| feedback_pipeline(gl, topology, &module, 1));
-        let is_allowed = !version.is(&[Profile::Es30, Profile::WebGl2]);
-        let mut pass = stage.begin(gl);
-        pass.use_program(Some(&list)).unwrap();
-        pass.bind_feedback_buffer(0, Some(stage.buffer(&[[0f32; 4]; 7], Usage::STORAGE).slice(..))).unwrap();
-        pass.begin_transform_feedback(Primitive::Triangles).unwrap();
-        stage.bind_rect(&mut pass, [0, 0, 1, 1], 0.5);
-        pass.set_index_buffer(
-            stage.buffer(&[0u16; 4], Usage::INDEX | Usage::STORAGE).slice(..),
-            wgpu::IndexFormat::Uint16,
-        );
-        pass.set_pipeline(&lines);
-        assert_eq!(
-            pass.draw(0..2, 0..1),
-            Err(Error::WrongPrimitive { drawn: Primitive::Lines, expected: Primitive::Triangles })
-        );
-        pass.set_pipeline(&strip);
-        let as_strip = pass.draw(0..3, 0..1);
-        pass.set_pipeline(&list);
-        let indirect = pass.draw_indirect(&stage.buffer(&[3u32, 1, 0, 0], Usage::INDIRECT | Usage::STORAGE), 0);
-        let indexed = pass.draw_indexed(0..3, 0, 0..1);
-        pass.draw(0..4, 0..2).unwrap();
-        for result in [as_strip, indirect, indexed, pass.draw(0..3, 0..1)] {
-            assert_eq!(
-                result.map_err(|error| error.gl_code()),
-                if is_allowed { Ok(()) } else { Err(ErrorCode::InvalidOperation) }
-            );
-        }
     });
 }
 

@@ -1,0 +1,79 @@
+//! The names of transform feedback objects, and which is bound (GL 4.6, section 13.3.1).
+
+use crate::types::limits::MAX_QUERY_NAMES;
+use crate::types::{Error, IdMap, id_map};
+
+/// What a name stands for.
+#[derive(Debug)]
+enum Slot<T> {
+    /// It has no object until it is first bound.
+    Generated,
+    /// Its object is in use, and so is kept elsewhere.
+    Bound,
+    Unbound(T),
+}
+
+/// The objects that are not bound. Name 0 is the default one.
+#[derive(Debug)]
+pub(crate) struct FeedbackObjects<T> {
+    names: IdMap<u32, Slot<T>>,
+    last_name: u32,
+    bound: u32,
+}
+
+impl<T> FeedbackObjects<T> {
+    pub fn new() -> Self {
+        Self { names: [(0, Slot::Bound)].into_iter().collect(), last_name: 0, bound: 0 }
+    }
+
+    pub fn bound(&self) -> u32 {
+        self.bound
+    }
+
+    pub fn check_room(&self, count: usize) -> Result<(), Error> {
+        let wanted = (self.names.len() as u64 - 1).saturating_add(count as u64);
+        Error::check_limit("transform feedback names", wanted, MAX_QUERY_NAMES.into())
+    }
+
+    pub fn generate(&mut self, object: Option<T>) -> u32 {
+        while self.names.contains_key(&self.last_name.wrapping_add(1)) {
+            self.last_name = self.last_name.wrapping_add(1);
+        }
+        self.last_name = self.last_name.wrapping_add(1);
+        self.names.insert(self.last_name, object.map_or(Slot::Generated, Slot::Unbound));
+        self.last_name
+    }
+
+    /// The object of a name, or `None` if that is the bound one.
+    pub fn get(&self, name: u32) -> Result<Option<&T>, Error> {
+        match self.names.get(&name) {
+            Some(Slot::Unbound(object)) => Ok(Some(object)),
+            Some(Slot::Bound) => Ok(None),
+            Some(Slot::Generated) | None => Err(Error::UnknownFeedback(name)),
+        }
+    }
+
+    pub fn unbound_mut(&mut self, name: u32) -> Option<&mut T> {
+        if let Some(Slot::Unbound(object)) = self.names.get_mut(&name) { Some(object) } else { None }
+    }
+
+    /// Binds a name. `swap` puts its object to use, or a new one if it has none, and gives back the last.
+    pub fn bind(&mut self, name: u32, swap: impl FnOnce(Option<T>) -> T) -> Result<(), Error> {
+        let slot = self.names.get_mut(&name).ok_or(Error::UnknownFeedback(name))?;
+        let last = match std::mem::replace(slot, Slot::Bound) {
+            Slot::Bound => return Ok(()),
+            Slot::Generated => swap(None),
+            Slot::Unbound(object) => swap(Some(object)),
+        };
+        self.names.insert(std::mem::replace(&mut self.bound, name), Slot::Unbound(last));
+        Ok(())
+    }
+
+    /// Frees a name that is not bound. The default object stays.
+    pub fn delete(&mut self, name: u32) {
+        if name != 0 {
+            self.names.remove(&name);
+            id_map::shrink(&mut self.names);
+        }
+    }
+}

@@ -1,0 +1,63 @@
+//! What a transform feedback object holds.
+
+use super::MAX_VERTEX_STREAMS;
+
+/// A buffer at a feedback binding.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct FeedbackBinding {
+    /// It needs `STORAGE`.
+    pub buffer: wgpu::Buffer,
+    /// The byte at which capture starts.
+    #[doc(alias = "GL_TRANSFORM_FEEDBACK_BUFFER_START")]
+    pub offset: wgpu::BufferAddress,
+    /// The bytes of a range. `None` for a whole buffer, where GL reports 0.
+    #[doc(alias = "GL_TRANSFORM_FEEDBACK_BUFFER_SIZE")]
+    pub size: Option<wgpu::BufferAddress>,
+}
+
+impl FeedbackBinding {
+    /// A whole buffer, of any size.
+    #[doc(alias = "glBindBufferBase")]
+    pub fn base(buffer: &wgpu::Buffer) -> Self {
+        Self { buffer: buffer.clone(), offset: 0, size: None }
+    }
+
+    /// One or more whole words. As in GL they may reach past the buffer's end, where capture stops.
+    #[doc(alias = "glBindBufferRange")]
+    pub fn range(buffer: &wgpu::Buffer, offset: wgpu::BufferAddress, size: wgpu::BufferAddress) -> Self {
+        Self { buffer: buffer.clone(), offset, size: Some(size) }
+    }
+
+    /// The bytes that can be written.
+    pub(crate) fn room(&self) -> u64 {
+        self.buffer.size().saturating_sub(self.offset).min(self.size.unwrap_or(u64::MAX)) & !3
+    }
+}
+
+impl From<wgpu::BufferSlice<'_>> for FeedbackBinding {
+    /// A slice of a whole buffer is that buffer, and any other is a range.
+    fn from(slice: wgpu::BufferSlice<'_>) -> Self {
+        let buffer = slice.buffer();
+        if slice.size() == buffer.size() {
+            Self::base(buffer)
+        } else {
+            Self::range(buffer, slice.offset(), slice.size())
+        }
+    }
+}
+
+/// The state of a transform feedback object.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct FeedbackState {
+    /// It has begun and not ended.
+    #[doc(alias = "GL_TRANSFORM_FEEDBACK_ACTIVE")]
+    pub is_active: bool,
+    /// It is active, and paused.
+    #[doc(alias = "GL_TRANSFORM_FEEDBACK_PAUSED")]
+    pub is_paused: bool,
+    /// What is at each binding.
+    #[doc(alias = "GL_TRANSFORM_FEEDBACK_BUFFER_BINDING")]
+    pub bindings: [Option<FeedbackBinding>; MAX_VERTEX_STREAMS as usize],
+}
