@@ -138,7 +138,7 @@ impl StepEncoder<'_> {
         self.dispatch_on(self.arena().buffer(), kernel, parameters, resources, size);
     }
 
-    fn dispatch_on(
+    pub fn dispatch_on(
         &mut self,
         target: &wgpu::Buffer,
         kernel: Kernel,

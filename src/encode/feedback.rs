@@ -6,7 +6,7 @@
 //! 4. `commit` finds what fits, and updates positions and counters.
 //! 5. Each feedback buffer is written by a dispatch of its own, so two may be one buffer.
 //!
-//! Where the CPU has sized the draws, only the last step is left.
+//! Where the CPU has sized the draws, only the last step is left. A large mesh then has each vertex shaded once.
 
 use bytemuck::{Pod, Zeroable};
 use smallvec::SmallVec;
@@ -14,7 +14,7 @@ use smallvec::SmallVec;
 use super::StepEncoder;
 use super::compute::bind_in_compute_pass;
 use super::dispatch::{BufferRange, KernelInput};
-use crate::gpu::records::{Advance, DrawFlags, progress};
+use crate::gpu::records::{Advance, CapturedDraw, DrawFlags, progress};
 use crate::gpu::{Address, BufferLease, Kernel, grid};
 use crate::pipeline::{BufferUse, Runner};
 use crate::plan::{FeedbackJob, Id, Indices, Op, Positions, Sizing, Slice};
@@ -64,6 +64,20 @@ struct CopyCaptured {
     is_to_output: u32,
 }
 
+/// The parameters of `shaders/feedback/gather.wgsl`.
+#[derive(Clone, Copy, Debug, Pod, Zeroable)]
+#[repr(C)]
+struct Gather {
+    index_origin: u32,
+    index_size: u32,
+    first: u32,
+    count: u32,
+    base_vertex: i32,
+    last_vertex: u32,
+    vertex_words: u32,
+    output_start: u32,
+}
+
 /// A prefix sum's buffer, and the `Table` of `shaders/feedback/table.wgsl` that describes it.
 struct Table {
     buffer: BufferLease,
@@ -111,7 +125,10 @@ impl StepEncoder<'_> {
         }
         if let Some(capture) = program.capture() {
             for &(usage, slice) in &job.outputs {
-                self.capture(job, capture, &mut inputs, usage, slice);
+                match job.draw_with_shared_vertices().filter(|_| !usage.has_gaps) {
+                    Some(draw) => self.capture_shared_vertices(job, capture, &inputs, draw, (usage, slice)),
+                    None => self.capture(job, capture, &mut inputs, usage, slice),
+                }
             }
         }
         if let Some(layout) =
@@ -176,6 +193,49 @@ impl StepEncoder<'_> {
         } else {
             copy(self, true);
         }
+    }
+
+    /// Writes one feedback buffer by shading the vertices up to `last_vertex` in order, and copying them by index.
+    fn capture_shared_vertices(
+        &mut self,
+        job: &FeedbackJob,
+        runner: &Runner,
+        inputs: &Inputs,
+        (draw, last_vertex): (CapturedDraw, u32),
+        (usage, slice): (BufferUse, Slice),
+    ) {
+        let primitives = (last_vertex + 1).div_ceil(job.corners);
+        let in_order = CapturedDraw {
+            first_instance: draw.first_instance,
+            per_instance: primitives,
+            written: [primitives, 0, 0, 0],
+            ..CapturedDraw::zeroed()
+        };
+        let shaded = self.scratch(u64::from(primitives * job.corners) * usage.stride);
+        let unindexed = Inputs {
+            pull: Pull { index_size: 0, buffer: usage.binding, output_start: 0, ..inputs.pull },
+            draws: self.uniforms(bytemuck::cast_slice(&[in_order]), 4 * progress::BOUND_WORDS),
+            sources: inputs.sources.clone(),
+            table: None,
+            scratch: Vec::new(),
+        };
+        let [x, y] = grid(primitives * job.corners);
+        self.bind_callers_code(job, runner, &unindexed, Some(&BufferRange::whole(&shaded)))
+            .dispatch_workgroups(x, y, 1);
+
+        let ((output, start), vertex_words) = (self.range(slice), (usage.stride / 4) as u32);
+        let gather = Gather {
+            index_origin: inputs.pull.index_origin,
+            index_size: inputs.pull.index_size,
+            first: draw.first,
+            count: draw.written[0] * job.corners,
+            base_vertex: draw.base_vertex,
+            last_vertex,
+            vertex_words,
+            output_start: start / 4 + draw.first_vertex[0] * vertex_words,
+        };
+        let resources = [inputs.sources[inputs.sources.len() - 1].binding(), output.binding()];
+        self.dispatch_on(&shaded, Kernel::Gather, bytemuck::cast_slice(&[gather]), &resources, grid(gather.count));
     }
 
     fn inputs(&mut self, job: &FeedbackJob) -> Inputs {
@@ -322,9 +382,15 @@ impl StepEncoder<'_> {
         self.bind_group(layout, &entries)
     }
 
-    fn run_callers_code(&mut self, job: &FeedbackJob, runner: &Runner, inputs: &Inputs, output: Option<&BufferRange>) {
+    fn bind_callers_code(
+        &mut self,
+        job: &FeedbackJob,
+        runner: &Runner,
+        inputs: &Inputs,
+        output: Option<&BufferRange>,
+    ) -> &mut wgpu::ComputePass<'static> {
         let group = self.pull_group(&runner.layout, inputs, output);
-        let (plan, handles, arena) = (self.plan, self.handles, self.arena().buffer());
+        let (plan, handles) = (self.plan, self.handles);
         let pass = self.kernel_pass();
         pass.set_pipeline(runner.pipeline().expect("a draw is recorded only once its kernels are compiled"));
         for position in job.bound.positions() {
@@ -339,6 +405,12 @@ impl StepEncoder<'_> {
             }
         }
         pass.set_bind_group(job.program.group(), &group, &[]);
+        pass
+    }
+
+    fn run_callers_code(&mut self, job: &FeedbackJob, runner: &Runner, inputs: &Inputs, output: Option<&BufferRange>) {
+        let arena = self.arena().buffer();
+        let pass = self.bind_callers_code(job, runner, inputs, output);
         match &job.sizing {
             Sizing::Kernel { advance, .. } => {
                 pass.dispatch_workgroups_indirect(arena, 4 * u64::from(advance.progress + progress::DISPATCH));
@@ -354,7 +426,6 @@ impl StepEncoder<'_> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::gpu::records::CapturedDraw;
     use crate::shader::testing::{constant, fields, parameters, parse};
     use crate::shader::{ComponentKind, shader_files};
 
@@ -379,6 +450,10 @@ mod tests {
         assert_eq!(
             parameters(&parse(Kernel::CopyCaptured.source().1)),
             fields!(CopyCaptured: first_vertex primitives progress stream corners vertex_words output_start threads is_to_output)
+        );
+        assert_eq!(
+            parameters(&parse(Kernel::Gather.source().1)),
+            fields!(Gather: index_origin index_size first count base_vertex last_vertex vertex_words output_start)
         );
         assert_eq!(
             parameters(&pull()),

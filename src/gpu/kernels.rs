@@ -36,11 +36,13 @@ pub(crate) enum Kernel {
     StripList,
     Advance,
     CopyCaptured,
+    /// Binding 1 is the source.
+    Gather,
 }
 
 impl Kernel {
     #[cfg(test)]
-    pub const ALL: [Self; 13] = [
+    pub const ALL: [Self; 14] = [
         Self::Empty,
         Self::Copy,
         Self::CheckDraws,
@@ -54,6 +56,7 @@ impl Kernel {
         Self::StripList,
         Self::Advance,
         Self::CopyCaptured,
+        Self::Gather,
     ];
 
     pub fn source(self) -> (wgpu::Label<'static>, &'static str) {
@@ -134,6 +137,7 @@ impl Kernel {
                 label!("copy captured"),
                 shader_files!("common/grid", "common/arena", "feedback/progress", "feedback/copy_captured"),
             ),
+            Self::Gather => (label!("gather"), shader_files!("common/grid", "common/indices", "feedback/gather")),
             Self::Advance => (
                 label!("advance"),
                 shader_files!(

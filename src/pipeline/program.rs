@@ -102,6 +102,7 @@ pub(crate) struct Program {
     /// What is captured: the input's primitives, or the geometry stage's.
     output: Primitive,
     provoking_vertex: ProvokingVertex,
+    has_side_effects: bool,
 }
 
 impl Program {
@@ -188,6 +189,7 @@ impl Program {
             glue,
             output: feedback.geometry.map_or(topology.primitive, |geometry| geometry.output),
             provoking_vertex: feedback.provoking_vertex,
+            has_side_effects: vertex.written().next().is_some(),
         })
     }
 
@@ -203,6 +205,11 @@ impl Program {
 
     pub fn keeps_first_vertex(&self) -> bool {
         self.provoking_vertex == ProvokingVertex::First
+    }
+
+    /// Whether vertices with the same attributes are the same, and shading one too many does no harm.
+    pub fn depends_on_attributes_alone(&self) -> bool {
+        !self.has_side_effects && !self.glue.reads_vertex_index()
     }
 
     pub(super) fn outputs(&self) -> &[CapturedOutput] {

@@ -23,6 +23,9 @@ const MAX_THREADS_UNKNOWN: u64 = 1 << 18;
 /// Draws share a dispatch only up to this many vertices each, as all get as many threads as the largest.
 const MAX_SHARING_VERTICES: u32 = 1024;
 
+/// From this many indices for each vertex on, it pays to shade each vertex once and then copy it.
+const MIN_INDICES_PER_VERTEX: u32 = 3;
+
 /// A vertex buffer that kernels read.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct VertexInput {
@@ -89,6 +92,17 @@ pub(crate) struct FeedbackJob {
 }
 
 impl FeedbackJob {
+    /// The job's draw, if that is large and uses its vertices many times, and the first vertex that no buffer holds.
+    pub fn draw_with_shared_vertices(&self) -> Option<(CapturedDraw, u32)> {
+        let Sizing::Known(draws) = &self.sizing else { return None };
+        let &[draw] = &draws[..] else { return None };
+        let past_end = self.vertices.iter().map(|input| input.elements).max()?;
+        let (count, is_one_instance) = (draw.written[0] * self.corners, draw.written[0] <= draw.per_instance);
+        let pays = count > MAX_SHARING_VERTICES && count / MIN_INDICES_PER_VERTEX > past_end;
+        (pays && is_one_instance && self.indices.is_some() && self.program.depends_on_attributes_alone())
+            .then_some((draw, past_end))
+    }
+
     /// Takes in the next draw of the same capture, if that reads the same and all are small. Returns whether it did.
     fn join(&mut self, work: &FeedbackWork, bound: &Bound, indices: Option<Indices>, draw: CapturedDraw) -> bool {
         let Sizing::Known(draws) = &mut self.sizing else { return false };

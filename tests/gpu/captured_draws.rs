@@ -194,3 +194,48 @@ fn default_limits_leave_the_caller_five_storage_buffers_or_eleven_uniforms() {
     let too_few = Unsupported::TooFewStorageBuffers { needed: 10, limit: 8 };
     assert_eq!(sum_of_buffers("storage", 8, false), Err(too_few.into()));
 }
+
+#[test]
+fn a_mesh_that_uses_its_vertices_many_times_is_captured_by_index() {
+    let (stage, mut gl) = open();
+    let layouts = [Some(wgpu::VertexBufferLayout {
+        array_stride: 4,
+        step_mode: wgpu::VertexStepMode::Vertex,
+        attributes: &wgpu::vertex_attr_array![0 => Uint32],
+    })];
+    let values: Vec<u32> = (0..101).map(|vertex| 500 + vertex).collect();
+    let vertices = stage.buffer(&values, Usage::VERTEX | Usage::STORAGE);
+    // A few lie past the vertex buffer.
+    let indices: Vec<u16> = (0..1300).map(|at| at * 7 % 105).collect();
+    let index_buffer = stage.buffer(&indices, Usage::INDEX | Usage::STORAGE);
+    for reads_index in [false, true] {
+        let (input, index) = if reads_index { (", @builtin(vertex_index) index: u32", "index") } else { ("", "0u") };
+        let source = format!(
+            "struct Out {{ @builtin(position) at: vec4f, @location(0) @interpolate(flat) words: vec3u }}
+            @vertex fn place(@location(0) value: u32, @builtin(instance_index) instance: u32 {input}) -> Out {{
+                return Out(vec4f(), vec3u(value, instance, {index}));
+            }}"
+        );
+        let pipeline =
+            capturing(&gl, &source, PrimitiveTopology::TriangleList, &layouts, &FeedbackDescriptor::new(INDEX_OUTPUT))
+                .unwrap();
+        let draws = [(0..3, 0..1), (5..1300, 4..5), (0..1200, 1..3)];
+        let mut expected = vec![7777];
+        for (range, instances) in draws.clone() {
+            for instance in instances {
+                let drawn =
+                    indices[range.start as usize..][..range.len() / 3 * 3].iter().map(|&index| u32::from(index) + 2);
+                let value = |vertex: u32| values.get(vertex as usize).copied().unwrap_or(0);
+                expected.extend(drawn.flat_map(|vertex| [value(vertex), instance, vertex * u32::from(reads_index)]));
+            }
+        }
+        expected.push(7777);
+        let buffer = output(&stage, expected.len());
+        capture(&mut gl, &pipeline, Primitive::Triangles, &[buffer.slice(4..)], |pass| {
+            pass.set_vertex_buffer(0, vertices.slice(..));
+            pass.set_index_buffer(index_buffer.slice(..), IndexFormat::Uint16);
+            draws.into_iter().for_each(|(range, instances)| pass.draw_indexed(range, 2, instances).unwrap());
+        });
+        assert!(stage.read::<u32>(&mut gl, &buffer) == expected, "{reads_index}");
+    }
+}

@@ -14,7 +14,9 @@ const GLSL: &str = "
     layout(location = 8) out float vv;
     void main() {
         v = float[3](1.0, 2.0, 3.0);
-        s = Light(vec2(4, 5), float[2](6.0, 7.0));
+        s.reach = vec2(4, 5);
+        s.tints[0] = 6;
+        s.tints[1] = 7;
         block.inner = 8;
         block.other = vec3(9);
         vv = 10;

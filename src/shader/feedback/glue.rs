@@ -88,6 +88,11 @@ impl Glue {
         Ok(Self { code, shared: shared.join("\n"), store, sources, strides, outputs: layout.outputs })
     }
 
+    pub fn reads_vertex_index(&self) -> bool {
+        let mut inputs = self.code.arguments.iter().flat_map(|argument| &argument.varyings);
+        inputs.any(|input| input.built_in() == Some(BuiltIn::VertexIndex))
+    }
+
     pub fn naming_resources(&self) -> Result<naga::Module, Error> {
         self.code.naming_resources()
     }
