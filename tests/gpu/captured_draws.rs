@@ -239,3 +239,29 @@ fn a_mesh_that_uses_its_vertices_many_times_is_captured_by_index() {
         assert!(stage.read::<u32>(&mut gl, &buffer) == expected, "{reads_index}");
     }
 }
+
+#[test]
+fn another_object_and_program_capture_while_the_first_is_paused() {
+    let (stage, mut gl) = open();
+    let [points, lines] =
+        [PrimitiveTopology::PointList, PrimitiveTopology::LineList].map(|topology| indices_of(&gl, topology));
+    let (outer, inner, object) = (output(&stage, 3), output(&stage, 3), gl.gen_transform_feedbacks(1).unwrap()[0]);
+    capture(&mut gl, &points, Primitive::Points, &[outer.slice(..)], |pass| {
+        pass.draw(1..2, 0..1).unwrap();
+        pass.pause_transform_feedback().unwrap();
+        pass.bind_transform_feedback(Some(object)).unwrap();
+        pass.use_program(Some(&lines)).unwrap();
+        pass.bind_feedback_buffer(0, Some(inner.slice(..))).unwrap();
+        pass.begin_transform_feedback(Primitive::Lines).unwrap();
+        pass.set_pipeline(&lines);
+        pass.draw(5..7, 0..1).unwrap();
+        pass.end_transform_feedback().unwrap();
+        pass.bind_transform_feedback(None).unwrap();
+        assert_eq!(pass.resume_transform_feedback(), Err(Error::WrongProgram));
+        pass.use_program(Some(&points)).unwrap();
+        pass.resume_transform_feedback().unwrap();
+        pass.set_pipeline(&points);
+        pass.draw(3..4, 0..1).unwrap();
+    });
+    assert_eq!([outer, inner].map(|buffer| stage.read::<u32>(&mut gl, &buffer)), [[1, 3, 7777], [5, 6, 7777]]);
+}

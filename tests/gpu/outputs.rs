@@ -110,3 +110,31 @@ fn a_geometry_stage_emits_matrices_and_nested_arrays() {
     assert_eq!(second_point(&stage, &mut gl, &pipeline), [1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0, 8.0, 0.0]);
     assert_eq!(reported(&pipeline)[0], ("bones[1].turn", OutputType::Matrix { columns: 2, rows: 3 }, 1, 0));
 }
+
+#[test]
+fn a_wgsl_output_has_its_own_name_whatever_it_is_loaded_from() {
+    let (stage, mut gl) = open();
+    let source = "struct Light { color: f32 } struct Scene { light: f32 }
+        var<private> light = Light(1); var<private> scene = Scene(2);
+        struct Out { @builtin(position) at: vec4f, @location(0) color: f32, @location(1) light: f32 }
+        @vertex fn place() -> Out { return Out(vec4f(), light.color, scene.light); }";
+    let pipeline = link(&gl, &shader(&gl, &[source]), &[Name("light"), Name("color")]).unwrap();
+    assert_eq!(second_point(&stage, &mut gl, &pipeline), [2.0, 1.0]);
+    assert_eq!(reported(&pipeline)[0].0, "light");
+}
+
+#[test]
+fn an_array_of_blocks_goes_by_the_blocks_name_and_two_structs_do_not() {
+    let (stage, mut gl) = open();
+    let module = glsl(
+        &gl,
+        "struct Twin { float half_; };
+        layout(location = 0) out Twin left;
+        layout(location = 1) out Twin right;
+        layout(location = 2) out Block { float q; } blocks[2];
+        void main() { blocks[0].q = 2; blocks[1].q = 4; gl_Position = vec4(0); }",
+    );
+    let pipeline = link(&gl, &module, &[Name("Block[1].q"), Name("blocks[0].q")]).unwrap();
+    assert_eq!(second_point(&stage, &mut gl, &pipeline), [4.0, 2.0]);
+    assert!(matches!(link(&gl, &module, &[Name("Twin.half_")]), Err(Error::Shader(_))));
+}

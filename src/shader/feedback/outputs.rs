@@ -43,12 +43,23 @@ struct Origin {
     ty: Handle<Type>,
 }
 
+/// The name of a block, or of an array of blocks. naga has them as structs, but no two variables are the same block.
+fn block_name(module: &Module, ty: Handle<Type>) -> Option<String> {
+    let element = |ty: Handle<Type>| match module.types[ty].inner {
+        TypeInner::Array { base, .. } => base,
+        _ => ty,
+    };
+    let variables = module.global_variables.iter().filter(|(_, variable)| element(variable.ty) == element(ty));
+    let is_block = matches!(module.types[element(ty)].inner, TypeInner::Struct { .. }) && variables.count() == 1;
+    module.types[element(ty)].name.clone().filter(|_| is_block)
+}
+
 impl Origin {
     fn of(module: &Module, function: &Function, pointer: Handle<Expression>) -> Option<Self> {
         match function.expressions[pointer] {
             Expression::GlobalVariable(variable) => {
                 let naga::GlobalVariable { ref name, ty, .. } = module.global_variables[variable];
-                let block = module.types[ty].name.clone();
+                let block = block_name(module, ty);
                 Some(Self { variable: name.clone().unwrap_or_default(), block, path: String::new(), ty })
             }
             Expression::AccessIndex { base, index } => {
@@ -67,8 +78,12 @@ impl Origin {
         }
     }
 
-    /// The origin of one member of what an entry point returns, if that is just loaded from a variable.
+    /// The origin of one member of what an entry point returns, if naga gathered that from variables.
     fn of_output(module: &Module, function: &Function, member: u32) -> Option<Self> {
+        // A struct with a name is the caller's own, as in WGSL, and its members' names are the outputs'.
+        if module.types[function.result.as_ref()?.ty].name.is_some() {
+            return None;
+        }
         let &Statement::Return { value: Some(value) } = function.body.last()? else { return None };
         let Expression::Compose { components, .. } = &function.expressions[value] else { return None };
         let Expression::Load { pointer } = function.expressions[*components.get(member as usize)?] else { return None };
@@ -98,9 +113,9 @@ pub(super) fn leaves(module: &Module, outputs: Vec<Varying>, entry: Option<&Func
         if let Some(origin) = origin {
             let name = origin.name();
             let last = name.rsplit('.').next().unwrap_or_default();
-            // A WGSL shader may return a variable too, but under any name.
+            // A module that was built as IR may return a variable under any name.
             if last.split('[').next() == Some(&own) {
-                let in_block = origin.block.filter(|_| origin.path.starts_with('.')).map(|block| block + &origin.path);
+                let in_block = origin.block.map(|block| block + &origin.path);
                 leaf = Leaf { short_name: last.to_owned(), other_name: leaf.other_name.or(in_block), name, ..leaf };
             }
         }
@@ -164,7 +179,7 @@ fn find<'a>(leaves: &'a [Leaf], output: Output<'_>) -> Result<Vec<&'a Leaf>, Err
         Output::Name(name) => named(leaves, name),
         Output::Location(location) => bound(&|varying| varying.location() == Some(location)),
         Output::Position => bound(&Varying::is_position),
-        Output::ClipDistances => bound(&|varying| varying.built_in() == Some(BuiltIn::ClipDistances)),
+        Output::ClipDistances => named(leaves, "gl_ClipDistance"),
         Output::Skip(_) => return Ok(Vec::new()),
     };
     require(!found.is_empty(), || Error::Shader(format!("the shader has no output {output:?} to capture")))?;
