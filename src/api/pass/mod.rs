@@ -50,7 +50,7 @@ macro_rules! impl_shared_pass_methods {
             }
 
             #[doc = concat!("As [`wgpu::", stringify!($pass), "::begin_pipeline_statistics_query`], for")]
-            /// [a query of your own](RenderPass#your-own-queries).
+            /// [a query of your own](crate::RenderPass#your-own-queries).
             ///
             /// # Errors
             /// If the set is of another type or has no such index, or a statistics query is counting: yours or the
