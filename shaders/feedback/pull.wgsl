@@ -1,6 +1,7 @@
 // Runs the caller's vertex shader outside the vertex stage: fetches indices and attributes.
 //
-// Generated in front of this: `GROUP`, `draws`, the topology's constants, `Shaded`, `source_word`, `index_word` and `shade`.
+// Generated in front of this: `GROUP`, `parameters`, `draws`, the topology's constants, `Shaded`, `source_word`,
+// `index_word` and `shade`.
 
 // Twin: encode::feedback::Pull.
 struct Parameters {
@@ -39,8 +40,6 @@ struct Draw {
 
 // Twin: gpu::arena::records::progress.
 const BOUND_DRAWS: u32 = 64u;
-
-@group(GROUP) @binding(0) var<uniform> parameters: Parameters;
 
 // One corner of the draw's `input`th primitive, counted through all instances.
 fn input_vertex(draw: Draw, input: u32, corner: u32) -> Shaded {

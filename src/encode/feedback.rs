@@ -432,6 +432,7 @@ mod tests {
     fn pull() -> naga::Module {
         let glue = "const GROUP = 0; alias Shaded = u32; fn shade(a: u32, b: u32, c: u32) -> u32 { return 0; }
             const INPUT_CORNERS = 1u; const IS_STRIP = false; const KEEPS_FIRST_VERTEX = false;
+            @group(0) @binding(0) var<uniform> parameters: Parameters;
             fn index_word(a: u32) -> u32 { return 0; }
             fn source_word(a: u32, b: u32) -> u32 { return 0; }";
         parse(

@@ -22,6 +22,9 @@ const STRIP_STORAGE_BUFFERS: usize = 4;
 /// The uniform buffers that the library's group has if it can: its parameters, and the draws.
 const OWN_UNIFORM_BUFFERS: usize = 2;
 
+/// The uniform buffers that a kernel may branch on under `Workarounds::few_uniform_buffers`.
+const SAFE_UNIFORM_BUFFERS: usize = 3;
+
 /// What one feedback binding takes.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct BufferUse {
@@ -125,14 +128,7 @@ impl Program {
         let group =
             (0..limits.max_bind_groups).find(|group| !taken.contains(group)).ok_or(Unsupported::NoFreeBindGroup)?;
 
-        let callers_uniforms = buffers_in(&vertex, |space| space == naga::AddressSpace::Uniform);
-        let are_draws_uniform =
-            callers_uniforms + OWN_UNIFORM_BUFFERS <= limits.max_uniform_buffers_per_shader_stage as usize;
-        // The output, a geometry stage's table, and perhaps the draws.
-        let fixed = 1 + usize::from(feedback.geometry.is_some()) + usize::from(!are_draws_uniform);
-        let spare =
-            (limits.max_storage_buffers_per_shader_stage as usize).saturating_sub(fixed + storage_buffers(&vertex));
-        let bindings = Bindings { group, max_sources: spare.max(1), are_draws_uniform };
+        let bindings = choose_bindings(gpu, &vertex, group, feedback.geometry.is_some());
         Error::check_index(
             "vertex buffer slot",
             descriptor.buffers.len().saturating_sub(1) as u32,
@@ -268,6 +264,30 @@ impl Program {
     }
 }
 
+/// Shares what the caller's stage leaves of the device's limits among the library's buffers.
+fn choose_bindings(gpu: &Gpu, vertex: &ProgrammableStage, group: u32, has_geometry: bool) -> Bindings {
+    let limits = &gpu.capabilities.limits;
+    let uniforms = buffers_in(vertex, |space| space == naga::AddressSpace::Uniform);
+    let do_draws_fit = uniforms + OWN_UNIFORM_BUFFERS <= limits.max_uniform_buffers_per_shader_stage as usize;
+    // The output, a geometry stage's table, and perhaps the draws.
+    let fixed = 1 + usize::from(has_geometry) + usize::from(!do_draws_fit);
+    let spare = (limits.max_storage_buffers_per_shader_stage as usize).saturating_sub(fixed + storage_buffers(vertex));
+    let mut bindings =
+        Bindings { group, max_sources: spare.max(1), are_parameters_uniform: true, are_draws_uniform: do_draws_fit };
+    if gpu.capabilities.workarounds.few_uniform_buffers {
+        if uniforms >= SAFE_UNIFORM_BUFFERS && bindings.max_sources > 1 {
+            bindings.are_parameters_uniform = false;
+            bindings.max_sources -= 1;
+        }
+        // Only a geometry stage reads the draws at a constant index, which is what the defect takes.
+        if has_geometry && do_draws_fit && uniforms + 1 >= SAFE_UNIFORM_BUFFERS && bindings.max_sources > 1 {
+            bindings.are_draws_uniform = false;
+            bindings.max_sources -= 1;
+        }
+    }
+    bindings
+}
+
 fn buffers_in(stage: &ProgrammableStage, is_counted: fn(naga::AddressSpace) -> bool) -> usize {
     stage.globals().filter(|(_, global, _)| is_counted(global.space)).count()
 }
@@ -305,8 +325,10 @@ impl Linker<'_> {
         let visibility = if entry == Entry::GeometryDraw { ShaderStages::VERTEX } else { ShaderStages::COMPUTE };
         let storage = |binding: u32, read_only: bool| (binding, wgpu::BufferBindingType::Storage { read_only });
         let (uniform, group) = (wgpu::BufferBindingType::Uniform, self.bindings.group);
+        let read =
+            |binding: u32, is_uniform: bool| if is_uniform { (binding, uniform) } else { storage(binding, true) };
         let mut bindings =
-            vec![(0, uniform), if self.bindings.are_draws_uniform { (1, uniform) } else { storage(1, true) }];
+            vec![read(0, self.bindings.are_parameters_uniform), read(1, self.bindings.are_draws_uniform)];
         bindings.extend((entry != Entry::Capture).then(|| storage(2, entry != Entry::GeometryCount)));
         bindings.extend(matches!(entry, Entry::Capture | Entry::GeometryCapture).then(|| storage(3, false)));
         bindings.extend((FIRST_SOURCE_BINDING..).take(self.glue.sources.len()).map(|binding| storage(binding, true)));

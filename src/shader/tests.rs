@@ -65,7 +65,7 @@ fn feedback_shaders_translate() {
     let buffers =
         [FeedbackBufferLayout { stream: 0, outputs: &[Output::Position, Output::Skip(1), Output::Name("id")] }];
     let topology = Topology { primitive: Primitive::Triangles, strip: true };
-    let bindings = Bindings { group: 1, max_sources: 4, are_draws_uniform: true };
+    let bindings = Bindings { group: 1, max_sources: 4, are_parameters_uniform: true, are_draws_uniform: true };
     let glue = |module, descriptor| Glue::new(module, &[(0, &layout)], topology, &descriptor, bindings).unwrap();
 
     translate(&glue(stage(VERTEX), FeedbackDescriptor::new(&buffers)).module(Entry::Capture).unwrap());

@@ -108,6 +108,10 @@ pub struct Workarounds {
     /// Each query then breaks the pass. A context tries the quicker ways on its GPU, and by itself does without
     /// those that fail. This is for a fault that its trial misses.
     pub plain_count_blending: bool,
+    /// Give feedback kernels their parameters in storage buffers if the caller's shader has several uniform buffers.
+    ///
+    /// For lavapipe of Mesa 22, which corrupts its heap when it compiles a kernel that branches on a fourth one.
+    pub few_uniform_buffers: bool,
 }
 
 /// PCI vendor ids.
@@ -124,7 +128,12 @@ impl Workarounds {
     pub(crate) fn with_adapter(self, info: &wgpu::AdapterInfo) -> Self {
         let draws_in_order = info.device_type == wgpu::DeviceType::Cpu
             || [vendor::AMD, vendor::INTEL, vendor::NVIDIA].contains(&info.vendor);
-        Self { timers_between_passes: self.timers_between_passes || !draws_in_order, ..self.with_backend(info.backend) }
+        let is_lavapipe_22 = info.driver == "llvmpipe" && info.driver_info.starts_with("Mesa 22.");
+        Self {
+            timers_between_passes: self.timers_between_passes || !draws_in_order,
+            few_uniform_buffers: self.few_uniform_buffers || is_lavapipe_22,
+            ..self.with_backend(info.backend)
+        }
     }
 
     /// These, and those that `backend` needs.

@@ -189,7 +189,9 @@ fn default_limits_leave_the_caller_five_storage_buffers_or_eleven_uniforms() {
     let sums = |count: f32| Ok([3300.0, 1100.0, 2200.0, 3300.0].map(|sum| sum + count).to_vec());
     for has_geometry in [false, true] {
         assert_eq!(sum_of_buffers("storage", 5, has_geometry), sums(5.0));
-        assert_eq!(sum_of_buffers("uniform", 11, has_geometry), sums(11.0));
+        for count in [2u8, 3, 11] {
+            assert_eq!(sum_of_buffers("uniform", count.into(), has_geometry), sums(count.into()));
+        }
     }
     let too_few = Unsupported::TooFewStorageBuffers { needed: 10, limit: 8 };
     assert_eq!(sum_of_buffers("storage", 8, false), Err(too_few.into()));

@@ -22,7 +22,8 @@ pub(crate) struct Bindings {
     pub group: u32,
     /// Vertex buffers past the first `max_sources - 1` share the last source, and so do the indices.
     pub max_sources: usize,
-    /// If not, the caller has too many uniform buffers, and `draws` is a storage buffer.
+    /// Each is a storage buffer if the caller has too many uniform buffers.
+    pub are_parameters_uniform: bool,
     pub are_draws_uniform: bool,
 }
 
@@ -59,7 +60,7 @@ impl Glue {
         layouts: &[(u32, &VertexLayout)],
         topology: Topology,
         descriptor: &FeedbackDescriptor<'_>,
-        Bindings { group, max_sources, are_draws_uniform }: Bindings,
+        Bindings { group, max_sources, are_parameters_uniform, are_draws_uniform }: Bindings,
     ) -> Result<Self, Error> {
         let code = CallersCode::new(module, descriptor.geometry.is_some())?;
         let mut fetcher = Fetcher { code: &code, layouts, max_sources, sources: Vec::new() };
@@ -68,14 +69,15 @@ impl Glue {
         if sources.len() < max_sources {
             sources.push(Vec::new());
         }
-        let space = if are_draws_uniform { "uniform" } else { "storage" };
+        let space = |is_uniform: bool| if is_uniform { "uniform" } else { "storage" };
         let output = descriptor.geometry.map_or(topology.primitive, |geometry| geometry.output);
         let mut shared = vec![
             stubs(&code),
             format!("const GROUP = {group}u;\nconst OUTPUT_CORNERS = {}u;", output.corners()),
             format!("const INPUT_CORNERS = {}u;\nconst IS_STRIP = {};", topology.corners(), topology.strip),
             format!("const KEEPS_FIRST_VERTEX = {};", descriptor.provoking_vertex == ProvokingVertex::First),
-            format!("@group(GROUP) @binding(1) var<{space}> draws: array<Draw, BOUND_DRAWS>;"),
+            format!("@group(GROUP) @binding(0) var<{}> parameters: Parameters;", space(are_parameters_uniform)),
+            format!("@group(GROUP) @binding(1) var<{}> draws: array<Draw, BOUND_DRAWS>;", space(are_draws_uniform)),
             source_word(sources.len()),
             shade,
         ];
