@@ -29,8 +29,7 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         format,
         usage: wgpu::TextureUsages::RENDER_ATTACHMENT,
         view_formats: &[],
-        #[cfg(not(wgpu_30))]
-        texture_binding_view_dimension: None,
+        texture_binding_view_dimension: None, // Not in wgpu 30.
     });
     // wgpu's descriptors, given to `gl` instead of `device`.
     let shader = gl.create_shader_module(wgpu::ShaderModuleDescriptor {

@@ -60,7 +60,10 @@ fn run_minimal(Package { name, wgpu }: Package, folder: &Path, source: &str) -> 
     std::fs::create_dir_all(folder.join("src"))?;
     std::fs::write(folder.join("Cargo.toml"), manifest)?;
     std::fs::copy(shell::root().join("Cargo.lock"), folder.join("Cargo.lock"))?;
-    std::fs::copy(shell::root().join("examples/minimal.rs"), folder.join("src/main.rs"))?;
+    let example = std::fs::read_to_string(shell::root().join("examples/minimal.rs"))?;
+    let absent = format!("// Not in wgpu {wgpu}.");
+    let lines: Vec<&str> = example.lines().filter(|line| !line.ends_with(&absent)).collect();
+    std::fs::write(folder.join("src/main.rs"), lines.join("\n"))?;
     shell::run(
         shell::cargo("run --quiet").current_dir(folder).env("CARGO_TARGET_DIR", shell::target()?.join("outside")),
     )?;
