@@ -3,20 +3,8 @@
 use wgpu_gl_query::Bundle;
 
 use crate::Contender;
-use crate::common::{COLOR_FORMAT, DEPTH_FORMAT, Result};
+use crate::common::{COLOR_FORMAT, DEPTH_FORMAT, Result, bundle_descriptor};
 use crate::recording::{DRAWS, GROUPS, Recorder, Recording, is_accepted};
-
-const DESCRIPTOR: wgpu::RenderBundleEncoderDescriptor<'static> = wgpu::RenderBundleEncoderDescriptor {
-    label: None,
-    color_formats: &[Some(COLOR_FORMAT)],
-    depth_stencil: Some(wgpu::RenderBundleDepthStencil {
-        format: DEPTH_FORMAT,
-        depth_read_only: false,
-        stencil_read_only: true,
-    }),
-    sample_count: 1,
-    multiview: None,
-};
 
 /// Either contender. Only its own list has bundles.
 pub struct Bundles {
@@ -40,7 +28,8 @@ impl Bundles {
             let draws = (first..).map(|index| 6 * index..6 * index + 6).zip(&self.scene.groups);
             match &self.scene.recorder {
                 Recorder::Ours(gl, pipeline) => {
-                    let mut encoder = gl.create_render_bundle_encoder(&DESCRIPTOR);
+                    let mut encoder =
+                        gl.create_render_bundle_encoder(&bundle_descriptor(&[Some(COLOR_FORMAT)], DEPTH_FORMAT));
                     encoder.set_pipeline(pipeline);
                     for (vertices, group) in draws {
                         encoder.set_bind_group(0, group, &[]);
@@ -49,7 +38,10 @@ impl Bundles {
                     self.ours.push(encoder.finish(&Default::default())?);
                 }
                 Recorder::ByHand(pipeline) => {
-                    let mut encoder = self.scene.device.create_render_bundle_encoder(&DESCRIPTOR);
+                    let mut encoder = self
+                        .scene
+                        .device
+                        .create_render_bundle_encoder(&bundle_descriptor(&[Some(COLOR_FORMAT)], DEPTH_FORMAT));
                     encoder.set_pipeline(pipeline);
                     for (vertices, group) in draws {
                         encoder.set_bind_group(0, group, &[]);

@@ -194,3 +194,18 @@ pub fn additive() -> Option<wgpu::ColorTargetState> {
     };
     Some(wgpu::ColorTargetState { blend: Some(wgpu::BlendState { color: add, alpha: add }), ..COLOR_FORMAT.into() })
 }
+
+/// For a bundle that draws into such attachments, with one sample.
+pub fn bundle_descriptor(
+    color_formats: &[Option<wgpu::TextureFormat>],
+    depth: wgpu::TextureFormat,
+) -> wgpu::RenderBundleEncoderDescriptor<'_> {
+    let depth_stencil =
+        wgpu::RenderBundleDepthStencil { format: depth, depth_read_only: false, stencil_read_only: true };
+    wgpu::RenderBundleEncoderDescriptor {
+        color_formats,
+        depth_stencil: Some(depth_stencil),
+        sample_count: 1,
+        ..Default::default()
+    }
+}

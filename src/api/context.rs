@@ -162,7 +162,7 @@ impl Context {
         descriptor: &wgpu::TextureViewDescriptor<'_>,
     ) -> Result<KnownView, Error> {
         self.check_alive()?;
-        self.describe_view(&self.gpu.checked(Error::View, || texture.create_view(descriptor))?, descriptor)
+        self.views.describe(&self.gpu.checked(Error::View, || texture.create_view(descriptor))?, descriptor)
     }
 
     /// The same for a view that was made elsewhere, from `descriptor`. You may go on using `view` itself, for as

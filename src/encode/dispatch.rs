@@ -203,11 +203,11 @@ impl StepEncoder<'_> {
             let (range, start) = self.range(slice);
             return KernelInput { range, starts: smallvec::smallvec![start], scratch: None };
         }
-        self.gather(slices, 0)
+        self.concatenate(slices, 0)
     }
 
     /// Copies slices of whole words into one buffer, with `spare` bytes after them.
-    pub fn gather(&mut self, slices: &[Slice], spare: u64) -> KernelInput {
+    pub fn concatenate(&mut self, slices: &[Slice], spare: u64) -> KernelInput {
         let scratch = self.scratch(slices.iter().map(|slice| slice.size).sum::<u64>() + spare);
         let mut starts = SmallVec::new();
         let mut end = 0;

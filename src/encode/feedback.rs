@@ -150,7 +150,7 @@ impl StepEncoder<'_> {
         }
         // One of the caller's bind groups may hold the same buffer, and wgpu does not tell. No dispatch
         // can both read and write it, so the vertices go to scratch memory first.
-        let corners = job.corners;
+        let corners = job.corners();
         let most = job.max_primitives.map(|primitives| primitives.saturating_mul(usage.stride * u64::from(corners)));
         let bytes = most.unwrap_or(u64::MAX).min(slice.size);
         let scratch = self.scratch(bytes);
@@ -204,14 +204,14 @@ impl StepEncoder<'_> {
         (draw, last_vertex): (CapturedDraw, u32),
         (usage, slice): (BufferUse, Slice),
     ) {
-        let primitives = (last_vertex + 1).div_ceil(job.corners);
+        let primitives = (last_vertex + 1).div_ceil(job.corners());
         let in_order = CapturedDraw {
             first_instance: draw.first_instance,
             per_instance: primitives,
             written: [primitives, 0, 0, 0],
             ..CapturedDraw::zeroed()
         };
-        let shaded = self.scratch(u64::from(primitives * job.corners) * usage.stride);
+        let shaded = self.scratch(u64::from(primitives * job.corners()) * usage.stride);
         let unindexed = Inputs {
             pull: Pull { index_size: 0, buffer: usage.binding, output_start: 0, ..inputs.pull },
             draws: self.uniforms(bytemuck::cast_slice(&[in_order]), 4 * progress::BOUND_WORDS),
@@ -219,7 +219,7 @@ impl StepEncoder<'_> {
             table: None,
             scratch: Vec::new(),
         };
-        let [x, y] = grid(primitives * job.corners);
+        let [x, y] = grid(primitives * job.corners());
         self.bind_callers_code(job, runner, &unindexed, Some(&BufferRange::whole(&shaded)))
             .dispatch_workgroups(x, y, 1);
 
@@ -228,7 +228,7 @@ impl StepEncoder<'_> {
             index_origin: inputs.pull.index_origin,
             index_size: inputs.pull.index_size,
             first: draw.first,
-            count: draw.written[0] * job.corners,
+            count: draw.written[0] * job.corners(),
             base_vertex: draw.base_vertex,
             last_vertex,
             vertex_words,
@@ -276,7 +276,7 @@ impl StepEncoder<'_> {
     ) -> KernelInput {
         match &job.sizing {
             Sizing::Kernel { advance, .. } if advance.flags.contains(DrawFlags::RESTART) => {
-                let source = self.gather(&slices, indices.list_bytes());
+                let source = self.concatenate(&slices, indices.list_bytes());
                 let start = slices.iter().map(|slice| slice.size as u32).sum();
                 let strips = self.expose_input(job, &[indices.slice]);
                 self.list_strips(advance, &strips, indices, (&source.range, start / 4));
@@ -416,7 +416,7 @@ impl StepEncoder<'_> {
                 pass.dispatch_workgroups_indirect(arena, 4 * u64::from(advance.progress + progress::DISPATCH));
             }
             Sizing::Known(draws) => {
-                let [x, y] = grid(draws.iter().map(|draw| draw.written[0] * job.corners).max().unwrap_or(0));
+                let [x, y] = grid(draws.iter().map(|draw| draw.written[0] * job.corners()).max().unwrap_or(0));
                 pass.dispatch_workgroups(x, y, draws.len() as u32);
             }
         }

@@ -8,7 +8,7 @@ use super::routing::buffer_usage;
 use super::stage::compile;
 use super::{PipelineDescriptor, ProgrammableStage, groups_of, layout_holder};
 use crate::gpu::{Gpu, label};
-use crate::rules::Topology;
+use crate::rules::{FeedbackRules, Topology};
 use crate::shader::{Bindings, Entry, FIRST_SOURCE_BINDING, Glue, VertexLayout, check_vertex_layouts};
 use crate::types::limits::MAX_GEOMETRY_OUTPUT_VERTICES;
 use crate::types::{
@@ -299,7 +299,7 @@ fn storage_buffers(stage: &ProgrammableStage) -> usize {
 fn check_descriptor(feedback: &FeedbackDescriptor<'_>) -> Result<(), Error> {
     let streams = if feedback.geometry.is_some() { MAX_VERTEX_STREAMS } else { 1 };
     for (layout, binding) in feedback.buffers.iter().zip(0..) {
-        Error::check_index("feedback binding", binding, MAX_VERTEX_STREAMS)?;
+        FeedbackRules::check_index(binding)?;
         Error::check_index("stream index", layout.stream, streams)?;
     }
     feedback.geometry.map_or(Ok(()), |geometry| {

@@ -85,19 +85,23 @@ pub(crate) struct FeedbackJob {
     pub indices: Option<Indices>,
     pub vertices: SmallVec<[VertexInput; 4]>,
     pub outputs: SmallVec<[(BufferUse, Slice); 4]>,
-    /// The corners of what it captures, and the most such primitives, if the CPU knows.
-    pub corners: u32,
+    /// The most primitives that it can capture, if the CPU knows.
     pub max_primitives: Option<u64>,
     pub is_rasterized: bool,
 }
 
 impl FeedbackJob {
+    /// The corners of the primitives that it captures.
+    pub fn corners(&self) -> u32 {
+        self.program.output().corners()
+    }
+
     /// The job's draw, if that is large and uses its vertices many times, and the first vertex that no buffer holds.
     pub fn draw_with_shared_vertices(&self) -> Option<(CapturedDraw, u32)> {
         let Sizing::Known(draws) = &self.sizing else { return None };
         let &[draw] = &draws[..] else { return None };
         let past_end = self.vertices.iter().map(|input| input.elements).max()?;
-        let (count, is_one_instance) = (draw.written[0] * self.corners, draw.written[0] <= draw.per_instance);
+        let (count, is_one_instance) = (draw.written[0] * self.corners(), draw.written[0] <= draw.per_instance);
         let pays = count > MAX_SHARING_VERTICES && count / MIN_INDICES_PER_VERTEX > past_end;
         (pays && is_one_instance && self.indices.is_some() && self.program.depends_on_attributes_alone())
             .then_some((draw, past_end))
@@ -105,8 +109,9 @@ impl FeedbackJob {
 
     /// Takes in the next draw of the same capture, if that reads the same and all are small. Returns whether it did.
     fn join(&mut self, work: &FeedbackWork, bound: &Bound, indices: Option<Indices>, draw: CapturedDraw) -> bool {
+        let corners = self.corners();
         let Sizing::Known(draws) = &mut self.sizing else { return false };
-        let is_small = |draw: &CapturedDraw| draw.written[0] * self.corners <= MAX_SHARING_VERTICES;
+        let is_small = |draw: &CapturedDraw| draw.written[0] * corners <= MAX_SHARING_VERTICES;
         let joined = self.indices.zip(indices).and_then(|(these, those)| these.joined(those));
         let fits = draws.len() < progress::BOUND_DRAWS
             && is_small(&draws[0])
@@ -327,7 +332,6 @@ impl Planner {
             indices,
             vertices: work.vertices.clone(),
             outputs,
-            corners: work.program.output().corners(),
             max_primitives: work.max_primitives(),
             is_rasterized: false,
         }

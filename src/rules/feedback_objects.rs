@@ -1,5 +1,6 @@
 //! The names of transform feedback objects, and which is bound (GL 4.6, section 13.3.1).
 
+use super::next_name;
 use crate::types::limits::MAX_QUERY_NAMES;
 use crate::types::{Error, IdMap, id_map};
 
@@ -36,10 +37,7 @@ impl<T> FeedbackObjects<T> {
     }
 
     pub fn generate(&mut self, object: Option<T>) -> u32 {
-        while self.names.contains_key(&self.last_name.wrapping_add(1)) {
-            self.last_name = self.last_name.wrapping_add(1);
-        }
-        self.last_name = self.last_name.wrapping_add(1);
+        self.last_name = next_name(&self.names, self.last_name);
         self.names.insert(self.last_name, object.map_or(Slot::Generated, Slot::Unbound));
         self.last_name
     }

@@ -10,3 +10,16 @@ pub(crate) use feedback::{FeedbackDraw, FeedbackRules};
 pub(crate) use feedback_objects::FeedbackObjects;
 pub(crate) use queries::{BindingPoint, Queries};
 pub(crate) use topology::Topology;
+
+/// The first free name after `last`, which is never 0.
+///
+/// Names count upward, so that a stale handle meets no other object until they wrap round.
+fn next_name<T>(names: &crate::types::IdMap<u32, T>, last: u32) -> u32 {
+    let mut name = last;
+    loop {
+        name = name.wrapping_add(1).max(1);
+        if !names.contains_key(&name) {
+            return name;
+        }
+    }
+}

@@ -2,6 +2,7 @@
 //!
 //! Each `check_*` changes nothing. The change that it guards cannot fail.
 
+use super::next_name;
 use super::version::Version;
 use crate::types::id_map;
 use crate::types::limits::MAX_QUERY_NAMES;
@@ -83,16 +84,10 @@ impl<R: Copy> Queries<R> {
         Error::check_limit("query names", wanted, MAX_QUERY_NAMES.into())
     }
 
-    /// Names count upward, so that a stale handle meets no other query until they wrap round.
     pub fn generate(&mut self, object: Option<(Target, R)>) -> u32 {
-        loop {
-            self.last_name = self.last_name.wrapping_add(1).max(1);
-            if !self.names.contains_key(&self.last_name) {
-                let object = object.map(|(target, result)| Object { target, result, active: false });
-                self.names.insert(self.last_name, object);
-                return self.last_name;
-            }
-        }
+        self.last_name = next_name(&self.names, self.last_name);
+        self.names.insert(self.last_name, object.map(|(target, result)| Object { target, result, active: false }));
+        self.last_name
     }
 
     /// Frees a name, and returns the result that it held.

@@ -7,16 +7,7 @@ fn encoder(gl: &Context) -> BundleEncoder {
 }
 
 fn encoder_for(gl: &Context, color: wgpu::TextureFormat, depth: wgpu::TextureFormat) -> BundleEncoder {
-    gl.create_render_bundle_encoder(&wgpu::RenderBundleEncoderDescriptor {
-        color_formats: &[Some(color)],
-        depth_stencil: Some(wgpu::RenderBundleDepthStencil {
-            format: depth,
-            depth_read_only: false,
-            stencil_read_only: true,
-        }),
-        sample_count: 1,
-        ..Default::default()
-    })
+    gl.create_render_bundle_encoder(&common::bundle_descriptor(&[Some(color)], depth))
 }
 
 fn add_rect(stage: &Stage, encoder: &mut BundleEncoder, area: [u32; 4]) {

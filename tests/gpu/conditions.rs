@@ -161,14 +161,8 @@ fn a_bundle_is_drawn_under_a_pending_condition_that_does_not_wait() {
     });
     let pipeline = stage.device.create_render_pipeline(&descriptor(&module, RGBA));
     let vertices = stage.buffer(&rect_vertices([0, 0, 1, 1], 0.5), Usage::VERTEX);
-    let depth_stencil =
-        wgpu::RenderBundleDepthStencil { format: DEPTH_FORMAT, depth_read_only: false, stencil_read_only: true };
-    let mut bundle = stage.device.create_render_bundle_encoder(&wgpu::RenderBundleEncoderDescriptor {
-        color_formats: &[Some(COLOR_FORMAT)],
-        depth_stencil: Some(depth_stencil),
-        sample_count: 1,
-        ..Default::default()
-    });
+    let mut bundle =
+        stage.device.create_render_bundle_encoder(&common::bundle_descriptor(&[Some(COLOR_FORMAT)], DEPTH_FORMAT));
     bundle.set_pipeline(&pipeline);
     bundle.set_vertex_buffer(0, vertices.slice(..));
     bundle.draw(0..6, 0..1);

@@ -3,7 +3,7 @@
 use Output::Name;
 
 use crate::feedback::{capture, one_buffer, output};
-use crate::shaders::{glsl, points};
+use crate::shaders::glsl;
 use crate::support::*;
 
 const GLSL: &str = "

@@ -192,16 +192,8 @@ fn bundles_and_imported_pipelines_pass_through_where_the_result_stays_exact() {
     let (stage, mut gl) = open();
     let raw = stage.device.create_render_pipeline(&descriptor(&shader(&gl, &[VERTEX, FRAGMENT]), RGBA));
     let vertices = stage.buffer(&rect_vertices([0, 0, 4, 4], 0.5), Usage::VERTEX);
-    let mut encoder = stage.device.create_render_bundle_encoder(&wgpu::RenderBundleEncoderDescriptor {
-        color_formats: &[Some(COLOR_FORMAT)],
-        depth_stencil: Some(wgpu::RenderBundleDepthStencil {
-            format: DEPTH_FORMAT,
-            depth_read_only: false,
-            stencil_read_only: true,
-        }),
-        sample_count: 1,
-        ..Default::default()
-    });
+    let mut encoder =
+        stage.device.create_render_bundle_encoder(&common::bundle_descriptor(&[Some(COLOR_FORMAT)], DEPTH_FORMAT));
     encoder.set_pipeline(&raw);
     encoder.set_vertex_buffer(0, vertices.slice(..));
     encoder.draw(0..6, 0..1);

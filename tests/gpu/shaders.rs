@@ -11,13 +11,6 @@ pub fn glsl(gl: &Context, text: &str) -> ShaderModule {
     gl.create_shader_module(wgpu::ShaderModuleDescriptor { label: None, source }).unwrap()
 }
 
-pub fn points(module: &wgpu::ShaderModule) -> wgpu::RenderPipelineDescriptor<'_> {
-    let mut descriptor = common::pipeline(module, ["", ""], &[], &[]);
-    descriptor.vertex.entry_point = None;
-    descriptor.primitive.topology = wgpu::PrimitiveTopology::PointList;
-    wgpu::RenderPipelineDescriptor { depth_stencil: None, fragment: None, ..descriptor }
-}
-
 /// The positions of `count` points. Group 0 is a buffer in which each word holds its own index.
 fn positions(
     stage: &Stage,

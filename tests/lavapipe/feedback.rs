@@ -6,12 +6,6 @@ fn with(features: Features) -> (Stage, Context) {
     open_device(Features::empty(), features, &ContextDescriptor::default())
 }
 
-fn points(module: &wgpu::ShaderModule) -> wgpu::RenderPipelineDescriptor<'_> {
-    let mut descriptor = common::pipeline(module, ["place", ""], &[], &[]);
-    descriptor.primitive.topology = wgpu::PrimitiveTopology::PointList;
-    wgpu::RenderPipelineDescriptor { depth_stencil: None, fragment: None, ..descriptor }
-}
-
 fn link(gl: &Context, source: &str, outputs: &[Output<'_>]) -> Result<RenderPipeline, Error> {
     let buffers = [FeedbackBufferLayout { stream: 0, outputs }];
     gl.create_feedback_pipeline(&points(&shader(gl, &[source])), &FeedbackDescriptor::new(&buffers))

@@ -90,6 +90,14 @@ pub fn descriptor<'a>(
     common::pipeline(module, ["place", "shade"], POSITIONS, targets)
 }
 
+/// For a pipeline that only captures points, from the module's one vertex shader.
+pub fn points(module: &wgpu::ShaderModule) -> wgpu::RenderPipelineDescriptor<'_> {
+    let mut descriptor = common::pipeline(module, ["", ""], &[], &[]);
+    descriptor.vertex.entry_point = None;
+    descriptor.primitive.topology = wgpu::PrimitiveTopology::PointList;
+    wgpu::RenderPipelineDescriptor { depth_stencil: None, fragment: None, ..descriptor }
+}
+
 /// A pipeline with this fragment shader, which tests depth and does not write it.
 pub fn pipeline(gl: &Context, fragment: &str) -> RenderPipeline {
     let depth_stencil = common::depth_test(CompareFunction::Less, false);
