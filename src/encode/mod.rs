@@ -10,6 +10,7 @@ mod feedback;
 mod immediates;
 mod imports;
 mod piece;
+mod previews;
 mod render;
 mod tally;
 mod view_formats;
@@ -301,6 +302,7 @@ impl<'a> StepEncoder<'a> {
             self.end_full_part();
             match *step {
                 Step::Piece(ref piece) => self.piece(piece),
+                Step::Previews { pass, start, ref draws } => self.previews(pass, start, draws),
                 Step::Timestamp { slot, .. } => self.timestamp(slot),
                 Step::Resolve { kind, ref slots } => self.arena().resolve(self.commands(), kind, slots.clone()),
                 Step::Fetch { source, address } => self.fetch(source, address),

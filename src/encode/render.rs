@@ -155,7 +155,7 @@ impl<'a> StepEncoder<'a> {
     }
 
     /// Repeats a command that sets state, unless it can be deferred.
-    fn repeat(&mut self, replay: &mut Replay<'_>, position: usize) {
+    pub(super) fn repeat(&mut self, replay: &mut Replay<'_>, position: usize) {
         let op = self.plan.ops.get(position);
         match Key::bound_by(&op) {
             Some(key) if position < self.plan.carried_ops => replay.deferred.insert(key),
@@ -180,7 +180,7 @@ impl<'a> StepEncoder<'a> {
 
     /// Gives the pass what a draw of the caller's needs, but for its pipeline.
     #[inline(always)]
-    fn use_callers_bindings(&mut self, replay: &mut Replay<'_>, is_indexed: bool) {
+    pub(super) fn use_callers_bindings(&mut self, replay: &mut Replay<'_>, is_indexed: bool) {
         if replay.deferred != Keys::NONE {
             self.bind_deferred(replay, is_indexed);
         }
@@ -294,8 +294,14 @@ impl<'a> StepEncoder<'a> {
         }
     }
 
+    pub(super) fn use_variant(&self, replay: &mut Replay<'_>, id: Id) {
+        if std::mem::replace(&mut replay.pipeline, Pipeline::Variant(id)) != Pipeline::Variant(id) {
+            self.set_pipeline(replay, &self.handles.variants[id as usize]);
+        }
+    }
+
     #[inline(always)]
-    fn draw(&self, pass: &mut wgpu::RenderPass<'_>, call: Call) {
+    pub(super) fn draw(&self, pass: &mut wgpu::RenderPass<'_>, call: Call) {
         match call {
             Call::Direct(draw) => match draw.base_vertex {
                 Some(base_vertex) => pass.draw_indexed(draw.element_range(), base_vertex, draw.instance_range()),
@@ -338,9 +344,7 @@ impl<'a> StepEncoder<'a> {
                 };
                 let Some((id, gate)) = chosen else { return };
                 draw.extra = draw.extra.or(gate);
-                if std::mem::replace(&mut replay.pipeline, Pipeline::Variant(id)) != Pipeline::Variant(id) {
-                    self.set_pipeline(replay, &self.handles.variants[id as usize]);
-                }
+                self.use_variant(replay, id);
                 if replay.drawing == Drawing::Marks {
                     self.bind_groups_for_marking(&mut replay.pass);
                 }

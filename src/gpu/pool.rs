@@ -292,12 +292,13 @@ impl Pools {
 
     /// An occlusion or statistics set with at least `slots`.
     pub(super) fn query_set(&self, kind: SlotKind, slots: u32) -> QuerySetLease {
-        let is_occlusion = kind == SlotKind::Occlusion;
+        let is_occlusion = matches!(kind, SlotKind::Occlusion | SlotKind::Preview);
         let count = slots.next_power_of_two().max(32);
         let mut set = self.query_sets.take((is_occlusion, count), || {
-            let (label, ty) = match kind {
-                SlotKind::Occlusion => (label!("occlusion"), wgpu::QueryType::Occlusion),
-                _ => (label!("statistics"), wgpu::QueryType::PipelineStatistics(wgpu::PipelineStatisticsTypes::all())),
+            let (label, ty) = if is_occlusion {
+                (label!("occlusion"), wgpu::QueryType::Occlusion)
+            } else {
+                (label!("statistics"), wgpu::QueryType::PipelineStatistics(wgpu::PipelineStatisticsTypes::all()))
             };
             let set = QuerySet::new(&self.gpu.device, &wgpu::QuerySetDescriptor { label, ty, count });
             (set, CountedBytes::new(&self.gpu, u64::from(8 * count * kind.cells_per_slot())))

@@ -3,6 +3,7 @@
 mod descriptor;
 mod layout;
 mod module;
+mod preview;
 mod program;
 mod routing;
 mod stage;
@@ -14,6 +15,7 @@ use std::sync::{Arc, Mutex, OnceLock};
 use descriptor::PipelineDescriptor;
 pub use module::ShaderModule;
 pub(crate) use module::Shaders;
+pub(crate) use preview::{Changes, PreviewInfo};
 pub(crate) use program::{BufferUse, Program, Runner};
 pub(crate) use routing::RoutingInfo;
 use stage::{ProgrammableStage, ValidModule, groups_of};
@@ -81,7 +83,7 @@ impl Rewritable {
 pub enum Variants {
     /// Those of emulated sample counting. There are none where counting is native.
     SampleCounting,
-    /// Those of conditional draws.
+    /// Those of conditional draws, and of the queries that they depend on.
     Conditions,
     /// Both, their combinations, and those of rasterizer discard.
     All,
@@ -254,6 +256,17 @@ impl RenderPipeline {
         })
     }
 
+    /// The pipeline that previews its draws, if they can be previewed.
+    pub(crate) fn for_preview(&self) -> Option<wgpu::RenderPipeline> {
+        let info = self.rewritable()?.routing.preview;
+        let base = self.base().filter(|_| info.is_repeatable && !self.has_geometry())?;
+        if info.writes_nothing {
+            Some(base.clone())
+        } else {
+            self.variant(Variant::default().with_role(Role::Preview)).ok()
+        }
+    }
+
     pub(crate) fn prepare(&self, which: Variants) -> Result<(), Error> {
         self.compile_kernels(true)?;
         let has_variants = self.base().is_some() && which != Variants::KernelsOnly;
@@ -270,6 +283,10 @@ impl RenderPipeline {
         let adds_offsets = room.is_some() && (adds_first_instance || adds_lost_offsets);
         let with_extra = |extra: ExtraInput| Variant { extra: Some(extra), ..Variant::default() };
 
+        if which != Variants::SampleCounting {
+            // Conditions do without a preview if this cannot be made.
+            _ = self.for_preview();
+        }
         let mut starts = vec![Variant::default()];
         starts.extend(adds_offsets.then(|| with_extra(ExtraInput::Offsets)));
         let mut wanted = starts.clone();

@@ -3,7 +3,7 @@
 use naga::{AddressSpace, BuiltIn};
 use wgpu::{BufferUsages, CompareFunction};
 
-use super::{PipelineDescriptor, ProgrammableStage, TallyOptions};
+use super::{PipelineDescriptor, PreviewInfo, ProgrammableStage, TallyOptions};
 use crate::types::Capabilities;
 
 /// Where a variant's extra attribute can go.
@@ -34,6 +34,7 @@ pub(crate) struct RoutingInfo {
     pub vertex_immediate_size: u32,
     pub immediate_size: u32,
     pub tally: TallyOptions,
+    pub preview: PreviewInfo,
 }
 
 impl RoutingInfo {
@@ -59,6 +60,7 @@ impl RoutingInfo {
             vertex_immediate_size: descriptor.vertex.immediate_size(),
             immediate_size: descriptor.stages().map(ProgrammableStage::immediate_size).max().unwrap_or(0),
             tally: TallyOptions::new(capabilities, descriptor),
+            preview: PreviewInfo::new(descriptor),
         }
     }
 }

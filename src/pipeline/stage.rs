@@ -112,6 +112,24 @@ impl ProgrammableStage {
         written.filter_map(|(_, global, _)| global.binding)
     }
 
+    /// Whether it uses a buffer or texture that some draw of its pass may write. wgpu lets none write the others.
+    pub fn binds_writable(&self) -> bool {
+        let types = &self.source.module.types;
+        self.globals().any(|(_, global, _)| {
+            let element = match types[global.ty].inner {
+                naga::TypeInner::BindingArray { base, .. } => base,
+                _ => global.ty,
+            };
+            match (global.space, &types[element].inner) {
+                (naga::AddressSpace::Storage { access }, _)
+                | (_, &naga::TypeInner::Image { class: naga::ImageClass::Storage { access, .. }, .. }) => {
+                    access != naga::StorageAccess::LOAD
+                }
+                _ => false,
+            }
+        })
+    }
+
     pub fn reads(&self, built_in: naga::BuiltIn) -> bool {
         self.inputs().iter().any(|input| input.built_in() == Some(built_in))
     }

@@ -130,12 +130,14 @@ fn can_attach(capabilities: &Capabilities, descriptor: &PipelineDescriptor, tall
             + format.target_pixel_byte_cost().unwrap_or(0)
     });
     let is_dual_source = descriptor.fragment.as_ref().is_some_and(|stage| stage.info().dual_source_blending);
-    // Under early tests GL counts a sample that the shader then drops, and blending would not.
-    let drops_late =
-        descriptor.fragment.as_ref().is_some_and(|stage| tests_early(stage) && drops_samples(descriptor, stage));
     formats.len() as u32 <= capabilities.limits.max_color_attachments
         && bytes <= capabilities.limits.max_color_attachment_bytes_per_sample
-        && !(is_dual_source || lacks_coverage_target || drops_late)
+        && !(is_dual_source || lacks_coverage_target || drops_after_early_tests(descriptor))
+}
+
+/// Under early tests GL counts a sample that the shader then drops, and blending would not.
+pub(super) fn drops_after_early_tests(descriptor: &PipelineDescriptor) -> bool {
+    descriptor.fragment.as_ref().is_some_and(|stage| tests_early(stage) && drops_samples(descriptor, stage))
 }
 
 fn tests_early(stage: &ProgrammableStage) -> bool {

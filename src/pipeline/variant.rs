@@ -1,7 +1,8 @@
-//! Variants of a pipeline: with a tally, with an extra vertex attribute, or with nothing rasterized.
+//! Variants of a pipeline: with a tally, with an extra vertex attribute, or with nothing rasterized or written.
 
 use wgpu::ColorWrites;
 
+use super::preview::mask_writes;
 use super::tally::deciding_fragment;
 use super::{PipelineDescriptor, ProgrammableStage, RoutingInfo, layout_holder};
 use crate::gpu::{
@@ -13,7 +14,7 @@ use crate::shader::{
 };
 use crate::types::{Error, Unsupported};
 
-/// What a variant does with a tally.
+/// What a variant is for: something to do with a tally, or a preview.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Role {
     /// Draws as the caller's pipeline does, and counts.
@@ -24,6 +25,8 @@ pub(crate) enum Role {
     Shadow(Encoding),
     /// Only marks the tiles that it covers.
     Mark,
+    /// Writes no attachment, and is otherwise the caller's pipeline.
+    Preview,
 }
 
 /// How a variant differs from the caller's pipeline. The default does not differ.
@@ -71,6 +74,9 @@ impl Variant {
         // A shadow repeats the draw, so it must not write these again.
         let unwritten: Vec<naga::ResourceBinding> =
             original.stages().filter(|_| self.is_shadow()).flat_map(ProgrammableStage::written).collect();
+        if self.role == Some(Role::Preview) {
+            mask_writes(&mut descriptor);
+        }
         match self.role {
             Some(Role::Mark) => mark_tiles(gpu, &mut descriptor, routing)?,
             _ => self.edit_fragment(gpu, &mut descriptor, &unwritten)?,
@@ -142,7 +148,7 @@ impl Variant {
         let tally = match self.role {
             Some(Role::Count(encoding) | Role::Shadow(encoding)) => Some((encoding.target(), Some(encoding.output()))),
             Some(Role::Idle(format)) => Some((format.idle_target(), None)),
-            Some(Role::Mark) | None => None,
+            Some(Role::Mark | Role::Preview) | None => None,
         };
         if let Some((target, output)) = tally {
             let location = insert_tally(&mut descriptor.targets, target);

@@ -1,19 +1,42 @@
 //! Conditional rendering: whether the next command runs, and the kernel's job if only the GPU will know.
 
 use super::pieces::Reader;
+use super::previews::{Certainty, PieceQueries};
 use super::{MeasurementId, Planner};
 use crate::gpu::records::{DrawFlags, DrawJob};
 use crate::gpu::{Address, Cell, SlotKind};
 use crate::types::{ConditionalMode, Error};
 
+/// So many queries with no condition among them are a batch. One break serves them all, and none is drawn twice.
+const BATCH: usize = 64;
+
+/// A piece that has had this many previews and queries, and can have no more previews, is worth a break.
+const USEFUL_PREVIEWS: usize = 8;
+const LONG_PIECE: usize = 32;
+
+/// How many queries a piece must have before a mode that does not wait ends it, after so many such breaks.
+///
+/// Each break lets what was drawn so far hide what comes next. Their number grows as the logarithm of the queries'.
+fn queries_before_optional_break(earlier_breaks: u32) -> usize {
+    if earlier_breaks == 0 { 2 } else { 3usize.saturating_pow(earlier_breaks).saturating_mul(4) }
+}
+
+/// What a condition goes by.
+#[derive(Clone, Copy, Debug)]
+enum Basis {
+    Query,
+    Preview(Cell),
+    /// Its mode does not wait, so everything is drawn.
+    Nothing,
+}
+
 /// The condition in progress.
 #[derive(Debug)]
 pub(super) struct Condition {
     measurement: MeasurementId,
-    /// Its query was deleted, so the measurement goes when the condition ends.
+    /// It is a preview's, or its query was deleted. So the measurement goes when the condition ends.
     owns_measurement: bool,
     mode: ConditionalMode,
-    /// A mode that does not wait would have had to break the pass, so everything is drawn.
     is_ignored: bool,
     /// The plan that has its value record, and the record.
     record: Option<(u64, Address)>,
@@ -57,9 +80,61 @@ impl Planner {
     pub fn begin_condition(&mut self, id: MeasurementId, mode: ConditionalMode) -> Result<(), Error> {
         let measurement = &self.measurements[id];
         measurement.check(true)?;
-        let is_ignored = measurement.piece == self.plan.piece_number() && !mode.waits();
-        self.condition = Some(Condition { measurement: id, owns_measurement: false, mode, is_ignored, record: None });
+        let is_in_piece = measurement.piece == self.plan.piece_number();
+        let basis = if is_in_piece { self.basis_within_piece(id, mode) } else { Basis::Query };
+        let measurement = if let Basis::Preview(cell) = basis { self.measurement_of(cell) } else { id };
+        let is_ignored = matches!(basis, Basis::Nothing);
+        self.condition =
+            Some(Condition { measurement, owns_measurement: measurement != id, mode, is_ignored, record: None });
         Ok(())
+    }
+
+    /// Chooses for a query that draws in the open piece, whose own result only a break can bring.
+    fn basis_within_piece(&mut self, id: MeasurementId, mode: ConditionalMode) -> Basis {
+        let queries = self.take_piece_queries();
+        if !mode.waits() {
+            return self.basis_without_waiting(id, mode, queries);
+        }
+        let preview = if queries.new < BATCH { self.preview(id, Certainty::Exact) } else { None };
+        // Without one, the first command under the condition breaks the pass.
+        let Some(cell) = preview else { return Basis::Query };
+        self.measurements.note_awaited(id);
+        Basis::Preview(cell)
+    }
+
+    fn basis_without_waiting(&mut self, id: MeasurementId, mode: ConditionalMode, queries: PieceQueries) -> Basis {
+        // A query of the caller's cannot span a break.
+        let may_break = !self.passes.queries.is_any_open();
+        if may_break && queries.new >= BATCH {
+            return self.break_optionally();
+        }
+        // Previews take a pass of their own, which a lone condition does not repay.
+        let has_previews = self.passes.optional_breaks > 0 || queries.previewed > 0;
+        if has_previews && let Some(cell) = self.preview(id, Certainty::Exact) {
+            return Basis::Preview(cell);
+        }
+        if may_break && queries.ended >= queries_before_optional_break(self.passes.optional_breaks) {
+            return self.break_optionally();
+        }
+        // An inverted mode skips what is visible, and a preview may find visible what is hidden by now.
+        if has_previews
+            && !mode.is_inverted()
+            && let Some(cell) = self.preview(id, Certainty::WhenHidden)
+        {
+            return Basis::Preview(cell);
+        }
+        let was_useful = queries.previewed >= USEFUL_PREVIEWS && queries.ended >= LONG_PIECE;
+        if may_break && (was_useful || self.plan.is_preview_set_full()) {
+            self.break_optionally()
+        } else {
+            Basis::Nothing
+        }
+    }
+
+    fn break_optionally(&mut self) -> Basis {
+        self.plan.break_pass();
+        self.passes.optional_breaks += 1;
+        Basis::Query
     }
 
     pub fn end_condition(&mut self) {

@@ -99,7 +99,10 @@ impl Planner {
         let id = self.measurements.insert(Measurement::new(target, self.submission));
         self.counting.active[point.index()] = Some((target, id));
         match target {
-            _ if point == BindingPoint::OCCLUSION => self.counting.occlusion_layers = 0,
+            _ if point == BindingPoint::OCCLUSION => {
+                self.counting.occlusion_layers = 0;
+                self.note_occlusion_begin(id);
+            }
             Target::TimeElapsed => self.read_clock(id, true),
             _ if NATIVE_STATISTICS.contains(&target) => self.plan.close_statistics(),
             _ => {}
@@ -114,7 +117,11 @@ impl Planner {
         let Some((target, id)) = self.counting.active[point.index()].take() else { return };
         self.counting.bits &= !point.bit();
         match target {
-            _ if point == BindingPoint::OCCLUSION => self.plan.close_occlusion(),
+            _ if point == BindingPoint::OCCLUSION => {
+                self.plan.close_occlusion();
+                let last_piece = self.measurements.get_mut(id).map(|measurement| measurement.piece);
+                self.note_occlusion_end(last_piece == Some(self.plan.piece_number()));
+            }
             Target::TimeElapsed => self.read_clock(id, false),
             _ if NATIVE_STATISTICS.contains(&target) => self.plan.close_statistics(),
             _ => {}
@@ -132,7 +139,19 @@ impl Planner {
 
     /// Returns the setting that it replaces.
     pub fn set_counting_suspended(&mut self, suspended: bool) -> bool {
+        if suspended {
+            self.previews.note_uncounted();
+        }
         std::mem::replace(&mut self.counting.is_suspended, suspended)
+    }
+
+    /// A measurement of one cell that is written before the open piece.
+    pub(super) fn measurement_of(&mut self, cell: Cell) -> MeasurementId {
+        let mut measurement = Measurement::new(Target::AnySamplesPassed, self.submission);
+        measurement.sum.cells.push(cell);
+        let id = self.measurements.insert(measurement);
+        self.end_measurement(id);
+        id
     }
 
     fn end_measurement(&mut self, id: MeasurementId) {

@@ -187,7 +187,7 @@ impl Measurement {
 }
 
 /// Identifies a measurement. Ids are never reused, so a late read-back for a lost one lands nowhere.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct MeasurementId(u64);
 
 /// All measurements that anybody can still read.

@@ -20,6 +20,7 @@ mod measurement;
 mod opaque;
 mod passes;
 mod pieces;
+mod previews;
 mod values;
 
 use std::collections::BTreeSet;
@@ -38,7 +39,7 @@ pub(crate) use measurement::{Arrival, Fault, Measurement, MeasurementId};
 pub(crate) use passes::{Pass, TimestampWrites};
 pub(crate) use pieces::{
     ArenaIndices, Call, CapturedCount, ClearAspect, Direct, ExtraSource, Grid, Id, Indices, Jobs, Marking,
-    OcclusionSet, Op, Piece, Plan, Shading, Slice, SpecialDraw, Step, Tally,
+    OcclusionSet, Op, Piece, Plan, PreviewDraw, Shading, Slice, SpecialDraw, Step, Tally,
 };
 
 use condition::Condition;
@@ -46,6 +47,7 @@ use counting::Counting;
 use feedback::Feedback;
 use measurement::Measurements;
 use passes::Passes;
+use previews::Previews;
 
 use crate::gpu::Clock;
 use crate::types::{Capabilities, Profile};
@@ -65,6 +67,7 @@ pub(crate) struct Planner {
     counting: Counting,
     condition: Option<Condition>,
     is_condition_suspended: bool,
+    previews: Previews,
     rasterizer_discard: bool,
     feedback: Feedback,
     measurements: Measurements,
@@ -116,6 +119,7 @@ impl Planner {
             counting: Counting::default(),
             condition: None,
             is_condition_suspended: false,
+            previews: Previews::default(),
             rasterizer_discard: false,
             feedback: Feedback::new(profile),
             measurements: Measurements::default(),
@@ -165,11 +169,13 @@ impl Planner {
         self.passes.forget_ended();
         self.handles.clear();
         self.plan.next_plan();
+        self.previews.restart(0);
         self.dependencies = Dependencies::default();
         if self.small_plans == SMALL_PLANS_BEFORE_SHRINK {
             self.small_plans = 0;
             self.handles = Handles::default();
             self.passes.shrink();
+            self.previews.shrink();
             self.plan.shrink();
         }
         for op in state {

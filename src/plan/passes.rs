@@ -36,6 +36,8 @@ pub(super) struct Passes {
     /// Whether it has a pipeline whose draws need no help.
     has_plain_pipeline: bool,
     pub queries: CallersQueries,
+    /// How often conditions that do not wait have broken it.
+    pub optional_breaks: u32,
 }
 
 /// The state of the open pass, kept so that commands can be taken back.
@@ -106,6 +108,8 @@ impl Planner {
         self.end_pass();
         self.plan.begin_pass(push(&mut self.passes.list, pass));
         self.passes.is_open = true;
+        self.passes.optional_breaks = 0;
+        self.previews.restart(self.plan.ops.len());
     }
 
     pub fn end_pass(&mut self) {

@@ -153,7 +153,7 @@ impl std::fmt::Display for Capabilities {
 pub struct Counters {
     /// wgpu render and compute passes, the library's own included.
     pub passes: u64,
-    /// Times that one of the caller's passes was ended and resumed.
+    /// Times that one of the caller's passes was ended and resumed, which stores and reloads its attachments.
     pub pass_breaks: u64,
     /// Dispatches of the library's kernels.
     pub dispatches: u64,

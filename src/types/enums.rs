@@ -152,8 +152,9 @@ impl Target {
 gl_enum! {
     /// How a condition treats its query.
     ///
-    /// No mode makes the CPU wait. They differ only when the query ended in the pass being
-    /// recorded: a waiting mode breaks the pass, and the others run the commands regardless.
+    /// No mode makes the CPU wait. They differ only when the query drew in the pass being recorded. There a
+    /// waiting mode breaks the pass as often as it takes. The others break it only a few times, and run the
+    /// commands unless they can tell that GL would skip them.
     /// The by-region modes act as their plain twins.
     ConditionalMode, "conditional rendering mode" {
         /// Run if the result is not zero.

@@ -58,7 +58,7 @@ fn only_a_waiting_mode_on_a_query_of_the_same_pass_breaks() {
 #[test]
 fn alternating_conditions_need_no_kernel_after_the_first() {
     let (stage, mut gl) = open();
-    let steady = pipeline(&gl, FRAGMENT);
+    let steady = breaking_pipeline(&gl);
     gl.prepare_pipeline(&steady, Variants::Conditions).unwrap();
     let mut pass = stage.begin(&mut gl);
     pass.set_pipeline(&steady);

@@ -14,6 +14,7 @@ mod outputs;
 mod parts;
 mod passes;
 mod platforms;
+mod previews;
 mod primitives;
 mod results;
 mod rings;

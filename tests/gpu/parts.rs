@@ -41,7 +41,7 @@ fn a_flush_submits_at_most_a_thousand_passes_at_a_time() {
 #[test]
 fn counts_conditions_timers_and_debug_groups_span_the_parts() {
     let (stage, mut gl) = open_cutting();
-    let steady = pipeline(&gl, FRAGMENT);
+    let steady = breaking_pipeline(&gl);
     gl.push_debug_group("frame");
     let mut pass = stage.begin(&mut gl);
     pass.set_pipeline(&steady);

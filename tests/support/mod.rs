@@ -108,6 +108,13 @@ pub fn pipeline(gl: &Context, fragment: &str) -> RenderPipeline {
     .unwrap()
 }
 
+/// A pipeline that passes equal depths and writes depth, so that each waiting pair of its draws breaks the pass.
+pub fn breaking_pipeline(gl: &Context) -> RenderPipeline {
+    let module = shader(gl, &[&VERTEX.replace("@builtin", "@invariant @builtin"), FRAGMENT]);
+    let depth_stencil = common::depth_test(CompareFunction::LessEqual, true);
+    gl.create_render_pipeline(&wgpu::RenderPipelineDescriptor { depth_stencil, ..descriptor(&module, RGBA) }).unwrap()
+}
+
 /// Runs `record` inside a new query.
 pub fn measure<C: std::ops::DerefMut<Target = Context>>(
     gl: &mut C,

@@ -26,6 +26,7 @@ pub(crate) struct Arena {
     layout: Layout,
     timestamp_slots: u32,
     occlusion_sets: SmallVec<[QuerySetLease; 1]>,
+    preview_sets: Vec<QuerySetLease>,
     statistics_sets: Vec<QuerySetLease>,
     timestamp_pages: Vec<Page>,
     /// The uniform buffers of its kernels.
@@ -48,6 +49,7 @@ impl Arena {
             layout,
             timestamp_slots,
             occlusion_sets: sets(SlotKind::Occlusion).collect(),
+            preview_sets: sets(SlotKind::Preview).collect(),
             statistics_sets: sets(SlotKind::Statistics).collect(),
             timestamp_pages: (0..timestamp_slots.div_ceil(PAGE_SLOTS)).map(|_| pools.timestamp_page()).collect(),
             parameters: Vec::new(),
@@ -106,11 +108,17 @@ impl Arena {
         &self.occlusion_sets[index as usize]
     }
 
+    /// The set that holds this preview slot.
+    pub fn preview_set(&self, slot: u32) -> &QuerySet {
+        &self.preview_sets[(slot / SET_SIZE) as usize]
+    }
+
     /// The query set of a slot, and its index there.
     pub fn locate(&self, kind: SlotKind, slot: u32) -> (&wgpu::QuerySet, u32) {
         match kind {
             SlotKind::Timestamp => self.timestamp_pages[(slot / PAGE_SLOTS) as usize].locate(slot),
             SlotKind::Statistics => (&self.statistics_sets[(slot / SET_SIZE) as usize].raw, slot % SET_SIZE),
+            SlotKind::Preview => (&self.preview_set(slot).raw, slot % SET_SIZE),
             SlotKind::Occlusion | SlotKind::Counter => (&self.occlusion_set(slot / SET_SIZE).raw, slot % SET_SIZE),
         }
     }

@@ -12,18 +12,20 @@ pub(crate) enum SlotKind {
     /// A sum that kernels add to, then its [flags](super::records::CounterFlags).
     Counter,
     Occlusion,
+    /// The occlusion slot of a preview. It is written before those of its piece, so it cannot be numbered among them.
+    Preview,
     Timestamp,
     /// One cell for each of [`NATIVE_STATISTICS`](crate::types::NATIVE_STATISTICS).
     Statistics,
 }
 
 impl SlotKind {
-    pub const ALL: [Self; 4] = [Self::Counter, Self::Occlusion, Self::Timestamp, Self::Statistics];
+    pub const ALL: [Self; 5] = [Self::Counter, Self::Occlusion, Self::Preview, Self::Timestamp, Self::Statistics];
 
     pub const fn cells_per_slot(self) -> u32 {
         match self {
             Self::Counter => 2,
-            Self::Occlusion | Self::Timestamp => 1,
+            Self::Occlusion | Self::Preview | Self::Timestamp => 1,
             Self::Statistics => 5,
         }
     }
@@ -31,7 +33,7 @@ impl SlotKind {
 
 /// A number for each kind.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) struct SlotCounts([u32; 4]);
+pub(crate) struct SlotCounts([u32; SlotKind::ALL.len()]);
 
 impl std::ops::Index<SlotKind> for SlotCounts {
     type Output = u32;

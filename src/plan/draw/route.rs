@@ -108,7 +108,9 @@ impl Planner {
     pub fn route_draw(&self, draw: &ValidDraw, gates: VertexGates) -> Result<Option<Route>, Error> {
         match self.route_with(draw, self.verdict()?, gates) {
             // A mode that does not wait may always draw.
-            Err(Error::Unsupported(Unsupported::NoIndirectValidation(_))) if !self.condition_waits() => {
+            Err(Error::Unsupported(Unsupported::NoIndirectValidation(_) | Unsupported::FirstInstance))
+                if !self.condition_waits() =>
+            {
                 self.route_with(draw, Verdict::Run, gates)
             }
             route => route,

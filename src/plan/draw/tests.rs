@@ -125,12 +125,15 @@ fn the_cpu_counts_what_it_knows_and_a_kernel_the_rest() {
 #[test]
 fn a_condition_takes_the_cheapest_route_that_is_exact() {
     let (mut planner, _) = planner(SampleCounting::Native);
+    // Proxies this large get no preview.
+    let large = 6000;
     for (proxies, call, skipping) in [
-        (1, triangles(1, 0..1), "skipped: Indirect,"),
+        (large, triangles(1, 0..1), "skipped: Indirect,"),
         // Now queries and conditions alternate.
-        (1, triangles(1, 0..1), "skipped: Gate,"),
-        (1, triangles(100, 0..1), "skipped: Indirect,"),
-        (1, triangles(1, 1..2), "skipped: FromInstanceZero,"),
+        (large, triangles(1, 0..1), "skipped: Gate,"),
+        (1, triangles(1, 0..1), "skipped: Indirect,"),
+        (large, triangles(100, 0..1), "skipped: Indirect,"),
+        (large, triangles(1, 1..2), "skipped: FromInstanceZero,"),
         (0, triangles(1, 0..1), "dropped"),
     ] {
         condition(&mut planner, proxies);

@@ -20,7 +20,7 @@ pub(crate) use ops::*;
 use piece::OpenPiece;
 pub(crate) use ranges::DrawRanges;
 use smallvec::SmallVec;
-pub(crate) use step::{Jobs, OcclusionSet, Piece, Step};
+pub(crate) use step::{Jobs, OcclusionSet, Piece, PreviewDraw, Step};
 pub(crate) use tally::{Tally, TallyDraw};
 
 use crate::gpu::records::{self, DrawJob, SumJob, WriteJob, progress};

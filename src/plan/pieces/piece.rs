@@ -1,15 +1,15 @@
 //! A *piece*: what lies between two breaks. It becomes at most one wgpu pass, with kernels before it and
 //! buffer writes after it.
 //!
-//! Nothing before or in the pass can read a result that the same piece produces.
+//! Nothing before or in the pass can read a result that the same piece produces, but it can read a preview of one.
 
 use std::ops::Range;
 
 use super::fetch::Fetches;
 use super::tally::OpenTally;
-use super::{Id, Indices, Jobs, OcclusionSet, Op, Plan, Slice, Step};
+use super::{Id, Indices, Jobs, OcclusionSet, Op, Plan, PreviewDraw, Slice, Step};
 use crate::gpu::records::{DrawJob, SumJob, WriteJob};
-use crate::gpu::{Address, RESOLVE_STEP, SlotCounts, SlotKind};
+use crate::gpu::{Address, Cell, RESOLVE_STEP, SET_SIZE, SlotCounts, SlotKind};
 
 /// The piece being planned. Its lists keep their memory from one piece to the next.
 #[derive(Debug, Default)]
@@ -17,6 +17,7 @@ pub(super) struct OpenPiece {
     /// The slots that earlier pieces used, and those that this one's kernels and gates read.
     pub earlier_slots: SlotCounts,
     pub reads_before: SlotCounts,
+    pub previews: Vec<PreviewDraw>,
     pub sums_before: Vec<SumJob>,
     pub fetches: Fetches,
     pub draw_jobs: Vec<DrawJob>,
@@ -63,6 +64,7 @@ fn plan_sums(jobs: &mut Vec<SumJob>, data: &mut Vec<u32>, steps: &mut Vec<Step>)
 impl Plan {
     /// Ends the piece. If it has no work, its commands go on into the next one, unless `needs_pass`.
     pub(super) fn end_piece(&mut self, needs_pass: bool) {
+        self.plan_previews();
         self.plan_kernels();
         if needs_pass || self.piece.has_work {
             self.plan_pass();
@@ -81,6 +83,15 @@ impl Plan {
         piece.work_before_fence = false;
         piece.captures_before_fence = false;
         self.piece_number += 1;
+    }
+
+    fn plan_previews(&mut self) {
+        if let (false, Some(open)) = (self.piece.previews.is_empty(), &self.pass) {
+            let mut draws = std::mem::take(&mut self.piece.previews);
+            draws.sort_unstable_by_key(|draw| draw.position);
+            self.steps.push(Step::Previews { pass: open.pass, start: open.ops.start, draws });
+            self.piece.earlier_slots[SlotKind::Preview] = self.slots[SlotKind::Preview];
+        }
     }
 
     fn plan_kernels(&mut self) {
@@ -164,13 +175,32 @@ impl Plan {
 
     /// Resolves the written slots, up to `ends`, of each kind of which an unresolved one is read.
     pub(super) fn plan_resolves(&mut self, reads: SlotCounts, ends: SlotCounts) {
-        for kind in [SlotKind::Occlusion, SlotKind::Timestamp, SlotKind::Statistics] {
+        for kind in [SlotKind::Occlusion, SlotKind::Preview, SlotKind::Timestamp, SlotKind::Statistics] {
             if reads[kind] > self.resolved[kind] {
                 let start = self.resolved[kind] / RESOLVE_STEP * RESOLVE_STEP;
                 self.steps.push(Step::Resolve { kind, slots: start..ends[kind] });
                 self.resolved[kind] = ends[kind];
             }
         }
+    }
+
+    /// The position of the open piece's first command, if one more preview could be drawn before that.
+    pub fn preview_start(&self) -> Option<usize> {
+        // The first piece has the load operations. Captures come after the previews, and may write what those read.
+        let open = self.pass.as_ref().filter(|open| !open.first && self.piece.feedback_jobs.is_empty())?;
+        (!self.is_preview_set_full()).then_some(open.ops.start)
+    }
+
+    /// Whether the piece's previews have reached the end of the one query set that their pass can have.
+    pub fn is_preview_set_full(&self) -> bool {
+        !self.piece.previews.is_empty() && self.slots[SlotKind::Preview].is_multiple_of(SET_SIZE)
+    }
+
+    /// Has draws of the open piece repeated before it. Returns the cell that they count in.
+    pub fn push_preview(&mut self, draws: impl IntoIterator<Item = PreviewDraw>) -> Cell {
+        let cell = self.take_slot(SlotKind::Preview);
+        self.piece.previews.extend(draws.into_iter().map(|draw| PreviewDraw { slot: cell.slot(), ..draw }));
+        cell
     }
 
     /// Begins a query of the caller's, which `end` ends, at the latest with the piece.

@@ -2,13 +2,20 @@
 
 use std::ops::Range;
 
-use super::{Id, Indices, Slice, Tally};
+use super::{Call, Id, Indices, Slice, Tally};
 use crate::gpu::{Address, SlotKind};
 
 /// One thing for the encoder to do, outside any of the caller's passes.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Step {
     Piece(Piece),
+    /// Draws the previews of the next piece, in the order of their positions, in a pass of their own.
+    Previews {
+        pass: Id,
+        /// The position of that piece's first command.
+        start: usize,
+        draws: Vec<PreviewDraw>,
+    },
     /// A timestamp that `leads` marks the start of what follows, else the end of what came before.
     Timestamp {
         slot: u32,
@@ -44,6 +51,17 @@ pub(crate) enum Step {
     EmptyTally,
     /// Runs the plan's feedback job at this index.
     Feedback(Id),
+}
+
+/// A copy of a draw of a query, which counts in a preview slot and writes nothing.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct PreviewDraw {
+    /// The place of the draw among the plan's commands, which gives it its state.
+    pub position: usize,
+    pub call: Call,
+    /// One of the plan's variants.
+    pub pipeline: Id,
+    pub slot: u32,
 }
 
 /// An array of job records in the arena.

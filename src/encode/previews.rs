@@ -1,0 +1,51 @@
+//! Draws the previews of a piece.
+
+use super::StepEncoder;
+use super::render::Replay;
+use crate::gpu::{SET_SIZE, label};
+use crate::plan::{Id, Op, Piece, PreviewDraw};
+
+impl StepEncoder<'_> {
+    /// Draws them into the caller's attachments, as those are before the piece that begins at `start`.
+    pub(super) fn previews(&mut self, pass: Id, start: usize, draws: &[PreviewDraw]) {
+        let (Some(attachments), Some(first)) = (&self.passes[pass as usize].attachments, draws.first()) else { return };
+        let piece = Piece { pass, ..Piece::default() };
+        let colors = attachments.colors(&piece);
+        let descriptor = wgpu::RenderPassDescriptor {
+            label: label!("previews"),
+            color_attachments: &colors,
+            depth_stencil_attachment: attachments.depth_stencil(&piece),
+            ..Default::default()
+        };
+        self.kernel_pass = None;
+        self.count_piece(&piece);
+        let set = self.arena().preview_set(first.slot);
+        let pass = self.commands.current(self.gpu).begin_render_pass(descriptor, Some(set));
+        let mut replay = Replay::new(pass, &piece, attachments);
+
+        let state = self.bound.clone();
+        let (mut noted, mut repeated) = (start, 0);
+        for query in draws.chunk_by(|draw, next| draw.slot == next.slot) {
+            replay.pass.begin_occlusion_query(query[0].slot % SET_SIZE);
+            for draw in query {
+                (noted..draw.position).for_each(|position| self.bound.note(position, &self.plan.ops.get(position)));
+                self.repeat_state_from(&mut replay, repeated);
+                (noted, repeated) = (draw.position, draw.position);
+                self.use_variant(&mut replay, draw.pipeline);
+                self.use_callers_bindings(&mut replay, draw.call.is_indexed());
+                self.draw(&mut replay.pass, draw.call);
+            }
+            replay.pass.end_occlusion_query();
+        }
+        self.bound = state;
+    }
+
+    /// Sets what commands from position `first` on have left of the state. What only other draws used is left out.
+    fn repeat_state_from(&mut self, replay: &mut Replay<'_>, first: usize) {
+        for position in self.bound.positions().into_iter().map(|position| position as usize) {
+            if position >= first && !matches!(self.plan.ops.get(position), Op::PushDebugGroup(_)) {
+                self.repeat(replay, position);
+            }
+        }
+    }
+}

@@ -1,0 +1,369 @@
+//! Queries and conditional draws in turn, as GL programs write them.
+
+use ConditionalMode::{NoWait, NoWaitInverted, Wait, WaitInverted};
+use wgpu::{ColorWrites, StencilOperation};
+
+use crate::support::*;
+
+const ANY: Target = Target::AnySamplesPassedConservative;
+const PAIRS: u32 = 200;
+const STENCIL_FORMAT: wgpu::TextureFormat = wgpu::TextureFormat::Depth24PlusStencil8;
+
+/// A stage with stencil, whose pipelines add a little red for each draw.
+struct Scene {
+    stage: Stage,
+    /// Draws a wall, whatever the depth.
+    wall: RenderPipeline,
+}
+
+fn open_scene() -> (Scene, Context) {
+    let (mut stage, gl) = open();
+    stage.framebuffer.depth = common::attachment(&stage.device, STENCIL_FORMAT, [SIZE; 2], 1);
+    let wall = adding(&gl, ColorWrites::empty(), depth(CompareFunction::Always, true));
+    (Scene { stage, wall }, gl)
+}
+
+fn depth(compare: CompareFunction, writes: bool) -> wgpu::DepthStencilState {
+    wgpu::DepthStencilState { format: STENCIL_FORMAT, ..common::depth_test(compare, writes).unwrap() }
+}
+
+fn stencil(compare: CompareFunction, pass_op: StencilOperation) -> wgpu::DepthStencilState {
+    let face = wgpu::StencilFaceState { compare, pass_op, ..Default::default() };
+    let stencil = wgpu::StencilState { front: face, back: face, read_mask: 0xFF, write_mask: 0xFF };
+    wgpu::DepthStencilState { stencil, ..depth(CompareFunction::Always, false) }
+}
+
+fn adding(gl: &Context, write_mask: ColorWrites, state: wgpu::DepthStencilState) -> RenderPipeline {
+    let fragment = "@fragment fn shade() -> @location(0) vec4f { return vec4f(10.0 / 255, 0, 0, 0); }";
+    let add = wgpu::BlendComponent { dst_factor: wgpu::BlendFactor::One, ..wgpu::BlendComponent::REPLACE };
+    let blend = Some(wgpu::BlendState { color: add, alpha: add });
+    let targets = [Some(wgpu::ColorTargetState { format: COLOR_FORMAT, blend, write_mask })];
+    let module = shader(gl, &[VERTEX, fragment]);
+    let descriptor = wgpu::RenderPipelineDescriptor { depth_stencil: Some(state), ..descriptor(&module, &targets) };
+    gl.create_render_pipeline(&descriptor).unwrap()
+}
+
+/// The pixel of a pair's proxy. The wall hides three in four.
+fn proxy_at(pair: u32) -> [u32; 4] {
+    [pair % 4 * 16 + pair / 4 % 16, pair / 64 % 32, 1, 1]
+}
+
+fn is_visible(pair: u32) -> bool {
+    pair % 4 == 3
+}
+
+/// The pixel of its conditional draw, which nothing hides.
+fn object_at(pair: u32) -> [u32; 4] {
+    [pair % 64, 32 + pair / 64 % 32, 1, 1]
+}
+
+/// How often each of these pixels was drawn to.
+fn draws_at(image: &Image, pairs: u32, place: fn(u32) -> [u32; 4]) -> Vec<u8> {
+    (0..pairs).map(place).map(|[x, y, ..]| image.at(x, y)[0] / 10).collect()
+}
+
+impl Scene {
+    /// Begins a pass that is cleared to `far`, with the wall at `1 - far`.
+    fn begin<'a>(&self, gl: &'a mut Context, far: f32) -> RenderPass<'a> {
+        let mut pass = self.stage.framebuffer.pass(Some(Color::TRANSPARENT), |mut descriptor| {
+            let attachment = descriptor.depth_stencil_attachment.as_mut().unwrap();
+            attachment.depth_ops = Some(wgpu::Operations { load: wgpu::LoadOp::Clear(far), ..Default::default() });
+            attachment.stencil_ops = Some(Default::default());
+            gl.begin_render_pass(&descriptor)
+        });
+        self.draw(&mut pass, &self.wall, [0, 0, 48, 32], 1.0 - far);
+        pass
+    }
+
+    fn draw(&self, pass: &mut RenderPass<'_>, pipeline: &RenderPipeline, area: [u32; 4], z: f32) {
+        pass.set_pipeline(pipeline);
+        self.stage.rect(pass, area, z);
+    }
+
+    fn pair(
+        &self,
+        pass: &mut RenderPass<'_>,
+        pair: u32,
+        [proxy, object]: [&RenderPipeline; 2],
+        (target, mode): (Target, ConditionalMode),
+    ) -> Query {
+        let query = measure(pass, target, |pass| self.draw(pass, proxy, proxy_at(pair), 0.5));
+        self.draw_if(pass, query, mode, object, pair);
+        query
+    }
+
+    fn draw_if(
+        &self,
+        pass: &mut RenderPass<'_>,
+        query: Query,
+        mode: ConditionalMode,
+        object: &RenderPipeline,
+        pair: u32,
+    ) {
+        pass.begin_conditional_render(query, mode).unwrap();
+        self.draw(pass, object, object_at(pair), 0.5);
+        pass.end_conditional_render().unwrap();
+    }
+
+    fn objects(&self, gl: &mut Context, pairs: u32) -> Vec<u8> {
+        draws_at(&self.stage.image(gl), pairs, object_at)
+    }
+}
+
+fn expected(pairs: u32, is_drawn: impl Fn(u32) -> bool) -> Vec<u8> {
+    (0..pairs).map(|pair| is_drawn(pair).into()).collect()
+}
+
+/// A proxy and an object for the usual direction of depth.
+fn usual(gl: &Context, writes_depth: bool) -> [RenderPipeline; 2] {
+    [
+        adding(gl, ColorWrites::empty(), depth(CompareFunction::LessEqual, false)),
+        adding(gl, ColorWrites::ALL, depth(CompareFunction::Less, writes_depth)),
+    ]
+}
+
+#[test]
+fn waiting_pairs_that_write_no_depth_cost_two_breaks_and_draw_each_proxy_once() {
+    for (mode, mask) in [(Wait, ColorWrites::empty()), (WaitInverted, ColorWrites::empty()), (Wait, ColorWrites::ALL)] {
+        let (scene, mut gl) = open_scene();
+        let [proxy, flare] =
+            [mask, ColorWrites::ALL].map(|mask| adding(&gl, mask, depth(CompareFunction::Less, false)));
+        let mut pass = scene.begin(&mut gl, 1.0);
+        let queries: Vec<_> =
+            (0..PAIRS).map(|pair| scene.pair(&mut pass, pair, [&proxy, &flare], (ANY, mode))).collect();
+        drop(pass);
+        let image = scene.stage.image(&mut gl);
+        assert_eq!(draws_at(&image, PAIRS, object_at), expected(PAIRS, |pair| is_visible(pair) == (mode == Wait)));
+        assert_eq!(draws_at(&image, PAIRS, proxy_at), expected(PAIRS, |pair| is_visible(pair) && !mask.is_empty()));
+        assert!((0..).zip(queries).all(|(pair, query)| gl.result(query) == Ok(is_visible(pair).into())));
+        // There a second query might disagree with the first.
+        assert_eq!(gl.counters().pass_breaks, if scene.stage.is_gl() { PAIRS.into() } else { 2 });
+    }
+}
+
+#[test]
+fn a_mode_that_does_not_wait_culls_with_few_breaks_whichever_way_depth_runs() {
+    use CompareFunction::{Greater, GreaterEqual, Less, LessEqual};
+    for (far, [test, write]) in [(1.0, [LessEqual, Less]), (0.0, [GreaterEqual, Greater])] {
+        for (target, proxy_writes) in [(ANY, false), (ANY, true), (Target::SamplesPassed, false)] {
+            let (scene, mut gl) = open_scene();
+            let proxy = adding(&gl, ColorWrites::empty(), depth(test, proxy_writes));
+            let object = adding(&gl, ColorWrites::ALL, depth(write, true));
+            let mut pass = scene.begin(&mut gl, far);
+            let queries: Vec<_> =
+                (0..PAIRS).map(|pair| scene.pair(&mut pass, pair, [&proxy, &object], (target, NoWait))).collect();
+            drop(pass);
+            assert_eq!(scene.objects(&mut gl, PAIRS), expected(PAIRS, |pair| is_visible(pair) || pair == 0));
+            assert!((0..).zip(queries).all(|(pair, query)| gl.result(query) == Ok(is_visible(pair).into())));
+            // Each full tally is a break too.
+            let is_tallied = target != ANY && gl.capabilities().sample_counting == SampleCounting::Emulated;
+            assert!(gl.counters().pass_breaks <= if is_tallied { 30 } else { 8 }, "{:?}", gl.counters());
+        }
+    }
+}
+
+#[test]
+fn objects_of_earlier_pairs_come_to_hide_later_ones() {
+    let (scene, mut gl) = open_scene();
+    let [proxy, object] = usual(&gl, true);
+    let mut pass = scene.begin(&mut gl, 1.0);
+    for pair in 0..PAIRS {
+        let query = scene.pair(&mut pass, pair, [&proxy, &object], (ANY, NoWait));
+        if pair == 23 {
+            pass.begin_conditional_render(query, NoWait).unwrap();
+            scene.draw(&mut pass, &object, [48, 0, 16, 32], 0.25);
+            pass.end_conditional_render().unwrap();
+        }
+    }
+    drop(pass);
+    assert_eq!(scene.objects(&mut gl, PAIRS)[64..], [0; PAIRS as usize - 64]);
+}
+
+#[test]
+fn a_batch_that_does_not_wait_is_culled_with_one_break() {
+    for pairs in [4, PAIRS] {
+        let (scene, mut gl) = open_scene();
+        let [proxy, object] = usual(&gl, true);
+        let mut pass = scene.begin(&mut gl, 1.0);
+        let queries: Vec<_> = (0..pairs)
+            .map(|pair| measure(&mut pass, ANY, |pass| scene.draw(pass, &proxy, proxy_at(pair), 0.5)))
+            .collect();
+        (0..).zip(queries).for_each(|(pair, query)| scene.draw_if(&mut pass, query, NoWait, &object, pair));
+        drop(pass);
+        assert_eq!((scene.objects(&mut gl, pairs), gl.counters().pass_breaks), (expected(pairs, is_visible), 1));
+    }
+}
+
+/// Runs pairs with `change` among them, after which `is_visible_after` tells the truth. A waiting mode must
+/// follow that, and the others must draw at least what it does.
+fn check_change(
+    name: &str,
+    proxy_state: wgpu::DepthStencilState,
+    [is_visible_before, is_visible_after]: [fn(u32) -> bool; 2],
+    change: impl Fn(&Scene, &mut RenderPass<'_>),
+) {
+    let (scene, mut gl) = open_scene();
+    let ([_, object], proxy) = (usual(&gl, false), adding(&gl, ColorWrites::empty(), proxy_state));
+    for mode in [Wait, WaitInverted, NoWait, NoWaitInverted] {
+        let mut pass = scene.begin(&mut gl, 1.0);
+        for pair in 0..12 {
+            if pair == 4 {
+                change(&scene, &mut pass);
+            }
+            scene.pair(&mut pass, pair, [&proxy, &object], (ANY, mode));
+        }
+        drop(pass);
+        let is_visible = |pair| if pair < 4 { is_visible_before(pair) } else { is_visible_after(pair) };
+        let (drawn, due) =
+            (scene.objects(&mut gl, 12), expected(12, |pair| is_visible(pair) == matches!(mode, Wait | NoWait)));
+        let has_all = drawn.iter().zip(&due).all(|(drawn, due)| drawn >= due);
+        assert!(
+            if matches!(mode, Wait | WaitInverted) { drawn == due } else { has_all },
+            "{name}, {mode:?}: {drawn:?}"
+        );
+    }
+}
+
+#[test]
+fn no_draw_is_skipped_that_a_change_of_depth_brings_back() {
+    use CompareFunction::{Always, Equal, Greater, Less, NotEqual};
+    let (all, none): (fn(u32) -> bool, fn(u32) -> bool) = (|_| true, |_| false);
+    let cover = |compare, z| {
+        move |scene: &Scene, pass: &mut RenderPass<'_>| {
+            scene.draw(pass, &adding(pass, ColorWrites::empty(), depth(compare, true)), [0, 0, 64, 32], z)
+        }
+    };
+    check_change("a clear", depth(Less, false), [is_visible, all], |_, pass| pass.clear_depth(1.0).unwrap());
+    for compare in [Always, Greater, NotEqual] {
+        check_change("a farther draw", depth(Less, false), [is_visible, all], cover(compare, 0.75));
+    }
+    check_change("a nearer draw", depth(Less, false), [is_visible, none], cover(Less, 0.25));
+    check_change("a reversed proxy", depth(Greater, false), [|pair| !is_visible(pair), all], cover(Less, 0.25));
+    check_change("an equal proxy", depth(Equal, false), [none, is_visible], cover(Less, 0.5));
+}
+
+#[test]
+fn nor_one_that_a_change_of_stencil_does() {
+    let (proxy, truth): (_, [fn(u32) -> bool; 2]) =
+        (stencil(CompareFunction::NotEqual, StencilOperation::Keep), [|_| false, |_| true]);
+    check_change("a clear", proxy.clone(), truth, |_, pass| pass.clear_stencil(1, 0xFF).unwrap());
+    check_change("a draw", proxy, truth, |scene, pass| {
+        let marking = adding(pass, ColorWrites::empty(), stencil(CompareFunction::Always, StencilOperation::Invert));
+        scene.draw(pass, &marking, [0, 0, 64, 32], 0.5);
+    });
+}
+
+#[test]
+fn nor_one_that_a_draw_which_the_library_cannot_see_into_does() {
+    let plain_wall = |device: &wgpu::Device| {
+        let source = wgpu::ShaderSource::Wgsl([VERTEX, FRAGMENT].concat().into());
+        let module = device.create_shader_module(wgpu::ShaderModuleDescriptor { label: None, source });
+        let targets = [Some(wgpu::ColorTargetState { write_mask: ColorWrites::empty(), ..COLOR_FORMAT.into() })];
+        let depth_stencil = Some(depth(CompareFunction::Always, true));
+        device
+            .create_render_pipeline(&wgpu::RenderPipelineDescriptor { depth_stencil, ..descriptor(&module, &targets) })
+    };
+    let (proxy, truth): (_, [fn(u32) -> bool; 2]) = (depth(CompareFunction::Less, false), [is_visible, |_| true]);
+    check_change("an imported pipeline", proxy.clone(), truth, |scene, pass| {
+        scene.draw(pass, &pass.import_render_pipeline(&plain_wall(&scene.stage.device)), [0, 0, 64, 32], 1.0);
+    });
+    check_change("a bundle", proxy, truth, |Scene { stage, .. }, pass| {
+        let (wall, vertices) =
+            (plain_wall(&stage.device), stage.buffer(&rect_vertices([0, 0, 64, 32], 1.0), Usage::VERTEX));
+        let mut bundle = stage
+            .device
+            .create_render_bundle_encoder(&common::bundle_descriptor(&[Some(COLOR_FORMAT)], STENCIL_FORMAT));
+        bundle.set_pipeline(&wall);
+        bundle.set_vertex_buffer(0, vertices.slice(..));
+        bundle.draw(0..6, 0..1);
+        pass.execute_bundles([&bundle.finish(&Default::default())]).unwrap();
+    });
+}
+
+#[test]
+fn a_proxy_makes_its_stores_once() {
+    let (stage, mut gl) = open();
+    let storing = pipeline(
+        &gl,
+        "@group(0) @binding(0) var<storage, read_write> runs: atomic<u32>;
+        @fragment fn shade() -> @location(0) vec4f { atomicAdd(&runs, 1u); return vec4f(1); }",
+    );
+    let runs = stage.buffer(&[0u32], Usage::STORAGE | Usage::COPY_SRC);
+    let mut pass = stage.begin(&mut gl);
+    pass.set_pipeline(&storing);
+    pass.set_bind_group(0, &common::bind_buffers(&stage.device, &storing.get_bind_group_layout(0), &[&runs]), &[]);
+    for mode in [[Wait; 10], [NoWait; 10]].concat() {
+        let query = stage.outcome(&mut pass, true);
+        pass.begin_conditional_render(query, mode).unwrap();
+        stage.rect(&mut pass, [0, 0, 1, 1], 0.5);
+        pass.end_conditional_render().unwrap();
+    }
+    drop(pass);
+    assert_eq!(stage.read::<u32>(&mut gl, &runs), [40]);
+}
+
+#[test]
+fn a_draw_that_its_query_does_not_count_decides_nothing() {
+    let (scene, mut gl) = open_scene();
+    let [proxy, flare] = usual(&gl, false);
+    let mut pass = scene.begin(&mut gl, 1.0);
+    for pair in 0..8 {
+        let query = measure(&mut pass, ANY, |pass| {
+            scene.draw(pass, &proxy, proxy_at(pair), 0.5);
+            pass.set_counting_suspended(true);
+            scene.draw(pass, &proxy, proxy_at(3), 0.5);
+            pass.set_counting_suspended(false);
+        });
+        scene.draw_if(&mut pass, query, Wait, &flare, pair);
+    }
+    drop(pass);
+    assert_eq!(scene.objects(&mut gl, 8), expected(8, is_visible));
+}
+
+#[test]
+fn a_previewed_condition_outlasts_its_submission_and_makes_its_query_available() {
+    let (scene, mut gl) = open_scene();
+    let [proxy, flare] = usual(&gl, false);
+    let available = scene.stage.buffer(&[7u32; 8], Usage::COPY_DST | Usage::COPY_SRC);
+    let mut pass = scene.begin(&mut gl, 1.0);
+    for pair in 0..8 {
+        let query = measure(&mut pass, ANY, |pass| scene.draw(pass, &proxy, proxy_at(pair), 0.5));
+        when(&mut pass, query, |pass| {
+            scene.draw(pass, &flare, object_at(pair), 0.5);
+            let (parameter, offset) = (QueryParameter::ResultAvailable, 4 * u64::from(pair));
+            pass.write_query_buffer(query, parameter, ResultType::U32, &available, offset).unwrap();
+            if pair % 2 == 0 {
+                pass.flush()
+            } else {
+                pass.wait_idle().unwrap()
+            }
+            pass.delete_query(query).unwrap();
+            scene.draw(pass, &flare, object_at(pair), 0.5);
+        });
+    }
+    drop(pass);
+    assert_eq!(scene.objects(&mut gl, 8), [0, 0, 0, 2, 0, 0, 0, 2]);
+    assert_eq!(scene.stage.read::<u32>(&mut gl, &available), [1; 8]);
+}
+
+#[test]
+fn more_pairs_than_a_query_set_holds() {
+    let (scene, mut gl) = open_scene();
+    let [proxy, flare] = usual(&gl, false);
+    let places: Vec<_> =
+        (0..2048).map(|pair| [proxy_at(pair), object_at(pair)].map(|area| rect_vertices(area, 0.5))).collect();
+    let mut pass = scene.begin(&mut gl, 1.0);
+    pass.set_vertex_buffer(0, scene.stage.buffer(&places, Usage::VERTEX).slice(..));
+    for first in (0..3 * 2048).map(|pair| 12 * (pair % 2048)) {
+        pass.set_pipeline(&proxy);
+        let query = measure(&mut pass, ANY, |pass| pass.draw(first..first + 6, 0..1).unwrap());
+        pass.set_pipeline(&flare);
+        pass.begin_conditional_render(query, if scene.stage.is_gl() { NoWait } else { Wait }).unwrap();
+        pass.draw(first + 6..first + 12, 0..1).unwrap();
+        pass.end_conditional_render().unwrap();
+    }
+    drop(pass);
+    let due: Vec<_> = expected(2048, is_visible).into_iter().map(|draws| 3 * draws).collect();
+    assert_eq!(scene.objects(&mut gl, 2048)[1..], due[1..]);
+    assert!(gl.counters().pass_breaks < 20, "{:?}", gl.counters());
+}
