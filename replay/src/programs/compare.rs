@@ -4,9 +4,9 @@ use std::panic::AssertUnwindSafe;
 
 use futures_lite::FutureExt;
 
-use super::library;
+use super::library::{self, Outcome};
 use super::plain::{self, Filler, Latitude};
-use super::program::{Program, Step};
+use super::program::{Obedience, Program, Step};
 use super::reveal::Revealer;
 use crate::setup::Gpu;
 
@@ -36,7 +36,10 @@ impl<'a> Comparer<'a> {
         let outcome = guarded(gpu, library::run(gpu, program, revealer)).await;
         let refused = outcome.as_ref().map_or(&[][..], |outcome| &outcome.refused);
         let mut attempts = Vec::new();
-        for ignored in subsets_of_optional_conditions(program) {
+        let witnessed =
+            outcome.as_ref().map_or_else(|_| Vec::new(), |outcome| conditions_seen_to_run(program, outcome));
+        for optional in subsets_of_optional_conditions(program) {
+            let ignored = [&optional[..], &witnessed].concat();
             let plain = plain::run(gpu, program, Latitude { refused, ignored: &ignored }, filler, revealer);
             let expected = guarded(gpu, plain).await.map_err(Fault::Generator)?;
             let outcome = outcome.as_ref().map_err(|problems| Fault::Library(problems.clone()))?;
@@ -50,11 +53,20 @@ impl<'a> Comparer<'a> {
     }
 }
 
+/// The conditions whose witnesses counted something.
+fn conditions_seen_to_run(program: &Program, outcome: &Outcome) -> Vec<usize> {
+    let has_run = |step: &Step| match step {
+        Step::BeginCondition { obedience: Obedience::Witnessed(witness), .. } => outcome.results[witness] > 0,
+        _ => false,
+    };
+    (0..program.steps.len()).filter(|&index| has_run(&program.steps[index])).collect()
+}
+
 /// Each set of conditions that the library may ignore, the likeliest first.
 fn subsets_of_optional_conditions(program: &Program) -> Vec<Vec<usize>> {
     let mut subsets = vec![Vec::new()];
     for (index, step) in program.steps.iter().enumerate() {
-        if matches!(step, Step::BeginCondition { is_optional: true, .. }) {
+        if matches!(step, Step::BeginCondition { obedience: Obedience::Optional, .. }) {
             let with_it = subsets.iter().map(|subset| [&subset[..], &[index]].concat());
             subsets = with_it.chain(subsets.iter().cloned()).collect();
         }

@@ -29,6 +29,8 @@ pub struct Outcome {
     pub observations: Observations,
     /// The steps that it refused as its manual says it does. They must have had no effect.
     pub refused: Vec<usize>,
+    /// What each query gave when it was last waited for.
+    pub results: HashMap<QueryName, u64>,
 }
 
 struct Run<'a> {
@@ -45,6 +47,7 @@ struct Run<'a> {
     callers_set: wgpu::QuerySet,
     callers_queries: u32,
     queries: HashMap<QueryName, Query>,
+    results: HashMap<QueryName, u64>,
     /// Each with the step that made it.
     futures: Vec<(usize, ResultFuture)>,
     held: Vec<Vec<wgpu::CommandBuffer>>,
@@ -67,6 +70,7 @@ pub async fn run(gpu: &Gpu, program: &Program, revealer: &mut Revealer) -> Resul
         }),
         callers_queries: 0,
         queries: HashMap::new(),
+        results: HashMap::new(),
         futures: Vec::new(),
         held: Vec::new(),
     };
@@ -80,7 +84,11 @@ pub async fn run(gpu: &Gpu, program: &Program, revealer: &mut Revealer) -> Resul
             Err(error) => return Err(format!("step {index}: {error}")),
         }
     }
-    Ok(Outcome { observations: run.resources.conclude(program.steps.len(), revealer).await?, refused })
+    Ok(Outcome {
+        observations: run.resources.conclude(program.steps.len(), revealer).await?,
+        refused,
+        results: run.results,
+    })
 }
 
 /// Makes a step that sets a pipeline or binding, on a pass or a bundle encoder. They share only their methods' names.
@@ -237,6 +245,7 @@ impl Run<'_> {
                 #[cfg(target_family = "wasm")]
                 let result = gl.result_async(queries[&name]).await?;
                 resources.observations.add_result(index, Some(result));
+                self.results.insert(name, result);
             }
             Step::MakeFuture(name) => self.futures.push((index, Box::pin(gl.result_async(queries[&name])))),
             Step::AwaitFutures => {

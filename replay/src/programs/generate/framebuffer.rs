@@ -15,15 +15,17 @@ const UNBLENDABLE: [TextureFormat; 4] = [R32Uint, Rgba8Sint, Rg16Uint, R32Float]
 /// WebGPU's default for `max_color_attachment_bytes_per_sample`.
 const BYTES_PER_SAMPLE: u32 = 32;
 
-pub fn framebuffer(choices: &mut Choices, platform: Platform, may_be_empty: bool) -> Framebuffer {
+pub fn framebuffer(choices: &mut Choices, platform: Platform, may_be_empty: bool, needs_depth: bool) -> Framebuffer {
     let size = size(choices);
     if choices.chance(15) && may_be_empty {
         return Framebuffer { size, samples: 1, colors: Vec::new(), depth: None };
     }
     let samples = choices.weighted(&[(3, 1), (2, 4)]);
-    let depth = choices.maybe(65, |choices| Depth {
-        format: choices.pick(&[Depth32Float, Depth24PlusStencil8, Depth24PlusStencil8, Depth16Unorm]),
-        is_transient: choices.chance(15),
+    let depth = choices.part(|choices| {
+        (choices.chance(65) || needs_depth).then(|| Depth {
+            format: choices.pick(&[Depth32Float, Depth24PlusStencil8, Depth24PlusStencil8, Depth16Unorm]),
+            is_transient: choices.chance(15),
+        })
     });
     let count = choices.weighted(&[(5, 1), (2, 2), (1, 3), (3, 4), (1, 0)]).max(u32::from(depth.is_none()));
     let mut colors: Vec<_> =

@@ -3,6 +3,7 @@
 use wgpu::{BlendFactor, BlendOperation, ColorWrites, CompareFunction, Features, PrimitiveTopology, StencilOperation};
 use wgpu_gl_query::{Output, Primitive};
 
+use super::Purpose;
 use super::framebuffer::BLENDABLE;
 use super::shader::{self, Allowed, Room};
 use crate::programs::choices::Choices;
@@ -38,13 +39,20 @@ const VERTEX_FORMATS: [wgpu::VertexFormat; 22] = {
     ]
 };
 
-pub fn pipeline(choices: &mut Choices, platform: Platform, index: usize, framebuffer: &Framebuffer) -> Pipeline {
+pub(super) fn pipeline(
+    choices: &mut Choices,
+    platform: Platform,
+    purpose: Purpose,
+    index: usize,
+    framebuffer: &Framebuffer,
+) -> Pipeline {
     let has_explicit_layout = choices.chance(50);
-    let geometry = choices.maybe(15, |choices| Geometry {
+    let rarity = if purpose == Purpose::Any { 1 } else { 4 };
+    let geometry = choices.maybe(15 / rarity, |choices| Geometry {
         output: choices.pick(&[Primitive::Points, Primitive::Triangles, Primitive::Triangles, Primitive::Lines]),
         max_vertices: choices.pick(&[6, 4, 9]),
     });
-    let captures = choices.chance(35) || framebuffer.is_empty();
+    let captures = choices.chance(35 / rarity) || framebuffer.is_empty();
 
     // A kernel needs one bind group to itself. Other pipelines may use all four.
     let mut groups = vec![0, 1, 2, 3];
@@ -92,7 +100,8 @@ pub fn pipeline(choices: &mut Choices, platform: Platform, index: usize, framebu
         is_invariant: choices.chance(30),
         buffers: vertex_buffers(choices, platform),
         primitive: choices.part(|choices| primitive(choices, index_format)),
-        depth_stencil: choices.part(|choices| framebuffer.depth.map(|depth| depth_stencil(choices, depth.format))),
+        depth_stencil: choices
+            .part(|choices| framebuffer.depth.map(|depth| depth_stencil(choices, purpose, depth.format))),
         vertex,
         index_format,
         geometry,
@@ -157,7 +166,7 @@ fn primitive(choices: &mut Choices, index_format: wgpu::IndexFormat) -> wgpu::Pr
     }
 }
 
-fn depth_stencil(choices: &mut Choices, format: wgpu::TextureFormat) -> wgpu::DepthStencilState {
+fn depth_stencil(choices: &mut Choices, purpose: Purpose, format: wgpu::TextureFormat) -> wgpu::DepthStencilState {
     use CompareFunction::*;
 
     let face = |choices: &mut Choices| {
@@ -175,7 +184,20 @@ fn depth_stencil(choices: &mut Choices, format: wgpu::TextureFormat) -> wgpu::De
             pass_op: choices.pick(&operations),
         }
     };
-    let stencil = choices.maybe(70, |choices| wgpu::StencilState {
+    let any_test: &[CompareFunction] = &[Always, Less, Less, LessEqual, Greater, GreaterEqual, NotEqual];
+    let tests = match purpose {
+        Purpose::Proxy(false) | Purpose::Object(false) => &[Less, Less, Less, LessEqual, LessEqual, Equal, Greater],
+        Purpose::Proxy(true) | Purpose::Object(true) => {
+            &[Greater, Greater, GreaterEqual, GreaterEqual, NotEqual, Less][..]
+        }
+        Purpose::Any => any_test,
+    };
+    let (stencil_percent, write_percent) = match purpose {
+        Purpose::Proxy(_) => (35, 15),
+        Purpose::Object(_) => (35, 50),
+        Purpose::Any => (70, 65),
+    };
+    let stencil = choices.maybe(stencil_percent, |choices| wgpu::StencilState {
         front: face(choices),
         back: face(choices),
         read_mask: choices.pick(&[0xFF, 0x03]),
@@ -183,8 +205,8 @@ fn depth_stencil(choices: &mut Choices, format: wgpu::TextureFormat) -> wgpu::De
     });
     wgpu::DepthStencilState {
         format,
-        depth_write_enabled: Some(choices.chance(65)),
-        depth_compare: Some(choices.pick(&[Always, Less, Less, LessEqual, Greater, GreaterEqual, NotEqual])),
+        depth_write_enabled: Some(choices.chance(write_percent)),
+        depth_compare: Some(choices.pick(tests)),
         stencil: stencil.filter(|_| format.has_stencil_aspect()).unwrap_or_default(),
         bias: wgpu::DepthBiasState::default(),
     }

@@ -7,7 +7,7 @@ mod step;
 
 pub use pipeline::{BINDINGS, Feedback, Geometry, Pipeline, VertexLayout, corners};
 pub use shader::{Block, Fragment, Language, Member, Scalar, Shader, Space, Stores, Type};
-pub use step::{Arguments, BufferName, Call, Clear, Draw, Operations, QueryName, Step, Wrapping};
+pub use step::{Arguments, BufferName, Call, Clear, Draw, Obedience, Operations, QueryName, Step, Wrapping};
 use wgpu::TextureFormat;
 
 /// Framebuffers, pipelines, and the calls that use them.

@@ -44,11 +44,10 @@ pub enum Step {
 
     BeginQuery(QueryName),
     EndQuery(QueryName),
-    /// `is_optional` if the mode does not wait and the query ended in this pass, so that it may be ignored.
     BeginCondition {
         query: QueryName,
         mode: ConditionalMode,
-        is_optional: bool,
+        obedience: Obedience,
     },
     EndCondition,
     /// Binds a range of bytes of each feedback buffer, and begins with the pipeline's program.
@@ -105,6 +104,16 @@ pub enum Step {
         framebuffer: usize,
         size: [u32; 2],
     },
+}
+
+/// Whether the library must obey a condition. It need not if the mode does not wait, and the query ended in this pass.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Obedience {
+    Required,
+    /// Both outcomes are tried.
+    Optional,
+    /// It has only draws. They count as run if this query has counted their vertices, and else the condition holds.
+    Witnessed(QueryName),
 }
 
 /// A query object, which keeps to one target.

@@ -3,6 +3,7 @@
 //! An *action* adds a few steps, after whatever they need first: a draw opens a pass and binds its
 //! buffers. So shrinking can drop any action, and the rest stay valid.
 
+mod culling;
 mod passes;
 mod queries;
 mod submission;
@@ -31,6 +32,8 @@ struct Writer<'a> {
     ended: Vec<QueryName>,
     condition: Option<QueryName>,
     optional_conditions: u32,
+    /// The queries that tell whether conditions let their draws run.
+    witnesses: Vec<QueryName>,
     capture: Option<Capture>,
     /// Whether command buffers from `finish` are held.
     is_holding: bool,
@@ -71,12 +74,14 @@ pub fn steps(
     platform: Platform,
     framebuffers: &[Framebuffer],
     pipelines: &[Pipeline],
+    culls: bool,
 ) -> Vec<Step> {
     let actions: &[(u32, Action<'_>)] = &[
         (20, Writer::draw),
         (12, Writer::measure_draws),
         (10, Writer::draw_conditionally),
         (4, Writer::alternate),
+        (if culls { 60 } else { 0 }, Writer::cull),
         (6, Writer::toggle_query),
         (4, Writer::toggle_condition),
         (6, Writer::toggle_capture),
@@ -110,13 +115,14 @@ pub fn steps(
         ended: Vec::new(),
         condition: None,
         optional_conditions: 0,
+        witnesses: Vec::new(),
         capture: None,
         is_holding: false,
         has_unflushed_discard: false,
         has_unflushed_future: false,
         has_futures: false,
     };
-    choices.list(0..=80, |choices| choices.weighted(actions)(&mut writer, choices));
+    choices.list(if culls { 0..=24 } else { 0..=80 }, |choices| choices.weighted(actions)(&mut writer, choices));
     writer.conclude()
 }
 
@@ -135,7 +141,7 @@ impl Writer<'_> {
         self.end_pass();
         self.flush();
         self.await_futures();
-        self.steps.extend(self.ended.into_iter().map(Step::Read));
+        self.steps.extend(self.ended.into_iter().chain(self.witnesses).map(Step::Read));
         self.steps
     }
 }

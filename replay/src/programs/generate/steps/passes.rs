@@ -10,7 +10,7 @@ const VERTEX_OFFSETS: [u64; 4] = [0, 4, 64, 260];
 const FIRST_INDICES: [u32; 3] = [0, 1, 4];
 
 impl Writer<'_> {
-    fn open_pass(&mut self, choices: &mut Choices, index: usize) {
+    pub fn open_pass(&mut self, choices: &mut Choices, index: usize) {
         self.prepare_resolve();
         let is_new = !self.used_framebuffers.contains(&index);
         let attachments = &self.framebuffers[index];
@@ -78,12 +78,16 @@ impl Writer<'_> {
             (0..self.pipelines.len()).filter(|&index| self.pipelines[index].framebuffer == framebuffer).collect();
         let (switches, other) = (choices.chance(30), choices.pick(&suitable));
         let index = self.pass().pipeline.filter(|_| !switches).unwrap_or(other);
+        self.use_pipeline(choices, index);
+        index
+    }
+
+    fn use_pipeline(&mut self, choices: &mut Choices, index: usize) {
         choices.part(|choices| {
             if self.pass().pipeline.replace(index) != Some(index) {
                 self.set_pipeline(choices, index);
             }
         });
-        index
     }
 
     /// Vertex buffers stay as they are where they can, so that a draw depends on steps long past.
@@ -182,6 +186,12 @@ impl Writer<'_> {
 
     pub fn draw(&mut self, choices: &mut Choices) {
         let index = self.need_pipeline(choices);
+        self.draw_with(choices, index);
+    }
+
+    /// Draws with a pipeline that suits the open pass.
+    pub fn draw_with(&mut self, choices: &mut Choices, index: usize) {
+        self.use_pipeline(choices, index);
         let pipeline = &self.pipelines[index];
         let size = self.framebuffers[pipeline.framebuffer].size;
         let draw = choices.part(|choices| draw::draw(choices, self.platform, pipeline, size));

@@ -4,15 +4,27 @@ use wgpu_gl_query::{ConditionalMode, ResultType, Target};
 
 use super::Writer;
 use crate::programs::choices::Choices;
-use crate::programs::program::{BufferName, QueryName, Step};
+use crate::programs::program::{BufferName, Obedience, QueryName, Step};
 
-const NAMES_PER_TARGET: u32 = 4;
+pub const NAMES_PER_TARGET: u32 = 4;
 
 /// Each condition that may be ignored doubles the outcomes that are right.
 const MOST_OPTIONAL_CONDITIONS: u32 = 2;
 
 fn is_occlusion(target: Target) -> bool {
     matches!(target, Target::SamplesPassed | Target::AnySamplesPassed | Target::AnySamplesPassedConservative)
+}
+
+/// A mode that waits, and its twin that does not.
+pub fn modes(choices: &mut Choices) -> (ConditionalMode, ConditionalMode) {
+    use ConditionalMode::*;
+
+    choices.weighted(&[
+        (4, (Wait, NoWait)),
+        (3, (WaitInverted, NoWaitInverted)),
+        (1, (ByRegionWait, ByRegionNoWait)),
+        (1, (ByRegionWaitInverted, ByRegionNoWaitInverted)),
+    ])
 }
 
 impl Writer<'_> {
@@ -33,12 +45,12 @@ impl Writer<'_> {
     }
 
     /// The active query that keeps one of `target` from beginning.
-    fn rival(&self, target: Target) -> Option<QueryName> {
+    pub fn rival(&self, target: Target) -> Option<QueryName> {
         let is_rival = |other: Target| other == target || (is_occlusion(other) && is_occlusion(target));
         self.active.iter().copied().find(|query| is_rival(query.target))
     }
 
-    fn begin_query(&mut self, choices: &mut Choices, target: Target) -> QueryName {
+    pub fn begin_query(&mut self, choices: &mut Choices, target: Target) -> QueryName {
         if let Some(rival) = self.rival(target) {
             self.end_query(rival);
         }
@@ -84,22 +96,16 @@ impl Writer<'_> {
     }
 
     fn begin_condition(&mut self, choices: &mut Choices) {
-        use ConditionalMode::*;
-
         self.end_condition();
         let Some(query) = self.ended_query(choices, Target::is_condition) else { return };
-        let (waiting, not_waiting) = choices.weighted(&[
-            (4, (Wait, NoWait)),
-            (3, (WaitInverted, NoWaitInverted)),
-            (1, (ByRegionWait, ByRegionNoWait)),
-            (1, (ByRegionWaitInverted, ByRegionNoWaitInverted)),
-        ]);
+        let (waiting, not_waiting) = modes(choices);
         let is_recent = self.pass.as_ref().is_some_and(|pass| pass.ended.contains(&query));
         let waits = !choices.chance(20) || (is_recent && self.optional_conditions == MOST_OPTIONAL_CONDITIONS);
         let is_optional = is_recent && !waits;
         self.optional_conditions += u32::from(is_optional);
         self.condition = Some(query);
-        self.push(Step::BeginCondition { query, mode: if waits { waiting } else { not_waiting }, is_optional });
+        let obedience = if is_optional { Obedience::Optional } else { Obedience::Required };
+        self.push(Step::BeginCondition { query, mode: if waits { waiting } else { not_waiting }, obedience });
     }
 
     pub fn end_condition(&mut self) {
