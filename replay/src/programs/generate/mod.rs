@@ -27,7 +27,7 @@ const INTRUDER: usize = 3;
 
 /// Makes a program that `platform` can run.
 pub fn program(choices: &mut Choices, platform: Platform) -> Program {
-    let (has_storage_usage, culls, is_reversed) = (choices.chance(50), choices.chance(35), choices.chance(40));
+    let (has_storage_usage, culls, is_reversed) = (choices.chance(50), choices.chance(40), choices.chance(40));
     let framebuffers = [(false, culls), (true, false)]
         .map(|(may_be_empty, needs_depth)| {
             choices.part(|choices| framebuffer::framebuffer(choices, platform, may_be_empty, needs_depth))

@@ -8,7 +8,7 @@ use super::framebuffer::BLENDABLE;
 use super::shader::{self, Allowed, Room};
 use crate::programs::choices::Choices;
 use crate::programs::platform::Platform;
-use crate::programs::program::{BINDINGS, Feedback, Framebuffer, Geometry, Language, Pipeline, VertexLayout};
+use crate::programs::program::{BINDINGS, Feedback, Fragment, Framebuffer, Geometry, Language, Pipeline, VertexLayout};
 
 /// Twin: `attribute` in `source/declarations.rs`, which must know each integer or normalized format here.
 const VERTEX_FORMATS: [wgpu::VertexFormat; 22] = {
@@ -88,6 +88,9 @@ pub(super) fn pipeline(
     };
     let room = Room { first_binding: BINDINGS.fragment_blocks, ..room };
     let fragment = choices.part(|choices| (!lacks_fragment).then(|| shader::fragment(choices, room, allowed)));
+    // A proxy that stores can never be previewed, so few do.
+    let keeps_stores = choices.chance(30) || !matches!(purpose, Purpose::Proxy(_));
+    let fragment = fragment.map(|fragment| Fragment { stores: fragment.stores.filter(|_| keeps_stores), ..fragment });
     let dual_source = fragment.as_ref().is_some_and(|fragment| fragment.dual_source);
     let targets = (framebuffer.colors.iter())
         .map(|color| choices.part(|choices| color.map(|color| target(choices, color.format, dual_source))))
@@ -193,15 +196,18 @@ fn depth_stencil(choices: &mut Choices, purpose: Purpose, format: wgpu::TextureF
         Purpose::Any => any_test,
     };
     let (stencil_percent, write_percent) = match purpose {
-        Purpose::Proxy(_) => (35, 15),
+        Purpose::Proxy(_) => (50, 15),
         Purpose::Object(_) => (35, 50),
         Purpose::Any => (70, 65),
     };
-    let stencil = choices.maybe(stencil_percent, |choices| wgpu::StencilState {
-        front: face(choices),
-        back: face(choices),
-        read_mask: choices.pick(&[0xFF, 0x03]),
-        write_mask: choices.pick(&[0xFF, 0x05, 0]),
+    let stencil = choices.maybe(stencil_percent, |choices| {
+        let front = face(choices);
+        wgpu::StencilState {
+            front,
+            back: if choices.chance(50) { face(choices) } else { front },
+            read_mask: choices.pick(&[0xFF, 0x03]),
+            write_mask: choices.weighted(&[(1, 0xFF), (1, 0x05), (if purpose == Purpose::Any { 1 } else { 6 }, 0)]),
+        }
     });
     wgpu::DepthStencilState {
         format,

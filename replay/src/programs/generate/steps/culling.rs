@@ -1,12 +1,16 @@
 //! The action that culls as GL programs do: a proxy in a query, then its object on that condition, many times.
 
+use wgpu::VertexStepMode;
 use wgpu_gl_query::{ConditionalMode, Target};
 
 use super::queries::{NAMES_PER_TARGET, modes};
 use super::{Action, Writer};
 use crate::programs::choices::Choices;
 use crate::programs::generate::{INTRUDER, OBJECT, PROXY};
-use crate::programs::program::{Obedience, QueryName, Step};
+use crate::programs::program::{Arguments, Call, Clear, Draw, Obedience, QueryName, Step, Wrapping};
+
+/// So many instances cover most of a target.
+const COVERING_INSTANCES: u32 = 100;
 
 impl<'a> Writer<'a> {
     pub fn cull(&mut self, choices: &mut Choices) {
@@ -18,10 +22,12 @@ impl<'a> Writer<'a> {
                 self.open_pass(choices, 0);
             }
         });
-        choices.list(1..=8, |choices| {
-            choices.maybe(35, |choices| self.intrude(choices));
+        choices.maybe(70, |choices| self.clear_depth(choices));
+        choices.list(1..=14, |choices| {
+            choices.maybe(40, |choices| self.intrude(choices));
             let query = self.begin_query(choices, target);
-            choices.list(1..=2, |choices| self.draw_with(choices, PROXY));
+            choices.part(|choices| self.draw_large(choices, PROXY, 1));
+            choices.maybe(20, |choices| self.draw_with(choices, PROXY));
             self.end_query(query);
             if waits != choices.chance(10) {
                 self.draw_object(choices, query, waiting, Obedience::Required);
@@ -34,10 +40,12 @@ impl<'a> Writer<'a> {
     /// Does something between two pairs that may change what the next proxy finds.
     fn intrude(&mut self, choices: &mut Choices) {
         let actions: &[(u32, Action<'a>)] = &[
-            (6, |writer, choices| writer.draw_with(choices, INTRUDER)),
-            (3, |writer, choices| writer.draw_with(choices, OBJECT)),
-            (6, Writer::clear),
-            (3, Writer::set_state),
+            (8, |writer, choices| writer.draw_large(choices, INTRUDER, COVERING_INSTANCES)),
+            (5, |writer, choices| writer.draw_large(choices, OBJECT, COVERING_INSTANCES)),
+            (5, Writer::clear_depth),
+            (4, Writer::clear_stencil),
+            (1, Writer::clear),
+            (2, Writer::set_state),
             (2, Writer::rebind),
             (1, Writer::draw_conditionally),
             (1, Writer::write_query_buffer),
@@ -47,9 +55,34 @@ impl<'a> Writer<'a> {
         choices.weighted(actions)(self, choices);
     }
 
+    /// Either end of the range hides every proxy, or none.
+    fn clear_depth(&mut self, choices: &mut Choices) {
+        self.push(Step::Clear(Clear::Depth(choices.pick(&[1.0, 0.0, 1.0, 0.0, 0.5]))));
+    }
+
+    fn clear_stencil(&mut self, choices: &mut Choices) {
+        if self.framebuffers[0].depth.is_some_and(|depth| depth.format.has_stencil_aspect()) {
+            self.push(Step::Clear(Clear::Stencil { value: choices.below(2), mask: 0xFF }));
+        }
+    }
+
+    /// Most often a direct draw of several primitives, which is likely to pass samples if depth and stencil let it.
+    fn draw_large(&mut self, choices: &mut Choices, pipeline: usize, instances: u32) {
+        if choices.chance(20) {
+            return self.draw_with(choices, pipeline);
+        }
+        let (first, is_indexed) = (choices.below(8), choices.chance(30));
+        let has_instance_buffer =
+            self.pipelines[pipeline].vertex_layouts().any(|(_, layout)| layout.step_mode == VertexStepMode::Instance);
+        let instances = if has_instance_buffer { instances.min(3) } else { instances };
+        let arguments = vec![Arguments { elements: first..first + 12, base_vertex: 0, instances: 0..instances }];
+        self.use_pipeline(choices, pipeline);
+        self.add_draw(choices, pipeline, Draw { call: Call::Direct, is_indexed, arguments, wrapping: Wrapping::None });
+    }
+
     fn draw_object(&mut self, choices: &mut Choices, query: QueryName, mode: ConditionalMode, obedience: Obedience) {
         self.push(Step::BeginCondition { query, mode, obedience });
-        choices.part(|choices| self.draw_with(choices, OBJECT));
+        choices.part(|choices| self.draw_large(choices, OBJECT, 1));
         self.push(Step::EndCondition);
     }
 

@@ -81,7 +81,7 @@ pub fn steps(
         (12, Writer::measure_draws),
         (10, Writer::draw_conditionally),
         (4, Writer::alternate),
-        (if culls { 60 } else { 0 }, Writer::cull),
+        (if culls { 150 } else { 0 }, Writer::cull),
         (6, Writer::toggle_query),
         (4, Writer::toggle_condition),
         (6, Writer::toggle_capture),

@@ -3,7 +3,7 @@
 use super::{Capture, Pass, Writer};
 use crate::programs::choices::Choices;
 use crate::programs::generate::{draw, framebuffer};
-use crate::programs::program::{BufferName, Call, Framebuffer, Step};
+use crate::programs::program::{BufferName, Call, Draw, Framebuffer, Step};
 
 const BLOCK_OFFSETS: [u32; 4] = [0, 256, 512, 1024];
 const VERTEX_OFFSETS: [u64; 4] = [0, 4, 64, 260];
@@ -82,7 +82,7 @@ impl Writer<'_> {
         index
     }
 
-    fn use_pipeline(&mut self, choices: &mut Choices, index: usize) {
+    pub fn use_pipeline(&mut self, choices: &mut Choices, index: usize) {
         choices.part(|choices| {
             if self.pass().pipeline.replace(index) != Some(index) {
                 self.set_pipeline(choices, index);
@@ -195,6 +195,12 @@ impl Writer<'_> {
         let pipeline = &self.pipelines[index];
         let size = self.framebuffers[pipeline.framebuffer].size;
         let draw = choices.part(|choices| draw::draw(choices, self.platform, pipeline, size));
+        self.add_draw(choices, index, draw);
+    }
+
+    /// Adds a draw with the pipeline that is set, after all else that it needs.
+    pub fn add_draw(&mut self, choices: &mut Choices, index: usize, draw: Draw) {
+        let pipeline = &self.pipelines[index];
         let ignores_offset = draw.call != Call::Direct && self.platform.ignores_indirect_index_offset;
         let firsts = if ignores_offset { &[0] } else { &FIRST_INDICES[..] };
         let is_suitable = |(format, first)| format == pipeline.index_format && firsts.contains(&first);
