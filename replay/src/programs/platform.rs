@@ -27,6 +27,8 @@ pub struct Platform {
     /// Mesa's software drivers have a second rasterizer for a lone `bgra8unorm` target, which clips
     /// differently. So there a picture changes when any attachment is added.
     pub has_linear_rasterizer: bool,
+    /// With one colour target and no depth, they forget a tile's draws, stores and all, once an opaque one covers it.
+    pub drops_covered_stores: bool,
 }
 
 impl Platform {
@@ -38,6 +40,7 @@ impl Platform {
         let is_wine = info.backend == Backend::Dx12 && info.name.contains("llvmpipe");
         // A browser does not tell its driver, and Firefox runs on lavapipe.
         let may_be_on_lavapipe = is_lavapipe || is_wine || info.backend == Backend::BrowserWebGpu;
+        let may_be_on_mesa = may_be_on_lavapipe || info.name.contains("llvmpipe");
         Self {
             loses_indirect_offsets: crate::setup::is_dx12_without_validation(device),
             features: device.features(),
@@ -47,7 +50,8 @@ impl Platform {
             hides_dynamic_storage: info.backend == Backend::Dx12,
             lacks_reinterpreted_resolve: is_wine,
             mishandles_draw_count: may_be_on_lavapipe,
-            has_linear_rasterizer: may_be_on_lavapipe || info.name.contains("llvmpipe"),
+            has_linear_rasterizer: may_be_on_mesa,
+            drops_covered_stores: may_be_on_mesa,
             ignores_indirect_index_offset: may_be_on_lavapipe || is_gl,
         }
     }

@@ -23,7 +23,11 @@ pub fn framebuffer(choices: &mut Choices, platform: Platform, may_be_empty: bool
     let samples = choices.weighted(&[(3, 1), (2, 4)]);
     let depth = choices.part(|choices| {
         (choices.chance(65) || needs_depth).then(|| Depth {
-            format: choices.pick(&[Depth32Float, Depth24PlusStencil8, Depth24PlusStencil8, Depth16Unorm]),
+            format: choices.weighted(&[
+                (1, Depth32Float),
+                (if needs_depth { 4 } else { 2 }, Depth24PlusStencil8),
+                (1, Depth16Unorm),
+            ]),
             is_transient: choices.chance(15),
         })
     });

@@ -89,7 +89,9 @@ pub(super) fn pipeline(
     let room = Room { first_binding: BINDINGS.fragment_blocks, ..room };
     let fragment = choices.part(|choices| (!lacks_fragment).then(|| shader::fragment(choices, room, allowed)));
     // A proxy that stores can never be previewed, so few do.
-    let keeps_stores = choices.chance(30) || !matches!(purpose, Purpose::Proxy(_));
+    let wants_stores = choices.chance(30) || !matches!(purpose, Purpose::Proxy(_));
+    let is_lone_target = framebuffer.depth.is_none() && framebuffer.colors.len() == 1 && framebuffer.samples == 1;
+    let keeps_stores = wants_stores && !(platform.drops_covered_stores && is_lone_target);
     let fragment = fragment.map(|fragment| Fragment { stores: fragment.stores.filter(|_| keeps_stores), ..fragment });
     let dual_source = fragment.as_ref().is_some_and(|fragment| fragment.dual_source);
     let targets = (framebuffer.colors.iter())

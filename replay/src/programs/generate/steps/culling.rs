@@ -23,8 +23,11 @@ impl<'a> Writer<'a> {
             }
         });
         choices.maybe(70, |choices| self.clear_depth(choices));
+        // Most intrusions of a run are of one kind, as any other would stop its previews first.
+        let usual = Self::intrusion(choices);
         choices.list(1..=14, |choices| {
-            choices.maybe(40, |choices| self.intrude(choices));
+            choices.maybe(30, |choices| usual(self, choices));
+            choices.maybe(8, |choices| Self::intrusion(choices)(self, choices));
             let query = self.begin_query(choices, target);
             choices.part(|choices| self.draw_large(choices, PROXY, 1));
             choices.maybe(20, |choices| self.draw_with(choices, PROXY));
@@ -37,13 +40,13 @@ impl<'a> Writer<'a> {
         });
     }
 
-    /// Does something between two pairs that may change what the next proxy finds.
-    fn intrude(&mut self, choices: &mut Choices) {
+    /// Something to do between two pairs that may change what the next proxy finds.
+    fn intrusion(choices: &mut Choices) -> Action<'a> {
         let actions: &[(u32, Action<'a>)] = &[
             (8, |writer, choices| writer.draw_large(choices, INTRUDER, COVERING_INSTANCES)),
-            (5, |writer, choices| writer.draw_large(choices, OBJECT, COVERING_INSTANCES)),
+            (10, |writer, choices| writer.draw_large(choices, OBJECT, COVERING_INSTANCES)),
             (5, Writer::clear_depth),
-            (4, Writer::clear_stencil),
+            (7, Writer::clear_stencil),
             (1, Writer::clear),
             (2, Writer::set_state),
             (2, Writer::rebind),
@@ -52,7 +55,7 @@ impl<'a> Writer<'a> {
             (1, Writer::toggle_capture),
             (1, Writer::upload),
         ];
-        choices.weighted(actions)(self, choices);
+        choices.weighted(actions)
     }
 
     /// Either end of the range hides every proxy, or none.
@@ -62,7 +65,7 @@ impl<'a> Writer<'a> {
 
     fn clear_stencil(&mut self, choices: &mut Choices) {
         if self.framebuffers[0].depth.is_some_and(|depth| depth.format.has_stencil_aspect()) {
-            self.push(Step::Clear(Clear::Stencil { value: choices.below(2), mask: 0xFF }));
+            self.push(Step::Clear(Clear::Stencil { value: choices.pick(&[1, 0, 0xFF]), mask: 0xFF }));
         }
     }
 
