@@ -16,7 +16,8 @@ pub struct Bundles {
 
 impl Bundles {
     pub fn new(is_ours: bool, are_new: bool) -> Result<Self> {
-        let mut bundles = Self { scene: Recording::new(is_ours)?, are_new, ours: Vec::new(), wgpus: Vec::new() };
+        let mut bundles =
+            Self { scene: Recording::new(is_ours, GROUPS)?, are_new, ours: Vec::new(), wgpus: Vec::new() };
         bundles.record()?;
         Ok(bundles)
     }
@@ -78,7 +79,7 @@ impl Contender for Bundles {
         Ok(())
     }
 
-    fn check(&mut self) -> Result {
+    fn check(&mut self) -> Result<String> {
         is_accepted(&self.scene.device.clone(), self)
     }
 }

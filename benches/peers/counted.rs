@@ -6,7 +6,7 @@ use wgpu_gl_query::{Context, Query, RenderPipeline, SampleCounting, Target};
 use crate::common::city::{Camera, City, SKY};
 use crate::common::image::Image;
 use crate::common::{self, COLOR_FORMAT, Framebuffer, Result};
-use crate::{Contender, Gpu, scene};
+use crate::{Contender, Gpu, rectangles};
 
 const CITY_SIZE: [u32; 2] = [1280, 720];
 const FLARES: u32 = 100;
@@ -74,7 +74,7 @@ impl Counted {
                 ),
                 indices: common::buffer(&device, &indices, BufferUsages::INDEX | BufferUsages::STORAGE),
             };
-            ([scene::SIZE; 2], content)
+            ([rectangles::SIZE; 2], content)
         } else {
             let city = City::new(&gl, &device, COLOR_FORMAT, 1)?;
             city.look(&gpu.queue, Camera::at(0.0), CITY_SIZE);
@@ -148,8 +148,12 @@ impl Contender for Counted {
         Ok(())
     }
 
-    fn check(&mut self) -> Result {
+    fn check(&mut self) -> Result<String> {
         let found = Some((self.results.clone(), self.image()?));
-        if found == self.expected { Ok(()) } else { Err(format!("{:?}: wrong counts or image", self.subject).into()) }
+        if found == self.expected {
+            Ok(String::new())
+        } else {
+            Err(format!("{:?}: wrong counts or image", self.subject).into())
+        }
     }
 }

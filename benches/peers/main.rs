@@ -5,34 +5,30 @@ mod capture;
 #[path = "../../examples/common/mod.rs"]
 mod common;
 mod counted;
-mod objects;
+mod frames;
 #[cfg(target_os = "linux")]
 mod opengl;
+mod race;
 mod recording;
 mod rectangles;
-mod scene;
 
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use capture::ours::{ByHand, Linking, Ours};
 use capture::{Scene, Shape};
 use clap::Parser;
 use common::Result;
 use counted::{Counted, Subject};
-use scene::{Pattern, RECTANGLES};
+use frames::Frame;
+use race::{Estimate, Standing, race};
+use recording::Recording;
+use rectangles::{Pattern, RECTANGLES};
 use wgpu_gl_query::{Context, ContextDescriptor, SampleCounting};
 
-const SHADER: wgpu::ShaderModuleDescriptor<'static> = wgpu::include_wgsl!("rectangles.wgsl");
-
-const WARM_UP_ROUNDS: usize = 3;
-/// Rounds go on until there are this many, and this long has passed.
-const LEAST_ROUNDS: usize = 15;
-const LEAST_TIME: Duration = Duration::from_secs(5);
-/// In each round, a contender runs again and again for this long.
-const TURN_MILLISECONDS: f64 = 20.0;
+const SHADER: wgpu::ShaderModuleDescriptor<'static> = wgpu::include_wgsl!("rectangles/rectangles.wgsl");
 
 /// Each workload, and the most that ours may take as a multiple of other contenders.
-const WORKLOADS: [(&str, &[(&str, f64)]); 26] = [
+const WORKLOADS: &[(&str, &[(&str, f64)])] = &[
     ("plain", &[("wgpu", 1.1)]),
     ("queries", &[("wgpu", 1.1), ("zink", 0.25)]),
     ("batched", &[("wgpu", 1.1), ("zink", 0.25)]),
@@ -40,8 +36,16 @@ const WORKLOADS: [(&str, &[(&str, f64)]); 26] = [
     ("no-wait", &[("zink", 0.25)]),
     ("latency", &[("wgpu", 1.1)]),
     ("recording", &[("wgpu", 1.15)]),
+    ("recording-distinct", &[("wgpu", 1.15)]),
     ("bundles", &[("wgpu", 1.1)]),
     ("new-bundles", &[]),
+    ("cull-none", &[]),
+    ("cull-batched", &[]),
+    ("cull-wait", &[]),
+    ("cull-glass", &[]),
+    ("cull-no-wait", &[("batched", 1.3)]),
+    ("cull-emulated", &[]),
+    ("meshes-native", &[]),
     ("meshes", &[("native", 2.0)]),
     ("boxes", &[("native", 2.5)]),
     ("meshes-indirect", &[("native", 3.0)]),
@@ -81,13 +85,8 @@ trait Contender {
     /// Does it once, until its results are read and the GPU is idle.
     fn run(&mut self) -> Result;
 
-    /// Checks the results and the image of the last run.
-    fn check(&mut self) -> Result;
-
-    /// What the last run cost besides time, if the workload is about that too.
-    fn costs(&self) -> Option<String> {
-        None
-    }
+    /// Checks the results and the image of the last run. Tells what it skipped and cost, if the workload is about that.
+    fn check(&mut self) -> Result<String>;
 
     /// The milliseconds of one run.
     fn time(&mut self) -> Result<f64> {
@@ -124,9 +123,10 @@ impl Gpu {
     }
 }
 
-fn contenders(gpu: &Gpu, workload: &str) -> Result<Field> {
-    if let Some(field) = objects::contenders(gpu, workload)? {
-        return Ok(field);
+/// The contenders on wgpu, ours first.
+fn wgpu_contenders(gpu: &Gpu, workload: &str) -> Result<Field> {
+    if let Some(frame) = Frame::of(workload) {
+        return frame.contenders(gpu);
     }
     let counted = |subject: Subject| -> Result<Field> {
         Ok(vec![
@@ -135,17 +135,18 @@ fn contenders(gpu: &Gpu, workload: &str) -> Result<Field> {
         ])
     };
     let mut field: Field = Vec::new();
-    match (workload, Pattern::ALL.into_iter().find(|pattern| pattern.name() == workload)) {
+    match (workload, Pattern::of(workload)) {
         (_, Some(pattern)) => {
-            field.push(("ours", Box::new(rectangles::Ours::new(gpu, pattern, RECTANGLES)?)));
+            field.push(("ours", Box::new(rectangles::ours::Ours::new(gpu, pattern, RECTANGLES)?)));
             if pattern != Pattern::NoWait {
-                field.push(("wgpu", Box::new(rectangles::ByHand::new(gpu, pattern))));
+                field.push(("wgpu", Box::new(rectangles::by_hand::ByHand::new(gpu, pattern))));
             }
         }
-        ("recording", _) => {
+        ("recording" | "recording-distinct", _) => {
+            let groups = if workload == "recording" { recording::GROUPS } else { recording::DRAWS as usize };
             return Ok(vec![
-                ("ours", Box::new(recording::Recording::new(true)?)),
-                ("wgpu", Box::new(recording::Recording::new(false)?)),
+                ("ours", Box::new(Recording::new(true, groups)?)),
+                ("wgpu", Box::new(Recording::new(false, groups)?)),
             ]);
         }
         ("bundles" | "new-bundles", _) => {
@@ -172,54 +173,36 @@ fn contenders(gpu: &Gpu, workload: &str) -> Result<Field> {
             }
         }
     }
-    #[cfg(target_os = "linux")]
-    for driver in [replay::opengl::Driver::Zink, replay::opengl::Driver::Llvmpipe] {
-        field.push((driver.name(), Box::new(opengl::Remote::new(driver, workload)?)));
-    }
     Ok(field)
 }
 
-/// The median, and half the distance between the quartiles as a part of it.
-fn summarize(mut times: Vec<f64>) -> (f64, f64) {
-    times.sort_by(f64::total_cmp);
-    let [low, median, high] = [1, 2, 3].map(|quarter| times[quarter * times.len() / 4]);
-    (median, (high - low) / 2.0 / median)
+/// All contenders of a workload, or `only` one.
+fn contenders(gpu: &Gpu, workload: &str, only: Option<&str>) -> Result<Field> {
+    let is_wanted = |name: &str| only.is_none_or(|only| only == name);
+    let mut field = wgpu_contenders(gpu, workload)?;
+    field.retain(|(name, _)| is_wanted(name));
+    #[cfg(target_os = "linux")]
+    field.extend(opengl::contenders(workload, is_wanted)?);
+    Ok(field)
 }
 
-/// Times the contenders in turn, and checks each before and after.
-fn race(field: &mut [(&str, Box<dyn Contender>)]) -> Result<Vec<(f64, f64)>> {
-    let check = |field: &mut [(&str, Box<dyn Contender>)]| {
-        field.iter_mut().try_for_each(|(name, contender)| contender.check().map_err(|error| format!("{name}: {error}")))
-    };
-    for _ in 0..WARM_UP_ROUNDS {
-        field.iter_mut().try_for_each(|(_, contender)| contender.run())?;
-    }
-    check(field)?;
-    let mut times = vec![Vec::new(); field.len()];
-    let start = Instant::now();
-    for round in (0..).take_while(|&round| round < LEAST_ROUNDS || start.elapsed() < LEAST_TIME) {
-        // Whoever follows another process finds cold caches, so the first two swap places each round.
-        for turn in 0..field.len() {
-            let index = if turn < 2 && field.len() > 1 { turn ^ (round % 2) } else { turn };
-            let mut spent = 0.0;
-            while spent < TURN_MILLISECONDS {
-                let time = field[index].1.time()?;
-                times[index].push(time);
-                spent += time;
-            }
-        }
-    }
-    check(field)?;
-    Ok(times.into_iter().map(summarize).collect())
+fn report(workload: &str, targets: &[(&str, f64)], Standing { name, timing, verdict }: Standing) {
+    let figures = timing.map(|(milliseconds, Estimate { median, margin })| {
+        let target = targets.iter().find(|&&(peer, _)| peer == name && verdict.is_ok());
+        let target = target.map(|&(_, most)| format!("{most} {}", if median <= most { "met" } else { "MISSED" }));
+        format!("{milliseconds:>9.3} {median:>10.2} {margin:>5.2}  {}", target.unwrap_or_default())
+    });
+    let remarks = verdict.unwrap_or_else(|error| format!("FAILS: {error}"));
+    println!("{workload:<18} {name:<10} {:<40}{remarks}", figures.unwrap_or_default());
 }
 
 fn report_scaling(gpu: &Gpu) -> Result {
     println!("\n{:<14} {:>8} {:>10} {:>12} {:>14}", "scaling", "queries", "ms", "µs a query", "bytes a query");
     for pattern in [Pattern::Queries, Pattern::Batched] {
         for count in [1, 10, 100].map(|times| times * RECTANGLES) {
-            let mut ours = rectangles::Ours::new(gpu, pattern, count)?;
+            let mut ours = rectangles::ours::Ours::new(gpu, pattern, count)?;
             ours.run()?;
-            let (median, _) = summarize((0..7).map(|_| ours.time()).collect::<Result<_>>()?);
+            let Estimate { median, .. } = Estimate::of((0..7).map(|_| ours.time()).collect::<Result<_>>()?);
             let bytes = ours.gl.counters().pooled_bytes / u64::from(count);
             ours.check()?;
             println!(
@@ -251,10 +234,10 @@ fn main() -> Result {
     #[cfg(all(target_os = "linux", target_env = "gnu"))]
     keep_freed_memory();
     #[cfg(target_os = "linux")]
-    if let [_, flag, driver, workload] = &std::env::args().collect::<Vec<_>>()[..]
+    if let [_, flag, driver, workload, reading] = &std::env::args().collect::<Vec<_>>()[..]
         && flag == opengl::CHILD_FLAG
     {
-        return opengl::serve(driver, workload);
+        return opengl::serve(driver, workload, reading);
     }
     let arguments = Arguments::parse();
     if let Some(unknown) =
@@ -266,35 +249,17 @@ fn main() -> Result {
         |name: &str| arguments.workloads.is_empty() || arguments.workloads.iter().any(|wanted| wanted == name);
     let gpu = Gpu::open(pollster::block_on(replay::setup::adapter())?, wgpu::Features::empty())?;
     if !arguments.tsv {
-        println!(
-            "adapter: {}\n\n{:<16} {:<10} {:>9} {:>7} {:>10}  target",
-            gpu.device.adapter_info().name,
-            "workload",
-            "contender",
-            "ms",
-            "spread",
-            "ours / it"
-        );
+        let adapter = gpu.device.adapter_info();
+        println!("adapter: {}, {}\n", adapter.name, adapter.driver_info);
+        println!("{:<18} {:<10} {:>9} {:>10} {:>5}  target", "workload", "contender", "ms", "ours / it", "±");
     }
-    for (workload, targets) in WORKLOADS.into_iter().filter(|(name, _)| is_wanted(name)) {
-        let mut field = contenders(&gpu, workload)?;
-        field.retain(|(name, _)| arguments.only.as_ref().is_none_or(|only| only == name));
-        let summaries = race(&mut field)?;
-        for ((name, contender), &(median, spread)) in field.iter().zip(&summaries) {
-            let ratio = summaries[0].0 / median;
-            let target = targets
-                .iter()
-                .find(|(peer, _)| peer == name)
-                .map(|&(_, most)| format!("{most} {}", if ratio <= most { "met" } else { "MISSED" }));
-            if arguments.tsv {
-                println!("{workload}\t{name}\t{median:.4}");
-            } else {
-                println!(
-                    "{workload:<16} {name:<10} {median:>9.3} {:>6.0}% {ratio:>10.2}  {:<12}{}",
-                    100.0 * spread,
-                    target.unwrap_or_default(),
-                    contender.costs().unwrap_or_default()
-                );
+    for &(workload, targets) in WORKLOADS.iter().filter(|(name, _)| is_wanted(name)) {
+        let field = contenders(&gpu, workload, arguments.only.as_deref())?;
+        for standing in race(field).map_err(|error| format!("{workload}: {error}"))? {
+            match (&standing.verdict, standing.timing) {
+                _ if !arguments.tsv => report(workload, targets, standing),
+                (Ok(_), Some((milliseconds, _))) => println!("{workload}\t{}\t{milliseconds:.4}", standing.name),
+                (verdict, _) => eprintln!("{workload}: {} has no time: {verdict:?}", standing.name),
             }
         }
     }

@@ -23,7 +23,7 @@ pub enum Recorder {
 }
 
 impl Recording {
-    pub fn new(is_ours: bool) -> Result<Self> {
+    pub fn new(is_ours: bool, groups: usize) -> Result<Self> {
         let (device, queue) = wgpu::Device::noop(&Default::default());
         let gl = Context::new(&device, &queue, &ContextDescriptor::default())?;
         let (shader, targets) = (gl.create_shader_module(crate::SHADER)?, [Some(COLOR_FORMAT.into())]);
@@ -41,7 +41,7 @@ impl Recording {
             device.create_bind_group(&wgpu::BindGroupDescriptor { label: None, layout: &layout, entries: &entries })
         };
         Ok(Self {
-            groups: (0..GROUPS).map(group).collect(),
+            groups: (0..groups).map(group).collect(),
             framebuffer: Framebuffer::new(&device, [256; 2], 1),
             device,
             queue,
@@ -82,14 +82,14 @@ impl Contender for Recording {
         Ok(())
     }
 
-    fn check(&mut self) -> Result {
+    fn check(&mut self) -> Result<String> {
         is_accepted(&self.device.clone(), self)
     }
 }
 
 /// Checks that wgpu accepts the commands of one run.
-pub fn is_accepted(device: &wgpu::Device, contender: &mut dyn Contender) -> Result {
+pub fn is_accepted(device: &wgpu::Device, contender: &mut dyn Contender) -> Result<String> {
     let scope = device.push_error_scope(wgpu::ErrorFilter::Validation);
     contender.run()?;
-    pollster::block_on(scope.pop()).map_or(Ok(()), |error| Err(error.into()))
+    pollster::block_on(scope.pop()).map_or(Ok(String::new()), |error| Err(error.into()))
 }

@@ -48,6 +48,12 @@ enum Task {
     },
     /// Run the scripts on every adapter of this machine, and print a table for a bug report.
     Adapters,
+    /// Run the benchmark on the lavapipe, Zink and llvmpipe of Mesa 25.
+    Bench {
+        /// Workloads, and any other arguments of the benchmark.
+        #[arg(trailing_var_arg = true, allow_hyphen_values = true)]
+        arguments: Vec<OsString>,
+    },
     /// Build the web demo, and serve it on loopback.
     Web {
         /// The port; 0 takes any free one.
@@ -64,6 +70,10 @@ fn main() -> Result<ExitCode> {
         Task::Dx12 { arguments } => return platforms::replay_on_dx12(&arguments),
         Task::Adapters => {
             return shell::exit_code(&mut shell::cargo("run --locked --package replay -- --adapters tests/scripts"));
+        }
+        Task::Bench { arguments } => {
+            let mut command = trixie::Trixie::get()?.cargo(&[], "bench --locked --bench peers --")?;
+            return shell::exit_code(command.env("WGPU_BACKEND", "vulkan").args(arguments));
         }
         Task::Web { port } => {
             let server = server::Server::start(browser::demo_site(wasm::Profile::Release)?, port)?;

@@ -126,11 +126,11 @@ impl Scene {
         }
     }
 
-    fn check(&self, written: u64, captured: &[f32]) -> Result {
+    fn check(&self, written: u64, captured: &[f32]) -> Result<String> {
         let (corners, tolerance) = if self.shape == Shape::Skinned { (3, 1e-3) } else { (1, 0.0) };
         let primitives: u64 = self.draws.iter().map(|(range, _)| range.len() as u64 / corners).sum();
         let is_right = (written, captured.len()) == (primitives, self.expected.len())
             && captured.iter().zip(&self.expected).all(|(captured, expected)| (captured - expected).abs() <= tolerance);
-        if is_right { Ok(()) } else { Err(format!("{:?}: wrong vertices", self.shape).into()) }
+        if is_right { Ok(String::new()) } else { Err(format!("{:?}: wrong vertices", self.shape).into()) }
     }
 }

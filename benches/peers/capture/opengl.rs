@@ -8,15 +8,14 @@ use replay::opengl::{OpenGl, gl};
 use super::{Scene, Shape, SkinnedVertex};
 use crate::Contender;
 use crate::common::Result;
-use crate::opengl::{gen_queries, result};
+use crate::opengl::Queries;
 
 pub struct Capture {
     scene: Scene,
     opengl: OpenGl,
     uniforms: u32,
     output: u32,
-    query: u32,
-    written: u64,
+    written: Queries,
 }
 
 // SAFETY, for every block below: `opengl` keeps a context current, and each pointer is an offset in a bound buffer.
@@ -38,7 +37,7 @@ fn set_attributes(shape: Shape) {
 }
 
 impl Capture {
-    pub fn new(opengl: OpenGl, scene: Scene) -> Result<Self> {
+    pub fn new(opengl: OpenGl, scene: Scene, written: Queries) -> Result<Self> {
         let (source, outputs) = match scene.shape {
             Shape::Skinned => (include_str!("skinned.vert"), &[c"gl_Position", c"skinned_normal"][..]),
             _ => (include_str!("points.vert"), &[c"gl_Position"][..]),
@@ -54,7 +53,7 @@ impl Capture {
             gl::BindBufferBase(gl::TRANSFORM_FEEDBACK_BUFFER, 0, output);
             gl::Enable(gl::RASTERIZER_DISCARD);
         }
-        Ok(Self { scene, opengl, uniforms, output, query: gen_queries(1)[0], written: 0 })
+        Ok(Self { scene, opengl, uniforms, output, written })
     }
 }
 
@@ -63,7 +62,7 @@ impl Contender for Capture {
         let is_indexed = !self.scene.indices.is_empty();
         unsafe {
             gl::BeginTransformFeedback(if is_indexed { gl::TRIANGLES } else { gl::POINTS });
-            gl::BeginQuery(gl::TRANSFORM_FEEDBACK_PRIMITIVES_WRITTEN, self.query);
+            gl::BeginQuery(gl::TRANSFORM_FEEDBACK_PRIMITIVES_WRITTEN, self.written.names[0]);
             for (range, offset) in &self.scene.draws {
                 if let &Some(offset) = offset {
                     gl::BindBufferRange(
@@ -83,13 +82,12 @@ impl Contender for Capture {
             gl::EndQuery(gl::TRANSFORM_FEEDBACK_PRIMITIVES_WRITTEN);
             gl::EndTransformFeedback();
         }
-        self.written = result(self.query);
-        unsafe { gl::Finish() };
+        self.written.read_and_finish();
         Ok(())
     }
 
-    fn check(&mut self) -> Result {
+    fn check(&mut self) -> Result<String> {
         let words = self.opengl.read_words(self.output, 0..self.scene.expected.len());
-        self.scene.check(self.written, bytemuck::cast_slice(&words))
+        self.scene.check(self.written.results[0], bytemuck::cast_slice(&words))
     }
 }

@@ -117,7 +117,7 @@ impl Contender for Ours {
         Ok(self.gl.wait_idle()?)
     }
 
-    fn check(&mut self) -> Result {
+    fn check(&mut self) -> Result<String> {
         self.scene.check(self.written, &read_buffer(&mut self.gl, &self.device, &self.buffers.output)?)
     }
 }
@@ -158,7 +158,7 @@ impl Contender for ByHand {
         Ok(())
     }
 
-    fn check(&mut self) -> Result {
+    fn check(&mut self) -> Result<String> {
         let captured = read_buffer(&mut self.gpu.context(SampleCounting::Native)?, &self.gpu.device, &self.output)?;
         self.scene.check(self.points().into(), &captured)
     }
@@ -201,8 +201,8 @@ impl Contender for Linking {
         Ok(())
     }
 
-    fn check(&mut self) -> Result {
+    fn check(&mut self) -> Result<String> {
         let stride = self.made.as_ref().map(|pipeline| pipeline.feedback_stride(0));
-        if stride == Some(if self.captures { 28 } else { 0 }) { Ok(()) } else { Err("wrong stride".into()) }
+        if stride == Some(if self.captures { 28 } else { 0 }) { Ok(String::new()) } else { Err("wrong stride".into()) }
     }
 }

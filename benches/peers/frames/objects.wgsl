@@ -1,4 +1,4 @@
-// One object of a frame, with a cheap fragment shader and a costly one.
+// One object of a frame, with a cheap fragment shader and a costly one. Twins: objects.vert and objects.frag.
 
 struct Placement {
     centre: vec3f,

@@ -1,5 +1,10 @@
 //! The rectangle workloads, and what every contender must get from them.
 
+pub mod by_hand;
+#[cfg(target_os = "linux")]
+pub mod opengl;
+pub mod ours;
+
 use std::ops::Range;
 
 use crate::common::Result;
@@ -8,6 +13,7 @@ pub const SIZE: u32 = 256;
 pub const RECTANGLES: u32 = 1000;
 pub const OCCLUDER: Range<u32> = 0..6;
 
+const BACKGROUND: wgpu::Color = wgpu::Color::BLACK;
 const BLUE: [u8; 4] = [0, 0, 255, 255];
 const RED: [u8; 4] = [255, 0, 0, 255];
 const GREEN: [u8; 4] = [0, 255, 0, 255];
@@ -37,6 +43,10 @@ impl Pattern {
     pub const ALL: [Self; 6] =
         [Self::Plain, Self::Queries, Self::Batched, Self::Alternating, Self::NoWait, Self::Latency];
 
+    pub fn of(workload: &str) -> Option<Self> {
+        Self::ALL.into_iter().find(|pattern| pattern.name() == workload)
+    }
+
     pub fn name(self) -> &'static str {
         ["plain", "queries", "batched", "alternating", "no-wait", "latency"][self as usize]
     }
@@ -55,11 +65,14 @@ impl Pattern {
         }
     }
 
-    /// Checks the middle of each rectangle's cell.
-    pub fn check_image(self, pixels: &[[u8; 4]]) -> Result {
-        let is_right = |index: u32| {
+    /// Checks the middle of each rectangle's cell. Tells how many conditional draws were skipped, if there are any.
+    pub fn check_image(self, pixels: &[[u8; 4]]) -> Result<String> {
+        let middle = |index: u32| {
             let (x, y) = (8 * (index % 2 * 16 + index / 2 % 16) + 4, 8 * (index / 32) + 4);
-            let pixel = pixels[(y * SIZE + x) as usize];
+            pixels[(y * SIZE + x) as usize]
+        };
+        let is_right = |index: u32| {
+            let pixel = middle(index);
             match (self, index % 2 == 1) {
                 (Self::NoWait, false) => pixel == BLUE || pixel == GREEN,
                 (_, false) => pixel == BLUE,
@@ -67,10 +80,11 @@ impl Pattern {
                 (_, true) => pixel == GREEN,
             }
         };
-        if self.indices(RECTANGLES).all(is_right) {
-            Ok(())
-        } else {
-            Err(format!("{}: wrong image", self.name()).into())
+        if !self.indices(RECTANGLES).all(is_right) {
+            return Err(format!("{}: wrong image", self.name()).into());
         }
+        let skipped = (0..RECTANGLES).filter(|&index| middle(index) == BLUE).count();
+        let has_conditions = matches!(self, Self::Batched | Self::Alternating | Self::NoWait);
+        Ok(if has_conditions { format!("skipped {skipped}") } else { String::new() })
     }
 }

@@ -1,4 +1,4 @@
-// The benchmark's rectangles, on a 256 by 256 target. Twin: rectangles.vert, and scene.rs.
+// The benchmark's rectangles, on a 256 by 256 target. Twin: rectangles.vert, and mod.rs.
 //
 // Vertices come in sixes. Six 0 is the occluder over the left half. Then each cell has two: the
 // rectangle that is queried, and one in front of everything, which a condition may skip.

@@ -173,27 +173,31 @@ impl OpenGl {
     /// Makes a cleared square framebuffer of RGBA8, 24-bit depth and stencil. Leaves it bound, with
     /// its viewport and a vertex array.
     pub fn framebuffer(&self, size: u32, samples: u32) -> u32 {
-        let (size, [mut framebuffer, mut renderbuffer, mut vertex_array]) = (size.cast_signed(), [0; 3]);
+        self.framebuffer_with([size; 2], samples, (gl::DEPTH_STENCIL_ATTACHMENT, gl::DEPTH24_STENCIL8))
+    }
+
+    /// The same with any size, and with this attachment point and format for depth.
+    pub fn framebuffer_with(&self, size: [u32; 2], samples: u32, depth: (u32, u32)) -> u32 {
+        let ([width, height], [mut framebuffer, mut renderbuffer, mut vertex_array]) =
+            (size.map(u32::cast_signed), [0; 3]);
         // SAFETY: a context is current, and each call writes one name.
         unsafe {
             gl::GenFramebuffers(1, &mut framebuffer);
             gl::BindFramebuffer(gl::FRAMEBUFFER, framebuffer);
-            for (attachment, format) in
-                [(gl::COLOR_ATTACHMENT0, gl::RGBA8), (gl::DEPTH_STENCIL_ATTACHMENT, gl::DEPTH24_STENCIL8)]
-            {
+            for (attachment, format) in [(gl::COLOR_ATTACHMENT0, gl::RGBA8), depth] {
                 gl::GenRenderbuffers(1, &mut renderbuffer);
                 gl::BindRenderbuffer(gl::RENDERBUFFER, renderbuffer);
                 gl::RenderbufferStorageMultisample(
                     gl::RENDERBUFFER,
                     if samples > 1 { samples.cast_signed() } else { 0 },
                     format,
-                    size,
-                    size,
+                    width,
+                    height,
                 );
                 gl::FramebufferRenderbuffer(gl::FRAMEBUFFER, attachment, gl::RENDERBUFFER, renderbuffer);
             }
             gl::Clear(gl::COLOR_BUFFER_BIT | gl::DEPTH_BUFFER_BIT | gl::STENCIL_BUFFER_BIT);
-            gl::Viewport(0, 0, size, size);
+            gl::Viewport(0, 0, width, height);
             gl::GenVertexArrays(1, &mut vertex_array);
             gl::BindVertexArray(vertex_array);
             gl::Enable(gl::DEPTH_TEST);
