@@ -15,9 +15,8 @@ pub struct Bundles {
 }
 
 impl Bundles {
-    pub fn new(is_ours: bool, are_new: bool) -> Result<Self> {
-        let mut bundles =
-            Self { scene: Recording::new(is_ours, GROUPS)?, are_new, ours: Vec::new(), wgpus: Vec::new() };
+    pub fn new(scene: Recording, are_new: bool) -> Result<Self> {
+        let mut bundles = Self { scene, are_new, ours: Vec::new(), wgpus: Vec::new() };
         bundles.record()?;
         Ok(bundles)
     }

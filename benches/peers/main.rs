@@ -144,17 +144,13 @@ fn wgpu_contenders(gpu: &Gpu, workload: &str) -> Result<Field> {
         }
         ("recording" | "recording-distinct", _) => {
             let groups = if workload == "recording" { recording::GROUPS } else { recording::DRAWS as usize };
-            return Ok(vec![
-                ("ours", Box::new(Recording::new(true, groups)?)),
-                ("wgpu", Box::new(Recording::new(false, groups)?)),
-            ]);
+            let [ours, by_hand] = Recording::pair(groups)?;
+            return Ok(vec![("ours", Box::new(ours)), ("wgpu", Box::new(by_hand))]);
         }
         ("bundles" | "new-bundles", _) => {
-            let are_new = workload == "new-bundles";
-            return Ok(vec![
-                ("ours", Box::new(bundles::Bundles::new(true, are_new)?)),
-                ("wgpu", Box::new(bundles::Bundles::new(false, are_new)?)),
-            ]);
+            let [ours, by_hand] = Recording::pair(recording::GROUPS)?
+                .map(|scene| bundles::Bundles::new(scene, workload == "new-bundles"));
+            return Ok(vec![("ours", Box::new(ours?)), ("wgpu", Box::new(by_hand?))]);
         }
         ("counted-scene", _) => return counted(Subject::Scene),
         ("counted-many", _) => return counted(Subject::Many),

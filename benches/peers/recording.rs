@@ -23,30 +23,43 @@ pub enum Recorder {
 }
 
 impl Recording {
-    pub fn new(is_ours: bool, groups: usize) -> Result<Self> {
+    /// Ours and wgpu's. They share their bind groups, as it matters much where those lie in memory.
+    pub fn pair(groups: usize) -> Result<[Self; 2]> {
         let (device, queue) = wgpu::Device::noop(&Default::default());
         let gl = Context::new(&device, &queue, &ContextDescriptor::default())?;
-        let (shader, targets) = (gl.create_shader_module(crate::SHADER)?, [Some(COLOR_FORMAT.into())]);
-        let descriptor = common::pipeline(&shader, ["rectangle", "tinted"], &[], &targets);
-        let (layout, recorder) = if is_ours {
-            let pipeline = gl.create_render_pipeline(&descriptor)?;
-            (pipeline.get_bind_group_layout(0), Recorder::Ours(Box::new(gl), pipeline))
-        } else {
-            let pipeline = device.create_render_pipeline(&descriptor);
-            (pipeline.get_bind_group_layout(0), Recorder::ByHand(pipeline))
+        let ty = wgpu::BindingType::Buffer {
+            ty: wgpu::BufferBindingType::Uniform,
+            has_dynamic_offset: false,
+            min_binding_size: wgpu::BufferSize::new(16),
         };
+        let entries =
+            [wgpu::BindGroupLayoutEntry { binding: 2, visibility: wgpu::ShaderStages::FRAGMENT, ty, count: None }];
+        let layout =
+            device.create_bind_group_layout(&wgpu::BindGroupLayoutDescriptor { label: None, entries: &entries });
         let group = |_| {
             let tint = common::buffer(&device, &[1.0f32; 4], wgpu::BufferUsages::UNIFORM);
             let entries = [wgpu::BindGroupEntry { binding: 2, resource: tint.as_entire_binding() }];
             device.create_bind_group(&wgpu::BindGroupDescriptor { label: None, layout: &layout, entries: &entries })
         };
-        Ok(Self {
-            groups: (0..groups).map(group).collect(),
+        let groups: Vec<wgpu::BindGroup> = (0..groups).map(group).collect();
+
+        let layout = device.create_pipeline_layout(&wgpu::PipelineLayoutDescriptor {
+            bind_group_layouts: &[Some(&layout)],
+            ..Default::default()
+        });
+        let (shader, targets) = (gl.create_shader_module(crate::SHADER)?, [Some(COLOR_FORMAT.into())]);
+        let descriptor = wgpu::RenderPipelineDescriptor {
+            layout: Some(&layout),
+            ..common::pipeline(&shader, ["rectangle", "tinted"], &[], &targets)
+        };
+        let (ours, by_hand) = (gl.create_render_pipeline(&descriptor)?, device.create_render_pipeline(&descriptor));
+        Ok([Recorder::Ours(Box::new(gl), ours), Recorder::ByHand(by_hand)].map(|recorder| Self {
+            device: device.clone(),
+            queue: queue.clone(),
             framebuffer: Framebuffer::new(&device, [256; 2], 1),
-            device,
-            queue,
+            groups: groups.clone(),
             recorder,
-        })
+        }))
     }
 }
 
