@@ -139,11 +139,14 @@ impl<'a> StepEncoder<'a> {
             self.bound.note(position, &ops.get(position));
             self.repeat(&mut replay, position);
         }
-        for position in first_new..end {
-            let op = ops.get(position);
-            self.bound.note(position, &op);
-            self.render_op(&mut replay, &op);
-        }
+        ops.for_each(
+            first_new..end,
+            #[inline(always)]
+            |position, op| {
+                self.bound.note(position, op);
+                self.render_op(&mut replay, op);
+            },
+        );
         // wgpu's GL backend resolves only what lies inside the last scissor.
         if self.is_gl() && replay.piece.resolves && replay.attachments.has_resolve_target() {
             let [width, height] = replay.attachments.best_size();
@@ -205,6 +208,8 @@ impl<'a> StepEncoder<'a> {
                 self.use_callers_bindings(replay, call.is_indexed());
                 self.draw(&mut replay.pass, call);
             }
+            Op::BeginOcclusion(index) if replay.drawing == Drawing::Picture => pass.begin_occlusion_query(index),
+            Op::EndOcclusion if replay.drawing == Drawing::Picture => pass.end_occlusion_query(),
             _ => self.rarer_op(replay, op),
         }
     }
@@ -258,8 +263,6 @@ impl<'a> StepEncoder<'a> {
             Op::BeginCallersStatistics { set, index } => {
                 pass.begin_pipeline_statistics_query(&handles.query_sets[set as usize], index)
             }
-            Op::BeginOcclusion(index) => pass.begin_occlusion_query(index),
-            Op::EndOcclusion => pass.end_occlusion_query(),
             Op::BeginStatistics(slot) => {
                 let (set, index) = self.arena().locate(SlotKind::Statistics, slot);
                 pass.begin_pipeline_statistics_query(set, index);

@@ -7,7 +7,10 @@ use rustc_hash::FxBuildHasher;
 
 use super::Id;
 
-const HINTS: usize = 1024;
+const HINTS: usize = 4096;
+
+/// A plan with more bind groups than this seldom sets one twice, and looking costs more than it saves.
+const MANY_GROUPS: usize = 1024;
 
 /// A list of bind groups, indexed by id.
 #[derive(Debug, Default)]
@@ -20,6 +23,9 @@ pub(crate) struct BindGroups {
 impl BindGroups {
     #[inline]
     pub fn intern(&mut self, group: &wgpu::BindGroup) -> Id {
+        if self.groups.len() >= MANY_GROUPS {
+            return super::handles::push(&mut self.groups, group.clone());
+        }
         let hash = FxBuildHasher.hash_one(group) as usize % HINTS;
         match self.hints.get(hash) {
             Some(&id) if self.groups.get(id as usize) == Some(group) => id,

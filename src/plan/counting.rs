@@ -202,7 +202,8 @@ impl Planner {
         Ok((work, emulated))
     }
 
-    fn add_cell(&mut self, id: MeasurementId, cell: Cell) {
+    #[inline]
+    pub(super) fn add_cell(&mut self, id: MeasurementId, cell: Cell) {
         if let Some(measurement) = self.measurements.get_mut(id) {
             measurement.sum.cells.push(cell);
             measurement.piece = self.plan.piece_number();

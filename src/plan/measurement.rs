@@ -4,8 +4,7 @@ use smallvec::SmallVec;
 
 use crate::gpu::records::CounterFlags;
 use crate::gpu::{Cell, Clock, SlotKind};
-use crate::types::id_map;
-use crate::types::{Error, IdMap, Target, Unsupported};
+use crate::types::{Error, IdMap, Slab, SlabId, Target, Unsupported};
 
 /// Why a result cannot be given.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -140,6 +139,7 @@ impl Measurement {
     }
 
     /// Takes in what a submission brought back, which completes the measurement if it ended there.
+    #[inline]
     pub fn absorb(&mut self, arrival: &Arrival<'_>, clock: &mut Clock) {
         if arrival.submission < self.first_submission {
             return;
@@ -151,7 +151,11 @@ impl Measurement {
                 self.add_cell(cell, &values[index..]);
             }
         }
-        self.sum.cells.drain(..arrived);
+        if arrived == self.sum.cells.len() {
+            self.sum.cells = SmallVec::new();
+        } else {
+            self.sum.cells.drain(..arrived);
+        }
         self.fault = self.fault.or(arrival.fault());
         if self.is_untried && arrival.has_blend_flaws {
             self.fault = Some(Fault::InexactBlending);
@@ -163,7 +167,6 @@ impl Measurement {
                 Target::Timestamp if arrived > 0 => clock.timestamp(self.sum.plus),
                 _ => self.count(),
             }));
-            self.sum.cells.shrink_to_fit();
         }
     }
 
@@ -187,14 +190,12 @@ impl Measurement {
 }
 
 /// Identifies a measurement. Ids are never reused, so a late read-back for a lost one lands nowhere.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(crate) struct MeasurementId(u64);
+pub(crate) type MeasurementId = SlabId;
 
 /// All measurements that anybody can still read.
 #[derive(Debug, Default)]
 pub(super) struct Measurements {
-    all: IdMap<MeasurementId, Measurement>,
-    made: u64,
+    all: Slab<Measurement>,
     ended: u64,
     /// A write to a query buffer has waited for those up to this place in the order of their ends.
     awaited: u64,
@@ -205,16 +206,16 @@ pub(super) struct Measurements {
 impl std::ops::Index<MeasurementId> for Measurements {
     type Output = Measurement;
 
+    #[inline]
     fn index(&self, id: MeasurementId) -> &Measurement {
-        &self.all[&id]
+        self.all.get(id).expect("a measurement lasts while a query or the condition holds it")
     }
 }
 
 impl Measurements {
+    #[inline]
     pub fn insert(&mut self, measurement: Measurement) -> MeasurementId {
-        self.made += 1;
-        self.all.insert(MeasurementId(self.made), measurement);
-        MeasurementId(self.made)
+        self.all.insert(measurement)
     }
 
     /// Adds the measurement of a query that was created and never begun.
@@ -223,18 +224,22 @@ impl Measurements {
     }
 
     pub fn remove(&mut self, id: MeasurementId) {
-        self.all.remove(&id);
-        id_map::shrink(&mut self.all);
+        self.all.remove(id);
+    }
+
+    /// Gives back the memory of a spike.
+    pub fn shrink(&mut self) {
+        self.all.shrink();
     }
 
     /// `None` if its query was deleted while it was active.
     pub fn get_mut(&mut self, id: MeasurementId) -> Option<&mut Measurement> {
-        self.all.get_mut(&id)
+        self.all.get_mut(id)
     }
 
     /// Returns whether it still exists.
     pub fn end(&mut self, id: MeasurementId, submission: u64, piece: u64) -> bool {
-        let Some(measurement) = self.all.get_mut(&id) else { return false };
+        let Some(measurement) = self.all.get_mut(id) else { return false };
         self.ended += 1;
         measurement.end_order = self.ended;
         measurement.end_piece = piece;

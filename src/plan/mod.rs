@@ -176,6 +176,7 @@ impl Planner {
             self.handles = Handles::default();
             self.passes.shrink();
             self.previews.shrink();
+            self.measurements.shrink();
             self.plan.shrink();
         }
         for op in state {

@@ -1,5 +1,6 @@
 //! A query's value on the GPU: for a condition, or in one of the caller's buffers.
 
+use super::measurement::Sum;
 use super::pieces::Reader;
 use super::{MeasurementId, Planner};
 use crate::gpu::records::{WriteJob, split};
@@ -15,14 +16,17 @@ const UNSCALED: u64 = 1 << 32;
 impl Planner {
     /// Puts a measurement's value where a kernel can add it up. Its cells in earlier plans are imported.
     pub(super) fn value_record(&mut self, id: MeasurementId, reader: Reader) -> Address {
-        let mut sum = self.measurements.sum(id).clone();
-        self.dependencies.plans.extend(sum.cells.iter().map(|cell| cell.plan).filter(|&plan| plan != self.plan.id));
+        let sum = self.measurements.sum(id);
+        for cell in sum.cells.iter().filter(|cell| cell.plan != self.plan.id) {
+            self.dependencies.plans.insert(cell.plan);
+        }
         if sum.cells.len() > FEW_CELLS {
             // A sum that is made before the piece serves the readers after it too.
             let is_complete = self.measurements[id].piece < self.plan.piece_number();
-            sum.cells = self.plan.push_sum(&sum.cells, if is_complete { Reader::BeforePiece } else { reader });
-            self.measurements.note_sum(id, sum.clone());
+            let cells = self.plan.push_sum(&sum.cells, if is_complete { Reader::BeforePiece } else { reader });
+            self.measurements.note_sum(id, Sum { cells, ..*sum });
         }
+        let sum = self.measurements.sum(id);
         self.plan.push_value(sum.plus, sum.minus, &sum.cells, reader)
     }
 

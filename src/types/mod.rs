@@ -9,6 +9,7 @@ mod feedback_state;
 pub(crate) mod id_map;
 pub mod limits;
 mod profile;
+mod slab;
 
 pub(crate) use capabilities::{BlendFlaws, NATIVE_STATISTICS};
 pub use capabilities::{Capabilities, Counters, optional_features};
@@ -25,3 +26,4 @@ pub use feedback::{
 pub use feedback_state::{FeedbackBinding, FeedbackState};
 pub(crate) use id_map::IdMap;
 pub use profile::Profile;
+pub(crate) use slab::{Slab, SlabId};

@@ -9,6 +9,9 @@ const ANY: Target = Target::AnySamplesPassedConservative;
 const PAIRS: u32 = 200;
 const STENCIL_FORMAT: wgpu::TextureFormat = wgpu::TextureFormat::Depth24PlusStencil8;
 
+/// Whether a pair's proxy passes a sample.
+type Visibility = fn(u32) -> bool;
+
 /// A stage with stencil, whose pipelines add a little red for each draw.
 struct Scene {
     stage: Stage,
@@ -199,7 +202,7 @@ fn a_batch_that_does_not_wait_is_culled_with_one_break() {
 fn check_change(
     name: &str,
     proxy_state: wgpu::DepthStencilState,
-    [is_visible_before, is_visible_after]: [fn(u32) -> bool; 2],
+    [is_visible_before, is_visible_after]: [Visibility; 2],
     change: impl Fn(&Scene, &mut RenderPass<'_>),
 ) {
     let (scene, mut gl) = open_scene();
@@ -227,7 +230,7 @@ fn check_change(
 #[test]
 fn no_draw_is_skipped_that_a_change_of_depth_brings_back() {
     use CompareFunction::{Always, Equal, Greater, Less, NotEqual};
-    let (all, none): (fn(u32) -> bool, fn(u32) -> bool) = (|_| true, |_| false);
+    let (all, none): (Visibility, Visibility) = (|_| true, |_| false);
     let cover = |compare, z| {
         move |scene: &Scene, pass: &mut RenderPass<'_>| {
             scene.draw(pass, &adding(pass, ColorWrites::empty(), depth(compare, true)), [0, 0, 64, 32], z)
@@ -244,7 +247,7 @@ fn no_draw_is_skipped_that_a_change_of_depth_brings_back() {
 
 #[test]
 fn nor_one_that_a_change_of_stencil_does() {
-    let (proxy, truth): (_, [fn(u32) -> bool; 2]) =
+    let (proxy, truth): (_, [Visibility; 2]) =
         (stencil(CompareFunction::NotEqual, StencilOperation::Keep), [|_| false, |_| true]);
     check_change("a clear", proxy.clone(), truth, |_, pass| pass.clear_stencil(1, 0xFF).unwrap());
     check_change("a draw", proxy, truth, |scene, pass| {
@@ -263,7 +266,7 @@ fn nor_one_that_a_draw_which_the_library_cannot_see_into_does() {
         device
             .create_render_pipeline(&wgpu::RenderPipelineDescriptor { depth_stencil, ..descriptor(&module, &targets) })
     };
-    let (proxy, truth): (_, [fn(u32) -> bool; 2]) = (depth(CompareFunction::Less, false), [is_visible, |_| true]);
+    let (proxy, truth): (_, [Visibility; 2]) = (depth(CompareFunction::Less, false), [is_visible, |_| true]);
     check_change("an imported pipeline", proxy.clone(), truth, |scene, pass| {
         scene.draw(pass, &pass.import_render_pipeline(&plain_wall(&scene.stage.device)), [0, 0, 64, 32], 1.0);
     });

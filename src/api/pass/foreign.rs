@@ -4,7 +4,7 @@ use smallvec::SmallVec;
 
 use super::RenderPass;
 use crate::api::{Bundle, Context};
-use crate::plan::{Call, CallersQuery, Rehearsal, VertexGates};
+use crate::plan::{Call, CallersQuery, Rehearsal};
 use crate::rules::FeedbackRules;
 use crate::types::{Error, require};
 
@@ -121,8 +121,5 @@ fn rehearse(
         rules.note_draw(captured);
     }
     let draw = context.planner.validate_draw(call)?;
-    if let Some((route, _)) = context.route_and_compile(&draw, VertexGates::Allowed)? {
-        context.planner.rehearse(rehearsal, &draw, &route);
-    }
-    Ok(())
+    context.with_route(&draw, |planner, route, _| planner.rehearse(rehearsal, &draw, route))
 }

@@ -155,33 +155,44 @@ impl Context {
     /// A draw that something counts, skips or captures. `plan::draw` explains the steps.
     pub(super) fn routed_draw(&mut self, call: Call) -> Result<(), Error> {
         self.check_alive()?;
+        if self.planner.try_shortcut(call) {
+            return Ok(());
+        }
         let captured = self.planner.captured_draw(call)?;
         captured.map_or(Ok(()), |captured| self.feedback.check_draw(captured))?;
         let draw = self.planner.validate_draw(call)?;
-        if let Some((route, variants)) = self.route_and_compile(&draw, VertexGates::Allowed)? {
-            self.planner.record_draw(&draw, &route, variants.as_ref());
-        }
+        self.with_route(&draw, |planner, route, variants| planner.record_draw(&draw, route, variants))?;
         if let Some(captured) = captured {
             self.feedback.note_draw(captured);
         }
         Ok(())
     }
 
-    fn route_and_compile(
-        &self,
+    /// Routes a draw, compiles what that needs, and hands both to `last_step`, unless the draw has no effect.
+    #[inline(always)]
+    fn with_route(
+        &mut self,
         draw: &ValidDraw,
-        gates: VertexGates,
-    ) -> Result<Option<(Route, Option<CompiledVariants>)>, Error> {
-        let Some(route) = self.planner.route_draw(draw, gates)? else { return Ok(None) };
+        last_step: impl FnOnce(&mut Planner, &Route, Option<&CompiledVariants>),
+    ) -> Result<(), Error> {
+        let mut gates = VertexGates::Allowed;
+        while let Some(route) = &self.planner.route_draw(draw, gates)? {
+            match self.compile(draw, route) {
+                // A gate only saves time, so a pipeline that cannot have one does without.
+                Err(_) if route.has_gate() => gates = VertexGates::Avoided,
+                variants => return variants.map(|variants| last_step(&mut self.planner, route, variants.as_ref())),
+            }
+        }
+        Ok(())
+    }
+
+    /// Compiles the kernels and variants that a route needs.
+    fn compile(&self, draw: &ValidDraw, route: &Route) -> Result<Option<CompiledVariants>, Error> {
+        let pipeline = || self.planner.pipeline().ok_or(Error::NoPipeline);
         if draw.needs_kernels() {
-            self.planner.pipeline().ok_or(Error::NoPipeline)?.compile_kernels(draw.is_captured())?;
+            pipeline()?.compile_kernels(draw.is_captured())?;
         }
-        let Some(wanted) = route.variants() else { return Ok(Some((route, None))) };
-        match self.planner.pipeline().ok_or(Error::NoPipeline)?.variants(wanted) {
-            // A gate only saves time, so a pipeline that cannot have one does without.
-            Err(_) if route.has_gate() => self.route_and_compile(draw, VertexGates::Avoided),
-            compiled => Ok(Some((route, Some(compiled?)))),
-        }
+        route.variants().map(|wanted| pipeline()?.variants(wanted)).transpose()
     }
 
     /// The planner, unless the device is lost.

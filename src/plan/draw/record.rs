@@ -124,14 +124,7 @@ impl Planner {
             Some((_, emitted)) => (emitted, 0),
             None => self.call_for(routed, part, arguments),
         };
-        let Some(CompiledVariants { pass, shadow, marking }) = variants else {
-            // A shader that can read its draw's index would see that draws were merged.
-            return if self.capabilities.has(wgpu::Features::SHADER_DRAW_INDEX) {
-                self.plan.push_work(Op::Draw(call))
-            } else {
-                self.plan.push_merged_draw(call)
-            };
-        };
+        let Some(CompiledVariants { pass, shadow, marking }) = variants else { return self.push_draw(call) };
         let marking = marking.as_ref().map(|marking| Marking {
             pipeline: intern(&mut self.handles.variants, marking),
             gate: (route.tallied().and_then(|tallied| tallied.gate_slot))
@@ -147,6 +140,17 @@ impl Planner {
         self.plan.push_special(SpecialDraw { call, shading, extra, first_instance, blend_constant });
         if draw.has_geometry {
             self.plan.close_statistics();
+        }
+    }
+
+    /// Adds a draw with the caller's pipeline and state.
+    #[inline]
+    pub(super) fn push_draw(&mut self, call: Call) {
+        // A shader that can read its draw's index would see that draws were merged.
+        if self.capabilities.has(wgpu::Features::SHADER_DRAW_INDEX) {
+            self.plan.push_work(Op::Draw(call));
+        } else {
+            self.plan.push_merged_draw(call);
         }
     }
 
@@ -194,11 +198,12 @@ impl Planner {
     /// A direct draw as an indirect one, which a kernel zeroes if the condition says so.
     pub(in crate::plan) fn conditional_call(&mut self, direct: Direct, verdict: Verdict) -> Call {
         let skipped = if direct.base_vertex.is_some() { self.indices_before_binding() } else { 0 };
-        let call = Call::Direct(Direct { first: direct.first.saturating_add(skipped), ..direct });
-        let address = self.push_arguments(call);
-        let job = self.conditional_job(verdict);
-        self.push_draw_jobs(call, address, job, None);
-        let indices = if skipped == 0 { ArenaIndices::as_in(call) } else { ArenaIndices::FromBufferStart };
+        let address = self.plan.push_arguments(Direct { first: direct.first.saturating_add(skipped), ..direct });
+        let mut job = DrawJob { arguments: address, ..self.conditional_job(verdict) };
+        job.flags.set(DrawFlags::INDEXED, direct.base_vertex.is_some());
+        self.plan.push_known_draw_job(job);
+        let indices =
+            if skipped == 0 { ArenaIndices::as_in(Call::Direct(direct)) } else { ArenaIndices::FromBufferStart };
         Call::Arena { address, count: 1, indices }
     }
 

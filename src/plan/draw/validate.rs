@@ -11,7 +11,7 @@ use crate::rules::{BindingPoint, Topology};
 use crate::types::{BufferRole, Error, Target, Unsupported, require};
 
 /// The commands that a draw which kernels look at may add, for [`Plan::check_room`](crate::plan::Plan::check_room).
-const INSPECTED_DRAW_COMMANDS: u64 = 48;
+pub(super) const INSPECTED_DRAW_COMMANDS: u64 = 48;
 
 /// The scan of a strip has three levels, which a list of this many bytes stays well within.
 const MAX_STRIP_LIST_BYTES: u64 = 12 << 25;
@@ -149,7 +149,7 @@ impl Planner {
 
     /// The limits that the bound buffers set. wgpu will not see this draw as it was made, so a direct one
     /// is checked against them here.
-    fn buffer_limits(&self, pipeline: Option<&Rewritable>, call: Call) -> Result<Limits, Error> {
+    pub(super) fn buffer_limits(&self, pipeline: Option<&Rewritable>, call: Call) -> Result<Limits, Error> {
         let mut limits = Limits::NONE;
         let element_end = call.direct().map_or(0, |direct| direct.first + direct.count);
         let instance_end = call.direct().map_or(0, |direct| direct.first_instance + direct.instances);

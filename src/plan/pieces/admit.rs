@@ -153,11 +153,7 @@ impl Plan {
         if !work.occlusion {
             self.close_occlusion();
         } else if !self.piece.occlusion_open {
-            let cell = self.take_slot(SlotKind::Occlusion);
-            self.piece.occlusion_open = true;
-            self.piece.occlusion_set = Some(OcclusionSet::Arena(cell.slot() / SET_SIZE));
-            self.ops.push(Op::BeginOcclusion(cell.slot() % SET_SIZE));
-            admitted.occlusion = Some(cell);
+            admitted.occlusion = Some(self.open_occlusion());
         }
         if !work.statistics {
             self.close_statistics();
@@ -168,6 +164,23 @@ impl Plan {
             admitted.statistics = Some(cell);
         }
         admitted
+    }
+
+    /// Whether the next occlusion slot is in the query set that the piece has, if it has one.
+    #[inline]
+    pub fn has_occlusion_slot(&self) -> bool {
+        let needed = OcclusionSet::Arena(self.slots[SlotKind::Occlusion] / SET_SIZE);
+        self.piece.occlusion_set.is_none_or(|attached| attached == needed)
+    }
+
+    /// Opens that slot, and returns its cell.
+    #[inline]
+    pub fn open_occlusion(&mut self) -> Cell {
+        let cell = self.take_slot(SlotKind::Occlusion);
+        self.piece.occlusion_open = true;
+        self.piece.occlusion_set = Some(OcclusionSet::Arena(cell.slot() / SET_SIZE));
+        self.ops.push(Op::BeginOcclusion(cell.slot() % SET_SIZE));
+        cell
     }
 
     /// The further reasons to break a compute pass, where that costs little.
@@ -206,12 +219,11 @@ impl Plan {
     /// Whether the piece's attachments and occlusion set can serve the command.
     fn fits_piece(&self, work: Work) -> bool {
         let piece = &self.piece;
-        let needed_set = if work.occlusion && !piece.occlusion_open {
-            Some(OcclusionSet::Arena(self.slots[SlotKind::Occlusion] / SET_SIZE))
+        let set_fits = if work.occlusion && !piece.occlusion_open {
+            self.has_occlusion_slot()
         } else {
-            work.callers_set.then_some(OcclusionSet::Callers)
+            !work.callers_set || piece.occlusion_set.is_none_or(|attached| attached == OcclusionSet::Callers)
         };
-        let set_fits = needed_set.zip(piece.occlusion_set).is_none_or(|(needed, attached)| needed == attached);
         let tally_fits = match (work.tally, &piece.tally) {
             (TallyUse::None, tally) => tally.is_none(),
             (TallyUse::Idle, _) => true,

@@ -102,11 +102,13 @@ impl Plan {
         }
     }
 
+    #[inline]
     pub fn piece_number(&self) -> u64 {
         self.piece_number
     }
 
     /// Whether the piece has drawn, dispatched or counted anything.
+    #[inline]
     pub fn is_busy(&self) -> bool {
         self.piece.is_busy()
     }
@@ -186,6 +188,7 @@ impl Plan {
 
     /// As [`push_data`](Self::push_data), but next to the last draw's arguments where it can be,
     /// so that the draws can become one multi-draw.
+    #[inline]
     pub fn push_arguments(&mut self, draw: Direct) -> Address {
         let words = argument_words(draw.base_vertex.is_some()) as usize;
         if self.argument_room.len() < words {
@@ -196,13 +199,12 @@ impl Plan {
         }
         let address = self.argument_room.start;
         self.argument_room.start += words;
-        for (slot, word) in self.data[address..].iter_mut().zip(draw.words()) {
-            *slot = word;
-        }
+        self.data[address..address + words].copy_from_slice(&draw.words()[..words]);
         address as Address
     }
 
     /// Adds a draw, as part of the last one if that has the arguments just before its own.
+    #[inline]
     pub fn push_merged_draw(&mut self, call: Call) {
         if let Call::Arena { address, count, indices } = call
             && self.pass.as_ref().is_some_and(|piece| piece.ops.start < self.ops.len())
@@ -216,6 +218,7 @@ impl Plan {
         }
     }
 
+    #[inline]
     pub fn take_slot(&mut self, kind: SlotKind) -> Cell {
         let cell = self.slots[kind] * kind.cells_per_slot();
         self.slots[kind] += 1;
@@ -240,6 +243,7 @@ impl Plan {
     }
 
     /// Makes sure that a cell's slot is resolved before `reader` runs.
+    #[inline]
     pub fn read(&mut self, cell: Cell, reader: Reader) {
         if cell.plan == self.id {
             let reads = match reader {
@@ -259,9 +263,10 @@ impl Plan {
     }
 
     /// Adds a value record, `plus - minus` and the cells. Twin: `shaders/common/value.wgsl`.
+    #[inline]
     pub fn push_value(&mut self, plus: u64, minus: u64, cells: &[Cell], reader: Reader) -> Address {
-        let header = records::split(plus).into_iter().chain(records::split(minus)).chain([cells.len() as u32]);
-        let address = self.push_data(header);
+        let ([plus_low, plus_high], [minus_low, minus_high]) = (records::split(plus), records::split(minus));
+        let address = self.push_data([plus_low, plus_high, minus_low, minus_high, cells.len() as u32]);
         for &cell in cells {
             let link = self.push_data([0]);
             self.links.push((link, cell));
@@ -308,6 +313,12 @@ impl Plan {
         } else {
             piece.strip_counts.push((index..index + 1, indices));
         }
+    }
+
+    /// The same for a draw whose arguments are in the arena already.
+    #[inline]
+    pub fn push_known_draw_job(&mut self, job: DrawJob) {
+        self.piece.draw_jobs.push(job);
     }
 
     /// Makes room for the record of a captured draw, where a kernel can bind it as a uniform buffer.

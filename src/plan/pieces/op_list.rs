@@ -1,4 +1,6 @@
-//! Stores the commands of a plan. The two that make up most of a frame take under half the room.
+//! Stores the commands of a plan. The few that make up most of a frame take under half the room.
+
+use std::ops::Range;
 
 use super::{Call, Direct, Id, Op, Span};
 
@@ -6,6 +8,8 @@ use super::{Call, Direct, Id, Op, Span};
 enum Entry {
     Draw(Direct),
     BindGroup { index: u32, group: Id, offsets: Span },
+    BeginOcclusion(u32),
+    EndOcclusion,
     Other(u32),
 }
 
@@ -22,6 +26,8 @@ impl OpList {
         let entry = match op {
             Op::Draw(Call::Direct(direct)) => Entry::Draw(direct),
             Op::SetBindGroup { index, group: Some(group), offsets } => Entry::BindGroup { index, group, offsets },
+            Op::BeginOcclusion(index) => Entry::BeginOcclusion(index),
+            Op::EndOcclusion => Entry::EndOcclusion,
             _ => {
                 self.others.push(op);
                 Entry::Other(self.others.len() as u32 - 1)
@@ -32,14 +38,35 @@ impl OpList {
 
     #[inline(always)]
     pub fn get(&self, position: usize) -> Op {
-        match self.entries[position] {
-            Entry::Draw(direct) => Op::Draw(Call::Direct(direct)),
-            Entry::BindGroup { index, group, offsets } => Op::SetBindGroup { index, group: Some(group), offsets },
-            Entry::Other(index) => self.others[index as usize],
+        self.visit(self.entries[position], |op| *op)
+    }
+
+    /// Gives `visit` each command in `positions`. If that is inlined, it is compiled once for each compact kind.
+    #[inline(always)]
+    pub fn for_each(&self, positions: Range<usize>, mut visit: impl FnMut(usize, &Op)) {
+        for (position, &entry) in positions.clone().zip(&self.entries[positions]) {
+            self.visit(
+                entry,
+                #[inline(always)]
+                |op| visit(position, op),
+            );
         }
     }
 
-    /// The last command, unless it is one of the compact two.
+    #[inline(always)]
+    fn visit<T>(&self, entry: Entry, visit: impl FnOnce(&Op) -> T) -> T {
+        match entry {
+            Entry::Draw(direct) => visit(&Op::Draw(Call::Direct(direct))),
+            Entry::BindGroup { index, group, offsets } => {
+                visit(&Op::SetBindGroup { index, group: Some(group), offsets })
+            }
+            Entry::BeginOcclusion(index) => visit(&Op::BeginOcclusion(index)),
+            Entry::EndOcclusion => visit(&Op::EndOcclusion),
+            Entry::Other(index) => visit(&self.others[index as usize]),
+        }
+    }
+
+    /// The last command, unless it is a compact one.
     pub fn last_mut(&mut self) -> Option<&mut Op> {
         self.others.last_mut().filter(|_| matches!(self.entries.last(), Some(Entry::Other(_))))
     }

@@ -131,10 +131,12 @@ impl Direct {
         u64::from(topology.primitives_in(self.count)) * u64::from(self.instances)
     }
 
-    /// The same draw as indirect arguments.
-    pub fn words(self) -> impl Iterator<Item = u32> {
-        let base_vertex = self.base_vertex.map(i32::cast_unsigned);
-        [self.count, self.instances, self.first].into_iter().chain(base_vertex).chain([self.first_instance])
+    /// The same draw as indirect arguments. One that is not indexed has only the first four.
+    pub fn words(self) -> [u32; 5] {
+        match self.base_vertex {
+            Some(base) => [self.count, self.instances, self.first, base.cast_unsigned(), self.first_instance],
+            None => [self.count, self.instances, self.first, self.first_instance, 0],
+        }
     }
 }
 
