@@ -109,6 +109,7 @@ impl Frame {
     }
 
     /// Whether OpenGL draws it too. The others only vary what emulated counting has to cope with.
+    #[cfg(target_os = "linux")]
     pub fn has_opengl(self) -> bool {
         let usual = Self { way: self.way, rings: self.rings, is_glass: self.is_glass, ..MESHES };
         self == Self { target: self.target, counting: self.counting, ..usual }
