@@ -174,6 +174,19 @@ fn pools_are_proportional_to_the_queries_and_shrink_after_a_spike() {
     assert!(after.1 - before.1 < 400 * 20_000 && after.1 < spike.1 / 2, "{before:?} {spike:?} {after:?}");
 }
 
+#[test]
+fn the_last_query_of_a_spike_does_not_keep_the_memory_of_the_others() {
+    let Scene { mut gl, .. } = Scene::new();
+    let before = HEAP.get().1;
+    let spike: Vec<_> = (0..100_000).map(|_| gl.create_query(Target::AnySamplesPassed).unwrap()).collect();
+    let peak = HEAP.get().1;
+    let (&last, others) = spike.split_last().unwrap();
+    others.iter().for_each(|&query| gl.delete_query(query).unwrap());
+    let after = HEAP.get().1;
+    assert!(after - before < (peak - before) / 10, "{before} {peak} {after}");
+    assert_eq!(gl.result(last), Ok(0));
+}
+
 /// Counts one draw into a new target of this size, and flushes.
 fn count_at(scene: &mut Scene, size: u32) -> Counters {
     let framebuffer = Framebuffer::new(&scene.stage.device, [size; 2], 1);

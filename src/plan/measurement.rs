@@ -227,11 +227,6 @@ impl Measurements {
         self.all.remove(id);
     }
 
-    /// Gives back the memory of a spike.
-    pub fn shrink(&mut self) {
-        self.all.shrink();
-    }
-
     /// `None` if its query was deleted while it was active.
     pub fn get_mut(&mut self, id: MeasurementId) -> Option<&mut Measurement> {
         self.all.get_mut(id)

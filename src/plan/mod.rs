@@ -176,7 +176,6 @@ impl Planner {
             self.handles = Handles::default();
             self.passes.shrink();
             self.previews.shrink();
-            self.measurements.shrink();
             self.plan.shrink();
         }
         for op in state {

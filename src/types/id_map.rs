@@ -4,9 +4,15 @@
 /// behind as ids come and go, and the table would grow though it held no more.
 pub(crate) type IdMap<K, V> = rustc_hash::FxHashMap<K, V>;
 
-/// Gives back the memory of a map that a spike has left mostly empty.
+/// Whether a spike has left so much room for so few items that it is worth giving back.
+#[inline]
+pub(crate) fn is_mostly_empty(room: usize, items: usize) -> bool {
+    room > 1024 + 8 * items
+}
+
+/// Gives back the memory of a map that is mostly empty.
 pub(crate) fn shrink<K: Eq + std::hash::Hash, V>(map: &mut IdMap<K, V>) {
-    if map.capacity() > 1024 + 8 * map.len() {
+    if is_mostly_empty(map.capacity(), map.len()) {
         map.shrink_to_fit();
     }
 }

@@ -3,6 +3,8 @@
 //! A frame goes through its queries in order, with caches that the driver has just emptied. A hash map would
 //! scatter them, which was a third of what the library adds to a query.
 
+use super::{IdMap, id_map};
+
 /// Ids compare in the order in which they were made.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct SlabId {
@@ -15,12 +17,14 @@ pub(crate) struct Slab<T> {
     /// Each item with the serial number of its id.
     places: Vec<Option<(u64, T)>>,
     vacant: Vec<u32>,
+    /// The items that outlasted a spike, by serial number. Left in their places, they would hold on to its memory.
+    survivors: IdMap<u64, T>,
     made: u64,
 }
 
 impl<T> Default for Slab<T> {
     fn default() -> Self {
-        Self { places: Vec::new(), vacant: Vec::new(), made: 0 }
+        Self { places: Vec::new(), vacant: Vec::new(), survivors: IdMap::default(), made: 0 }
     }
 }
 
@@ -38,35 +42,44 @@ impl<T> Slab<T> {
 
     #[inline]
     pub fn get(&self, id: SlabId) -> Option<&T> {
-        self.places.get(id.index as usize)?.as_ref().filter(|(serial, _)| *serial == id.serial).map(|(_, item)| item)
+        match self.places.get(id.index as usize) {
+            Some(Some((serial, item))) if *serial == id.serial => Some(item),
+            _ => self.survivors.get(&id.serial),
+        }
     }
 
     #[inline]
     pub fn get_mut(&mut self, id: SlabId) -> Option<&mut T> {
-        self.places
-            .get_mut(id.index as usize)?
-            .as_mut()
-            .filter(|(serial, _)| *serial == id.serial)
-            .map(|(_, item)| item)
+        match self.places.get_mut(id.index as usize) {
+            Some(Some((serial, item))) if *serial == id.serial => Some(item),
+            _ => self.survivors.get_mut(&id.serial),
+        }
     }
 
     #[inline]
     pub fn remove(&mut self, id: SlabId) {
-        if self.get(id).is_some() {
-            self.places[id.index as usize] = None;
-            self.vacant.push(id.index);
+        match self.places.get_mut(id.index as usize) {
+            Some(place) if place.as_ref().is_some_and(|(serial, _)| *serial == id.serial) => {
+                *place = None;
+                self.vacant.push(id.index);
+                if id_map::is_mostly_empty(self.places.len(), self.places.len() - self.vacant.len()) {
+                    self.give_back_places();
+                }
+            }
+            _ => self.remove_survivor(id),
         }
     }
 
-    /// Gives back the memory of a spike, as far as it lies past the last item. New items then fill the first places.
-    pub fn shrink(&mut self) {
-        let items = self.places.len() - self.vacant.len();
-        if self.places.len() > 1024 + 8 * items {
-            let end = self.places.iter().rposition(Option::is_some).map_or(0, |last| last + 1);
-            self.places.truncate(end);
-            self.places.shrink_to_fit();
-            self.vacant = (0..end as u32).rev().filter(|&index| self.places[index as usize].is_none()).collect();
-        }
+    #[cold]
+    fn give_back_places(&mut self) {
+        self.survivors.extend(std::mem::take(&mut self.places).into_iter().flatten());
+        self.vacant = Vec::new();
+    }
+
+    #[cold]
+    fn remove_survivor(&mut self, id: SlabId) {
+        self.survivors.remove(&id.serial);
+        id_map::shrink(&mut self.survivors);
     }
 }
 
@@ -74,14 +87,14 @@ impl<T> Slab<T> {
 #[test]
 fn an_old_id_finds_nothing_and_a_spike_is_given_back() {
     let mut slab = Slab::default();
-    let ids: Vec<_> = (0..5000).map(|item| slab.insert(item)).collect();
-    ids[1..].iter().filter(|&&id| id != ids[9]).for_each(|&id| slab.remove(id));
-    slab.shrink();
-    let new = slab.insert(-1);
+    let ids: Vec<_> = (0..50_000).map(|item| slab.insert(item)).collect();
+    ids[1..49_999].iter().for_each(|&id| slab.remove(id));
+    let new = [-1, -2].map(|item| slab.insert(item));
     slab.remove(ids[1]);
+    *slab.get_mut(ids[49_999]).unwrap() = 7;
     assert_eq!(
-        [ids[0], ids[1], ids[9], ids[4999], new].map(|id| slab.get(id)),
-        [Some(&0), None, Some(&9), None, Some(&-1)]
+        [ids[0], ids[1], ids[49_998], ids[49_999], new[0], new[1]].map(|id| slab.get(id).copied()),
+        [Some(0), None, None, Some(7), Some(-1), Some(-2)]
     );
-    assert!(new.index == 1 && new > ids[4999] && slab.places.capacity() < 20);
+    assert!(new[0] > ids[49_999] && slab.places.capacity() + slab.survivors.capacity() < 1100);
 }
