@@ -69,6 +69,14 @@ impl PipelineDescriptor {
         (0..).zip(&self.buffers).filter_map(|(slot, layout)| Some((slot, layout.as_ref()?)))
     }
 
+    pub fn writes_depth(&self) -> bool {
+        self.depth_stencil.as_ref().is_some_and(|state| !state.is_depth_read_only())
+    }
+
+    pub fn writes_stencil(&self) -> bool {
+        self.depth_stencil.as_ref().is_some_and(|state| !state.is_stencil_read_only(self.primitive.cull_mode))
+    }
+
     pub fn has_targets(&self) -> bool {
         self.depth_stencil.is_some() || self.targets.iter().any(Option::is_some)
     }

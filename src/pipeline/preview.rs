@@ -25,9 +25,7 @@ pub(crate) struct PreviewInfo {
     pub writes_nothing: bool,
     /// What its draws may do.
     pub makes: Changes,
-    /// The changes that can decide whether a sample passes its tests.
-    pub depends_on: Changes,
-    /// Those of them that can make a hidden sample pass.
+    /// The changes that can make a hidden sample pass its tests.
     pub revealed_by: Changes,
 }
 
@@ -46,22 +44,24 @@ impl PreviewInfo {
             Always => (Changes::DEPTH, Changes::empty()),
             Never => (Changes::empty(), Changes::empty()),
         };
-        let writes_depth = state.is_some_and(|state| !state.is_depth_read_only());
-        let writes_stencil = state.is_some_and(|state| !state.is_stencil_read_only(descriptor.primitive.cull_mode));
+        let (writes_depth, writes_stencil) = (descriptor.writes_depth(), descriptor.writes_stencil());
         let tests_stencil =
             state.is_some_and(|state| [state.stencil.front.compare, state.stencil.back.compare] != [Always; 2]);
         let writes_color = descriptor.targets.iter().flatten().any(|target| !target.write_mask.is_empty());
         let only_if = |condition: bool, changes: Changes| if condition { changes } else { Changes::empty() };
-        let stencil_test = only_if(tests_stencil, Changes::STENCIL);
         Self {
             // Hardware differs in whether it counts what a shader drops after early tests.
             is_repeatable: !(descriptor.stages().any(ProgrammableStage::binds_writable)
                 || drops_after_early_tests(descriptor)),
             writes_nothing: !(writes_color || writes_depth || writes_stencil),
             makes: only_if(writes_depth, depth_writes) | only_if(writes_stencil, Changes::STENCIL),
-            depends_on: only_if(!revealing_depth.is_empty(), Changes::DEPTH) | stencil_test,
-            revealed_by: revealing_depth | stencil_test,
+            revealed_by: revealing_depth | only_if(tests_stencil, Changes::STENCIL),
         }
+    }
+
+    /// The changes that can reveal or hide a sample. What depth reveals by moving one way, it hides by moving back.
+    pub fn depends_on(self) -> Changes {
+        if self.revealed_by.intersects(Changes::DEPTH) { self.revealed_by | Changes::DEPTH } else { self.revealed_by }
     }
 }
 

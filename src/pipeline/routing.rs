@@ -42,9 +42,7 @@ impl RoutingInfo {
         Self {
             reads: reads(descriptor),
             has_vertex_side_effects: descriptor.vertex.written().next().is_some(),
-            writes_depth_stencil: descriptor.depth_stencil.as_ref().is_some_and(|state| {
-                !(state.is_depth_read_only() && state.is_stencil_read_only(descriptor.primitive.cull_mode))
-            }),
+            writes_depth_stencil: descriptor.writes_depth() || descriptor.writes_stencil(),
             uses_stencil_reference: descriptor
                 .depth_stencil
                 .as_ref()

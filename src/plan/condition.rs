@@ -108,27 +108,18 @@ impl Planner {
         if may_break && queries.new >= BATCH {
             return self.break_optionally();
         }
+        let is_break_due = may_break && queries.ended >= queries_before_optional_break(self.passes.optional_breaks);
+        // Only an exact preview skips as much as a break. And an inverted mode skips what is visible, where
+        // any other preview may find visible what is hidden by now.
+        let certainty = if is_break_due || mode.is_inverted() { Certainty::Exact } else { Certainty::WhenHidden };
         // Previews take a pass of their own, which a lone condition does not repay.
         let has_previews = self.passes.optional_breaks > 0 || queries.previewed > 0;
-        if has_previews && let Some(cell) = self.preview(id, Certainty::Exact) {
-            return Basis::Preview(cell);
-        }
-        if may_break && queries.ended >= queries_before_optional_break(self.passes.optional_breaks) {
-            return self.break_optionally();
-        }
-        // An inverted mode skips what is visible, and a preview may find visible what is hidden by now.
-        if has_previews
-            && !mode.is_inverted()
-            && let Some(cell) = self.preview(id, Certainty::WhenHidden)
-        {
+        if has_previews && let Some(cell) = self.preview(id, certainty) {
             return Basis::Preview(cell);
         }
         let was_useful = queries.previewed >= USEFUL_PREVIEWS && queries.ended >= LONG_PIECE;
-        if may_break && (was_useful || self.plan.is_preview_set_full()) {
-            self.break_optionally()
-        } else {
-            Basis::Nothing
-        }
+        let renews_previews = may_break && (was_useful || self.plan.is_preview_set_full());
+        if is_break_due || renews_previews { self.break_optionally() } else { Basis::Nothing }
     }
 
     fn break_optionally(&mut self) -> Basis {

@@ -4,7 +4,7 @@ use super::attachments::Learnt;
 use super::callers_queries::CallersQueries;
 use super::handles::{intern, push};
 use super::pieces::Place;
-use super::{Attachments, Bound, Key, Op, Planner, Slice};
+use super::{Attachments, Bound, Id, Key, Op, Planner, Slice};
 use crate::pipeline::RenderPipeline;
 use crate::types::Error;
 
@@ -234,8 +234,13 @@ impl Planner {
     }
 
     pub fn pipeline(&self) -> Option<&RenderPipeline> {
+        self.pipeline_id().map(|id| &self.handles.render_pipelines[id as usize])
+    }
+
+    #[inline]
+    pub(super) fn pipeline_id(&self) -> Option<Id> {
         match self.current(Key::Pipeline)? {
-            Op::SetRenderPipeline(id) => Some(&self.handles.render_pipelines[id as usize]),
+            Op::SetRenderPipeline(id) => Some(id),
             _ => None,
         }
     }

@@ -9,8 +9,8 @@ use std::ops::Range;
 use smallvec::SmallVec;
 
 use super::handles::intern;
-use super::{Call, ClearAspect, Id, Key, MeasurementId, Op, Planner, PreviewDraw, Shading, SpecialDraw};
-use crate::gpu::Cell;
+use super::{Call, ClearAspect, Id, MeasurementId, Op, Planner, PreviewDraw, Shading, SpecialDraw};
+use crate::gpu::{Cell, SlotKind};
 use crate::pipeline::{Changes, PreviewInfo, RenderPipeline};
 
 /// A query of more vertices than this is no proxy, and costs too much to draw twice.
@@ -108,10 +108,7 @@ impl Previews {
 
 impl Planner {
     pub(super) fn note_occlusion_begin(&mut self, measurement: MeasurementId) {
-        let pipeline = match self.current(Key::Pipeline) {
-            Some(Op::SetRenderPipeline(id)) => Some(id),
-            _ => None,
-        };
+        let pipeline = self.pipeline_id();
         let (start, is_whole) = (self.plan.ops.len(), !self.counting.is_suspended());
         self.previews.active =
             Some(QueryCommands { measurement, ops: start..start, pipeline, is_whole, preview: None });
@@ -149,7 +146,7 @@ impl Planner {
         let proxies = self.proxies_of(query)?;
         let is_certain = |proxy: &Proxy<'_>| {
             let Some(info) = preview_info(proxy.pipeline) else { return false };
-            let misleading = if certainty == Certainty::Exact { info.depends_on } else { info.revealed_by };
+            let misleading = if certainty == Certainty::Exact { info.depends_on() } else { info.revealed_by };
             proxy.position >= start && !changes.intersects(misleading)
         };
         if !proxies.iter().all(is_certain) {
@@ -162,12 +159,11 @@ impl Planner {
         let copies: SmallVec<[(usize, Call, wgpu::RenderPipeline); 1]> = (proxies.into_iter())
             .map(|Proxy { position, call, pipeline }| Some((position, call, pipeline.for_preview()?)))
             .collect::<Option<_>>()?;
-        let cell = self.plan.push_preview(copies.into_iter().map(|(position, call, pipeline)| PreviewDraw {
-            position,
-            call,
-            pipeline: intern(&mut self.handles.variants, &pipeline),
-            slot: 0,
-        }));
+        let cell = self.plan.take_slot(SlotKind::Preview);
+        for (position, call, pipeline) in copies {
+            let pipeline = intern(&mut self.handles.variants, &pipeline);
+            self.plan.push_preview(PreviewDraw { position, call, pipeline, slot: cell.slot() });
+        }
         self.previews.ended[index].preview = Some(cell);
         self.previews.previewed += 1;
         Some(cell)

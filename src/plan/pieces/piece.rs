@@ -9,7 +9,7 @@ use super::fetch::Fetches;
 use super::tally::OpenTally;
 use super::{Id, Indices, Jobs, OcclusionSet, Op, Plan, PreviewDraw, Slice, Step};
 use crate::gpu::records::{DrawJob, SumJob, WriteJob};
-use crate::gpu::{Address, Cell, RESOLVE_STEP, SET_SIZE, SlotCounts, SlotKind};
+use crate::gpu::{Address, RESOLVE_STEP, SET_SIZE, SlotCounts, SlotKind};
 
 /// The piece being planned. Its lists keep their memory from one piece to the next.
 #[derive(Debug, Default)]
@@ -196,11 +196,9 @@ impl Plan {
         !self.piece.previews.is_empty() && self.slots[SlotKind::Preview].is_multiple_of(SET_SIZE)
     }
 
-    /// Has draws of the open piece repeated before it. Returns the cell that they count in.
-    pub fn push_preview(&mut self, draws: impl IntoIterator<Item = PreviewDraw>) -> Cell {
-        let cell = self.take_slot(SlotKind::Preview);
-        self.piece.previews.extend(draws.into_iter().map(|draw| PreviewDraw { slot: cell.slot(), ..draw }));
-        cell
+    /// Has a draw of the open piece repeated before it.
+    pub fn push_preview(&mut self, draw: PreviewDraw) {
+        self.piece.previews.push(draw);
     }
 
     /// Begins a query of the caller's, which `end` ends, at the latest with the piece.
