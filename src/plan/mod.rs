@@ -31,7 +31,7 @@ pub(crate) use attachments::{Attachments, ViewInfo, srgb_twin};
 pub(crate) use bound::{Bound, Key, Keys};
 pub(crate) use bundles::{BundleCommands, Rehearsal};
 pub(crate) use callers_queries::CallersQuery;
-pub(crate) use draw::{CompiledVariants, Route, ValidDraw, VertexGates};
+pub(crate) use draw::{CompiledVariants, Route, SkipWith, ValidDraw};
 pub(crate) use feedback::{FeedbackObject, Positions};
 pub(crate) use feedback_job::{FeedbackJob, Sizing};
 pub(crate) use handles::{Handles, intern};

@@ -242,6 +242,40 @@ fn a_derived_layout_takes_the_binding_arrays_that_wgpus_own_does() {
     }
 }
 
+/// Metal has such a limit. Here it leaves no room for the vertex buffer that brings a first instance.
+#[test]
+fn a_variant_that_does_not_compile_fails_a_conditional_draw_only_if_that_must_wait() {
+    let adapter = pollster::block_on(replay::setup::adapter()).unwrap();
+    let required_limits =
+        wgpu::Limits { max_buffers_and_acceleration_structures_per_shader_stage: 8, ..Default::default() };
+    let device = adapter.request_device(&wgpu::DeviceDescriptor { required_limits, ..Default::default() });
+    let (device, queue) = pollster::block_on(device).unwrap();
+    let (stage, mut gl) = Stage::new(device, queue, &Default::default());
+    let uniforms: String = (0..7).map(|i| format!("@group(0) @binding({i}) var<uniform> u{i}: f32;")).collect();
+    let vertex =
+        "@vertex fn place(@location(0) at: vec3f, @builtin(instance_index) instance: u32) -> @builtin(position) vec4f {
+        return vec4f((at.x + f32(instance)) / 32 - 1, 1 - at.y / 32, u0 + u1 + u2 + u3 + u4 + u5 + u6, 1); }";
+    let full = gl.create_render_pipeline(&descriptor(&shader(&gl, &[&uniforms, vertex, FRAGMENT]), RGBA)).unwrap();
+    let zero = stage.buffer(&[0u32], Usage::UNIFORM);
+    let group = common::bind_buffers(&stage.device, &full.get_bind_group_layout(0), &[&zero; 7]);
+
+    let hidden = stage.outcome(&mut stage.begin(&mut gl), false);
+    let mut pass = stage.begin(&mut gl);
+    pass.set_pipeline(&full);
+    pass.set_bind_group(0, &group, &[]);
+    stage.bind_rect(&mut pass, [0, 0, 1, 1], 0.0);
+    let outcomes = [(ConditionalMode::Wait, 3), (ConditionalMode::NoWait, 5)].map(|(mode, instance)| {
+        pass.begin_conditional_render(hidden, mode).unwrap();
+        let outcome = pass.draw(0..6, instance..instance + 1);
+        pass.end_conditional_render().unwrap();
+        outcome
+    });
+    drop(pass);
+    assert!(matches!(outcomes, [Err(Error::Pipeline(_)), Ok(())]), "{outcomes:?}");
+    let image = stage.image(&mut gl);
+    assert_eq!([0, 3, 5].map(|x| image.at(x, 0)), [CLEAR, CLEAR, WHITE]);
+}
+
 #[test]
 fn clears_go_through_an_srgb_view_before_any_pipeline_is_set() {
     let (stage, mut gl) = with(Features::empty());

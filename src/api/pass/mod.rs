@@ -8,7 +8,7 @@ pub use compute::ComputePass;
 pub use render::RenderPass;
 
 use super::Context;
-use crate::plan::{Attachments, Call, CompiledVariants, Pass, Planner, Route, TimestampWrites, ValidDraw, VertexGates};
+use crate::plan::{Attachments, Call, CompiledVariants, Pass, Planner, Route, SkipWith, TimestampWrites, ValidDraw};
 use crate::types::Error;
 
 /// The methods and routing that both kinds of pass have.
@@ -175,15 +175,21 @@ impl Context {
         draw: &ValidDraw,
         last_step: impl FnOnce(&mut Planner, &Route, Option<&CompiledVariants>),
     ) -> Result<(), Error> {
-        let mut gates = VertexGates::Allowed;
-        while let Some(route) = &self.planner.route_draw(draw, gates)? {
-            match self.compile(draw, route) {
-                // A gate only saves time, so a pipeline that cannot have one does without.
-                Err(_) if route.has_gate() => gates = VertexGates::Avoided,
-                variants => return variants.map(|variants| last_step(&mut self.planner, route, variants.as_ref())),
-            }
+        let mut means = SkipWith::Anything;
+        loop {
+            let refusal = match &self.planner.route_draw(draw, means) {
+                Ok(None) => return Ok(()),
+                Ok(Some(route)) => match self.compile(draw, route) {
+                    Ok(variants) => {
+                        last_step(&mut self.planner, route, variants.as_ref());
+                        return Ok(());
+                    }
+                    Err(error) => error,
+                },
+                Err(error) => error.clone(),
+            };
+            means = self.planner.lesser_means(means).ok_or(refusal)?;
         }
-        Ok(())
     }
 
     /// Compiles the kernels and variants that a route needs.

@@ -17,5 +17,5 @@ mod tests;
 mod validate;
 
 pub(crate) use record::CompiledVariants;
-pub(crate) use route::{Route, VertexGates};
+pub(crate) use route::{Route, SkipWith};
 pub(crate) use validate::ValidDraw;

@@ -73,11 +73,13 @@ pub(super) struct Raster {
     pub variants: DrawVariants<Variant>,
 }
 
-/// Whether a route may use a gate. Its variant may turn out not to compile.
+/// What a route may use to skip a draw. A way of skipping can be refused, or need a variant that does not compile.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum VertexGates {
-    Allowed,
-    Avoided,
+pub(crate) enum SkipWith {
+    Anything,
+    NoGate,
+    /// The draw runs, whatever a pending condition turns out to say.
+    Nothing,
 }
 
 impl Route {
@@ -97,27 +99,15 @@ impl Route {
     pub(in crate::plan) fn tallied_layers(&self) -> Option<u32> {
         self.tallied().map_or(Some(0), |tallied| tallied.draw.layers)
     }
-
-    pub fn has_gate(&self) -> bool {
-        matches!(self.skipping, Skipping::Gate { .. })
-    }
 }
 
 impl Planner {
     /// `None` if the draw has no effect.
-    pub fn route_draw(&self, draw: &ValidDraw, gates: VertexGates) -> Result<Option<Route>, Error> {
-        match self.route_with(draw, self.verdict()?, gates) {
-            // A mode that does not wait may always draw.
-            Err(Error::Unsupported(Unsupported::NoIndirectValidation(_) | Unsupported::FirstInstance))
-                if !self.condition_waits() =>
-            {
-                self.route_with(draw, Verdict::Run, gates)
-            }
-            route => route,
-        }
-    }
-
-    fn route_with(&self, draw: &ValidDraw, verdict: Verdict, gates: VertexGates) -> Result<Option<Route>, Error> {
+    pub fn route_draw(&self, draw: &ValidDraw, means: SkipWith) -> Result<Option<Route>, Error> {
+        let verdict = match self.verdict()? {
+            Verdict::Pending { .. } if means == SkipWith::Nothing => Verdict::Run,
+            verdict => verdict,
+        };
         if verdict == Verdict::Skip || draw.call.is_empty() {
             return Ok(None);
         }
@@ -143,11 +133,22 @@ impl Planner {
             && pipeline.rewritable().is_some_and(|pipeline| pipeline.routing().has_vertex_side_effects);
         if draw.is_visible || (has_side_effects && draw.feedback.is_none()) {
             attachments.check_any()?;
-            self.route_raster(&mut route, draw, attachments, pipeline.rewritable(), gates)?;
+            self.route_raster(&mut route, draw, attachments, pipeline.rewritable(), means)?;
         }
         self.check_callers_queries(&route.needs)?;
         let has_effect = route.raster.is_some() || draw.input.is_some() || draw.feedback.is_some();
         Ok(has_effect.then_some(route))
+    }
+
+    /// What to try next, after a draw could not be routed or compiled with `means`.
+    pub fn lesser_means(&self, means: SkipWith) -> Option<SkipWith> {
+        match means {
+            // A gate only saves time.
+            SkipWith::Anything if self.is_conditional() => Some(SkipWith::NoGate),
+            // A mode that does not wait may always draw.
+            SkipWith::NoGate if !self.condition_waits() => Some(SkipWith::Nothing),
+            _ => None,
+        }
     }
 
     fn route_raster(
@@ -156,7 +157,7 @@ impl Planner {
         draw: &ValidDraw,
         attachments: &Attachments,
         pipeline: Option<&Rewritable>,
-        gates: VertexGates,
+        means: SkipWith,
     ) -> Result<(), Error> {
         let statistics = if draw.has_geometry { RASTER_STATISTICS } else { DRAW_STATISTICS };
         let (mut work, mut emulated) =
@@ -185,8 +186,8 @@ impl Planner {
                 && tallied.is_none()
                 && !work.statistics
                 && !self.passes.queries.is_open(CallersQuery::Statistics);
-            let gates = if is_unobserved { gates } else { VertexGates::Avoided };
-            route.skipping = self.route_skipping(route, direct, pipeline.map(Rewritable::routing), gates)?;
+            let means = if is_unobserved { means } else { SkipWith::NoGate };
+            route.skipping = self.route_skipping(route, direct, pipeline.map(Rewritable::routing), means)?;
         }
 
         let extra = match route.skipping {
@@ -222,7 +223,7 @@ impl Planner {
         route: &Route,
         direct: Direct,
         routing: Option<&RoutingInfo>,
-        gates: VertexGates,
+        means: SkipWith,
     ) -> Result<Skipping, Error> {
         let room = routing.and_then(|routing| routing.extra_room);
         let is_split = matches!(route.split, Split::Ranges(_));
@@ -238,7 +239,7 @@ impl Planner {
             let slot = if needs_slot { Some(room.ok_or(Unsupported::FirstInstance)?.slot) } else { None };
             return Ok(Skipping::FromInstanceZero { slot });
         }
-        if gates == VertexGates::Allowed
+        if means == SkipWith::Anything
             && let Some(room) = room.filter(|room| room.is_invariant)
             && u64::from(direct.count) * u64::from(direct.instances) <= GATED_VERTICES
             && self.plan.is_alternating(route.verdict.piece())

@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
-use super::route::Split;
+use super::route::{Skipping, Split};
 use crate::gpu::{Arithmetic, Clock, Gpu, Pools, TallyFormat, TextureKey};
 use crate::pipeline::{RenderPipeline, Role, Shaders};
-use crate::plan::{Arrival, Attachments, Call, Direct, Fault, Pass, Planner, VertexGates};
+use crate::plan::{Arrival, Attachments, Call, Direct, Fault, Pass, Planner, SkipWith};
 use crate::rules::BindingPoint;
 use crate::types::{BlendFlaws, Capabilities, ConditionalMode, ContextDescriptor, SampleCounting, Target, Unsupported};
 
@@ -72,7 +72,7 @@ fn planner_with(sample_counting: SampleCounting, change: impl FnOnce(&mut Capabi
 /// Records a draw, and tells its route in a line.
 fn draw(planner: &mut Planner, call: Call) -> String {
     let draw = planner.validate_draw(call).unwrap();
-    let Some(route) = planner.route_draw(&draw, VertexGates::Allowed).unwrap() else { return "dropped".to_owned() };
+    let Some(route) = planner.route_draw(&draw, SkipWith::Anything).unwrap() else { return "dropped".to_owned() };
     let variants = route.variants().map(|wanted| planner.pipeline().unwrap().variants(wanted).unwrap());
     planner.record_draw(&draw, &route, variants.as_ref());
 
@@ -175,7 +175,7 @@ fn a_flawed_blender_counts_in_the_best_way_that_is_left() {
             capabilities.tried_blending = Arc::new(flaws.into());
         });
         planner.begin_query(Target::SamplesPassed, BindingPoint::OCCLUSION);
-        let route = planner.route_draw(&planner.validate_draw(triangles(count, 0..1)).unwrap(), VertexGates::Allowed);
+        let route = planner.route_draw(&planner.validate_draw(triangles(count, 0..1)).unwrap(), SkipWith::Anything);
         let encoding = route.map(|route| route.unwrap().tallied().unwrap().draw.encoding);
         assert_eq!(encoding.map(|it| (it.format, it.arithmetic, it.is_fixed)), expected, "{flaws:?}");
     }
@@ -209,7 +209,7 @@ fn without_independent_blend_a_tally_is_refused_by_name() {
     let (mut planner, _) =
         planner_with(SampleCounting::Emulated, |capabilities| capabilities.has_independent_blend = false);
     planner.begin_query(Target::SamplesPassed, BindingPoint::OCCLUSION);
-    let route = planner.route_draw(&planner.validate_draw(triangles(1, 0..1)).unwrap(), VertexGates::Allowed);
+    let route = planner.route_draw(&planner.validate_draw(triangles(1, 0..1)).unwrap(), SkipWith::Anything);
     assert!(route.unwrap_err().to_string().contains("INDEPENDENT_BLEND"));
 }
 
@@ -226,10 +226,13 @@ fn without_indirect_validation_an_imported_draw_with_offsets_is_refused_only_if_
     let offset = Call::Direct(Direct::new(6..9, None, 0..1));
 
     planner.begin_condition(id, ConditionalMode::Wait).unwrap();
-    let refusal = planner.route_draw(&planner.validate_draw(offset).unwrap(), VertexGates::Allowed).unwrap_err();
+    let refusal = planner.route_draw(&planner.validate_draw(offset).unwrap(), SkipWith::Anything).unwrap_err();
     assert!(refusal.to_string().contains("VALIDATION_INDIRECT_CALL"), "{refusal}");
     assert!(draw(&mut planner, triangles(1, 0..1)).starts_with("skipped: Indirect,"));
+    assert_eq!(planner.lesser_means(SkipWith::NoGate), None);
     planner.end_condition();
     planner.begin_condition(id, ConditionalMode::NoWait).unwrap();
-    assert!(draw(&mut planner, offset).starts_with("skipped: Never,"));
+    let means = planner.lesser_means(SkipWith::NoGate).unwrap();
+    let route = planner.route_draw(&planner.validate_draw(offset).unwrap(), means).unwrap();
+    assert_eq!(route.unwrap().skipping, Skipping::Never);
 }
