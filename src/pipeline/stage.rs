@@ -98,17 +98,7 @@ impl ProgrammableStage {
 
     /// The buffers and textures that the stage may write.
     pub fn written(&self) -> impl Iterator<Item = naga::ResourceBinding> {
-        let module = &self.source.module;
-        let is_writable_texture = |ty: naga::Handle<naga::Type>| {
-            matches!(module.types[ty].inner, naga::TypeInner::Image { class: naga::ImageClass::Storage { access, .. }, .. }
-                if access != naga::StorageAccess::LOAD)
-        };
-        // naga does not see a store to a texture that a function was given as an argument.
-        let mut arguments = module.functions.iter().flat_map(|(_, function)| &function.arguments);
-        let passes_textures = arguments.any(|argument| is_writable_texture(argument.ty));
-        let written = self.globals().filter(move |(_, global, uses)| {
-            uses.intersects(GlobalUse::WRITE | GlobalUse::ATOMIC) || (passes_textures && is_writable_texture(global.ty))
-        });
+        let written = self.globals().filter(|(_, _, uses)| uses.intersects(GlobalUse::WRITE | GlobalUse::ATOMIC));
         written.filter_map(|(_, global, _)| global.binding)
     }
 

@@ -242,3 +242,14 @@ fn only_the_varyings_that_decide_coverage_are_needed() {
     let edit = FragmentEdit { keep: Keep::Nothing, tally: Some((1, 1.0)), padded: 0, sample_mask: None };
     assert_eq!(needed_locations(&edit.apply(Some(module))), [3, 5]);
 }
+
+/// naga would not report such a store as a use of the texture, and a shadow would make it a second time.
+#[test]
+fn a_store_to_a_texture_argument_is_refused() {
+    let source = "alias Page = texture_storage_2d<r32uint, read_write>;
+        @group(0) @binding(0) var page: Page;
+        fn stamp(given: Page) { textureStore(STORED, vec2u(), vec4u()); }
+        @fragment fn shade() { stamp(page); }";
+    let is_valid = |stored| validate(&parse_wgsl(&source.replace("STORED", stored)).unwrap()).is_ok();
+    assert_eq!(["page", "given"].map(is_valid), [true, false]);
+}
