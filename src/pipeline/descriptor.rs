@@ -74,7 +74,9 @@ impl PipelineDescriptor {
     }
 
     pub fn writes_stencil(&self) -> bool {
-        self.depth_stencil.as_ref().is_some_and(|state| !state.is_stencil_read_only(self.primitive.cull_mode))
+        // wgpu leaves out the face that is culled, but points and lines never are.
+        let cull_mode = self.primitive.cull_mode.filter(|_| self.primitive.topology.is_triangles());
+        self.depth_stencil.as_ref().is_some_and(|state| !state.is_stencil_read_only(cull_mode))
     }
 
     pub fn has_targets(&self) -> bool {
