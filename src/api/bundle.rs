@@ -8,7 +8,7 @@ use wgpu::{Buffer, BufferAddress};
 use crate::compat::try_bundle;
 use crate::encode::encode_bundle;
 use crate::gpu::Gpu;
-use crate::pipeline::RenderPipeline;
+use crate::pipeline::{Changes, RenderPipeline};
 use crate::plan::{BundleCommands, Call, Direct, Op, intern};
 use crate::types::{Error, require};
 
@@ -26,6 +26,8 @@ pub(super) struct Contents {
     pub raw: Option<wgpu::RenderBundle>,
     pub has_indirect_draws: bool,
     pub may_use_stencil_reference: bool,
+    /// What its draws may do to depth and stencil.
+    pub changes: Changes,
 }
 
 /// A [`wgpu::RenderBundleEncoder`] for a [`Bundle`].
@@ -168,6 +170,7 @@ impl BundleEncoder {
             .any(|pipeline| pipeline.rewritable().is_none_or(|pipeline| pipeline.routing().uses_stencil_reference));
         Ok(Bundle(Arc::new(Contents {
             context,
+            changes: pipelines.iter().map(RenderPipeline::changes).collect(),
             commands: self.commands,
             raw,
             has_indirect_draws,

@@ -24,6 +24,7 @@ impl StepEncoder<'_> {
         let mut replay = Replay::new(pass, &piece, attachments);
 
         let state = self.bound.clone();
+        // The state before the piece is known already, but this pass has been given none of it.
         let (mut noted, mut repeated) = (start, 0);
         for query in draws.chunk_by(|draw, next| draw.slot == next.slot) {
             replay.pass.begin_occlusion_query(query[0].slot % SET_SIZE);

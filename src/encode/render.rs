@@ -253,10 +253,10 @@ impl<'a> StepEncoder<'a> {
                     }
                 }
             }
-            Op::ExecuteBundle(id) => {
+            Op::ExecuteBundle { bundle, .. } => {
                 // wgpu gives the driver the stencil reference only through a pipeline that uses it.
                 self.use_callers_pipeline(replay);
-                replay.pass.execute_bundles([&handles.bundles[id as usize]]);
+                replay.pass.execute_bundles([&handles.bundles[bundle as usize]]);
                 (replay.pipeline, replay.deferred) = (Pipeline::Other, Keys::NONE);
             }
             Op::Lend => (self.borrower)(pass),

@@ -18,7 +18,7 @@ pub(super) fn are_unsure(gpu: &Gpu, attachments: &Attachments) -> bool {
 pub(super) fn only_clears(plan: &Plan, piece: &Piece) -> bool {
     piece.ops.clone().all(|position| match plan.ops.get(position) {
         Op::Special(index) => matches!(plan.draws[index as usize].shading, Shading::Clear { is_whole: true, .. }),
-        Op::Draw(_) | Op::DrawMeshTasks(_) | Op::ExecuteBundle(_) | Op::Lend => false,
+        Op::Draw(_) | Op::DrawMeshTasks(_) | Op::ExecuteBundle { .. } | Op::Lend => false,
         _ => true,
     })
 }

@@ -256,6 +256,11 @@ impl RenderPipeline {
         })
     }
 
+    /// What its draws may do to depth and stencil.
+    pub(crate) fn changes(&self) -> Changes {
+        self.rewritable().map_or(Changes::all(), |rewritable| rewritable.routing.preview.makes)
+    }
+
     /// The pipeline that previews its draws, if they can be previewed.
     pub(crate) fn for_preview(&self) -> Option<wgpu::RenderPipeline> {
         let info = self.rewritable()?.routing.preview;

@@ -139,7 +139,7 @@ impl Bound {
             }
             Op::PushDebugGroup(_) => return self.debug_groups.push(position),
             Op::PopDebugGroup => return self.debug_groups.truncate(self.debug_groups.len().saturating_sub(1)),
-            Op::ExecuteBundle(_) => return self.forget_bindings(),
+            Op::ExecuteBundle { .. } => return self.forget_bindings(),
             _ => return,
         };
         if let Some(index) = key.index() {

@@ -161,6 +161,7 @@ impl Planner {
     /// As [`Plan::admit`](super::Plan::admit), and begins the caller's queries whose first command this is.
     #[inline]
     pub(super) fn admit(&mut self, needs: &Needs) -> Admitted {
+        self.note_governed_command();
         if !self.passes.queries.is_any_open() || needs.work.is_none() {
             return self.plan.admit(needs);
         }

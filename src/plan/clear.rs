@@ -51,7 +51,7 @@ impl Planner {
         if self.plan.idle_tally(&needs).is_some() {
             needs.work = Some(Work { tally: TallyUse::Idle, ..Work::default() });
         }
-        self.plan.admit(&needs);
+        self.admit(&needs);
 
         // A browser takes only finite numbers in a load operation.
         let is_finite = value.iter().all(|&bits| f32::from_bits(bits).is_finite());

@@ -11,6 +11,8 @@ use crate::types::{ConditionalMode, Error};
 const BATCH: usize = 64;
 
 /// A piece that has had this many previews and queries, and can have no more previews, is worth a break.
+///
+/// So draws that spoil previews again and again cost at most two breaks for this many queries.
 const USEFUL_PREVIEWS: usize = 8;
 const LONG_PIECE: usize = 32;
 
@@ -25,19 +27,24 @@ fn queries_before_optional_break(earlier_breaks: u32) -> usize {
 #[derive(Clone, Copy, Debug)]
 enum Basis {
     Query,
-    Preview(Cell),
+    /// The measurement of a preview, which the condition owns.
+    Preview(MeasurementId),
     /// Its mode does not wait, so everything is drawn.
     Nothing,
+    /// It becomes `Preview` at the first command, or `Query` if that is in a later piece, where the result is free.
+    PreviewIfNeeded,
+    /// Likewise for `Nothing`.
+    NothingIfNeeded,
 }
 
 /// The condition in progress.
 #[derive(Debug)]
 pub(super) struct Condition {
-    measurement: MeasurementId,
-    /// It is a preview's, or its query was deleted. So the measurement goes when the condition ends.
-    owns_measurement: bool,
+    query: MeasurementId,
+    /// Its query was deleted, so the measurement goes when the condition ends.
+    owns_query: bool,
     mode: ConditionalMode,
-    is_ignored: bool,
+    basis: Basis,
     /// The plan that has its value record, and the record.
     record: Option<(u64, Address)>,
 }
@@ -45,8 +52,8 @@ pub(super) struct Condition {
 impl Condition {
     /// Takes over a measurement that no query holds any more, if that is its own.
     pub fn adopts(&mut self, id: MeasurementId) -> bool {
-        self.owns_measurement |= self.measurement == id;
-        self.measurement == id
+        self.owns_query |= self.query == id;
+        self.query == id
     }
 }
 
@@ -75,51 +82,60 @@ impl Verdict {
     }
 }
 
+/// # Choosing what to go by
 impl Planner {
     /// Refused if the measurement has lost its result.
-    pub fn begin_condition(&mut self, id: MeasurementId, mode: ConditionalMode) -> Result<(), Error> {
-        let measurement = &self.measurements[id];
-        measurement.check(true)?;
-        let is_in_piece = measurement.piece == self.plan.piece_number();
-        let basis = if is_in_piece { self.basis_within_piece(id, mode) } else { Basis::Query };
-        let measurement = if let Basis::Preview(cell) = basis { self.measurement_of(cell) } else { id };
-        let is_ignored = matches!(basis, Basis::Nothing);
-        self.condition =
-            Some(Condition { measurement, owns_measurement: measurement != id, mode, is_ignored, record: None });
+    pub fn begin_condition(&mut self, query: MeasurementId, mode: ConditionalMode) -> Result<(), Error> {
+        self.measurements[query].check(true)?;
+        let basis = if self.is_in_open_piece(query) { self.basis_within_piece(query, mode) } else { Basis::Query };
+        self.condition = Some(Condition { query, owns_query: false, mode, basis, record: None });
         Ok(())
     }
 
-    /// Chooses for a query that draws in the open piece, whose own result only a break can bring.
-    fn basis_within_piece(&mut self, id: MeasurementId, mode: ConditionalMode) -> Basis {
-        let queries = self.take_piece_queries();
-        if !mode.waits() {
-            return self.basis_without_waiting(id, mode, queries);
-        }
-        let preview = if queries.new < BATCH { self.preview(id, Certainty::Exact) } else { None };
-        // Without one, the first command under the condition breaks the pass.
-        let Some(cell) = preview else { return Basis::Query };
-        self.measurements.note_awaited(id);
-        Basis::Preview(cell)
+    /// Whether the query draws in the open piece, so that only a break can bring its result.
+    #[inline]
+    fn is_in_open_piece(&self, query: MeasurementId) -> bool {
+        self.measurements[query].piece == self.plan.piece_number()
     }
 
-    fn basis_without_waiting(&mut self, id: MeasurementId, mode: ConditionalMode, queries: PieceQueries) -> Basis {
+    fn basis_within_piece(&mut self, query: MeasurementId, mode: ConditionalMode) -> Basis {
+        let queries = self.note_condition_in_piece();
+        if self.plan.is_break_coming() {
+            return Basis::Query;
+        }
+        if !mode.waits() {
+            return self.basis_without_waiting(query, mode, queries);
+        }
+        if queries.since_last_condition >= BATCH || self.preview_certainty(query) != Certainty::Exact {
+            // The first command under the condition breaks the pass.
+            return Basis::Query;
+        }
+        self.measurements.note_awaited(query);
+        Basis::PreviewIfNeeded
+    }
+
+    fn basis_without_waiting(&mut self, query: MeasurementId, mode: ConditionalMode, queries: PieceQueries) -> Basis {
         // A query of the caller's cannot span a break.
         let may_break = !self.passes.queries.is_any_open();
-        if may_break && queries.new >= BATCH {
+        if may_break && queries.since_last_condition >= BATCH {
             return self.break_optionally();
         }
-        let is_break_due = may_break && queries.ended >= queries_before_optional_break(self.passes.optional_breaks);
-        // Only an exact preview skips as much as a break. And an inverted mode skips what is visible, where
-        // any other preview may find visible what is hidden by now.
-        let certainty = if is_break_due || mode.is_inverted() { Certainty::Exact } else { Certainty::WhenHidden };
         // Previews take a pass of their own, which a lone condition does not repay.
         let has_previews = self.passes.optional_breaks > 0 || queries.previewed > 0;
-        if has_previews && let Some(cell) = self.preview(id, certainty) {
-            return Basis::Preview(cell);
+        let certainty = if has_previews { self.preview_certainty(query) } else { Certainty::Unrepeatable };
+        let is_long = queries.ended >= queries_before_optional_break(self.passes.optional_breaks);
+        let had_useful_previews = queries.previewed >= USEFUL_PREVIEWS && queries.ended >= LONG_PIECE;
+        match certainty {
+            // It skips all that a break would.
+            Certainty::Exact => Basis::PreviewIfNeeded,
+            _ if may_break && is_long => self.break_optionally(),
+            // An inverted mode skips what is visible, and such a preview may find visible what is hidden by now.
+            Certainty::WhenHidden if !mode.is_inverted() => Basis::PreviewIfNeeded,
+            // A break would not bring this query a preview, nor do later ones need it.
+            Certainty::Unrepeatable => Basis::NothingIfNeeded,
+            _ if may_break && (had_useful_previews || self.plan.is_preview_set_full()) => self.break_optionally(),
+            _ => Basis::NothingIfNeeded,
         }
-        let was_useful = queries.previewed >= USEFUL_PREVIEWS && queries.ended >= LONG_PIECE;
-        let renews_previews = may_break && (was_useful || self.plan.is_preview_set_full());
-        if is_break_due || renews_previews { self.break_optionally() } else { Basis::Nothing }
     }
 
     fn break_optionally(&mut self) -> Basis {
@@ -128,9 +144,34 @@ impl Planner {
         Basis::Query
     }
 
+    /// What the next command goes by.
+    #[inline]
+    fn basis_of(&self, condition: &Condition) -> Basis {
+        match condition.basis {
+            Basis::PreviewIfNeeded | Basis::NothingIfNeeded if !self.is_in_open_piece(condition.query) => Basis::Query,
+            basis => basis,
+        }
+    }
+
+    /// Call it before a command is admitted. Once a block has begun to run unconditionally, all of it does.
+    #[inline]
+    pub(super) fn note_governed_command(&mut self) {
+        let basis = self.condition.as_ref().filter(|_| self.is_conditional()).map(|condition| self.basis_of(condition));
+        if let (Some(Basis::NothingIfNeeded), Some(condition)) = (basis, &mut self.condition) {
+            condition.basis = Basis::Nothing;
+        }
+    }
+}
+
+/// # The condition in progress
+impl Planner {
     pub fn end_condition(&mut self) {
-        if let Some(Condition { measurement, owns_measurement: true, .. }) = self.condition.take() {
-            self.measurements.remove(measurement);
+        let Some(condition) = self.condition.take() else { return };
+        if condition.owns_query {
+            self.measurements.remove(condition.query);
+        }
+        if let Basis::Preview(preview) = condition.basis {
+            self.measurements.remove(preview);
         }
     }
 
@@ -149,11 +190,15 @@ impl Planner {
     }
 
     pub(super) fn verdict(&self) -> Result<Verdict, Error> {
-        let condition = match &self.condition {
-            Some(condition) if self.is_conditional() && !condition.is_ignored => condition,
-            _ => return Ok(Verdict::Run),
+        let Some(condition) = self.condition.as_ref().filter(|_| self.is_conditional()) else {
+            return Ok(Verdict::Run);
         };
-        let measurement = &self.measurements[condition.measurement];
+        let measurement = match self.basis_of(condition) {
+            Basis::Query => &self.measurements[condition.query],
+            Basis::Preview(preview) => &self.measurements[preview],
+            Basis::PreviewIfNeeded => return Ok(Verdict::Pending { piece: 0 }),
+            Basis::Nothing | Basis::NothingIfNeeded => return Ok(Verdict::Run),
+        };
         measurement.check(true)?;
         Ok(match measurement.known() {
             Some(result) if (result != 0) != condition.mode.is_inverted() => Verdict::Run,
@@ -164,29 +209,36 @@ impl Planner {
 
     /// The one occlusion slot of this plan that decides the condition, and whether that is inverted.
     pub(super) fn sole_condition_cell(&self) -> Option<(Cell, bool)> {
-        let condition = self.condition.as_ref()?;
-        let sum = &self.measurements[condition.measurement].sum;
+        let condition = self.condition.as_ref().filter(|condition| matches!(self.basis_of(condition), Basis::Query))?;
+        let sum = &self.measurements[condition.query].sum;
         let [cell] = sum.cells[..] else { return None };
         let decides = cell.kind == SlotKind::Occlusion && cell.plan == self.plan.id && sum.plus == 0;
         decides.then_some((cell, condition.mode.is_inverted()))
     }
 
     /// A job that zeroes a command's arguments if the verdict is pending and turns out to be to skip.
+    ///
+    /// The command must have been admitted.
     pub(super) fn conditional_job(&mut self, verdict: Verdict) -> DrawJob {
         let mut job = DrawJob::default();
-        if let (true, Some(&Condition { measurement, mode, record, .. })) =
-            (verdict.is_pending(), self.condition.as_ref())
-        {
-            job.condition = match record {
-                Some((plan, address)) if plan == self.plan.id => address,
-                _ => self.value_record(measurement, Reader::BeforePiece),
-            };
-            job.flags.set(DrawFlags::INVERTED, mode.is_inverted());
-            if let Some(condition) = &mut self.condition {
-                condition.record = Some((self.plan.id, job.condition));
+        let Some(condition) = self.condition.as_ref().filter(|_| verdict.is_pending()) else { return job };
+        let (query, mut basis) = (condition.query, self.basis_of(condition));
+        job.flags.set(DrawFlags::INVERTED, condition.mode.is_inverted());
+        job.condition = match condition.record {
+            Some((plan, address)) if plan == self.plan.id => address,
+            _ => {
+                if let Basis::PreviewIfNeeded = basis {
+                    let cell = self.preview(query);
+                    basis = Basis::Preview(self.measurement_of(cell));
+                }
+                let measurement = if let Basis::Preview(preview) = basis { preview } else { query };
+                self.value_record(measurement, Reader::BeforePiece)
             }
-            self.plan.note_conditional_draw();
+        };
+        if let Some(condition) = &mut self.condition {
+            (condition.basis, condition.record) = (basis, Some((self.plan.id, job.condition)));
         }
+        self.plan.note_conditional_draw();
         job
     }
 }

@@ -5,15 +5,20 @@ use super::counting::{DRAW_STATISTICS, bits};
 use super::handles::push;
 use super::pieces::{Needs, Work};
 use super::{Grid, Op, Planner};
+use crate::pipeline::Changes;
 use crate::types::{Error, Target, Unsupported, require};
 
 impl Planner {
-    pub fn execute_bundles<'a>(&mut self, bundles: impl Iterator<Item = &'a wgpu::RenderBundle>) -> Result<(), Error> {
+    /// Each comes with what it may do to depth and stencil.
+    pub fn execute_bundles<'a>(
+        &mut self,
+        bundles: impl Iterator<Item = (&'a wgpu::RenderBundle, Changes)>,
+    ) -> Result<(), Error> {
         let needs = self.route_opaque(Unsupported::Opaque)?;
-        for bundle in bundles {
+        for (bundle, changes) in bundles {
             if let Some(needs) = &needs {
-                let id = push(&mut self.handles.bundles, bundle.clone());
-                self.record_opaque(needs, Op::ExecuteBundle(id));
+                let bundle = push(&mut self.handles.bundles, bundle.clone());
+                self.record_opaque(needs, Op::ExecuteBundle { bundle, changes });
             }
             self.passes.note_bundle();
         }

@@ -16,13 +16,17 @@ use crate::pipeline::{Changes, PreviewInfo, RenderPipeline};
 /// A query of more vertices than this is no proxy, and costs too much to draw twice.
 const MOST_VERTICES: u64 = 1 << 14;
 
-/// What a preview must tell.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+/// What a preview of a query would tell, from least to most.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Certainty {
+    /// Nothing, as the query's draws cannot be made twice.
+    Unrepeatable,
+    /// Nothing, because of what else is in the piece.
+    Spoilt,
+    /// If it finds no sample, neither does the query.
+    WhenHidden,
     /// It finds a sample exactly if the query does.
     Exact,
-    /// If it finds none, neither does the query.
-    WhenHidden,
 }
 
 /// The commands inside one occlusion query.
@@ -34,6 +38,8 @@ struct QueryCommands {
     pipeline: Option<Id>,
     /// Whether all draws among them count, and none outside.
     is_whole: bool,
+    /// These are made once, however many conditions the query has.
+    certainty: Option<Certainty>,
     preview: Option<Cell>,
 }
 
@@ -75,7 +81,7 @@ pub(super) struct Previews {
 pub(super) struct PieceQueries {
     pub ended: usize,
     /// Those that have ended since the last condition on any of them.
-    pub new: usize,
+    pub since_last_condition: usize,
     pub previewed: usize,
 }
 
@@ -98,6 +104,10 @@ impl Previews {
         self.ended = Vec::new();
     }
 
+    fn index_of(&self, id: MeasurementId) -> Option<usize> {
+        self.ended.binary_search_by_key(&id, |query| query.measurement).ok()
+    }
+
     fn enter_piece(&mut self, piece: u64) {
         if std::mem::replace(&mut self.piece, piece) != piece {
             self.ended.clear();
@@ -111,7 +121,7 @@ impl Planner {
         let pipeline = self.pipeline_id();
         let (start, is_whole) = (self.plan.ops.len(), !self.counting.is_suspended());
         self.previews.active =
-            Some(QueryCommands { measurement, ops: start..start, pipeline, is_whole, preview: None });
+            Some(QueryCommands { measurement, ops: start..start, pipeline, is_whole, certainty: None, preview: None });
     }
 
     pub(super) fn note_occlusion_end(&mut self, has_drawn_in_piece: bool) {
@@ -121,58 +131,69 @@ impl Planner {
         }
     }
 
-    /// Counts the queries of the open piece, for a condition on one of them.
-    pub(super) fn take_piece_queries(&mut self) -> PieceQueries {
+    /// Notes a condition on one of the open piece's queries, and counts those.
+    pub(super) fn note_condition_in_piece(&mut self) -> PieceQueries {
         let previews = &mut self.previews;
         previews.enter_piece(self.plan.piece_number());
         let ended = previews.ended.len();
         PieceQueries {
             ended,
-            new: ended - std::mem::replace(&mut previews.asked, ended),
+            since_last_condition: ended - std::mem::replace(&mut previews.asked, ended),
             previewed: previews.previewed,
         }
     }
 
-    /// The cell of a preview of a query that drew in the open piece, if there can be one that is so certain.
-    pub(super) fn preview(&mut self, id: MeasurementId, certainty: Certainty) -> Option<Cell> {
-        // Such hardware may call a hidden draw visible.
-        if certainty == Certainty::Exact && self.capabilities.workarounds.conservative_occlusion {
-            return None;
+    /// What a preview would tell of a query that drew in the open piece.
+    pub(super) fn preview_certainty(&mut self, id: MeasurementId) -> Certainty {
+        let Some(index) = self.previews.index_of(id) else { return Certainty::Unrepeatable };
+        let Some(start) = self.plan.preview_start() else { return Certainty::Spoilt };
+        if let Some(certainty) = self.previews.ended[index].certainty {
+            return certainty;
         }
-        let start = self.plan.preview_start()?;
-        let index = self.previews.ended.binary_search_by_key(&id, |query| query.measurement).ok()?;
-        let changes = self.changes_in(start..self.previews.ended[index].ops.end);
-        let query = &self.previews.ended[index];
-        let proxies = self.proxies_of(query)?;
-        let is_certain = |proxy: &Proxy<'_>| {
-            let Some(info) = preview_info(proxy.pipeline) else { return false };
-            let misleading = if certainty == Certainty::Exact { info.depends_on() } else { info.revealed_by };
-            proxy.position >= start && !changes.intersects(misleading)
+        let changes = self.changes_up_to(start, self.previews.ended[index].ops.end);
+        let certainty_of = |Proxy { position, pipeline, .. }: Proxy<'_>| match preview_info(pipeline) {
+            Some(info) if position < start || changes.intersects(info.revealed_by) => Certainty::Spoilt,
+            Some(info) if pipeline.for_preview().is_some() => {
+                // Conservative hardware may call a hidden draw visible.
+                let may_overcount =
+                    changes.intersects(info.depends_on()) || self.capabilities.workarounds.conservative_occlusion;
+                if may_overcount { Certainty::WhenHidden } else { Certainty::Exact }
+            }
+            _ => Certainty::Unrepeatable,
         };
-        if !proxies.iter().all(is_certain) {
-            return None;
-        }
-        if query.preview.is_some() {
-            return query.preview;
-        }
+        let proxies = self.proxies_of(&self.previews.ended[index]).into_iter().flatten();
+        // A query with no draw would leave a slot unwritten, which could not be resolved.
+        let certainty = proxies.map(certainty_of).min().unwrap_or(Certainty::Unrepeatable);
+        *self.previews.ended[index].certainty.insert(certainty)
+    }
 
-        let copies: SmallVec<[(usize, Call, wgpu::RenderPipeline); 1]> = (proxies.into_iter())
-            .map(|Proxy { position, call, pipeline }| Some((position, call, pipeline.for_preview()?)))
-            .collect::<Option<_>>()?;
+    /// The cell of the preview of a query, whose certainty is at least `WhenHidden`.
+    pub(super) fn preview(&mut self, id: MeasurementId) -> Cell {
+        const CHECKED: &str = "a query with that certainty can be previewed";
+        let index = self.previews.index_of(id).expect(CHECKED);
+        if let Some(cell) = self.previews.ended[index].preview {
+            return cell;
+        }
+        let copies: SmallVec<[(usize, Call, wgpu::RenderPipeline); 1]> =
+            (self.proxies_of(&self.previews.ended[index]).expect(CHECKED).into_iter())
+                .map(|Proxy { position, call, pipeline }| (position, call, pipeline.for_preview().expect(CHECKED)))
+                .collect();
         let cell = self.plan.take_slot(SlotKind::Preview);
         for (position, call, pipeline) in copies {
             let pipeline = intern(&mut self.handles.variants, &pipeline);
             self.plan.push_preview(PreviewDraw { position, call, pipeline, slot: cell.slot() });
         }
-        self.previews.ended[index].preview = Some(cell);
         self.previews.previewed += 1;
-        Some(cell)
+        *self.previews.ended[index].preview.insert(cell)
     }
 
     /// The draws that a query counts, if all can be drawn again at little cost.
     fn proxies_of(&self, query: &QueryCommands) -> Option<SmallVec<[Proxy<'_>; 1]>> {
+        if !query.is_whole {
+            return None;
+        }
         let (mut proxies, mut pipeline, mut vertices) = (SmallVec::new(), query.pipeline, 0);
-        for position in query.is_whole.then(|| query.ops.clone())? {
+        for position in query.ops.clone() {
             let call = match self.plan.ops.get(position) {
                 Op::SetRenderPipeline(id) => {
                     pipeline = Some(id);
@@ -185,11 +206,12 @@ impl Planner {
                     // A gate makes it depend on a condition.
                     SpecialDraw { .. } => return None,
                 },
-                Op::DrawMeshTasks(_) | Op::ExecuteBundle(_) | Op::Lend => return None,
+                Op::DrawMeshTasks(_) | Op::ExecuteBundle { .. } | Op::Lend => return None,
                 _ => continue,
             };
             vertices += match call {
                 Call::Direct(direct) => u64::from(direct.count) * u64::from(direct.instances),
+                // Its size is unknown, and is taken to be small.
                 Call::Indirect { count, .. } => count.into(),
                 // Kernels write these arguments, and run after the previews.
                 Call::Arena { .. } | Call::Captured { .. } => return None,
@@ -199,39 +221,25 @@ impl Planner {
             }
             proxies.push(Proxy { position, call, pipeline: &self.handles.render_pipelines[pipeline? as usize] });
         }
-        // A slot that is never written could not be resolved.
-        (!proxies.is_empty()).then_some(proxies)
+        Some(proxies)
     }
 
-    /// At least what the commands in `ops`, with which the open piece begins, do to depth and stencil.
-    fn changes_in(&mut self, ops: Range<usize>) -> Changes {
+    /// What the open piece does to depth and stencil, from its `start` to `end`, or on to where it was read before.
+    fn changes_up_to(&mut self, start: usize, end: usize) -> Changes {
         let Self { previews: Previews { scan, .. }, plan, handles, .. } = self;
-        if std::mem::replace(&mut scan.start, ops.start) != ops.start {
+        if std::mem::replace(&mut scan.start, start) != start {
             scan.changes = Changes::empty();
         }
-        for position in scan.position..ops.end {
-            let of_pipeline = |id: Option<Id>| {
-                let info = id.and_then(|id| preview_info(&handles.render_pipelines[id as usize]));
-                info.map_or(Changes::all(), |info| info.makes)
-            };
-            scan.changes |= match plan.ops.get(position) {
-                Op::SetRenderPipeline(id) => {
-                    scan.pipeline = Some(id);
-                    continue;
-                }
-                _ if position < ops.start => continue,
-                Op::Draw(_) => of_pipeline(scan.pipeline),
-                Op::Special(index) => match plan.draws[index as usize].shading {
-                    Shading::Variant { .. } => of_pipeline(scan.pipeline),
-                    Shading::Clear { aspect: ClearAspect::Color { .. }, .. } => continue,
-                    Shading::Clear { aspect: ClearAspect::Depth, .. } => Changes::DEPTH,
-                    Shading::Clear { aspect: ClearAspect::Stencil { .. }, .. } => Changes::STENCIL,
-                },
-                Op::DrawMeshTasks(_) | Op::ExecuteBundle(_) | Op::Lend => Changes::all(),
-                _ => continue,
-            };
+        for position in scan.position..end {
+            let op = plan.ops.get(position);
+            if let Op::SetRenderPipeline(id) = op {
+                scan.pipeline = Some(id);
+            } else if position >= start {
+                let pipeline = scan.pipeline.map(|id| &handles.render_pipelines[id as usize]);
+                scan.changes |= changes_of(op, &plan.draws, pipeline);
+            }
         }
-        scan.position = scan.position.max(ops.end);
+        scan.position = scan.position.max(end);
 
         // Not even a draw that the library cannot see into can write a read-only attachment.
         let mut writable = Changes::empty();
@@ -240,6 +248,23 @@ impl Planner {
             writable.set(Changes::STENCIL, attachments.writes_stencil());
         }
         self.previews.scan.changes & writable
+    }
+}
+
+/// What one command may do to depth and stencil.
+fn changes_of(op: Op, draws: &[SpecialDraw], pipeline: Option<&RenderPipeline>) -> Changes {
+    let of_draw = || pipeline.map_or(Changes::all(), RenderPipeline::changes);
+    match op {
+        Op::Draw(_) => of_draw(),
+        Op::Special(index) => match draws[index as usize].shading {
+            Shading::Variant { .. } => of_draw(),
+            Shading::Clear { aspect: ClearAspect::Color { .. }, .. } => Changes::empty(),
+            Shading::Clear { aspect: ClearAspect::Depth, .. } => Changes::DEPTH,
+            Shading::Clear { aspect: ClearAspect::Stencil { .. }, .. } => Changes::STENCIL,
+        },
+        Op::ExecuteBundle { changes, .. } => changes,
+        Op::DrawMeshTasks(_) | Op::Lend => Changes::all(),
+        _ => Changes::empty(),
     }
 }
 

@@ -37,12 +37,22 @@ fn stencil(compare: CompareFunction, pass_op: StencilOperation) -> wgpu::DepthSt
 }
 
 fn adding(gl: &Context, write_mask: ColorWrites, state: wgpu::DepthStencilState) -> RenderPipeline {
+    adding_with(gl, write_mask, state, Default::default())
+}
+
+fn adding_with(
+    gl: &Context,
+    write_mask: ColorWrites,
+    state: wgpu::DepthStencilState,
+    primitive: wgpu::PrimitiveState,
+) -> RenderPipeline {
     let fragment = "@fragment fn shade() -> @location(0) vec4f { return vec4f(10.0 / 255, 0, 0, 0); }";
     let add = wgpu::BlendComponent { dst_factor: wgpu::BlendFactor::One, ..wgpu::BlendComponent::REPLACE };
     let blend = Some(wgpu::BlendState { color: add, alpha: add });
     let targets = [Some(wgpu::ColorTargetState { format: COLOR_FORMAT, blend, write_mask })];
     let module = shader(gl, &[VERTEX, fragment]);
-    let descriptor = wgpu::RenderPipelineDescriptor { depth_stencil: Some(state), ..descriptor(&module, &targets) };
+    let descriptor =
+        wgpu::RenderPipelineDescriptor { depth_stencil: Some(state), primitive, ..descriptor(&module, &targets) };
     gl.create_render_pipeline(&descriptor).unwrap()
 }
 
@@ -106,6 +116,15 @@ impl Scene {
         pass.begin_conditional_render(query, mode).unwrap();
         self.draw(pass, object, object_at(pair), 0.5);
         pass.end_conditional_render().unwrap();
+    }
+
+    fn bundle(&self, gl: &Context, pipeline: &RenderPipeline, area: [u32; 4], z: f32, draws: u32) -> Bundle {
+        let mut bundle =
+            gl.create_render_bundle_encoder(&common::bundle_descriptor(&[Some(COLOR_FORMAT)], STENCIL_FORMAT));
+        bundle.set_pipeline(pipeline);
+        bundle.set_vertex_buffer(0, self.stage.buffer(&rect_vertices(area, z), Usage::VERTEX).slice(..));
+        (0..draws).for_each(|_| bundle.draw(0..6, 0..1));
+        bundle.finish(&Default::default()).unwrap()
     }
 
     fn objects(&self, gl: &mut Context, pairs: u32) -> Vec<u8> {
@@ -240,6 +259,9 @@ fn no_draw_is_skipped_that_a_change_of_depth_brings_back() {
     for compare in [Always, Greater, NotEqual] {
         check_change("a farther draw", depth(Less, false), [is_visible, all], cover(compare, 0.75));
     }
+    check_change("a farther bundle", depth(Less, false), [is_visible, all], |scene, pass| {
+        pass.draw_bundles([&scene.bundle(pass, &scene.wall, [0, 0, 64, 32], 0.75, 1)]).unwrap();
+    });
     check_change("a nearer draw", depth(Less, false), [is_visible, none], cover(Less, 0.25));
     check_change("a reversed proxy", depth(Greater, false), [|pair| !is_visible(pair), all], cover(Less, 0.25));
     check_change("an equal proxy", depth(Equal, false), [none, is_visible], cover(Less, 0.5));
@@ -253,6 +275,25 @@ fn nor_one_that_a_change_of_stencil_does() {
     check_change("a draw", proxy, truth, |scene, pass| {
         let marking = adding(pass, ColorWrites::empty(), stencil(CompareFunction::Always, StencilOperation::Invert));
         scene.draw(pass, &marking, [0, 0, 64, 32], 0.5);
+    });
+}
+
+#[test]
+fn points_write_stencil_though_front_faces_are_culled() {
+    let marking = |gl: &Context| {
+        let mut state = stencil(CompareFunction::Always, StencilOperation::Invert);
+        state.stencil.back = wgpu::StencilFaceState::IGNORE;
+        let (topology, cull_mode) = (wgpu::PrimitiveTopology::PointList, Some(wgpu::Face::Front));
+        adding_with(gl, ColorWrites::empty(), state, wgpu::PrimitiveState { topology, cull_mode, ..Default::default() })
+    };
+    let proxy = stencil(CompareFunction::NotEqual, StencilOperation::Keep);
+    check_change("a point", proxy, [|_| false, |pair| pair == 4], |scene, pass| {
+        let [x, y, ..] = proxy_at(4).map(|coordinate| coordinate as f32 + 0.5);
+        pass.set_pipeline(&marking(pass));
+        pass.set_vertex_buffer(0, scene.stage.buffer(&[x, y, 0.5], Usage::VERTEX).slice(..));
+        // As a proxy itself, it must not invert the stencil twice.
+        let query = measure(pass, ANY, |pass| pass.draw(0..1, 0..1).unwrap());
+        when(pass, query, |pass| pass.clear_color(0, Color::WHITE, ColorWrites::BLUE).unwrap());
     });
 }
 
@@ -369,4 +410,74 @@ fn more_pairs_than_a_query_set_holds() {
     let due: Vec<_> = expected(2048, is_visible).into_iter().map(|draws| 3 * draws).collect();
     assert_eq!(scene.objects(&mut gl, 2048)[1..], due[1..]);
     assert!(gl.counters().pass_breaks < 20, "{:?}", gl.counters());
+}
+
+#[test]
+fn bundles_can_be_proxies_and_stand_between_pairs() {
+    let (scene, mut gl) = open_scene();
+    let [proxy, flare] = usual(&gl, false);
+    let scenery = scene.bundle(&gl, &flare, [0, 63, 1, 1], 0.5, 20);
+    let mut pass = scene.begin(&mut gl, 1.0);
+    for pair in 0..40 {
+        let bundle = scene.bundle(&pass, &proxy, proxy_at(pair), 0.5, 2);
+        let query = measure(&mut pass, ANY, |pass| pass.draw_bundles([&bundle]).unwrap());
+        scene.draw_if(&mut pass, query, Wait, &flare, pair);
+        pass.draw_bundles([&scenery]).unwrap();
+    }
+    drop(pass);
+    assert_eq!(scene.objects(&mut gl, 40), expected(40, is_visible));
+    assert_eq!(gl.counters().pass_breaks, if scene.stage.is_gl() { 40 } else { 2 });
+}
+
+#[test]
+fn a_draw_that_breaks_the_pass_anyway_costs_no_preview() {
+    let (scene, mut gl) = open_scene();
+    let [proxy, flare] = usual(&gl, false);
+    let may_be_read = scene.stage.buffer(&[0u32], Usage::COPY_DST | Usage::VERTEX);
+    let mut pass = scene.begin(&mut gl, 1.0);
+    for pair in 0..20 {
+        let query = measure(&mut pass, ANY, |pass| scene.draw(pass, &proxy, proxy_at(pair), 0.5));
+        pass.write_query_buffer(query, QueryParameter::Result, ResultType::U32, &may_be_read, 0).unwrap();
+        scene.draw_if(&mut pass, query, Wait, &flare, pair);
+    }
+    drop(pass);
+    assert_eq!((scene.objects(&mut gl, 20), gl.counters().pass_breaks), (expected(20, is_visible), 20));
+}
+
+#[test]
+fn a_proxy_that_is_too_large_is_drawn_without_waiting_and_costs_no_break() {
+    let (scene, mut gl) = open_scene();
+    let [proxy, object] = usual(&gl, true);
+    let is_large = |pair| pair % 20 == 10;
+    let mut pass = scene.begin(&mut gl, 1.0);
+    for pair in 0..PAIRS {
+        let query = measure(&mut pass, ANY, |pass| {
+            scene.draw(pass, &proxy, proxy_at(pair), 0.5);
+            pass.draw(0..6, 0..if is_large(pair) { 3000 } else { 1 }).unwrap();
+        });
+        scene.draw_if(&mut pass, query, NoWait, &object, pair);
+    }
+    drop(pass);
+    assert_eq!(scene.objects(&mut gl, PAIRS), expected(PAIRS, |pair| is_visible(pair) || is_large(pair) || pair == 0));
+    assert_eq!(gl.counters().pass_breaks, 8);
+}
+
+/// With no pairs before it the condition is ignored, and after three its preview sees what is hidden by now.
+#[test]
+fn a_block_obeys_a_result_that_comes_before_its_first_draw_and_is_not_cut_short_by_a_later_one() {
+    for (earlier_pairs, draws_before_result) in [(0, 0), (0, 1), (3, 0), (3, 1)] {
+        let (scene, mut gl) = open_scene();
+        let ([proxy, object], [_, flare]) = (usual(&gl, true), usual(&gl, false));
+        let mut pass = scene.begin(&mut gl, 1.0);
+        (0..earlier_pairs).for_each(|pair| _ = scene.pair(&mut pass, pair, [&proxy, &object], (ANY, NoWait)));
+        scene.draw(&mut pass, &object, [48, 0, 16, 32], 0.25);
+        let query = measure(&mut pass, ANY, |pass| scene.draw(pass, &proxy, proxy_at(3), 0.5));
+        pass.begin_conditional_render(query, NoWait).unwrap();
+        (0..draws_before_result).for_each(|_| scene.draw(&mut pass, &flare, object_at(3), 0.5));
+        assert_eq!(pass.result(query), Ok(0));
+        scene.draw(&mut pass, &flare, object_at(3), 0.5);
+        pass.end_conditional_render().unwrap();
+        drop(pass);
+        assert_eq!(scene.objects(&mut gl, 4)[3], 2 * draws_before_result, "after {earlier_pairs} pairs");
+    }
 }

@@ -9,12 +9,16 @@ use crate::rules::FeedbackRules;
 use crate::types::{Error, require};
 
 /// # Bundles and other crates
+/// Bundles with more draws than this are not taken for a proxy.
+const PROXY_DRAWS: usize = 8;
+
 impl RenderPass<'_> {
     /// As [`wgpu::RenderPass::execute_bundles`], for bundles whose draws are counted, captured and skipped.
     ///
     /// wgpu's own bundle runs wherever that gives the same answers: with nothing active, under timers and the
     /// hardware's queries, and under a condition whose result the CPU knows. Otherwise the draws are recorded one by one,
-    /// and so are those that use the stencil reference, which wgpu can fail to give a bundle.
+    /// and so are those that use the stencil reference, which wgpu can fail to give a bundle. So too are a few draws in an
+    /// occlusion query, as that can save a condition on it a break.
     ///
     /// # Errors
     /// If one of their [draws would be refused](Self#errors-of-draws). Then none of them is drawn.
@@ -28,10 +32,16 @@ impl RenderPass<'_> {
         let drawing = bundles.iter().map(|bundle| &bundle.0).filter(|bundle| bundle.commands.draws().next().is_some());
         let has_indirect_draws = drawing.clone().any(|bundle| bundle.has_indirect_draws);
         let may_use_stencil_reference = drawing.clone().any(|bundle| bundle.may_use_stencil_reference);
-        if drawing.clone().all(|bundle| bundle.raw.is_some())
+        // Only draws that the library has recorded can be previewed.
+        let is_proxy = context.planner.counts_occlusion()
+            && drawing.clone().flat_map(|bundle| bundle.commands.draws()).nth(PROXY_DRAWS).is_none();
+        if !is_proxy
+            && drawing.clone().all(|bundle| bundle.raw.is_some())
             && context.planner.is_bundle_plain(has_indirect_draws, may_use_stencil_reference)
         {
-            context.planner.execute_bundles(drawing.filter_map(|bundle| bundle.raw.as_ref()))?;
+            context
+                .planner
+                .execute_bundles(drawing.filter_map(|bundle| Some((bundle.raw.as_ref()?, bundle.changes))))?;
             if !bundles.is_empty() {
                 context.planner.forget_bindings();
             }

@@ -177,6 +177,7 @@ impl Context {
     ) -> Result<(), Error> {
         let mut means = SkipWith::Anything;
         loop {
+            // A route is large, and copying it out of the result shows in the time of a draw.
             let refusal = match &self.planner.route_draw(draw, means) {
                 Ok(None) => return Ok(()),
                 Ok(Some(route)) => match self.compile(draw, route) {

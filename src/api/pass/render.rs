@@ -5,7 +5,7 @@ use std::ops::Range;
 use wgpu::{Buffer, BufferAddress};
 
 use crate::api::{Captured, Context};
-use crate::pipeline::RenderPipeline;
+use crate::pipeline::{Changes, RenderPipeline};
 use crate::plan::{Call, Direct, Grid, Op};
 use crate::types::Error;
 
@@ -203,7 +203,7 @@ impl RenderPass<'_> {
         &mut self,
         render_bundles: I,
     ) -> Result<(), Error> {
-        self.context.live_planner()?.execute_bundles(render_bundles.into_iter())
+        self.context.live_planner()?.execute_bundles(render_bundles.into_iter().map(|bundle| (bundle, Changes::all())))
     }
 
     /// As [`wgpu::RenderPass::draw_mesh_tasks`], with an [imported](Context::import_render_pipeline) pipeline.

@@ -186,8 +186,8 @@ impl Planner {
                 && tallied.is_none()
                 && !work.statistics
                 && !self.passes.queries.is_open(CallersQuery::Statistics);
-            let means = if is_unobserved { means } else { SkipWith::NoGate };
-            route.skipping = self.route_skipping(route, direct, pipeline.map(Rewritable::routing), means)?;
+            let may_gate = is_unobserved && means == SkipWith::Anything;
+            route.skipping = self.route_skipping(route, direct, pipeline.map(Rewritable::routing), may_gate)?;
         }
 
         let extra = match route.skipping {
@@ -223,7 +223,7 @@ impl Planner {
         route: &Route,
         direct: Direct,
         routing: Option<&RoutingInfo>,
-        means: SkipWith,
+        may_gate: bool,
     ) -> Result<Skipping, Error> {
         let room = routing.and_then(|routing| routing.extra_room);
         let is_split = matches!(route.split, Split::Ranges(_));
@@ -239,7 +239,7 @@ impl Planner {
             let slot = if needs_slot { Some(room.ok_or(Unsupported::FirstInstance)?.slot) } else { None };
             return Ok(Skipping::FromInstanceZero { slot });
         }
-        if means == SkipWith::Anything
+        if may_gate
             && let Some(room) = room.filter(|room| room.is_invariant)
             && u64::from(direct.count) * u64::from(direct.instances) <= GATED_VERTICES
             && self.plan.is_alternating(route.verdict.piece())

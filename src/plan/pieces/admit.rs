@@ -132,6 +132,11 @@ impl Plan {
         self.hazard(needs).is_some() || needs.work.is_some_and(|work| !self.fits_piece(work))
     }
 
+    /// Whether no command at all can join the open piece.
+    pub fn is_break_coming(&self) -> bool {
+        !self.piece.timestamps.is_empty()
+    }
+
     pub fn break_pass(&mut self) {
         self.end_piece(false);
     }

@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use crate::gpu::{Address, Cell};
+use crate::pipeline::Changes;
 use crate::rules::Topology;
 
 /// An index into one of the plan's lists of handles.
@@ -275,7 +276,11 @@ pub(crate) enum Op {
     /// The draw at this index of [`Plan::draws`](super::Plan::draws).
     Special(u32),
     DrawMeshTasks(Grid),
-    ExecuteBundle(Id),
+    ExecuteBundle {
+        bundle: Id,
+        /// What its draws may do to depth and stencil.
+        changes: Changes,
+    },
     /// The wgpu pass is lent to the caller. That is the last command of its plan.
     Lend,
     Dispatch(Grid),
