@@ -286,15 +286,25 @@ fn points_write_stencil_though_front_faces_are_culled() {
         let (topology, cull_mode) = (wgpu::PrimitiveTopology::PointList, Some(wgpu::Face::Front));
         adding_with(gl, ColorWrites::empty(), state, wgpu::PrimitiveState { topology, cull_mode, ..Default::default() })
     };
-    let proxy = stencil(CompareFunction::NotEqual, StencilOperation::Keep);
-    check_change("a point", proxy, [|_| false, |pair| pair == 4], |scene, pass| {
+    let draw_point = |scene: &Scene, pass: &mut RenderPass<'_>| {
         let [x, y, ..] = proxy_at(4).map(|coordinate| coordinate as f32 + 0.5);
         pass.set_pipeline(&marking(pass));
         pass.set_vertex_buffer(0, scene.stage.buffer(&[x, y, 0.5], Usage::VERTEX).slice(..));
-        // As a proxy itself, it must not invert the stencil twice.
-        let query = measure(pass, ANY, |pass| pass.draw(0..1, 0..1).unwrap());
-        when(pass, query, |pass| pass.clear_color(0, Color::WHITE, ColorWrites::BLUE).unwrap());
-    });
+        pass.draw(0..1, 0..1).unwrap();
+    };
+    let is_marked = stencil(CompareFunction::NotEqual, StencilOperation::Keep);
+    check_change("a point", is_marked.clone(), [|_| false, |pair| pair == 4], draw_point);
+
+    // As a proxy, it must not invert the stencil a second time.
+    let (scene, mut gl) = open_scene();
+    let ([proxy, flare], reader) = (usual(&gl, false), adding(&gl, ColorWrites::empty(), is_marked));
+    let mut pass = scene.begin(&mut gl, 1.0);
+    scene.pair(&mut pass, 0, [&proxy, &flare], (ANY, Wait));
+    let query = measure(&mut pass, ANY, |pass| draw_point(&scene, pass));
+    scene.draw_if(&mut pass, query, Wait, &flare, 1);
+    let mark = measure(&mut pass, ANY, |pass| scene.draw(pass, &reader, proxy_at(4), 0.5));
+    drop(pass);
+    assert_eq!(gl.result(mark), Ok(1));
 }
 
 #[test]
