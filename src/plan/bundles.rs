@@ -6,7 +6,6 @@ use super::passes::SavedState;
 use super::pieces::Room;
 use super::{Call, Handles, Key, Op, Planner, Route, ValidDraw};
 use crate::pipeline::RenderPipeline;
-use crate::rules::BindingPoint;
 use crate::types::{Error, Unsupported};
 
 /// The commands of a bundle, and the handles that they name.
@@ -52,10 +51,6 @@ impl Planner {
             || (self.is_conditional() && has_indirect_draws)
             || self.verdict().is_ok_and(|verdict| verdict.is_pending());
         !(needs_draws || lacks_reference) && self.route_opaque(Unsupported::Opaque).is_ok()
-    }
-
-    pub fn counts_occlusion(&self) -> bool {
-        self.counting.bits() & BindingPoint::OCCLUSION.bit() != 0
     }
 
     /// A bundle starts and ends with no pipeline or binding.

@@ -16,6 +16,9 @@ use crate::pipeline::{Changes, PreviewInfo, RenderPipeline};
 /// A query of more vertices than this is no proxy, and costs too much to draw twice.
 const MOST_VERTICES: u64 = 1 << 14;
 
+/// Nor is a bundle taken for a proxy if its query has had this many commands already.
+const FEW_COMMANDS: usize = 32;
+
 /// What a preview of a query would tell, from least to most.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Certainty {
@@ -129,6 +132,13 @@ impl Planner {
             self.previews.enter_piece(self.plan.piece_number());
             self.previews.ended.push(QueryCommands { ops: query.ops.start..self.plan.ops.len(), ..query });
         }
+    }
+
+    /// Whether a few more draws are worth recording one by one, so that their query can have a preview.
+    pub fn expects_proxy(&self) -> bool {
+        let is_young = |query: &QueryCommands| query.is_whole && self.plan.ops.len() - query.ops.start < FEW_COMMANDS;
+        // Inside a query of the caller's, that would cost a break.
+        self.previews.active.as_ref().is_some_and(is_young) && !self.passes.queries.is_any_open()
     }
 
     /// Notes a condition on one of the open piece's queries, and counts those.

@@ -8,10 +8,10 @@ use crate::plan::{Call, CallersQuery, Rehearsal};
 use crate::rules::FeedbackRules;
 use crate::types::{Error, require};
 
-/// # Bundles and other crates
 /// Bundles with more draws than this are not taken for a proxy.
 const PROXY_DRAWS: usize = 8;
 
+/// # Bundles and other crates
 impl RenderPass<'_> {
     /// As [`wgpu::RenderPass::execute_bundles`], for bundles whose draws are counted, captured and skipped.
     ///
@@ -33,7 +33,7 @@ impl RenderPass<'_> {
         let has_indirect_draws = drawing.clone().any(|bundle| bundle.has_indirect_draws);
         let may_use_stencil_reference = drawing.clone().any(|bundle| bundle.may_use_stencil_reference);
         // Only draws that the library has recorded can be previewed.
-        let is_proxy = context.planner.counts_occlusion()
+        let is_proxy = context.planner.expects_proxy()
             && drawing.clone().flat_map(|bundle| bundle.commands.draws()).nth(PROXY_DRAWS).is_none();
         if !is_proxy
             && drawing.clone().all(|bundle| bundle.raw.is_some())
