@@ -320,6 +320,9 @@ impl<'a> StepEncoder<'a> {
                 } else {
                     pass.multi_draw_indirect_count(buffer, source.offset, count_buffer, counts.offset, count);
                 }
+                if self.gpu.capabilities.workarounds.reset_draw_count {
+                    pass.multi_draw_indirect_count(self.gpu.empty_draw(), 4, self.gpu.empty_draw(), 0, 1);
+                }
             }
             Call::Arena { address, count, indices } => {
                 let bound = self.current(Key::IndexBuffer).filter(|_| indices == ArenaIndices::FromBufferStart);

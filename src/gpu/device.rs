@@ -1,8 +1,10 @@
 //! The device, as every part that makes wgpu objects shares it.
 
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 use std::task::{Context, Poll, Waker};
+
+use wgpu::BufferUsages;
 
 use super::Complaints;
 use crate::types::{Capabilities, ContextDescriptor, Error, Unsupported, require};
@@ -25,6 +27,7 @@ pub(crate) struct Gpu {
     pub capabilities: Capabilities,
     resources_created: AtomicU64,
     pooled_bytes: AtomicU64,
+    empty_draw: OnceLock<wgpu::Buffer>,
 }
 
 impl Gpu {
@@ -50,6 +53,7 @@ impl Gpu {
             capabilities,
             resources_created: AtomicU64::new(0),
             pooled_bytes: AtomicU64::new(0),
+            empty_draw: OnceLock::new(),
         };
         super::probe::run(&mut gpu, &info);
         Ok(gpu)
@@ -69,6 +73,23 @@ impl Gpu {
 
     pub fn is_browser(&self) -> bool {
         self.capabilities.backend == wgpu::Backend::BrowserWebGpu
+    }
+
+    /// A buffer with the largest draw count at offset 0, and the arguments of an empty draw at 4.
+    pub fn empty_draw(&self) -> &wgpu::Buffer {
+        self.empty_draw.get_or_init(|| {
+            self.note_created();
+            self.buffer_with(label!("empty draw"), bytemuck::bytes_of(&[u32::MAX, 0, 0, 0, 0]), BufferUsages::INDIRECT)
+        })
+    }
+
+    /// wgpu's `create_buffer_init` panics on a lost device.
+    pub fn buffer_with(&self, label: wgpu::Label<'_>, contents: &[u8], usage: BufferUsages) -> wgpu::Buffer {
+        let (size, usage) = (contents.len() as u64, usage | BufferUsages::COPY_DST);
+        let buffer =
+            self.device.create_buffer(&wgpu::BufferDescriptor { label, size, usage, mapped_at_creation: false });
+        self.queue.write_buffer(&buffer, 0, contents);
+        buffer
     }
 
     pub fn wgsl_module(&self, label: wgpu::Label<'_>, source: &str) -> wgpu::ShaderModule {
@@ -134,7 +155,7 @@ impl Gpu {
     /// A small mapped buffer, for the sake of what wgpu reports about it.
     pub fn mapped_stub(&self, label: wgpu::Label<'_>) -> wgpu::Buffer {
         // Mapping alone would give Vulkan a buffer with no usage, which it forbids.
-        let usage = wgpu::BufferUsages::MAP_WRITE | wgpu::BufferUsages::COPY_SRC;
+        let usage = BufferUsages::MAP_WRITE | BufferUsages::COPY_SRC;
         self.device.create_buffer(&wgpu::BufferDescriptor { label, size: 8, usage, mapped_at_creation: true })
     }
 

@@ -112,6 +112,10 @@ pub struct Workarounds {
     ///
     /// For lavapipe of Mesa 22, which corrupts its heap when it compiles a kernel that branches on a fourth one.
     pub few_uniform_buffers: bool,
+    /// Follow each draw that has a count buffer with an empty one whose count is the largest.
+    ///
+    /// For lavapipe, which applies that count to the later indirect draws of the pass, and so to conditional ones.
+    pub reset_draw_count: bool,
 }
 
 /// PCI vendor ids.
@@ -132,6 +136,8 @@ impl Workarounds {
         Self {
             timers_between_passes: self.timers_between_passes || !draws_in_order,
             few_uniform_buffers: self.few_uniform_buffers || is_lavapipe_22,
+            // Under Wine, only the name tells the driver.
+            reset_draw_count: self.reset_draw_count || info.name.starts_with("llvmpipe"),
             ..self.with_backend(info.backend)
         }
     }

@@ -61,6 +61,41 @@ fn a_draw_count_buffer_limits_counts_and_conditional_draws() {
 }
 
 #[test]
+fn a_draw_count_of_zero_does_not_skip_the_conditional_draw_after_it() {
+    let (stage, mut gl) = with(Features::MULTI_DRAW_INDIRECT_COUNT);
+    let arguments = stage.buffer(&[6u32, 1, 0, 0], Usage::INDIRECT);
+    let visible = stage.outcome(&mut stage.begin(&mut gl), true);
+    let mut pass = stage.begin(&mut gl);
+    stage.bind_rect(&mut pass, [0, 0, 1, 1], 0.5);
+    pass.multi_draw_indirect_count(&arguments, 0, &arguments, 12, 1).unwrap();
+    when(&mut pass, visible, |pass| stage.rect(pass, [1, 0, 1, 1], 0.5));
+    drop(pass);
+    let image = stage.image(&mut gl);
+    assert_eq!([0, 1].map(|x| image.at(x, 0)), [CLEAR, WHITE]);
+}
+
+#[test]
+fn a_small_bundle_in_a_query_of_ours_and_one_of_the_callers_costs_no_break() {
+    let (stage, mut gl) = with(Features::PIPELINE_STATISTICS_QUERY);
+    let ty = wgpu::QueryType::PipelineStatistics(wgpu::PipelineStatisticsTypes::VERTEX_SHADER_INVOCATIONS);
+    let set = stage.device.create_query_set(&wgpu::QuerySetDescriptor { label: None, ty, count: 3 });
+    let mut bundle = gl.create_render_bundle_encoder(&common::bundle_descriptor(&[Some(COLOR_FORMAT)], DEPTH_FORMAT));
+    bundle.set_pipeline(&pipeline(&gl, FRAGMENT));
+    bundle.set_vertex_buffer(0, stage.buffer(&rect_vertices([0, 0, 2, 2], 0.5), Usage::VERTEX).slice(..));
+    bundle.draw(0..6, 0..1);
+    let bundle = bundle.finish(&Default::default()).unwrap();
+    let mut pass = stage.begin(&mut gl);
+    let queries = [0, 1, 2].map(|index| {
+        pass.begin_pipeline_statistics_query(&set, index).unwrap();
+        let query = measure(&mut pass, Target::SamplesPassed, |pass| pass.draw_bundles([&bundle]).unwrap());
+        pass.end_pipeline_statistics_query().unwrap();
+        query
+    });
+    drop(pass);
+    assert_eq!((queries.map(|query| gl.result(query).unwrap()), gl.counters().pass_breaks), ([4; 3], 0));
+}
+
+#[test]
 fn statistics_count_the_callers_work_and_never_the_librarys() {
     let (stage, mut gl) = with(Features::PIPELINE_STATISTICS_QUERY);
     let kernel = stage.kernel("@compute @workgroup_size(4) fn main() {}");

@@ -21,8 +21,7 @@ pub struct Platform {
     pub hides_dynamic_storage: bool,
     /// Wine's vkd3d cannot resolve an sRGB view of a linear texture.
     pub lacks_reinterpreted_resolve: bool,
-    /// lavapipe applies the count buffer of one draw to every later indirect draw in the pass, and
-    /// ignores primitive restart in a draw that has one.
+    /// lavapipe ignores primitive restart in a draw that has a count buffer.
     pub mishandles_draw_count: bool,
     /// Mesa's software drivers have a second rasterizer for a lone `bgra8unorm` target, which clips
     /// differently. So there a picture changes when any attachment is added.

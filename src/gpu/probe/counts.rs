@@ -81,7 +81,7 @@ pub(super) fn are_exact(gpu: &Gpu) -> bool {
         ty: wgpu::QueryType::Occlusion,
         count,
     });
-    let rectangles = super::buffer_with(gpu, bytemuck::cast_slice(&RECTANGLES), wgpu::BufferUsages::VERTEX);
+    let rectangles = gpu.buffer_with(label!("probe"), bytemuck::cast_slice(&RECTANGLES), wgpu::BufferUsages::VERTEX);
     let module = gpu.wgsl_module(label!("probe"), SHADER);
     let mut trial = Trial::new(gpu, 8 * u64::from(count), wgpu::BufferUsages::QUERY_RESOLVE);
     for ((shading, test, samples), first_slot) in STATES.into_iter().zip((0..).step_by(DRAWS.len())) {

@@ -18,7 +18,7 @@ pub(super) fn loses_built_ins(gpu: &Gpu) -> bool {
         layout: &kernel.get_bind_group_layout(0),
         entries: &[wgpu::BindGroupEntry { binding: 0, resource: trial.findings.as_entire_binding() }],
     });
-    let size = super::buffer_with(gpu, bytemuck::cast_slice(&[1u32; 3]), wgpu::BufferUsages::INDIRECT);
+    let size = gpu.buffer_with(label!("probe"), bytemuck::cast_slice(&[1u32; 3]), wgpu::BufferUsages::INDIRECT);
     let mut pass = trial.commands.begin_compute_pass(&wgpu::ComputePassDescriptor::default());
     pass.set_pipeline(&kernel);
     pass.set_bind_group(0, &group, &[]);

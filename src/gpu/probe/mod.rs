@@ -135,13 +135,6 @@ fn buffer(gpu: &Gpu, size: u64, usage: wgpu::BufferUsages) -> wgpu::Buffer {
     gpu.device.create_buffer(&wgpu::BufferDescriptor { label: label!("probe"), size, usage, mapped_at_creation: false })
 }
 
-/// wgpu's `create_buffer_init` panics on a lost device.
-fn buffer_with(gpu: &Gpu, contents: &[u8], usage: wgpu::BufferUsages) -> wgpu::Buffer {
-    let buffer = buffer(gpu, contents.len() as u64, usage | wgpu::BufferUsages::COPY_DST);
-    gpu.queue.write_buffer(&buffer, 0, contents);
-    buffer
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -56,8 +56,6 @@ struct Pass {
     has_blend_constant: bool,
     has_scissor: bool,
     has_discard: bool,
-    /// Whether a draw has read its count from a buffer.
-    has_draw_count: bool,
     /// The queries that ended in this pass.
     ended: Vec<QueryName>,
 }

@@ -207,13 +207,6 @@ impl Writer<'_> {
         if draw.is_indexed && !self.pass().indices.is_some_and(is_suitable) {
             self.set_index_buffer(pipeline.index_format, choices.pick(firsts));
         }
-        // A copy breaks the pass, after which the driver has forgotten the count.
-        if self.platform.mishandles_draw_count && draw.call != Call::Direct {
-            let has_count = matches!(draw.call, Call::MultiIndirectCount(_));
-            if std::mem::replace(&mut self.pass().has_draw_count, has_count) {
-                self.push(Step::CopyBuffer(BufferName::Results));
-            }
-        }
         // Only the program that began transform feedback may draw while it is not paused.
         if let Some(capture) = self.capture {
             self.set_paused(capture.pipeline != index || choices.chance(15));
