@@ -256,14 +256,19 @@ impl RenderPipeline {
         })
     }
 
+    /// `None` if it was imported.
+    pub(crate) fn preview_info(&self) -> Option<PreviewInfo> {
+        Some(self.rewritable()?.routing.preview)
+    }
+
     /// What its draws may do to depth and stencil.
     pub(crate) fn changes(&self) -> Changes {
-        self.rewritable().map_or(Changes::all(), |rewritable| rewritable.routing.preview.makes)
+        self.preview_info().map_or(Changes::all(), |info| info.makes)
     }
 
     /// The pipeline that previews its draws, if they can be previewed.
     pub(crate) fn for_preview(&self) -> Option<wgpu::RenderPipeline> {
-        let info = self.rewritable()?.routing.preview;
+        let info = self.preview_info()?;
         let base = self.base().filter(|_| info.is_repeatable && !self.has_geometry())?;
         if info.writes_nothing {
             Some(base.clone())

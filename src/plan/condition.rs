@@ -156,7 +156,7 @@ impl Planner {
     /// Call it before a command is admitted. Once a block has begun to run unconditionally, all of it does.
     #[inline]
     pub(super) fn note_governed_command(&mut self) {
-        let basis = self.condition.as_ref().filter(|_| self.is_conditional()).map(|condition| self.basis_of(condition));
+        let basis = self.governing_condition().map(|condition| self.basis_of(condition));
         if let (Some(Basis::NothingIfNeeded), Some(condition)) = (basis, &mut self.condition) {
             condition.basis = Basis::Nothing;
         }
@@ -180,9 +180,15 @@ impl Planner {
         std::mem::replace(&mut self.is_condition_suspended, suspended)
     }
 
+    /// The condition, unless it is suspended.
+    #[inline]
+    fn governing_condition(&self) -> Option<&Condition> {
+        self.condition.as_ref().filter(|_| !self.is_condition_suspended)
+    }
+
     #[inline]
     pub(super) fn is_conditional(&self) -> bool {
-        self.condition.is_some() && !self.is_condition_suspended
+        self.governing_condition().is_some()
     }
 
     pub(super) fn condition_waits(&self) -> bool {
@@ -190,7 +196,7 @@ impl Planner {
     }
 
     pub(super) fn verdict(&self) -> Result<Verdict, Error> {
-        let Some(condition) = self.condition.as_ref().filter(|_| self.is_conditional()) else {
+        let Some(condition) = self.governing_condition() else {
             return Ok(Verdict::Run);
         };
         let measurement = match self.basis_of(condition) {

@@ -11,7 +11,7 @@ use smallvec::SmallVec;
 use super::handles::intern;
 use super::{Call, ClearAspect, Id, MeasurementId, Op, Planner, PreviewDraw, Shading, SpecialDraw};
 use crate::gpu::{Cell, SlotKind};
-use crate::pipeline::{Changes, PreviewInfo, RenderPipeline};
+use crate::pipeline::{Changes, RenderPipeline};
 
 /// A query of more vertices than this is no proxy, and costs too much to draw twice.
 const MOST_VERTICES: u64 = 1 << 14;
@@ -161,7 +161,7 @@ impl Planner {
             return certainty;
         }
         let changes = self.changes_up_to(start, self.previews.ended[index].ops.end);
-        let certainty_of = |Proxy { position, pipeline, .. }: Proxy<'_>| match preview_info(pipeline) {
+        let certainty_of = |Proxy { position, pipeline, .. }: Proxy<'_>| match pipeline.preview_info() {
             Some(info) if position < start || changes.intersects(info.revealed_by) => Certainty::Spoilt,
             Some(info) if pipeline.for_preview().is_some() => {
                 // Conservative hardware may call a hidden draw visible.
@@ -276,9 +276,4 @@ fn changes_of(op: Op, draws: &[SpecialDraw], pipeline: Option<&RenderPipeline>) 
         Op::DrawMeshTasks(_) | Op::Lend => Changes::all(),
         _ => Changes::empty(),
     }
-}
-
-/// `None` if the pipeline was imported.
-fn preview_info(pipeline: &RenderPipeline) -> Option<PreviewInfo> {
-    Some(pipeline.rewritable()?.routing().preview)
 }

@@ -132,7 +132,7 @@ impl Plan {
         self.hazard(needs).is_some() || needs.work.is_some_and(|work| !self.fits_piece(work))
     }
 
-    /// Whether no command at all can join the open piece.
+    /// Whether a timestamp is due at the end of the open piece, so that no command at all can join it.
     pub fn is_break_coming(&self) -> bool {
         !self.piece.timestamps.is_empty()
     }
@@ -204,7 +204,7 @@ impl Plan {
         let scratch_bytes = piece.scratch_bytes + needs.scratch_bytes;
         if needs.after_piece == self.piece_number {
             Some(Hazard::ReadsOwnResult)
-        } else if !piece.timestamps.is_empty() {
+        } else if self.is_break_coming() {
             Some(Hazard::FollowsTimestamp)
         } else if piece.stored_usages.is_some_and(|usages| usages.intersects(needs.reads)) {
             Some(Hazard::ReadsQueryBuffer)
