@@ -74,7 +74,7 @@ impl StepEncoder<'_> {
                 pass.dispatch_workgroups_indirect(self.arena().buffer(), 4 * u64::from(address))
             }
             Op::BeginStatistics(slot) => {
-                let (set, index) = self.arena().locate(SlotKind::Statistics, slot);
+                let (set, index) = self.arena().locate(SlotKind::DispatchStatistics, slot);
                 pass.begin_pipeline_statistics_query(set, index);
             }
             Op::BeginCallersStatistics { set, index } => {

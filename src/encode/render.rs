@@ -264,7 +264,7 @@ impl<'a> StepEncoder<'a> {
                 pass.begin_pipeline_statistics_query(&handles.query_sets[set as usize], index)
             }
             Op::BeginStatistics(slot) => {
-                let (set, index) = self.arena().locate(SlotKind::Statistics, slot);
+                let (set, index) = self.arena().locate(SlotKind::DrawStatistics, slot);
                 pass.begin_pipeline_statistics_query(set, index);
             }
             Op::EndStatistics => pass.end_pipeline_statistics_query(),

@@ -148,7 +148,7 @@ pub(crate) enum Purpose {
 pub(crate) type BufferLease = Lease<(Purpose, u64), wgpu::Buffer>;
 pub(crate) type StagingLease = Lease<u64, Staging>;
 pub(crate) type TextureLease = Lease<TextureKey, wgpu::TextureView>;
-pub(super) type QuerySetLease = Lease<(bool, u32), QuerySet>;
+pub(super) type QuerySetLease = Lease<(SlotKind, u32), QuerySet>;
 
 /// A buffer that results are mapped from.
 #[derive(Clone, Debug)]
@@ -198,7 +198,7 @@ pub(crate) struct Pools {
     gpu: Arc<Gpu>,
     buffers: Pool<(Purpose, u64), wgpu::Buffer>,
     staging: Pool<u64, Staging>,
-    query_sets: Pool<(bool, u32), QuerySet>,
+    query_sets: Pool<(SlotKind, u32), QuerySet>,
     textures: Pool<TextureKey, wgpu::TextureView>,
     sizes: SizeHistory,
     timestamps: TimestampPages,
@@ -292,14 +292,11 @@ impl Pools {
 
     /// An occlusion or statistics set with at least `slots`.
     pub(super) fn query_set(&self, kind: SlotKind, slots: u32) -> QuerySetLease {
-        let is_occlusion = matches!(kind, SlotKind::Occlusion | SlotKind::Preview);
+        let ty = kind.query_type().expect("counters are in no query set");
+        let is_occlusion = matches!(ty, wgpu::QueryType::Occlusion);
         let count = slots.next_power_of_two().max(32);
-        let mut set = self.query_sets.take((is_occlusion, count), || {
-            let (label, ty) = if is_occlusion {
-                (label!("occlusion"), wgpu::QueryType::Occlusion)
-            } else {
-                (label!("statistics"), wgpu::QueryType::PipelineStatistics(wgpu::PipelineStatisticsTypes::all()))
-            };
+        let mut set = self.query_sets.take((kind, count), || {
+            let label = if is_occlusion { label!("occlusion") } else { label!("statistics") };
             let set = QuerySet::new(&self.gpu.device, &wgpu::QuerySetDescriptor { label, ty, count });
             (set, CountedBytes::new(&self.gpu, u64::from(8 * count * kind.cells_per_slot())))
         });

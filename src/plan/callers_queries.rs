@@ -151,7 +151,7 @@ impl Planner {
         let queries = &self.passes.queries;
         let (true, Some(work)) = (queries.is_any_open(), needs.work) else { return Ok(()) };
         require(!(work.occlusion && queries.is_open(CallersQuery::Occlusion)), || OWN_OCCLUSION)?;
-        require(!(work.statistics && queries.is_open(CallersQuery::Statistics)), || OWN_STATISTICS)?;
+        require(!(work.statistics.is_some() && queries.is_open(CallersQuery::Statistics)), || OWN_STATISTICS)?;
         let breaks = self.plan.would_break(&self.with_callers_set(needs));
         require(queries.pieces().all(|piece| piece == self.plan.piece_number() && !breaks), || {
             Unsupported::CallersQuery("commands on both sides of a pass break")

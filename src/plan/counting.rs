@@ -8,7 +8,7 @@ use crate::gpu::records::NO_COUNTER;
 use crate::gpu::{Cell, PAGE_SLOTS, SlotKind};
 use crate::rules::BindingPoint;
 use crate::types::limits::MAX_PENDING_TIMESTAMPS;
-use crate::types::{Error, NATIVE_STATISTICS, Target, Unsupported, require};
+use crate::types::{DISPATCH_STATISTICS, DRAW_STATISTICS, Error, NATIVE_STATISTICS, Target, Unsupported, require};
 
 /// The [`BindingPoint::bit`]s of some targets, on stream 0.
 pub(super) const fn bits(targets: &[Target]) -> u32 {
@@ -18,8 +18,7 @@ pub(super) const fn bits(targets: &[Target]) -> u32 {
     }
 }
 
-/// The hardware statistics of a draw, and the same without the vertex shader's.
-pub(super) const DRAW_STATISTICS: &[Target] = NATIVE_STATISTICS.split_at(4).0;
+/// The hardware statistics of a draw, without the vertex shader's.
 pub(super) const RASTER_STATISTICS: &[Target] = DRAW_STATISTICS.split_at(1).1;
 
 /// The active queries.
@@ -51,8 +50,8 @@ impl Counting {
     }
 
     /// Adds to `occlusion_layers`. `None` is a number that is not known.
-    pub fn note_layers(&mut self, layers: Option<u32>) {
-        self.occlusion_layers = self.occlusion_layers.saturating_add(layers.map_or(u64::MAX, u64::from));
+    pub fn note_layers(&mut self, layers: Option<u64>) {
+        self.occlusion_layers = self.occlusion_layers.saturating_add(layers.unwrap_or(u64::MAX));
     }
 
     pub fn active_measurements(&self) -> impl Iterator<Item = MeasurementId> {
@@ -194,10 +193,10 @@ impl Planner {
         let emulated = occlusion.filter(|&target| self.capabilities.emulates(target));
         let work = Work {
             occlusion: occlusion.is_some() && emulated.is_none(),
-            statistics: self.counts_statistics(statistics),
+            statistics: self.counts_statistics(statistics).then_some(SlotKind::DrawStatistics),
             ..Work::default()
         };
-        let is_counted = occlusion.is_some() || work.statistics;
+        let is_counted = occlusion.is_some() || work.statistics.is_some();
         require(!is_counted || attachments.multiview_mask().is_none(), || Unsupported::Multiview)?;
         Ok((work, emulated))
     }
@@ -249,7 +248,8 @@ impl Planner {
             self.add_cell(id, cell);
         }
         let Some(first) = admitted.statistics else { return };
-        for (target, offset) in NATIVE_STATISTICS.into_iter().zip(0..) {
+        let in_slot = if first.kind == SlotKind::DispatchStatistics { DISPATCH_STATISTICS } else { DRAW_STATISTICS };
+        for (&target, offset) in in_slot.iter().zip(0..) {
             if let (true, Some((_, id))) = (statistics.contains(&target), self.counting.at(BindingPoint::of(target, 0)))
             {
                 self.add_cell(id, Cell { index: first.index + offset, ..first });

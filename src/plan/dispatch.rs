@@ -5,11 +5,9 @@ use wgpu::BufferUsages;
 use super::condition::Verdict;
 use super::pieces::{Admitted, IndirectSources, Needs, Work};
 use super::{Grid, Key, Op, Planner};
-use crate::gpu::Cell;
 use crate::gpu::records::{DrawFlags, DrawJob};
-use crate::types::{BufferRole, Error, Target, Unsupported, require};
-
-const DISPATCH_STATISTICS: &[Target] = &[Target::ComputeShaderInvocations];
+use crate::gpu::{Cell, SlotKind};
+use crate::types::{BufferRole, DISPATCH_STATISTICS, Error, Unsupported, require};
 
 impl Planner {
     pub fn dispatch(&mut self, grid: Grid) -> Result<(), Error> {
@@ -18,7 +16,8 @@ impl Planner {
         if verdict == Verdict::Skip {
             return Ok(());
         }
-        let work = Work { statistics: self.counts_statistics(DISPATCH_STATISTICS), ..Work::default() };
+        let statistics = self.counts_statistics(DISPATCH_STATISTICS).then_some(SlotKind::DispatchStatistics);
+        let work = Work { statistics, ..Work::default() };
         let needs = Needs {
             after_piece: verdict.piece(),
             fetches: verdict.is_pending() && matches!(grid, Grid::Indirect(_)),
@@ -29,7 +28,7 @@ impl Planner {
         self.credit(admitted, DISPATCH_STATISTICS);
         let grid = if verdict.is_pending() { self.conditional_grid(grid, verdict) } else { grid };
         self.plan.push_work(Op::Dispatch(grid));
-        if work.statistics && !matches!(grid, Grid::Direct(_)) {
+        if statistics.is_some() && !matches!(grid, Grid::Direct(_)) {
             self.subtract_validation(work);
         }
         Ok(())

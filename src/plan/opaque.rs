@@ -1,12 +1,12 @@
 //! Draws that the library cannot see into: wgpu's render bundles, mesh draws, and those in a lent pass.
 
 use super::condition::Verdict;
-use super::counting::{DRAW_STATISTICS, bits};
+use super::counting::bits;
 use super::handles::push;
 use super::pieces::{Needs, Work};
 use super::{Grid, Op, Planner};
 use crate::pipeline::Changes;
-use crate::types::{Error, Target, Unsupported, require};
+use crate::types::{DRAW_STATISTICS, Error, Target, Unsupported, require};
 
 impl Planner {
     /// Each comes with what it may do to depth and stencil.

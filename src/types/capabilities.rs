@@ -135,6 +135,10 @@ pub(crate) const NATIVE_STATISTICS: [Target; 5] = [
     Target::ComputeShaderInvocations,
 ];
 
+/// The targets of [`NATIVE_STATISTICS`] that count draws, and the one that counts dispatches.
+pub(crate) const DRAW_STATISTICS: &[Target] = NATIVE_STATISTICS.split_at(4).0;
+pub(crate) const DISPATCH_STATISTICS: &[Target] = NATIVE_STATISTICS.split_at(4).1;
+
 impl std::fmt::Display for Capabilities {
     fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         write!(formatter, "sample counting: {:?}", self.sample_counting)?;

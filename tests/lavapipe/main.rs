@@ -3,5 +3,6 @@
 mod emulation;
 mod features;
 mod feedback;
+mod statistics;
 #[path = "../support/mod.rs"]
 mod support;

@@ -6,8 +6,6 @@
 pub(crate) mod records;
 mod slots;
 
-use smallvec::SmallVec;
-
 pub(crate) use slots::{Cell, Layout, RESOLVE_STEP, SET_SIZE, SlotCounts, SlotKind};
 
 use super::occlusion::QuerySet;
@@ -25,9 +23,8 @@ pub(crate) struct Arena {
     buffer: BufferLease,
     layout: Layout,
     timestamp_slots: u32,
-    occlusion_sets: SmallVec<[QuerySetLease; 1]>,
-    preview_sets: Vec<QuerySetLease>,
-    statistics_sets: Vec<QuerySetLease>,
+    /// The query sets of each kind of slot. Timestamps have pages instead, and counters need no set.
+    sets: [Vec<QuerySetLease>; SlotKind::ALL.len()],
     timestamp_pages: Vec<Page>,
     /// The uniform buffers of its kernels.
     parameters: Vec<BufferLease>,
@@ -37,20 +34,18 @@ impl Arena {
     pub fn new(pools: &mut Pools, plan: u64, data_words: u32, slots: SlotCounts, imported_cells: u32) -> Self {
         let layout = Layout::new(data_words, slots);
         let cells = u64::from(layout.results().end) + u64::from(imported_cells);
-        let sets = |kind: SlotKind| {
-            let firsts = (0..slots[kind]).step_by(SET_SIZE as usize);
-            let pools = &*pools;
-            firsts.map(move |first| pools.query_set(kind, (slots[kind] - first).min(SET_SIZE)))
-        };
+        let sets = SlotKind::ALL.map(|kind| {
+            let count = if matches!(kind, SlotKind::Counter | SlotKind::Timestamp) { 0 } else { slots[kind] };
+            let firsts = (0..count).step_by(SET_SIZE as usize);
+            firsts.map(|first| pools.query_set(kind, (count - first).min(SET_SIZE))).collect()
+        });
         let timestamp_slots = slots[SlotKind::Timestamp];
         Self {
             plan,
             buffer: pools.buffer(Purpose::Arena, 8 * cells),
             layout,
             timestamp_slots,
-            occlusion_sets: sets(SlotKind::Occlusion).collect(),
-            preview_sets: sets(SlotKind::Preview).collect(),
-            statistics_sets: sets(SlotKind::Statistics).collect(),
+            sets,
             timestamp_pages: (0..timestamp_slots.div_ceil(PAGE_SLOTS)).map(|_| pools.timestamp_page()).collect(),
             parameters: Vec::new(),
         }
@@ -105,21 +100,19 @@ impl Arena {
     }
 
     pub fn occlusion_set(&self, index: u32) -> &QuerySet {
-        &self.occlusion_sets[index as usize]
+        &self.sets[SlotKind::Occlusion as usize][index as usize]
     }
 
     /// The set that holds this preview slot.
     pub fn preview_set(&self, slot: u32) -> &QuerySet {
-        &self.preview_sets[(slot / SET_SIZE) as usize]
+        &self.sets[SlotKind::Preview as usize][(slot / SET_SIZE) as usize]
     }
 
     /// The query set of a slot, and its index there.
     pub fn locate(&self, kind: SlotKind, slot: u32) -> (&wgpu::QuerySet, u32) {
         match kind {
             SlotKind::Timestamp => self.timestamp_pages[(slot / PAGE_SLOTS) as usize].locate(slot),
-            SlotKind::Statistics => (&self.statistics_sets[(slot / SET_SIZE) as usize].raw, slot % SET_SIZE),
-            SlotKind::Preview => (&self.preview_set(slot).raw, slot % SET_SIZE),
-            SlotKind::Occlusion | SlotKind::Counter => (&self.occlusion_set(slot / SET_SIZE).raw, slot % SET_SIZE),
+            _ => (&self.sets[kind as usize][(slot / SET_SIZE) as usize].raw, slot % SET_SIZE),
         }
     }
 

@@ -1,5 +1,7 @@
 //! The slots in which the GPU counts, and where their cells lie in an arena.
 
+use crate::types::DRAW_STATISTICS;
+
 /// Slots in a full occlusion or statistics query set.
 pub(crate) const SET_SIZE: u32 = wgpu::QUERY_SET_MAX_QUERIES;
 
@@ -7,7 +9,7 @@ pub(crate) const SET_SIZE: u32 = wgpu::QUERY_SET_MAX_QUERIES;
 pub(crate) const RESOLVE_STEP: u32 = wgpu::QUERY_RESOLVE_BUFFER_ALIGNMENT as u32 / 8;
 
 /// A kind of slot.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum SlotKind {
     /// A sum that kernels add to, then its [flags](super::records::CounterFlags).
     Counter,
@@ -15,18 +17,40 @@ pub(crate) enum SlotKind {
     /// The occlusion slot of a preview. It is written before those of its piece, so it cannot be numbered among them.
     Preview,
     Timestamp,
-    /// One cell for each of [`NATIVE_STATISTICS`](crate::types::NATIVE_STATISTICS).
-    Statistics,
+    /// One cell for each of [`DRAW_STATISTICS`].
+    DrawStatistics,
+    /// The compute invocations. They have sets of their own, as lavapipe of Mesa 22 crashes when a query with that
+    /// counter begins in a render pass that has immediates.
+    DispatchStatistics,
 }
 
 impl SlotKind {
-    pub const ALL: [Self; 5] = [Self::Counter, Self::Occlusion, Self::Preview, Self::Timestamp, Self::Statistics];
+    pub const ALL: [Self; 6] = [
+        Self::Counter,
+        Self::Occlusion,
+        Self::Preview,
+        Self::Timestamp,
+        Self::DrawStatistics,
+        Self::DispatchStatistics,
+    ];
 
     pub const fn cells_per_slot(self) -> u32 {
         match self {
             Self::Counter => 2,
-            Self::Occlusion | Self::Preview | Self::Timestamp => 1,
-            Self::Statistics => 5,
+            Self::Occlusion | Self::Preview | Self::Timestamp | Self::DispatchStatistics => 1,
+            Self::DrawStatistics => DRAW_STATISTICS.len() as u32,
+        }
+    }
+
+    /// The type of the query sets that hold such slots. Counters are in no set.
+    pub fn query_type(self) -> Option<wgpu::QueryType> {
+        let compute = wgpu::PipelineStatisticsTypes::COMPUTE_SHADER_INVOCATIONS;
+        match self {
+            Self::Counter => None,
+            Self::Occlusion | Self::Preview => Some(wgpu::QueryType::Occlusion),
+            Self::Timestamp => Some(wgpu::QueryType::Timestamp),
+            Self::DrawStatistics => Some(wgpu::QueryType::PipelineStatistics(compute.complement())),
+            Self::DispatchStatistics => Some(wgpu::QueryType::PipelineStatistics(compute)),
         }
     }
 }

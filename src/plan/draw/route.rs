@@ -6,11 +6,11 @@ use super::tally::Tallied;
 use crate::gpu::{Cell, TallyFormat};
 use crate::pipeline::{DrawVariants, RenderPipeline, Rewritable, Role, RoutingInfo, Variant};
 use crate::plan::condition::Verdict;
-use crate::plan::counting::{DRAW_STATISTICS, RASTER_STATISTICS};
+use crate::plan::counting::RASTER_STATISTICS;
 use crate::plan::pieces::{DrawRanges, Needs, TallyUse, Work};
 use crate::plan::{Attachments, CallersQuery, Direct, Planner, ValidDraw};
 use crate::shader::ExtraInput;
-use crate::types::{Error, Target, Unsupported};
+use crate::types::{DRAW_STATISTICS, Error, Target, Unsupported};
 
 /// A skipped draw of at most this many vertices is cheaper to run through a gate than to dispatch for.
 const GATED_VERTICES: u64 = 256;
@@ -184,7 +184,7 @@ impl Planner {
                 && draw.input.is_none()
                 && draw.feedback.is_none()
                 && tallied.is_none()
-                && !work.statistics
+                && work.statistics.is_none()
                 && !self.passes.queries.is_open(CallersQuery::Statistics);
             let may_gate = is_unobserved && means == SkipWith::Anything;
             route.skipping = self.route_skipping(route, direct, pipeline.map(Rewritable::routing), may_gate)?;

@@ -42,7 +42,8 @@ pub(crate) struct Needs {
 pub(crate) struct Work {
     pub tally: TallyUse,
     pub occlusion: bool,
-    pub statistics: bool,
+    /// The kind of statistics slot that counts it, if one does.
+    pub statistics: Option<SlotKind>,
     /// Its pass must have the caller's occlusion set.
     pub callers_set: bool,
 }
@@ -160,13 +161,15 @@ impl Plan {
         } else if !self.piece.occlusion_open {
             admitted.occlusion = Some(self.open_occlusion());
         }
-        if !work.statistics {
-            self.close_statistics();
-        } else if !self.piece.statistics_open {
-            let cell = self.take_slot(SlotKind::Statistics);
-            self.piece.statistics_open = true;
-            self.ops.push(Op::BeginStatistics(cell.slot()));
-            admitted.statistics = Some(cell);
+        match work.statistics {
+            None => self.close_statistics(),
+            Some(_) if self.piece.statistics_open => {}
+            Some(kind) => {
+                let cell = self.take_slot(kind);
+                self.piece.statistics_open = true;
+                self.ops.push(Op::BeginStatistics(cell.slot()));
+                admitted.statistics = Some(cell);
+            }
         }
         admitted
     }
@@ -192,7 +195,7 @@ impl Plan {
     pub fn break_before_dispatch(&mut self, needs: &Needs) {
         // An earlier dispatch may have written what is fetched. And lavapipe crashes if a
         // statistics slot opens after an indirect dispatch in the same pass.
-        let opens_slot = needs.work.is_some_and(|work| work.statistics) && !self.piece.statistics_open;
+        let opens_slot = needs.work.is_some_and(|work| work.statistics.is_some()) && !self.piece.statistics_open;
         if self.piece.has_work && (needs.fetches || opens_slot) {
             self.end_piece(false);
         }

@@ -175,7 +175,7 @@ impl Plan {
 
     /// Resolves the written slots, up to `ends`, of each kind of which an unresolved one is read.
     pub(super) fn plan_resolves(&mut self, reads: SlotCounts, ends: SlotCounts) {
-        for kind in [SlotKind::Occlusion, SlotKind::Preview, SlotKind::Timestamp, SlotKind::Statistics] {
+        for kind in SlotKind::ALL.into_iter().filter(|&kind| kind != SlotKind::Counter) {
             if reads[kind] > self.resolved[kind] {
                 let start = self.resolved[kind] / RESOLVE_STEP * RESOLVE_STEP;
                 self.steps.push(Step::Resolve { kind, slots: start..ends[kind] });
