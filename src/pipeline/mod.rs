@@ -17,7 +17,7 @@ pub use module::ShaderModule;
 pub(crate) use module::Shaders;
 pub(crate) use preview::{Changes, PreviewInfo};
 pub(crate) use program::{BufferUse, Program, Runner};
-pub(crate) use routing::RoutingInfo;
+pub(crate) use routing::{Layers, RoutingInfo};
 use stage::{ProgrammableStage, ValidModule, groups_of};
 use tally::TallyOptions;
 pub(crate) use variant::{DrawVariants, Role, Variant};

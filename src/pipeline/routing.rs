@@ -15,6 +15,36 @@ pub(crate) struct ExtraRoom {
     pub is_invariant: bool,
 }
 
+/// Clipping against the six planes of the view volume cuts a triangle into a fan of at most this many.
+const CLIPPED_TRIANGLES: u32 = 7;
+
+/// How many times some primitives can cover one sample.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Layers {
+    /// The bound that holds unless clipping makes a triangle overlap itself.
+    pub usual: u64,
+    /// The bound that always holds. The corners of a clipped triangle are rounded to the rasterizer's grid, which can
+    /// fold the fan of a thin one over itself.
+    pub worst: u64,
+}
+
+impl Layers {
+    fn of_one_primitive(descriptor: &PipelineDescriptor) -> Self {
+        let primitive = descriptor.primitive;
+        let is_triangle = primitive.topology.is_triangles();
+        let fan = if is_triangle { CLIPPED_TRIANGLES + descriptor.vertex.clip_distances() } else { 1 };
+        let edges = if is_triangle && primitive.polygon_mode != wgpu::PolygonMode::Fill { 3 } else { 1 };
+        let worst = u64::from(edges * fan);
+        // Conservative rasterization widens each triangle of the fan, so they always overlap.
+        Self { usual: if primitive.conservative { worst } else { edges.into() }, worst }
+    }
+
+    /// The layers of `count` such primitives.
+    pub fn times(self, count: u64) -> Self {
+        Self { usual: self.usual.saturating_mul(count), worst: self.worst.saturating_mul(count) }
+    }
+}
+
 /// What the planner needs to know of a pipeline to route its draws.
 #[derive(Debug)]
 pub(crate) struct RoutingInfo {
@@ -27,8 +57,7 @@ pub(crate) struct RoutingInfo {
     pub reads_primitive_index: bool,
     pub reads_instance_index: bool,
     pub reads_vertex_index: bool,
-    /// How often one primitive can cover one sample.
-    pub layers_per_primitive: u32,
+    pub layers_per_primitive: Layers,
     pub extra_room: Option<ExtraRoom>,
     /// The bytes of immediates that the vertex stage reads, and that any stage does.
     pub vertex_immediate_size: u32,
@@ -53,22 +82,13 @@ impl RoutingInfo {
                 .is_some_and(|stage| stage.reads(BuiltIn::PrimitiveIndex)),
             reads_instance_index: descriptor.vertex.reads(BuiltIn::InstanceIndex),
             reads_vertex_index: descriptor.vertex.reads(BuiltIn::VertexIndex),
-            layers_per_primitive: layers_per_primitive(descriptor.primitive),
+            layers_per_primitive: Layers::of_one_primitive(descriptor),
             extra_room: extra_room(&capabilities.limits, descriptor),
             vertex_immediate_size: descriptor.vertex.immediate_size(),
             immediate_size: descriptor.stages().map(ProgrammableStage::immediate_size).max().unwrap_or(0),
             tally: TallyOptions::new(capabilities, descriptor),
             preview: PreviewInfo::new(descriptor),
         }
-    }
-}
-
-fn layers_per_primitive(primitive: wgpu::PrimitiveState) -> u32 {
-    match primitive.polygon_mode {
-        // Clipping can cut a triangle into seven, and their widened edges overlap.
-        wgpu::PolygonMode::Fill if primitive.conservative => 7,
-        wgpu::PolygonMode::Fill => 1,
-        wgpu::PolygonMode::Line | wgpu::PolygonMode::Point => 3,
     }
 }
 

@@ -124,6 +124,17 @@ impl ProgrammableStage {
         self.inputs().iter().any(|input| input.built_in() == Some(built_in))
     }
 
+    /// How many clip distances the stage outputs.
+    pub fn clip_distances(&self) -> u32 {
+        let output = self.outputs().into_iter().find(|output| output.built_in() == Some(naga::BuiltIn::ClipDistances));
+        match output.map(|output| &self.source.module.types[output.ty].inner) {
+            Some(&naga::TypeInner::Array { size: naga::ArraySize::Constant(count), .. }) => count.get(),
+            // An override sets the length, and no device has more than eight.
+            Some(_) => 8,
+            None => 0,
+        }
+    }
+
     pub fn immediate_size(&self) -> u32 {
         let immediates = self.globals().filter(|(_, global, _)| global.space == naga::AddressSpace::Immediate);
         let sizes = immediates

@@ -118,7 +118,7 @@ impl Variant {
             if let (true, Some(fragment)) = (touches_unwritten, &descriptor.fragment) {
                 let read = needed_locations(&fragment.source.module);
                 let is_needed = |output: &Varying| output.location().is_none_or(|location| read.contains(&location));
-                module = remove_side_effects(module, unwritten, is_needed)?;
+                module = remove_side_effects(module, unwritten, is_needed).ok_or(Unsupported::SideEffects)?;
             }
             descriptor.vertex = ProgrammableStage::generated(gpu, descriptor.label.as_deref(), edit.apply(module))?;
         }
@@ -169,7 +169,7 @@ impl Variant {
             return Ok(());
         }
         let module = stage.map(|stage| stage.specialize()).transpose()?;
-        let module = remove_side_effects(edit.apply(module), unwritten, |_| true)?;
+        let module = remove_side_effects(edit.apply(module), unwritten, |_| true).ok_or(Unsupported::SideEffects)?;
         descriptor.fragment = Some(ProgrammableStage::generated(gpu, descriptor.label.as_deref(), module)?);
         Ok(())
     }

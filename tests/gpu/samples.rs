@@ -46,8 +46,8 @@ fn many_small_queries_share_their_passes() {
     assert!(
         (0u64..).zip(queries).all(|(index, query)| gl.result(query) == Ok(3 * (index % 20).saturating_sub(2).min(8)))
     );
-    // A tally holds 48 quads' queries, or 20 of them in `f16`.
-    let tallies = if stage.device.features().contains(Features::FLOAT32_BLENDABLE) { 3 } else { 5 };
+    // A tally holds the queries of 24 quads, or of 8 in `f16`.
+    let tallies = if stage.device.features().contains(Features::FLOAT32_BLENDABLE) { 5 } else { 13 };
     assert_eq!((gl.counters().pass_breaks, gl.counters().dispatches), (tallies, tallies));
 }
 

@@ -70,12 +70,10 @@ impl Planner {
         let mut needs = route.needs;
         if let Some(tallied) = route.tallied() {
             let layers = match (part, draw.topology) {
-                (Part::Range(direct), Some(topology)) => {
-                    Some(direct.primitives(topology) as u32 * tallied.per_primitive)
-                }
+                (Part::Range(direct), Some(topology)) => Some(tallied.per_primitive.times(direct.primitives(topology))),
                 _ => tallied.draw.layers,
             };
-            self.counting.note_layers(layers);
+            self.counting.note_layers(layers.map(|layers| layers.worst));
             let can_mark = variants.is_some_and(|variants| variants.marking.is_some());
             let tally = TallyDraw {
                 counter: self.counter(BindingPoint::OCCLUSION),

@@ -96,8 +96,8 @@ impl Route {
     }
 
     /// The layers that it can add to a texel of a tally, if that is known.
-    pub(in crate::plan) fn tallied_layers(&self) -> Option<u32> {
-        self.tallied().map_or(Some(0), |tallied| tallied.draw.layers)
+    pub(in crate::plan) fn tallied_layers(&self) -> Option<u64> {
+        self.tallied().map_or(Some(0), |tallied| tallied.draw.layers.map(|layers| layers.worst))
     }
 }
 
@@ -262,9 +262,6 @@ fn needs(draw: &ValidDraw, pipeline: &RenderPipeline, verdict: Verdict) -> Needs
     let mut reads = pipeline.rewritable().map_or(BufferUsages::all(), |pipeline| pipeline.routing().reads);
     reads.set(BufferUsages::INDEX, draw.call.is_indexed());
     reads.set(BufferUsages::INDIRECT, draw.call.direct().is_none());
-    if draw.has_geometry {
-        reads |= BufferUsages::VERTEX;
-    }
     let feedback = draw.feedback.as_ref();
     Needs {
         reads,

@@ -2,7 +2,7 @@
 
 use super::route::{Split, max_primitives};
 use crate::gpu::records::NO_COUNTER;
-use crate::pipeline::{DrawVariants, Rewritable, RoutingInfo, Variant};
+use crate::pipeline::{DrawVariants, Layers, Rewritable, RoutingInfo, Variant};
 use crate::plan::pieces::{DrawRanges, TallyDraw};
 use crate::plan::{Attachments, Planner, Route, ValidDraw};
 use crate::shader::ExtraInput;
@@ -23,7 +23,7 @@ pub(super) struct Tallied {
     /// The whole draw, as yet without its counter.
     pub draw: TallyDraw,
     /// The layers that one primitive can add to a sample.
-    pub per_primitive: u32,
+    pub per_primitive: Layers,
     /// The vertex buffer slot of the gate through which it marks its tiles, if it has one.
     pub gate_slot: Option<u32>,
 }
@@ -53,26 +53,31 @@ impl Planner {
     ) -> Result<Tallied, Error> {
         let routing = pipeline.routing();
         let size = attachments.size().ok_or(Unsupported::UnknownAttachmentSize)?;
-        let (primitives, per_primitive) = (max_primitives(draw), routing.layers_per_primitive);
-        let layers = primitives.map(|primitives| primitives.saturating_mul(per_primitive.into()));
+        let (primitives, mut per_primitive) = (max_primitives(draw), routing.layers_per_primitive);
+        let worst = primitives.map(|primitives| per_primitive.times(primitives).worst);
         // A query of many draws moves on to a deeper encoding, and so does not fill field after field.
-        let with_earlier_draws = layers.map(|layers| layers.saturating_add(self.counting.occlusion_layers));
+        let with_earlier_draws = worst.map(|layers| layers.saturating_add(self.counting.occlusion_layers));
         let encoding = routing.tally.encoding_for(with_earlier_draws, self.capabilities.blend_flaws())?;
         if routing.tally.needs_shadow && routing.writes_depth_stencil {
             self.check_depth_copy(attachments)?;
         }
 
-        let is_too_deep = layers > Some(encoding.capacity().into());
+        // The kernel reports a channel that overflows, so a draw is split only as finely as its usual layers need.
+        // A resolve averages the samples of a pixel and can hide an overflow, so that tally must hold the worst.
+        if encoding.weight != 1 {
+            per_primitive.usual = per_primitive.worst;
+        }
+        let layers = primitives.map(|primitives| per_primitive.times(primitives));
+        let is_too_deep = layers.is_some_and(|layers| layers.usual > encoding.capacity().into());
         // A boolean needs no more than a count that is not zero.
         if let (true, false, Some(direct)) = (is_too_deep, target.is_boolean() || draw.has_geometry, draw.call.direct())
         {
             // Where a strip restarts is known only to the GPU, and decides the winding after a cut.
             let within_instance = !(routing.reads_primitive_index || draw.may_restart());
-            let most = encoding.capacity() / per_primitive;
+            let most = encoding.capacity() / per_primitive.usual as u32;
             let ranges = DrawRanges::new(direct, pipeline.topology(), most, within_instance);
             route.split = ranges.map_or(Split::Whole, Split::Ranges);
         }
-        // The average that a resolve takes can hide that one of its samples has overflowed.
         let may_overflow = layers.is_none() || (is_too_deep && !matches!(route.split, Split::Ranges(_)));
         require(encoding.weight == 1 || target.is_boolean() || !may_overflow, || Unsupported::InexactBlending)?;
         // A geometry stage is costly to run again, and a draw that must be split is large.
@@ -81,7 +86,7 @@ impl Planner {
             encoding,
             shadow: routing.tally.needs_shadow,
             counter: NO_COUNTER,
-            layers: layers.filter(|_| !is_too_deep).map(|layers| layers as u32),
+            layers: layers.filter(|_| !is_too_deep),
             writes_depth_stencil: routing.writes_depth_stencil,
             marking_cost: if is_repeatable { marking_cost(draw, size, attachments.samples()) } else { f32::INFINITY },
         };

@@ -1,12 +1,16 @@
 //! Shares out a piece's tally among the queries that count in it.
 //!
 //! Blending happens after every per-sample test, so it sees exactly the samples that passed.
-//! A draw adds at most one layer to a sample for each of its primitives, so the plan knows how
-//! wide a query's field must be, and ends the piece when there is no room for it.
+//! The number of a draw's primitives bounds the layers that it can add to a sample. So the plan knows how wide a
+//! query's field must be, and ends the piece when there is no room for it.
+//!
+//! A field shares its channel only if it holds the worst case, so no count can carry into another query's bits.
+//! A field that has a channel to itself may overflow, and the kernel that sums the tally reports that.
 
 use smallvec::SmallVec;
 
 use crate::gpu::{Address, Arithmetic, Encoding, TallyKind};
+use crate::pipeline::Layers;
 
 /// Uncounted draws in a row that a tally outlasts. Each needs a variant of its pipeline.
 const IDLE_DRAWS: u32 = 16;
@@ -18,7 +22,7 @@ pub(crate) struct TallyDraw {
     pub shadow: bool,
     pub counter: u32,
     /// The most that it can add to a texel, if that is known.
-    pub layers: Option<u32>,
+    pub layers: Option<Layers>,
     pub writes_depth_stencil: bool,
     /// What marking its tiles costs, where summing the whole tally costs 1. Infinite if it cannot mark.
     pub marking_cost: f32,
@@ -58,7 +62,7 @@ pub(super) struct Field {
     shift: u32,
     arithmetic: Arithmetic,
     /// The most that it can reach, with a guess for draws of unknown size.
-    most: u32,
+    most: Layers,
     has_unknown_draw: bool,
 }
 
@@ -66,27 +70,26 @@ impl Field {
     /// The first bit above it. `None` if it needs all of its channel.
     fn end(self) -> Option<u32> {
         let is_bounded = self.arithmetic == Arithmetic::Add && !self.has_unknown_draw;
-        is_bounded.then(|| self.shift + self.most.max(1).ilog2() + 1)
+        is_bounded.then(|| self.shift + self.most.worst.max(1).ilog2() + 1)
     }
 
     /// The same with `draw` in it, if its channel has room for that.
     fn with(self, draw: TallyDraw) -> Option<Self> {
         let Encoding { format, weight, is_fixed, .. } = draw.encoding;
-        let capacity = draw.encoding.capacity();
+        let capacity = u64::from(draw.encoding.capacity());
         // Draws of unknown size share half of the range, and are checked for overflow.
         let unknown = if self.has_unknown_draw { 1 } else { capacity / 2 };
+        let added = draw.layers.unwrap_or(Layers { usual: unknown, worst: unknown }).times(weight.into());
         let field = Self {
-            most: self.most + draw.layers.unwrap_or(unknown) * weight,
+            most: Layers { usual: self.most.usual + added.usual, worst: self.most.worst + added.worst },
             has_unknown_draw: self.has_unknown_draw || draw.layers.is_none(),
             ..self
         };
-        let has_room = match field.end() {
-            Some(end) => end <= format.bits(),
-            None => field.shift == 0 && field.most <= capacity * weight,
-        };
+        let has_room = field.end().is_some_and(|end| end <= format.bits())
+            || (field.shift == 0 && field.most.usual <= capacity * u64::from(weight));
         let is_within_reach = !is_fixed || (field.channel, field.shift) == (0, 0);
         // A query's first draw of unknown size starts a channel, so that it has the whole range if it needs it.
-        let is_crowded = draw.layers.is_none() && !self.has_unknown_draw && self.most > 0;
+        let is_crowded = draw.layers.is_none() && !self.has_unknown_draw && self.most.usual > 0;
         (has_room && is_within_reach && !is_crowded).then_some(field)
     }
 }
@@ -121,7 +124,14 @@ impl OpenTally {
         let own = highest.clone().flatten().filter(|field| (field.counter, field.arithmetic) == (counter, arithmetic));
         let empty = highest.enumerate().filter_map(|(channel, highest)| {
             let shift = highest.map_or(Some(0), Field::end)?;
-            Some(Field { counter, channel, shift, arithmetic, most: 0, has_unknown_draw: false })
+            Some(Field {
+                counter,
+                channel,
+                shift,
+                arithmetic,
+                most: Layers { usual: 0, worst: 0 },
+                has_unknown_draw: false,
+            })
         });
         own.chain(empty).find_map(|field| field.with(draw))
     }
@@ -164,18 +174,21 @@ mod tests {
     use super::*;
     use crate::gpu::TallyFormat;
 
-    fn adding(format: TallyFormat, counter: u32, layers: Option<u32>) -> TallyDraw {
+    const TRIANGLE: Layers = Layers { usual: 1, worst: 7 };
+
+    fn adding(format: TallyFormat, counter: u32, triangles: Option<u32>) -> TallyDraw {
+        let layers = triangles.map(|triangles| TRIANGLE.times(triangles.into()));
         let encoding = Encoding { format, arithmetic: Arithmetic::Add, is_fixed: false, weight: 1 };
         TallyDraw { encoding, shadow: false, counter, layers, writes_depth_stencil: false, marking_cost: 0.0 }
     }
 
-    /// Adds draws until one does not fit, with all their layers on one sample. Checks that each query can
+    /// Adds draws until one does not fit, with their worst layers on one sample. Checks that each query can
     /// be read back from that texel, and returns how many there are.
     fn fill(format: TallyFormat, draws: impl Iterator<Item = (u32, u32)>) -> usize {
         let mut tally = OpenTally::new(TallyKind { format, shadow: false });
         let (mut texel, mut expected) = ([0u32; 4], BTreeMap::new());
-        for (counter, layers) in draws {
-            let draw = adding(format, counter, Some(layers));
+        for (counter, triangles) in draws {
+            let (draw, layers) = (adding(format, counter, Some(triangles)), triangles * TRIANGLE.worst as u32);
             let Some(field) = tally.field_for(draw) else { break };
             for (channel, constant) in texel.iter_mut().zip(tally.add(draw, field).unwrap()) {
                 *channel += (constant * draw.encoding.output() / format.unit()) as u32 * layers;
@@ -208,8 +221,8 @@ mod tests {
     #[test]
     fn a_tally_holds_as_many_queries_as_the_manual_says() {
         let queries = |format, triangles| fill(format, (0..).map(|counter| (counter, triangles)));
-        assert_eq!([2, 12, 392].map(|triangles| queries(TallyFormat::Rgba32, triangles)), [48, 24, 8]);
-        assert_eq!([2, 12, 392].map(|triangles| queries(TallyFormat::Rgba16, triangles)), [20, 8, 4]);
+        assert_eq!([2, 12, 392].map(|triangles| queries(TallyFormat::Rgba32, triangles)), [24, 12, 8]);
+        assert_eq!([2, 12, 292].map(|triangles| queries(TallyFormat::Rgba16, triangles)), [8, 4, 4]);
     }
 
     #[test]
@@ -225,6 +238,6 @@ mod tests {
                 Some((field.channel, field.shift))
             })
             .collect();
-        assert_eq!(places, [Some((0, 0)), Some((1, 0)), Some((0, 1)), Some((2, 0)), Some((3, 0)), None]);
+        assert_eq!(places, [Some((0, 0)), Some((1, 0)), Some((0, 3)), Some((2, 0)), Some((3, 0)), None]);
     }
 }
