@@ -395,7 +395,7 @@ impl StepEncoder<'_> {
         pass.set_pipeline(runner.pipeline().expect("a draw is recorded only once its kernels are compiled"));
         for position in job.bound.positions() {
             match plan.ops.get(position as usize) {
-                Op::SetBindGroup { index, .. } if !job.program.uses_group(index) => {}
+                Op::SetBindGroup { index, .. } if !job.program.callers_groups().contains(&index) => {}
                 Op::SetImmediates { offset, bytes } => {
                     if let Some(data) = handles.immediates_within(offset, bytes, runner.immediate_size) {
                         pass.set_immediates(offset, data);

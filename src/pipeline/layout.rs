@@ -15,11 +15,19 @@ use crate::types::Error;
 type Entries = BTreeMap<(u32, u32), wgpu::BindGroupLayoutEntry>;
 
 /// The layout that `stages` imply, each with the stages in which its resources are to be visible.
-pub(super) fn derive(gpu: &Gpu, stages: &[(&ProgrammableStage, ShaderStages)]) -> Result<wgpu::PipelineLayout, Error> {
+///
+/// No vertex stage sees the bindings in `kernels_write`, so they do not need `VERTEX_WRITABLE_STORAGE`.
+pub(super) fn derive(
+    gpu: &Gpu,
+    stages: &[(&ProgrammableStage, ShaderStages)],
+    kernels_write: &[naga::ResourceBinding],
+) -> Result<wgpu::PipelineLayout, Error> {
     let mut entries = Entries::new();
     for &(stage, visibility) in stages {
         for (handle, global, _) in stage.globals() {
-            let Some(naga::ResourceBinding { group, binding }) = global.binding else { continue };
+            let Some(place @ naga::ResourceBinding { group, binding }) = global.binding else { continue };
+            let visibility =
+                if kernels_write.contains(&place) { visibility - ShaderStages::VERTEX } else { visibility };
             Error::check_index("bind group", group, gpu.capabilities.limits.max_bind_groups)?;
             let Some((ty, count)) = binding_type(&stage.source.module, global.ty, global.space, filters(stage, handle))
             else {

@@ -101,22 +101,26 @@ impl RenderPipeline {
         let mut descriptor = PipelineDescriptor::new(shaders, descriptor)?;
         let topology = topology(descriptor.primitive.topology);
         let vertex_layouts = descriptor.vertex_layouts().map(|(slot, layout)| (slot, layout.clone())).collect();
+        let mut kernels_write = Vec::new();
         if let Some(geometry) = feedback.and_then(|feedback| feedback.geometry.as_ref()) {
             let vertex = &mut descriptor.vertex;
             vertex.source =
                 ValidModule::new(with_geometry(vertex.source.module.clone(), vertex.entry, geometry, topology)?)?;
+            kernels_write.extend(vertex.written());
         }
         let has_explicit_layout = descriptor.layout.is_some();
         if !has_explicit_layout {
             let kernels = if feedback.is_some() { ShaderStages::COMPUTE } else { ShaderStages::NONE };
             let stages: Vec<_> =
                 descriptor.stages().zip([ShaderStages::VERTEX | kernels, ShaderStages::FRAGMENT]).collect();
-            descriptor.layout = Some(layout::derive(gpu, &stages)?);
+            descriptor.layout = Some(layout::derive(gpu, &stages, &kernels_write)?);
         }
+        // Linking a geometry stage replaces the vertex stage with one that lacks whatever only its stores read.
+        let kernels_read = routing::buffers_read(&descriptor);
         let program = feedback
             .map(|feedback| Program::link(gpu, &mut descriptor, topology, feedback, has_explicit_layout).map(Arc::new))
             .transpose()?;
-        let routing = RoutingInfo::new(&gpu.capabilities, &descriptor);
+        let routing = RoutingInfo::new(&gpu.capabilities, &descriptor, kernels_read);
         let base = (program.is_none() || descriptor.has_targets())
             .then(|| Variant::default().create(gpu, &descriptor, &routing))
             .transpose()?;
@@ -213,7 +217,11 @@ impl RenderPipeline {
         let needed = self.0.needed_groups.get_or_init(|| {
             let rewritable = self.rewritable();
             let mut used = groups_of(rewritable.into_iter().flat_map(|rewritable| rewritable.descriptor.stages()));
-            used.retain(|&index| !self.has_geometry() || self.program().is_none_or(|program| program.group() != index));
+            if let Some(program) = self.program().filter(|_| self.has_geometry()) {
+                // The layout has the groups that only the stage's stores use, and the library binds its own group.
+                used.extend(program.callers_groups());
+                used.retain(|&index| index != program.group());
+            }
             // An explicit layout may have groups that no shader uses. A geometry stage replaces it.
             let has_other_groups =
                 rewritable.is_none_or(|rewritable| rewritable.has_explicit_layout) && !self.has_geometry();

@@ -134,7 +134,7 @@ impl Program {
             descriptor.buffers.len().saturating_sub(1) as u32,
             limits.max_vertex_buffers.min(16),
         )?;
-        let glue = Glue::new(vertex.specialize()?, &layouts, topology, feedback, bindings)?;
+        let glue = Glue::new(vertex.specialize()?, vertex.written().collect(), &layouts, topology, feedback, bindings)?;
         // The kernels are compiled later, so this is where a layout that they cannot use is found out.
         let has_kernels = feedback.geometry.is_some() || !glue.outputs.is_empty();
         let callers_layout = if has_explicit_layout && has_kernels && !gpu.is_browser() {
@@ -239,9 +239,9 @@ impl Program {
         self.group
     }
 
-    /// Whether the kernels use the caller's bind group at `index`.
-    pub fn uses_group(&self, index: u32) -> bool {
-        self.callers_groups.contains(&index)
+    /// The indices of the caller's bind groups that the kernels use.
+    pub fn callers_groups(&self) -> &[u32] {
+        &self.callers_groups
     }
 
     /// Whether one of those groups could hold `buffer`. wgpu does not tell what a group holds.

@@ -67,9 +67,10 @@ pub(crate) struct RoutingInfo {
 }
 
 impl RoutingInfo {
-    pub fn new(capabilities: &Capabilities, descriptor: &PipelineDescriptor) -> Self {
+    /// `kernels_read` tells the ways in which the caller's code reads buffers when it runs as a kernel.
+    pub fn new(capabilities: &Capabilities, descriptor: &PipelineDescriptor, kernels_read: BufferUsages) -> Self {
         Self {
-            reads: reads(descriptor),
+            reads: buffers_read(descriptor) | kernels_read,
             has_vertex_side_effects: descriptor.vertex.written().next().is_some(),
             writes_depth_stencil: descriptor.writes_depth() || descriptor.writes_stencil(),
             uses_stencil_reference: descriptor
@@ -101,7 +102,8 @@ pub(crate) fn buffer_usage(space: AddressSpace) -> BufferUsages {
     }
 }
 
-fn reads(descriptor: &PipelineDescriptor) -> BufferUsages {
+/// The ways in which a pipeline's stages read buffers.
+pub(super) fn buffers_read(descriptor: &PipelineDescriptor) -> BufferUsages {
     let spaces =
         descriptor.stages().flat_map(ProgrammableStage::globals).map(|(_, global, _)| buffer_usage(global.space));
     spaces

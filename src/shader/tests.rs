@@ -66,7 +66,8 @@ fn feedback_shaders_translate() {
         [FeedbackBufferLayout { stream: 0, outputs: &[Output::Position, Output::Skip(1), Output::Name("id")] }];
     let topology = Topology { primitive: Primitive::Triangles, strip: true };
     let bindings = Bindings { group: 1, max_sources: 4, are_parameters_uniform: true, are_draws_uniform: true };
-    let glue = |module, descriptor| Glue::new(module, &[(0, &layout)], topology, &descriptor, bindings).unwrap();
+    let glue =
+        |module, descriptor| Glue::new(module, Vec::new(), &[(0, &layout)], topology, &descriptor, bindings).unwrap();
 
     translate(&glue(stage(VERTEX), FeedbackDescriptor::new(&buffers)).module(Entry::Capture).unwrap());
     for &output in Primitive::ALL {
@@ -99,7 +100,7 @@ fn shadow_of(body: &str) -> Result<Module, Error> {
     ));
     let written = [0, 1].map(|binding| naga::ResourceBinding { group: 0, binding });
     let edit = FragmentEdit { keep: Keep::Nothing, tally: Some((1, 1.0)), padded: 0, sample_mask: None };
-    remove_side_effects(edit.apply(Some(module)), &written, |_| true)
+    remove_side_effects(edit.apply(Some(module)), &written, |_| true).ok_or(Unsupported::SideEffects.into())
 }
 
 #[test]

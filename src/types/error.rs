@@ -312,6 +312,13 @@ pub enum Unsupported {
     /// The draw must be counted by running it twice, and its coverage depends on its own stores.
     #[error("this draw is counted by running it twice, but its shader reads storage that it writes")]
     SideEffects,
+    /// A geometry stage runs again, without its stores, to be captured or rasterized. Its output must not depend on a
+    /// buffer or texture that it or its vertex shader writes.
+    #[error(
+        "the geometry stage runs again to be captured or rasterized, but its output depends on storage that it or \
+         its vertex shader writes"
+    )]
+    GeometrySideEffects,
     /// The backend cannot count this many samples a pixel.
     #[error("this backend cannot count {0} samples a pixel")]
     SampleCount(u32),

@@ -182,3 +182,70 @@ fn a_long_multi_draw_follows_an_emulated_query() {
     assert_eq!(gl.result(query), Ok(3));
     assert_eq!(stage.image(&mut gl).pixels.iter().filter(|&&pixel| pixel == WHITE).count(), 3 + 20);
 }
+
+/// Counts its runs in a buffer that nothing else in its group has, and emits what `emitted` says.
+fn storing(gl: &Context, emitted: &str) -> RenderPipeline {
+    let function = format!(
+        "@group(0) @binding(0) var<storage, read_write> runs: array<atomic<u32>, 3>;
+        fn stage(input: array<V, 1>) {{
+            let earlier = atomicAdd(&runs[input[0].value], 1u);
+            emit(0u, {emitted});
+            emit(2u, input[0].value + 10u);
+        }}"
+    );
+    staged(gl, &function, PrimitiveTopology::PointList, Primitive::Points, 2).unwrap()
+}
+
+#[test]
+fn a_captured_stage_stores_once_for_each_input() {
+    let (stage, mut gl) = open();
+    let (pipeline, runs) = (storing(&gl, "input[0].value"), stage.buffer(&[0u32; 3], Usage::STORAGE | Usage::COPY_SRC));
+    let buffers = [output(&stage, 6), output(&stage, 6)];
+    capture(&mut gl, &pipeline, Primitive::Points, &buffers.each_ref().map(|buffer| buffer.slice(..)), |pass| {
+        pass.set_bind_group(0, &common::bind_buffers(&stage.device, &pipeline.get_bind_group_layout(0), &[&runs]), &[]);
+        pass.draw(0..3, 0..1).unwrap();
+        pass.draw_indirect(&stage.buffer(&[1u32, 2, 0, 0], Usage::INDIRECT | Usage::STORAGE), 0).unwrap();
+    });
+    assert_eq!(stage.read::<u32>(&mut gl, &runs), [3, 1, 1]);
+    assert_eq!(stage.read::<u32>(&mut gl, &buffers[0]), [0, 1, 2, 0, 0, 7777]);
+    assert_eq!(stage.read::<u32>(&mut gl, &buffers[1]), [10, 11, 12, 10, 10, 7777]);
+}
+
+#[test]
+fn a_stage_whose_output_depends_on_its_stores_is_counted_but_not_captured() {
+    let (stage, mut gl) = open();
+    let (pipeline, runs) = (storing(&gl, "earlier"), stage.buffer(&[0u32; 3], Usage::STORAGE | Usage::COPY_SRC));
+    let (buffer, mut generated) = (output(&stage, 8), None);
+    capture(&mut gl, &pipeline, Primitive::Points, &[buffer.slice(..16), buffer.slice(16..)], |pass| {
+        pass.set_bind_group(0, &common::bind_buffers(&stage.device, &pipeline.get_bind_group_layout(0), &[&runs]), &[]);
+        assert_eq!(pass.draw(0..3, 0..1), Err(Unsupported::GeometrySideEffects.into()));
+        pass.pause_transform_feedback().unwrap();
+        generated = Some(measure(pass, Target::PrimitivesGenerated, |pass| pass.draw(0..2, 0..1).unwrap()));
+    });
+    assert_eq!((gl.result(generated.unwrap()), stage.read::<u32>(&mut gl, &runs)), (Ok(2), vec![1, 1, 0]));
+    assert_eq!(stage.read::<u32>(&mut gl, &buffer), [7777; 8]);
+}
+
+#[test]
+fn a_rasterized_stage_stores_once_for_each_input() {
+    let (stage, mut gl) = open();
+    let function = "@group(0) @binding(0) var<storage, read_write> runs: atomic<u32>;
+        fn stage(input: array<V, 1>) {
+            atomicAdd(&runs, 1u);
+            for (var k = 0u; k < 3; k++) {
+                emit_vertex(0u, V(vec4f((f32(3 * input[0].value + k) + 0.5) / 32 - 1, 0.99, 0.5, 1), 0u));
+            }
+        }";
+    let module = shader(&gl, &[PRELUDE, function, FRAGMENT]);
+    let mut descriptor = common::pipeline(&module, ["place", "shade"], &[], RGBA);
+    descriptor.primitive.topology = PrimitiveTopology::PointList;
+    let feedback = FeedbackDescriptor::default().with_geometry(GeometryState::new("stage", Primitive::Points, 3));
+    let pipeline = gl.create_feedback_pipeline(&descriptor, &feedback).unwrap();
+    let runs = stage.buffer(&[0u32], Usage::STORAGE | Usage::COPY_SRC);
+    let mut pass = stage.begin(&mut gl);
+    pass.set_pipeline(&pipeline);
+    pass.set_bind_group(0, &common::bind_buffers(&stage.device, &pipeline.get_bind_group_layout(0), &[&runs]), &[]);
+    let samples = measure(&mut pass, Target::SamplesPassed, |pass| pass.draw(0..5, 0..1).unwrap());
+    drop(pass);
+    assert_eq!((gl.result(samples), stage.read::<u32>(&mut gl, &runs)), (Ok(15), vec![5]));
+}

@@ -10,7 +10,7 @@ use super::callers_code::CallersCode;
 use super::outputs::{Layout, lay_out};
 use crate::rules::Topology;
 use crate::shader::link::link;
-use crate::shader::{Varying, VertexLayout, parse_wgsl, shader_files};
+use crate::shader::{Varying, VertexLayout, parse_wgsl, remove_side_effects, shader_files};
 use crate::types::{CapturedOutput, Error, FeedbackDescriptor, ProvokingVertex, Unsupported, require};
 
 /// The first binding of vertex data. Those below are declared in `shaders/feedback/`.
@@ -41,6 +41,8 @@ pub(crate) struct Glue {
     code: CallersCode,
     shared: String,
     store: String,
+    /// The resources that the caller's code writes.
+    written: Vec<naga::ResourceBinding>,
     /// For each source binding, the vertex buffer slots that it holds. The last has the indices too.
     pub sources: Vec<Vec<u32>>,
     /// For each feedback buffer, the words of one vertex.
@@ -57,6 +59,7 @@ impl std::fmt::Debug for Glue {
 impl Glue {
     pub fn new(
         module: naga::Module,
+        written: Vec<naga::ResourceBinding>,
         layouts: &[(u32, &VertexLayout)],
         topology: Topology,
         descriptor: &FeedbackDescriptor<'_>,
@@ -87,7 +90,7 @@ impl Glue {
         }
         let layout = lay_out(&code.module, &code.outputs, descriptor)?;
         let (store, strides) = (store_vertex(&layout), layout.buffers.iter().map(|&(stride, _)| stride).collect());
-        Ok(Self { code, shared: shared.join("\n"), store, sources, strides, outputs: layout.outputs })
+        Ok(Self { code, shared: shared.join("\n"), store, written, sources, strides, outputs: layout.outputs })
     }
 
     pub fn reads_vertex_index(&self) -> bool {
@@ -126,7 +129,11 @@ impl Glue {
             ),
         };
         let library = parse_wgsl(&[&*self.shared, store, common, kernel].join("\n"))?;
-        link(self.code.module.clone(), &library, &self.code.links)
+        let module = link(self.code.module.clone(), &library, &self.code.links)?;
+        // GL runs a geometry stage once for each input. So it stores only in the run that counts, which always happens.
+        let is_repeat = matches!(entry, Entry::GeometryCapture | Entry::GeometryDraw);
+        remove_side_effects(module, if is_repeat { &self.written } else { &[] }, |_| true)
+            .ok_or(Unsupported::GeometrySideEffects.into())
     }
 }
 

@@ -1,47 +1,61 @@
-//! Removes a shader's stores, for a shadow, which only counts.
+//! Removes a shader's stores, so that it can run a second time: in a shadow, or to capture and draw a geometry stage.
 //!
 //! All that goes with them which has no say in the shader's outputs or in a discard. A loop that
 //! waits for its own store would otherwise never end.
 
+mod graph;
 mod needs;
 
-use naga::{Arena, Block, Expression, Function, Handle, Module, ResourceBinding, Span, Statement, Type, TypeInner};
+use naga::{
+    AddressSpace, Arena, Block, Expression, Function, Handle, Module, ResourceBinding, Span, Statement, StorageAccess,
+    Type, TypeInner,
+};
 
 use super::{Varying, emit, outputs, varyings, walk};
-use crate::types::{Error, Unsupported, require};
-use needs::{FunctionNeeds, Members, Needs};
+use graph::Members;
+use needs::Needs;
 
-/// The module with only what decides a discard, and the outputs for which `is_needed` holds.
+/// The module without its stores to the `written` resources. It keeps only what decides a discard, the outputs for
+/// which `is_needed` holds, and its stores to other buffers.
 ///
-/// An error if that reads one of the `written` resources: it would behave otherwise without the stores.
+/// `None` if any of those depends on a `written` resource, as it would then behave otherwise without the stores.
 pub(crate) fn remove_side_effects(
     mut module: Module,
     written: &[ResourceBinding],
     is_needed: impl Fn(&Varying) -> bool,
-) -> Result<Module, Error> {
+) -> Option<Module> {
     if written.is_empty() {
-        return Ok(module);
+        return Some(module);
     }
     let outputs = outputs(&module, &module.entry_points[0].function);
     let wanted = outputs.iter().filter(|output| is_needed(output)).map(|output| Members::at(output.member));
-    let needs = Needs::find(&module, wanted.fold(Members::NONE, Members::union));
-    let mut read = needs.globals().filter_map(|global| module.global_variables[global].binding);
-    require(!read.any(|resource| written.contains(&resource)), || Unsupported::SideEffects)?;
+    let (mut removed, mut kept) = (Vec::new(), Vec::new());
+    for (handle, global) in module.global_variables.iter() {
+        match (global.binding, global.space) {
+            (Some(binding), _) if written.contains(&binding) => removed.push(handle),
+            (_, AddressSpace::Storage { access }) if access.contains(StorageAccess::STORE) => kept.push(handle),
+            _ => {}
+        }
+    }
+    let needs = Needs::find(&module, wanted.fold(Members::NONE, Members::union), &kept);
+    if removed.into_iter().any(|global| needs.has_global(global)) {
+        return None;
+    }
 
     let signatures = module.functions.iter().map(|(_, function)| function.arguments.iter().map(|argument| argument.ty));
     let parameters: Vec<Vec<Handle<Type>>> = signatures.map(Iterator::collect).collect();
     let types = module.types.take();
-    for (function, needs) in walk::functions(&mut module).zip(&needs.functions) {
-        Pruner { needs, types: &types, parameters: &parameters }.function(function);
+    for (index, function) in walk::functions(&mut module).enumerate() {
+        Pruner { needs: &needs, index, types: &types, parameters: &parameters }.function(function);
     }
     module.types = types;
     naga::compact::compact(&mut module, naga::compact::KeepUnused::No);
-    Ok(module)
+    Some(module)
 }
 
 /// The locations of the inputs that a fragment shader's discards and outputs depend on.
 pub(crate) fn needed_locations(module: &Module) -> Vec<u32> {
-    let needs = Needs::find(module, Members::at(None));
+    let needs = Needs::find(module, Members::ALL, &[]);
     let arguments = module.entry_points[0].function.arguments.iter().zip(0..);
     let inputs = arguments.flat_map(|(argument, index)| {
         let needed = needs.of_input(index);
@@ -53,31 +67,37 @@ pub(crate) fn needed_locations(module: &Module) -> Vec<u32> {
 
 /// Cuts one function down to what is needed.
 struct Pruner<'a> {
-    needs: &'a FunctionNeeds,
+    needs: &'a Needs,
+    /// The function's place among [`walk::functions`].
+    index: usize,
     types: &'a naga::UniqueArena<Type>,
     /// The types that each function takes.
     parameters: &'a [Vec<Handle<Type>>],
 }
 
 impl Pruner<'_> {
+    fn is_needed(&self, expression: Handle<Expression>) -> bool {
+        self.needs.has_expression(self.index, expression)
+    }
+
     fn function(&self, function: &mut Function) {
         // A name would keep its expression alive.
         function.named_expressions.clear();
         for (_, variable) in function.local_variables.iter_mut() {
-            variable.init = variable.init.filter(|&init| self.needs.has_expression(init));
+            variable.init = variable.init.filter(|&init| self.is_needed(init));
         }
         // A call that is kept for its effect must have a result, but that of one whose result is not needed
         // may still be an operand, and is about to become a zero.
         let expressions = &mut function.expressions;
         walk::statements(&mut function.body, &mut |statement| {
             if let Statement::Call { function, result: Some(result), .. } = statement
-                && !self.needs.has_expression(*result)
+                && !self.is_needed(*result)
             {
                 *result = expressions.append(Expression::CallResult(*function), Span::UNDEFINED);
             }
         });
         let mut parts = Vec::new();
-        for (_, expression) in function.expressions.iter().filter(|&(handle, _)| self.needs.has_expression(handle)) {
+        for (_, expression) in function.expressions.iter().filter(|&(handle, _)| self.is_needed(handle)) {
             if let Expression::Compose { ty, components } = expression
                 && let TypeInner::Struct { members, .. } = &self.types[*ty].inner
             {
@@ -90,7 +110,7 @@ impl Pruner<'_> {
 
         let result = function.result.as_ref().map(|result| result.ty);
         let unused_result = result
-            .filter(|_| !self.needs.has_result())
+            .filter(|_| !self.needs.has_result(self.index))
             .map(|ty| function.expressions.append(Expression::ZeroValue(ty), Span::UNDEFINED));
         self.block(&mut function.body, &mut function.expressions, unused_result);
         if unused_result.is_some() {
@@ -103,7 +123,7 @@ impl Pruner<'_> {
         let mut kept = Block::new();
         for statement in block.iter_mut() {
             if let Statement::Emit(range) = statement {
-                for handle in range.clone().filter(|&handle| self.needs.has_expression(handle)) {
+                for handle in range.clone().filter(|&handle| self.is_needed(handle)) {
                     kept.push(emit(handle), Span::UNDEFINED);
                 }
             }
@@ -129,7 +149,7 @@ impl Pruner<'_> {
 
     /// Gives a value to an operand that must be there, though nothing uses it.
     fn zero_unless_needed(&self, expressions: &mut Arena<Expression>, operand: Handle<Expression>, ty: Handle<Type>) {
-        if !self.needs.has_expression(operand) {
+        if !self.is_needed(operand) {
             expressions[operand] = Expression::ZeroValue(ty);
         }
     }

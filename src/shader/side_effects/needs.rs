@@ -1,251 +1,164 @@
-//! Finds what a shader's discards and outputs depend on, by working backward from them.
+//! Finds what a shader's discards, outputs and kept stores depend on.
 //!
 //! It errs on the side of needing too much: a variable that is needed anywhere is needed everywhere.
 
-use naga::{
-    AddressSpace, Block, Expression, Function, GlobalVariable, Handle, LocalVariable, Module, Statement, TypeInner,
-};
-use rustc_hash::{FxHashMap, FxHashSet};
+use naga::{Block, Expression, Function, GlobalVariable, Handle, Module, Statement, TypeInner};
+use rustc_hash::FxHashMap;
 
+use super::graph::{Flow, Graph, Members, Node};
 use crate::shader::walk;
 
-/// Which members of a value are needed, one bit each. A colour may be unneeded beside a depth that is.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(super) struct Members(u64);
-
-impl Members {
-    pub const NONE: Self = Self(0);
-    const ALL: Self = Self(u64::MAX);
-
-    /// One member, or the whole value. Those from the 64th on share a bit.
-    pub fn at(index: Option<u32>) -> Self {
-        index.map_or(Self::ALL, |index| Self(1 << index.min(63)))
-    }
-
-    pub fn union(self, other: Self) -> Self {
-        Self(self.0 | other.0)
-    }
-
-    pub fn any(self) -> bool {
-        self != Self::NONE
-    }
-
-    /// What is needed of one member, or of the whole value.
-    pub fn within(self, index: Option<u32>) -> Self {
-        match index {
-            None => self,
-            Some(_) if self.0 & Self::at(index).0 == 0 => Self::NONE,
-            Some(_) => Self::ALL,
-        }
-    }
-}
-
-/// What a pointer or a texture expression leads back to. Functions are counted as [`walk::functions`] does.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-enum Variable {
-    Global(Handle<GlobalVariable>),
-    Local(usize, Handle<LocalVariable>),
-    Argument(usize, u32),
-}
-
-/// The part of a variable that a pointer refers to.
-#[derive(Clone, Copy, Debug)]
-enum Part {
-    Whole,
-    Member(u32),
-    Unknown,
-}
-
-/// What is needed of one function.
-#[derive(Clone, Debug, Default)]
-pub(super) struct FunctionNeeds {
-    expressions: Vec<Members>,
-    /// Statements have no handles, so they are known by their addresses.
-    statements: FxHashSet<*const Statement>,
-    result: Members,
-    /// Every call is needed, as the function discards or stores to a needed global.
-    has_effect: bool,
-    /// It stores something needed through a pointer that it was given.
-    writes_argument: bool,
-}
-
-impl FunctionNeeds {
-    pub fn has_expression(&self, expression: Handle<Expression>) -> bool {
-        self.expressions.get(expression.index()).is_some_and(|members| members.any())
-    }
-
-    pub fn has_statement(&self, statement: &Statement) -> bool {
-        self.statements.contains(&std::ptr::from_ref(statement))
-    }
-
-    pub fn has_result(&self) -> bool {
-        self.result.any()
-    }
+/// The nodes of one function.
+#[derive(Debug)]
+struct FunctionNodes {
+    expressions: Vec<Node>,
+    locals: Vec<Node>,
+    /// For an argument that is a pointer or a texture, the node stands for what it refers to.
+    arguments: Vec<Node>,
+    result: Node,
+    /// Needed if every call is, because the function discards or stores to a needed global.
+    effect: Node,
+    /// Needed if the function stores something needed through a pointer that it was given.
+    argument_store: Node,
 }
 
 /// What is needed of a module with one entry point.
 #[derive(Debug)]
 pub(super) struct Needs {
-    pub functions: Vec<FunctionNeeds>,
-    /// For an argument that is a pointer or a texture, this is about what it refers to.
-    variables: FxHashMap<Variable, Members>,
-    has_grown: bool,
+    graph: Graph,
+    globals: Vec<Node>,
+    /// In the order of [`walk::functions`].
+    functions: Vec<FunctionNodes>,
+    /// Statements have no handles, so they are known by their addresses.
+    statements: FxHashMap<*const Statement, Node>,
 }
 
 impl Needs {
-    pub fn find(module: &Module, outputs: Members) -> Self {
+    /// Finds what the discards depend on, the `outputs` of the entry point, and the stores to the `kept` globals.
+    pub fn find(module: &Module, outputs: Members, kept: &[Handle<GlobalVariable>]) -> Self {
         let ordinary = module.functions.iter().map(|(_, function)| function);
-        let functions: Vec<&Function> = ordinary.chain([&module.entry_points[0].function]).collect();
-        let blank = |function: &&Function| FunctionNeeds {
-            expressions: vec![Members::NONE; function.expressions.len()],
-            ..FunctionNeeds::default()
-        };
-        let mut needs =
-            Self { functions: functions.iter().map(blank).collect(), variables: FxHashMap::default(), has_grown: true };
-        needs.functions[functions.len() - 1].result = outputs;
-        while std::mem::take(&mut needs.has_grown) {
-            for (index, &function) in functions.iter().enumerate().rev() {
-                let mut tracer = Tracer { needs: &mut needs, module, function, index };
-                tracer.block(&function.body, Surroundings::default());
-                tracer.expressions();
-            }
+        let bodies: Vec<&Function> = ordinary.chain([&module.entry_points[0].function]).collect();
+        let mut graph = Graph::default();
+        let mut nodes = |count: usize| -> Vec<Node> { (0..count).map(|_| graph.add_node()).collect() };
+        let globals = nodes(module.global_variables.len());
+        let functions: Vec<FunctionNodes> = (bodies.iter())
+            .map(|function| {
+                let facts = nodes(3);
+                FunctionNodes {
+                    expressions: nodes(function.expressions.len()),
+                    locals: nodes(function.local_variables.len()),
+                    arguments: nodes(function.arguments.len()),
+                    result: facts[0],
+                    effect: facts[1],
+                    argument_store: facts[2],
+                }
+            })
+            .collect();
+
+        let mut statements = FxHashMap::default();
+        for (&function, own) in bodies.iter().zip(&functions) {
+            let (graph, statements) = (&mut graph, &mut statements);
+            Linker { graph, statements, module, globals: &globals, functions: &functions, function, own }.link();
         }
-        needs
+        graph.need(functions[functions.len() - 1].result, outputs);
+        kept.iter().for_each(|global| graph.need(globals[global.index()], Members::ALL));
+        graph.spread();
+        Self { graph, globals, functions, statements }
     }
 
-    /// The global variables whose contents are needed.
-    pub fn globals(&self) -> impl Iterator<Item = Handle<GlobalVariable>> {
-        self.variables.iter().filter_map(|(variable, members)| match *variable {
-            Variable::Global(global) if members.any() => Some(global),
-            _ => None,
-        })
+    /// Whether the contents of a global variable are needed.
+    pub fn has_global(&self, global: Handle<GlobalVariable>) -> bool {
+        self.graph.of(self.globals[global.index()]).any()
     }
 
     /// What is needed of an argument of the entry point.
-    pub fn of_input(&self, argument: u32) -> Members {
-        self.of(Variable::Argument(self.functions.len() - 1, argument))
+    pub fn of_input(&self, argument: usize) -> Members {
+        self.graph.of(self.functions[self.functions.len() - 1].arguments[argument])
     }
 
-    fn of(&self, variable: Variable) -> Members {
-        self.variables.get(&variable).copied().unwrap_or_default()
+    pub fn has_expression(&self, function: usize, expression: Handle<Expression>) -> bool {
+        self.functions[function].expressions.get(expression.index()).is_some_and(|&node| self.graph.of(node).any())
     }
 
-    fn add(&mut self, variable: Variable, members: Members) {
-        self.has_grown |= grow(self.variables.entry(variable).or_default(), members);
+    pub fn has_statement(&self, statement: &Statement) -> bool {
+        self.statements.get(&std::ptr::from_ref(statement)).is_some_and(|&node| self.graph.of(node).any())
+    }
+
+    pub fn has_result(&self, function: usize) -> bool {
+        self.graph.of(self.functions[function].result).any()
     }
 }
 
-/// Returns whether that added anything.
-fn grow(needed: &mut Members, more: Members) -> bool {
-    let before = std::mem::replace(needed, needed.union(more));
-    *needed != before
+/// The part of a variable that a pointer or a texture expression refers to.
+#[derive(Clone, Copy, Debug)]
+struct Referent {
+    variable: Node,
+    /// How the need of a value that is loaded from there becomes a need of the variable.
+    load: Flow,
+    /// How the need of the variable becomes a need of a value that is stored there.
+    store: Flow,
+    /// The fact through which callers learn of a needed store. A local variable has none.
+    tells_callers: Option<Node>,
 }
 
-/// Whether the statements that a jump would skip are needed.
-#[derive(Clone, Copy, Debug, Default)]
+/// The nodes that make a jump needed, because the statements which it would skip are.
+#[derive(Clone, Copy, Debug)]
 struct Surroundings {
-    rest_of_function: bool,
-    innermost_loop: bool,
-    innermost_loop_or_switch: bool,
+    rest_of_function: Node,
+    innermost_loop: Node,
+    innermost_loop_or_switch: Node,
 }
 
-/// Adds to the needs in one pass over one function.
-struct Tracer<'a> {
-    needs: &'a mut Needs,
+/// Adds the edges of one function.
+struct Linker<'a> {
+    graph: &'a mut Graph,
+    statements: &'a mut FxHashMap<*const Statement, Node>,
     module: &'a Module,
+    globals: &'a [Node],
+    functions: &'a [FunctionNodes],
     function: &'a Function,
-    index: usize,
+    own: &'a FunctionNodes,
 }
 
-impl Tracer<'_> {
-    fn own(&mut self) -> &mut FunctionNeeds {
-        &mut self.needs.functions[self.index]
+impl Linker<'_> {
+    fn link(mut self) {
+        for ((_, variable), &local) in self.function.local_variables.iter().zip(&self.own.locals) {
+            if let Some(init) = variable.init {
+                self.uses(local, Flow::Same, init);
+            }
+        }
+        for (handle, expression) in self.function.expressions.iter() {
+            self.expression(self.node(handle), expression);
+        }
+        let [body, never] = [(); 2].map(|()| self.graph.add_node());
+        let outermost =
+            Surroundings { rest_of_function: never, innermost_loop: never, innermost_loop_or_switch: never };
+        self.block(&self.function.body, body, outermost);
     }
 
-    fn need(&mut self, expression: Handle<Expression>, members: Members) {
-        self.needs.has_grown |= grow(&mut self.own().expressions[expression.index()], members);
+    fn node(&self, expression: Handle<Expression>) -> Node {
+        self.own.expressions[expression.index()]
     }
 
-    fn referent(&self, mut pointer: Handle<Expression>) -> Option<(Variable, Part)> {
-        let mut part = Part::Whole;
-        loop {
-            (pointer, part) = match self.function.expressions[pointer] {
-                Expression::AccessIndex { base, index } => (base, Part::Member(index)),
-                Expression::Access { base, .. } => (base, Part::Unknown),
-                Expression::GlobalVariable(global) => return Some((Variable::Global(global), part)),
-                Expression::LocalVariable(local) => return Some((Variable::Local(self.index, local), part)),
-                Expression::FunctionArgument(index) => return Some((Variable::Argument(self.index, index), part)),
+    fn uses(&mut self, user: Node, flow: Flow, operand: Handle<Expression>) {
+        self.graph.link(user, flow, self.node(operand));
+    }
+
+    fn referent(&self, mut pointer: Handle<Expression>) -> Option<Referent> {
+        let (mut load, mut store) = (Flow::Same, Flow::Same);
+        let (variable, tells_callers) = loop {
+            (pointer, load, store) = match self.function.expressions[pointer] {
+                Expression::AccessIndex { base, index } => (base, Flow::Into(index), Flow::OutOf(index)),
+                Expression::Access { base, .. } => (base, Flow::Whole, Flow::Whole),
+                Expression::GlobalVariable(global) => break (self.globals[global.index()], Some(self.own.effect)),
+                Expression::LocalVariable(local) => break (self.own.locals[local.index()], None),
+                Expression::FunctionArgument(index) => {
+                    break (self.own.arguments[index as usize], Some(self.own.argument_store));
+                }
                 _ => return None,
             };
-        }
-    }
-
-    /// Notes that these members of what `pointer` refers to are read.
-    fn read(&mut self, pointer: Handle<Expression>, members: Members) {
-        match self.referent(pointer) {
-            Some((variable, Part::Whole)) => self.needs.add(variable, members),
-            Some((variable, Part::Member(index))) => self.needs.add(variable, Members::at(Some(index))),
-            Some((variable, Part::Unknown)) => self.needs.add(variable, Members::ALL),
-            None => {}
-        }
-    }
-
-    /// What is needed of a value that is stored at `pointer`.
-    fn needed_at(&self, pointer: Handle<Expression>) -> Members {
-        match self.referent(pointer) {
-            Some((variable, Part::Whole)) => self.needs.of(variable),
-            Some((variable, Part::Member(index))) => self.needs.of(variable).within(Some(index)),
-            Some((variable, Part::Unknown)) if !self.needs.of(variable).any() => Members::NONE,
-            _ => Members::ALL,
-        }
-    }
-
-    /// Notes a needed store, which the function's callers may see.
-    fn write(&mut self, pointer: Handle<Expression>) {
-        let flag = match self.referent(pointer) {
-            Some((Variable::Local(..), _)) => return,
-            Some((Variable::Argument(..), _)) => &mut self.own().writes_argument,
-            _ => &mut self.own().has_effect,
         };
-        self.needs.has_grown |= !std::mem::replace(flag, true);
-    }
-
-    /// Passes each expression's need on to its operands, which come before it.
-    fn expressions(&mut self) {
-        for (local, variable) in self.function.local_variables.iter() {
-            if let Some(init) = variable.init {
-                self.need(init, self.needs.of(Variable::Local(self.index, local)));
-            }
-        }
-        for (handle, expression) in self.function.expressions.iter().rev() {
-            let members = self.own().expressions[handle.index()];
-            match *expression {
-                _ if !members.any() => continue,
-                Expression::AccessIndex { base, index } => {
-                    self.need(base, Members::at(Some(index)));
-                    continue;
-                }
-                Expression::Compose { ty, ref components }
-                    if matches!(self.module.types[ty].inner, TypeInner::Struct { .. }) =>
-                {
-                    for (&component, index) in components.iter().zip(0..) {
-                        self.need(component, members.within(Some(index)));
-                    }
-                    continue;
-                }
-                Expression::FunctionArgument(index) if !self.is_reference(&self.function.arguments[index as usize]) => {
-                    self.needs.add(Variable::Argument(self.index, index), members);
-                }
-                Expression::Load { pointer } => self.read(pointer, members),
-                Expression::ImageLoad { image, .. } | Expression::ImageSample { image, .. } => {
-                    self.read(image, Members::ALL);
-                }
-                _ => {}
-            }
-            for operand in walk::expression_operands(&mut expression.clone()) {
-                self.need(*operand, Members::ALL);
-            }
-        }
+        Some(Referent { variable, load, store, tells_callers })
     }
 
     fn is_reference(&self, argument: &naga::FunctionArgument) -> bool {
@@ -253,135 +166,133 @@ impl Tracer<'_> {
         inner.pointer_space().is_some() || !inner.is_constructible(&self.module.types)
     }
 
-    /// Returns whether any of its statements is needed.
-    fn block(&mut self, block: &Block, mut surroundings: Surroundings) -> bool {
-        let mut is_needed = false;
-        for statement in block.iter().rev() {
-            if self.statement(statement, surroundings) {
-                self.needs.has_grown |= self.own().statements.insert(statement);
-                is_needed = true;
-                surroundings.rest_of_function = true;
+    fn expression(&mut self, node: Node, expression: &Expression) {
+        match *expression {
+            Expression::AccessIndex { base, index } => return self.uses(node, Flow::Into(index), base),
+            Expression::Compose { ty, ref components }
+                if matches!(self.module.types[ty].inner, TypeInner::Struct { .. }) =>
+            {
+                return (0..).zip(components).for_each(|(index, &part)| self.uses(node, Flow::OutOf(index), part));
             }
+            Expression::FunctionArgument(index) if !self.is_reference(&self.function.arguments[index as usize]) => {
+                self.graph.link(node, Flow::Same, self.own.arguments[index as usize]);
+            }
+            Expression::Load { pointer } => {
+                if let Some(referent) = self.referent(pointer) {
+                    self.graph.link(node, referent.load, referent.variable);
+                }
+            }
+            Expression::ImageLoad { image, .. } | Expression::ImageSample { image, .. } => self.reads_all(node, image),
+            _ => {}
         }
-        is_needed
+        for operand in walk::expression_operands(&mut expression.clone()) {
+            self.uses(node, Flow::Whole, *operand);
+        }
     }
 
-    /// Returns whether it is needed.
-    fn statement(&mut self, statement: &Statement, surroundings: Surroundings) -> bool {
-        let was_needed = self.own().has_statement(statement);
+    fn reads_all(&mut self, reader: Node, pointer: Handle<Expression>) {
+        if let Some(referent) = self.referent(pointer) {
+            self.graph.link(reader, Flow::Whole, referent.variable);
+        }
+    }
+
+    /// The statement that holds a block, its `owner`, is needed if any statement of the block is.
+    fn block(&mut self, block: &Block, owner: Node, mut surroundings: Surroundings) {
+        for statement in block.iter().rev().filter(|statement| !matches!(statement, Statement::Emit(_))) {
+            let [node, this_or_later] = [(); 2].map(|()| self.graph.add_node());
+            self.statements.insert(statement, node);
+            self.graph.link(node, Flow::Whole, owner);
+            self.graph.link(node, Flow::Whole, this_or_later);
+            self.graph.link(surroundings.rest_of_function, Flow::Whole, this_or_later);
+            self.statement(statement, node, surroundings, this_or_later);
+            surroundings.rest_of_function = this_or_later;
+        }
+    }
+
+    fn statement(&mut self, statement: &Statement, node: Node, surroundings: Surroundings, this_or_later: Node) {
         // A loop comes round again, and one case of a switch may fall into the next.
-        let inside = Surroundings {
-            rest_of_function: surroundings.rest_of_function || was_needed,
-            innermost_loop_or_switch: was_needed,
-            ..surroundings
-        };
+        let inside = Surroundings { rest_of_function: this_or_later, innermost_loop_or_switch: node, ..surroundings };
         match *statement {
-            Statement::Emit(_) | Statement::ImageStore { .. } | Statement::ImageAtomic { .. } => false,
-            _ if crate::compat::is_debug_print(statement) => false,
-            Statement::Block(ref block) => self.block(block, surroundings),
+            Statement::Emit(_) | Statement::ImageStore { .. } | Statement::ImageAtomic { .. } => {}
+            _ if crate::compat::is_debug_print(statement) => {}
+            Statement::Block(ref block) => self.block(block, node, surroundings),
             Statement::If { condition, ref accept, ref reject } => {
-                let is_needed = self.block(accept, surroundings) | self.block(reject, surroundings);
-                self.decides(Some(condition), is_needed)
+                [accept, reject].into_iter().for_each(|block| self.block(block, node, surroundings));
+                self.uses(node, Flow::Whole, condition);
             }
             Statement::Switch { selector, ref cases } => {
-                let is_needed = cases.iter().fold(false, |is_needed, case| is_needed | self.block(&case.body, inside));
-                self.decides(Some(selector), is_needed)
+                cases.iter().for_each(|case| self.block(&case.body, node, inside));
+                self.uses(node, Flow::Whole, selector);
             }
             Statement::Loop { ref body, ref continuing, break_if } => {
-                let inside = Surroundings { innermost_loop: was_needed, ..inside };
-                let is_needed = self.block(body, inside) | self.block(continuing, inside);
-                self.decides(break_if, is_needed)
+                let inside = Surroundings { innermost_loop: node, ..inside };
+                [body, continuing].into_iter().for_each(|block| self.block(block, node, inside));
+                break_if.into_iter().for_each(|condition| self.uses(node, Flow::Whole, condition));
             }
-            Statement::Break => surroundings.innermost_loop_or_switch,
-            Statement::Continue => surroundings.innermost_loop,
+            Statement::Break => self.graph.link(surroundings.innermost_loop_or_switch, Flow::Whole, node),
+            Statement::Continue => self.graph.link(surroundings.innermost_loop, Flow::Whole, node),
             Statement::Return { value } => {
-                let result = self.own().result;
-                if let Some(value) = value {
-                    self.need(value, result);
-                }
-                result.any() || surroundings.rest_of_function
+                value.into_iter().for_each(|value| self.uses(self.own.result, Flow::Same, value));
+                self.graph.link(self.own.result, Flow::Whole, node);
+                self.graph.link(surroundings.rest_of_function, Flow::Whole, node);
             }
-            Statement::Store { pointer, value } => self.store(pointer, value),
+            Statement::Store { pointer, value } => self.store(node, pointer, value),
             Statement::Atomic { pointer, result, .. } => {
-                if result.is_some_and(|result| self.own().has_expression(result)) {
-                    self.read(pointer, Members::ALL);
-                }
-                false
+                result.into_iter().for_each(|result| self.reads_all(self.node(result), pointer));
             }
-            Statement::Call { function, ref arguments, result } => self.call(function, arguments, result),
+            Statement::Call { function, ref arguments, result } => self.call(node, function, arguments, result),
             // A discard, or something rare that is kept with all that it uses.
-            _ => {
-                for operand in walk::statement_operands(&mut statement.clone()) {
-                    self.need(*operand, Members::ALL);
-                }
-                self.needs.has_grown |= !std::mem::replace(&mut self.own().has_effect, true);
-                true
-            }
+            _ => self.always_keep(statement, node),
         }
     }
 
-    /// A condition is needed if what it controls is. Returns `is_needed`.
-    fn decides(&mut self, condition: Option<Handle<Expression>>, is_needed: bool) -> bool {
-        if let (Some(condition), true) = (condition, is_needed) {
-            self.need(condition, Members::ALL);
+    fn always_keep(&mut self, statement: &Statement, node: Node) {
+        for operand in walk::statement_operands(&mut statement.clone()) {
+            self.uses(node, Flow::Whole, *operand);
         }
-        is_needed
+        self.graph.need(node, Members::ALL);
+        self.graph.need(self.own.effect, Members::ALL);
     }
 
-    fn store(&mut self, pointer: Handle<Expression>, value: Handle<Expression>) -> bool {
-        let members = self.needed_at(pointer);
-        let is_needed = members.any() && !self.is_in_buffer(pointer);
-        if is_needed {
-            self.need(pointer, Members::ALL);
-            self.need(value, members);
-            self.write(pointer);
-        }
-        is_needed
-    }
-
-    fn is_in_buffer(&self, pointer: Handle<Expression>) -> bool {
-        matches!(self.referent(pointer), Some((Variable::Global(global), _))
-            if matches!(self.module.global_variables[global].space, AddressSpace::Storage { .. }))
+    fn store(&mut self, node: Node, pointer: Handle<Expression>, value: Handle<Expression>) {
+        let Some(Referent { variable, store, tells_callers, .. }) = self.referent(pointer) else {
+            return self.always_keep(&Statement::Store { pointer, value }, node);
+        };
+        self.graph.link(variable, store, node);
+        self.uses(node, Flow::Same, value);
+        self.uses(node, Flow::Whole, pointer);
+        tells_callers.into_iter().for_each(|fact| self.graph.link(node, Flow::Whole, fact));
     }
 
     fn call(
         &mut self,
-        callee: Handle<Function>,
+        node: Node,
+        function: Handle<Function>,
         arguments: &[Handle<Expression>],
         result: Option<Handle<Expression>>,
-    ) -> bool {
-        let parameters = self.module.functions[callee].arguments.iter().zip(0..);
-        let parameters: Vec<(bool, Variable)> = parameters
-            .map(|(parameter, index)| (self.is_reference(parameter), Variable::Argument(callee.index(), index)))
-            .collect();
-        let returned = result.map_or(Members::NONE, |result| self.own().expressions[result.index()]);
-        let callee = &mut self.needs.functions[callee.index()];
-        self.needs.has_grown |= grow(&mut callee.result, returned);
-        let FunctionNeeds { has_effect, writes_argument, .. } = *callee;
+    ) {
+        let callee = &self.functions[function.index()];
+        if let Some(result) = result {
+            self.graph.link(self.node(result), Flow::Same, callee.result);
+            self.graph.link(self.node(result), Flow::Whole, node);
+        }
+        self.graph.link(callee.effect, Flow::Whole, node);
+        self.graph.link(callee.effect, Flow::Whole, self.own.effect);
 
-        let mut is_needed = has_effect || returned.any();
-        for (&argument, &(is_reference, parameter)) in arguments.iter().zip(&parameters) {
-            if is_reference && self.needed_at(argument).any() {
-                self.needs.add(parameter, self.needed_at(argument));
-                if writes_argument {
-                    self.write(argument);
-                    is_needed = true;
+        let parameters = self.module.functions[function].arguments.iter().zip(&callee.arguments);
+        for (&argument, (declared, &parameter)) in arguments.iter().zip(parameters) {
+            if !self.is_reference(declared) {
+                self.graph.link_if(node, parameter, Flow::Same, self.node(argument));
+                continue;
+            }
+            self.uses(node, Flow::Whole, argument);
+            if let Some(Referent { variable, load, store, tells_callers }) = self.referent(argument) {
+                self.graph.link(variable, store, parameter);
+                self.graph.link_if(node, parameter, load, variable);
+                for target in tells_callers.into_iter().chain([node]) {
+                    self.graph.link_if(callee.argument_store, variable, store, target);
                 }
             }
         }
-        if !is_needed {
-            return false;
-        }
-        if has_effect {
-            self.needs.has_grown |= !std::mem::replace(&mut self.own().has_effect, true);
-        }
-        for (&argument, &(is_reference, parameter)) in arguments.iter().zip(&parameters) {
-            let members = self.needs.of(parameter);
-            self.need(argument, if is_reference { Members::ALL } else { members });
-            if is_reference && members.any() {
-                self.read(argument, members);
-            }
-        }
-        true
     }
 }
