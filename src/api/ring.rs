@@ -32,8 +32,8 @@ pub struct QueryRing<T = ()> {
     active: Option<(Query, T)>,
     /// Ended and not yet read, the oldest first.
     pending: VecDeque<(Query, T)>,
-    /// Free to be begun again.
-    idle: Vec<Query>,
+    /// Read, and so free to be begun again, the oldest first.
+    idle: VecDeque<Query>,
     last_ended: Option<Query>,
     latest: Option<u64>,
 }
@@ -56,7 +56,7 @@ impl QueryRing {
 impl<T> QueryRing<T> {
     /// A ring whose measurements each have a tag, such as the number of their frame.
     pub fn tagged(target: Target) -> Self {
-        let (pending, idle) = (VecDeque::new(), Vec::new());
+        let (pending, idle) = (VecDeque::new(), VecDeque::new());
         Self { target, index: 0, active: None, pending, idle, last_ended: None, latest: None }
     }
 
@@ -103,12 +103,19 @@ impl<T> QueryRing<T> {
         gl: &mut Context,
         issue: impl FnOnce(&mut Context, Query) -> Result<(), Error>,
     ) -> Result<Query, Error> {
-        // The caller may have deleted one.
-        self.idle.retain(|&query| gl.is_query(query) || gl.name_of(query).is_err());
-        let is_free = |&query: &Query| Some(query) != self.last_ended && !gl.queries.is_condition(query.name());
-        if let Some(position) = self.idle.iter().position(is_free) {
-            issue(gl, self.idle[position])?;
-            return Ok(self.idle.remove(position));
+        // At most two are passed over: the last that ended, and the condition.
+        let mut position = 0;
+        while let Some(&query) = self.idle.get(position) {
+            if gl.name_of(query).is_ok() && !gl.is_query(query) {
+                // The caller has deleted it.
+                self.idle.remove(position);
+            } else if Some(query) == self.last_ended || gl.queries.is_condition(query.name()) {
+                position += 1;
+            } else {
+                issue(gl, query)?;
+                self.idle.remove(position);
+                return Ok(query);
+            }
         }
         let query = gl.gen_query()?;
         issue(gl, query).map(|()| query).inspect_err(|_| _ = gl.delete_query(query))
@@ -151,7 +158,7 @@ impl<T> QueryRing<T> {
         let Some(outcome) = gl.try_flushed_result(query).transpose() else { return Ok(None) };
         let tag = self.pending.pop_front().map(|(_, tag)| tag);
         if gl.is_query(query) {
-            self.idle.push(query);
+            self.idle.push_back(query);
         }
         let result = outcome?;
         self.latest = Some(result);
