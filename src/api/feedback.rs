@@ -233,7 +233,7 @@ impl Context {
     pub fn begin_transform_feedback(&mut self, mode: Primitive) -> Result<(), Error> {
         self.check_alive()?;
         self.feedback.check_inactive()?;
-        let positions = || self.submitter.pools().buffer(Purpose::Scratch, Positions::BYTES);
+        let positions = || self.submitter.pools_mut().block(Purpose::Positions, Positions::BYTES);
         let room = self.planner.begin_feedback(positions)?;
         self.feedback.begin(mode, room.into());
         Ok(())
@@ -283,11 +283,11 @@ impl Context {
         require(captured.context == self.gpu.id, || Error::ForeignHandle("capture"))?;
         FeedbackRules::check_stream(stream)?;
         self.submitter.retire(&mut self.planner);
-        let positions = &captured.positions;
+        let (positions, block) = (&captured.positions, captured.positions.block());
         positions.check()?;
         let count = match positions.known(stream) {
             Some(vertices) => CapturedCount::Known(vertices),
-            None => CapturedCount::At(self.planner.place(positions.buffer(), 4 * u64::from(stream))),
+            None => CapturedCount::At(self.planner.place(&block.buffer, block.offset + 4 * u64::from(stream))),
         };
         self.routed_draw(Call::Captured { count, instances })?;
         self.planner.note_positions_read(positions);

@@ -71,7 +71,8 @@ impl StepEncoder<'_> {
                 pass.dispatch_workgroups_indirect(handles.buffer(place.buffer), place.offset)
             }
             Op::Dispatch(Grid::Arena(address)) => {
-                pass.dispatch_workgroups_indirect(self.arena().buffer(), 4 * u64::from(address))
+                let (buffer, offset) = self.arena().word(address);
+                pass.dispatch_workgroups_indirect(buffer, offset);
             }
             Op::BeginStatistics(slot) => {
                 let (set, index) = self.arena().locate(SlotKind::DispatchStatistics, slot);

@@ -4,7 +4,7 @@ use smallvec::SmallVec;
 use wgpu::{BindingResource, BufferUsages};
 
 use super::StepEncoder;
-use crate::gpu::{Address, BufferLease, Kernel, Purpose, grid, label};
+use crate::gpu::{Address, Block, BufferRange, Kernel, Purpose, grid, label};
 use crate::plan::{Indices, Jobs, Slice};
 
 /// Bytes for the parameters of one dispatch: the largest alignment that a device may ask for.
@@ -18,44 +18,18 @@ const INDICES_PER_THREAD: u64 = 64;
 /// The parameters of a plan's dispatches.
 #[derive(Debug, Default)]
 pub(super) struct Parameters {
-    pub pages: Vec<BufferLease>,
-    /// What goes to the last page.
+    page: Option<Block>,
+    /// What goes to that page.
     bytes: Vec<u8>,
 }
 
 impl Parameters {
     /// Fills the last page. The earlier ones were filled when they were full.
     pub fn upload(&mut self, queue: &wgpu::Queue) {
-        if let Some(page) = self.pages.last() {
-            queue.write_buffer(page, 0, &self.bytes);
+        if let Some(page) = &self.page {
+            queue.write_buffer(&page.buffer, page.offset, &self.bytes);
         }
         self.bytes.clear();
-    }
-}
-
-/// A range of a buffer that a kernel can bind.
-#[derive(Clone, Debug)]
-pub(super) struct BufferRange {
-    buffer: wgpu::Buffer,
-    offset: u64,
-    size: u64,
-}
-
-impl BufferRange {
-    pub fn whole(buffer: &wgpu::Buffer) -> Self {
-        Self { buffer: buffer.clone(), offset: 0, size: buffer.size() }
-    }
-
-    pub fn new(buffer: &wgpu::Buffer, offset: u64, size: u64) -> Self {
-        Self { buffer: buffer.clone(), offset, size }
-    }
-
-    pub fn binding(&self) -> BindingResource<'_> {
-        BindingResource::Buffer(wgpu::BufferBinding {
-            buffer: &self.buffer,
-            offset: self.offset,
-            size: wgpu::BufferSize::new(self.size),
-        })
     }
 }
 
@@ -66,7 +40,7 @@ pub(super) struct KernelInput {
     /// The byte in the range at which each slice starts.
     pub starts: SmallVec<[u32; 4]>,
     /// Holds the copy, if one was needed.
-    pub scratch: Option<BufferLease>,
+    pub scratch: Option<Block>,
 }
 
 impl KernelInput {
@@ -87,17 +61,17 @@ impl StepEncoder<'_> {
     /// A binding of `size` bytes that starts with `words`. What follows them is not to be read.
     pub fn uniforms(&mut self, words: &[u32], size: usize) -> BufferRange {
         let parameters = &mut self.parameters;
-        let page_bytes = parameters.pages.last().map_or(0, |page| page.size() as usize);
+        let page_bytes = parameters.page.as_ref().map_or(0, |page| page.size as usize);
         if parameters.bytes.len() + size > page_bytes {
             parameters.upload(&self.gpu.queue);
             let bytes = (2 * page_bytes.max(size)).clamp(*PAGE_BYTES.start(), *PAGE_BYTES.end());
-            parameters.pages.push(self.resources.pools.buffer(Purpose::Parameters, bytes as u64));
+            parameters.page = Some(self.resources.pools.block(Purpose::Parameters, bytes as u64));
+            self.kept.extend(parameters.page.clone());
         }
         let start = parameters.bytes.len();
         parameters.bytes.extend_from_slice(bytemuck::cast_slice(words));
         parameters.bytes.resize(start + size_of_val(words).max(1).next_multiple_of(PARAMETER_BYTES), 0);
-        let buffer = parameters.pages[parameters.pages.len() - 1].clone();
-        BufferRange { buffer, offset: start as u64, size: size as u64 }
+        parameters.page.as_ref().expect("a page was opened if there was none").part(start as u64, size as u64)
     }
 
     pub fn bind_group(
@@ -119,8 +93,8 @@ impl StepEncoder<'_> {
         self.bind_group(layout, &entries.collect::<SmallVec<[_; 6]>>())
     }
 
-    pub fn scratch(&self, bytes: u64) -> BufferLease {
-        self.resources.pools.buffer(Purpose::Scratch, bytes)
+    pub fn scratch(&self, bytes: u64) -> Block {
+        self.resources.pools.buffer(Purpose::Scratch, bytes).into()
     }
 
     /// The compute pass that consecutive kernels share. Counts one dispatch.
@@ -135,19 +109,19 @@ impl StepEncoder<'_> {
 
     /// Runs a kernel on the arena, with `resources` at bindings 2 and up.
     pub fn dispatch(&mut self, kernel: Kernel, parameters: &[u32], resources: &[BindingResource<'_>], size: [u32; 2]) {
-        self.dispatch_on(self.arena().buffer(), kernel, parameters, resources, size);
+        self.dispatch_on(self.arena().range(), kernel, parameters, resources, size);
     }
 
     pub fn dispatch_on(
         &mut self,
-        target: &wgpu::Buffer,
+        target: &BufferRange,
         kernel: Kernel,
         parameters: &[u32],
         resources: &[BindingResource<'_>],
         size: [u32; 2],
     ) {
         let parameters = self.parameters(parameters);
-        let resources = [parameters.binding(), target.as_entire_binding()].into_iter().chain(resources.iter().cloned());
+        let resources = [parameters.binding(), target.binding()].into_iter().chain(resources.iter().cloned());
         let (pipeline, layout) = self.resources.kernels.get(self.gpu, kernel).clone();
         let group = layout.map(|layout| self.bind_in_order(&layout, resources));
         let pass = self.kernel_pass();
@@ -170,13 +144,14 @@ impl StepEncoder<'_> {
     }
 
     /// Copies whole words from a buffer that has `COPY_SRC` or `STORAGE`.
-    fn copy(&mut self, source: Slice, destination: &wgpu::Buffer, offset: u64) {
+    fn copy(&mut self, source: Slice, destination: &BufferRange, offset: u64) {
         let buffer = self.handles.buffer(source.buffer);
         if source.size == 0 {
             return;
         }
         if buffer.usage().contains(BufferUsages::COPY_SRC) {
-            return self.commands().copy_buffer_to_buffer(buffer, source.offset, destination, offset, source.size);
+            let (target, start) = (&destination.buffer, destination.offset + offset);
+            return self.commands().copy_buffer_to_buffer(buffer, source.offset, target, start, source.size);
         }
         let (range, start) = self.range(source);
         let words = (source.size / 4) as u32;
@@ -190,25 +165,24 @@ impl StepEncoder<'_> {
     }
 
     pub(super) fn fetch(&mut self, source: Slice, address: Address) {
-        self.copy(source, self.arena().buffer(), 4 * u64::from(address));
+        self.copy(source, self.arena().range(), 4 * u64::from(address));
     }
 
-    /// Shows slices of whole words to a kernel in one binding: in place if allowed and possible.
-    pub fn expose(&mut self, slices: &[Slice], allow_in_place: bool) -> KernelInput {
-        if let &[slice] = slices
-            && allow_in_place
-            && slice.size > 0
-            && self.handles.buffer(slice.buffer).usage().contains(BufferUsages::STORAGE)
-        {
+    /// Shows a slice of whole words to a kernel: in place if it can be bound, else as a copy.
+    pub fn expose(&mut self, slice: Slice) -> KernelInput {
+        self.in_place(slice).unwrap_or_else(|| self.concatenate(&[slice], self.scratch(slice.size)))
+    }
+
+    /// `None` if a kernel cannot bind the slice.
+    pub fn in_place(&self, slice: Slice) -> Option<KernelInput> {
+        (slice.size > 0 && self.handles.buffer(slice.buffer).usage().contains(BufferUsages::STORAGE)).then(|| {
             let (range, start) = self.range(slice);
-            return KernelInput { range, starts: smallvec::smallvec![start], scratch: None };
-        }
-        self.concatenate(slices, 0)
+            KernelInput { range, starts: smallvec::smallvec![start], scratch: None }
+        })
     }
 
-    /// Copies slices of whole words into one buffer, with `spare` bytes after them.
-    pub fn concatenate(&mut self, slices: &[Slice], spare: u64) -> KernelInput {
-        let scratch = self.scratch(slices.iter().map(|slice| slice.size).sum::<u64>() + spare);
+    /// Copies slices of whole words to the start of `scratch`, one after the other.
+    pub fn concatenate(&mut self, slices: &[Slice], scratch: Block) -> KernelInput {
         let mut starts = SmallVec::new();
         let mut end = 0;
         for &slice in slices {
@@ -216,11 +190,11 @@ impl StepEncoder<'_> {
             starts.push(end as u32);
             end += slice.size;
         }
-        KernelInput { range: BufferRange::whole(&scratch), starts, scratch: Some(scratch) }
+        KernelInput { range: BufferRange::clone(&scratch), starts, scratch: Some(scratch) }
     }
 
     pub(super) fn count_strips(&mut self, jobs: Jobs, indices: Indices) {
-        let source = self.expose(&[indices.slice], true);
+        let source = self.expose(indices.slice);
         let [origin, size] = source.index_format(indices);
         // Many draws share the work between them, so each needs fewer threads.
         let threads = (indices.slice.size / u64::from(size)).div_ceil(INDICES_PER_THREAD) as u32;

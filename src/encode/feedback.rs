@@ -13,11 +13,11 @@ use smallvec::SmallVec;
 
 use super::StepEncoder;
 use super::compute::bind_in_compute_pass;
-use super::dispatch::{BufferRange, KernelInput};
+use super::dispatch::KernelInput;
 use crate::gpu::records::{Advance, CapturedDraw, DrawFlags, progress};
-use crate::gpu::{Address, BufferLease, Kernel, grid};
+use crate::gpu::{Address, Block, Blocks, BufferRange, Kernel, Purpose, grid};
 use crate::pipeline::{BufferUse, Runner};
-use crate::plan::{FeedbackJob, Id, Indices, Op, Positions, Sizing, Slice};
+use crate::plan::{FeedbackJob, Id, Indices, Op, Positions, Sizing, Slice, VertexInput};
 use crate::shader::FIRST_SOURCE_BINDING;
 
 /// The indices of a strip that one thread takes. Twin: `shaders/feedback/strips.wgsl`.
@@ -80,7 +80,7 @@ struct Gather {
 
 /// A prefix sum's buffer, and the `Table` of `shaders/feedback/table.wgsl` that describes it.
 struct Table {
-    buffer: BufferLease,
+    block: Block,
     entries: u32,
     shape: [u32; 4],
 }
@@ -91,7 +91,7 @@ struct Inputs {
     draws: BufferRange,
     sources: SmallVec<[BufferRange; 4]>,
     table: Option<BufferRange>,
-    scratch: Vec<BufferLease>,
+    scratch: Vec<Block>,
 }
 
 /// The bind group with which a geometry draw is rasterized.
@@ -99,7 +99,34 @@ pub(super) struct GeometryBinding {
     pub index: u32,
     pub group: wgpu::BindGroup,
     /// Kept from other jobs until the draw is encoded.
-    _scratch: Vec<BufferLease>,
+    _scratch: Vec<Block>,
+}
+
+/// What the geometry draws of the next piece read.
+pub(super) struct GeometryDraws {
+    /// In the order of their jobs' ids.
+    bindings: Vec<(Id, GeometryBinding)>,
+    /// A dispatch writes a table while it reads copies, so those cannot share a buffer.
+    tables: Blocks,
+    copies: Blocks,
+}
+
+impl Default for GeometryDraws {
+    fn default() -> Self {
+        Self { bindings: Vec::new(), tables: Blocks::new(Purpose::Scratch), copies: Blocks::new(Purpose::Scratch) }
+    }
+}
+
+impl GeometryDraws {
+    pub fn binding(&self, job: Id) -> Option<&GeometryBinding> {
+        self.bindings.binary_search_by_key(&job, |&(id, _)| id).ok().map(|index| &self.bindings[index].1)
+    }
+
+    pub fn clear(&mut self) {
+        self.bindings.clear();
+        self.tables.restart();
+        self.copies.restart();
+    }
 }
 
 impl StepEncoder<'_> {
@@ -109,17 +136,18 @@ impl StepEncoder<'_> {
         let mut inputs = self.inputs(job);
         if let Sizing::Kernel { advance, positions } = &job.sizing {
             let positions = positions.as_deref();
+            self.kept.extend(positions.map(|positions| positions.block().clone()));
             match program.geometry() {
                 None => self.advance(advance, positions, MEASURE | COMMIT),
                 Some(geometry) => {
                     self.advance(advance, positions, MEASURE);
-                    let table = self.table(advance.max_threads, false);
+                    let table = self.table(advance.max_threads, false, job.is_rasterized);
                     inputs.pull.table = table.shape;
-                    inputs.table = Some(BufferRange::whole(&table.buffer));
+                    inputs.table = Some(BufferRange::clone(&table.block));
                     self.run_callers_code(job, &geometry.count, &inputs, None);
                     self.scan(&table, advance.progress, progress::THREADS);
                     self.advance(advance, positions, COMMIT);
-                    inputs.scratch.push(table.buffer);
+                    inputs.scratch.push(table.block);
                 }
             }
         }
@@ -136,7 +164,9 @@ impl StepEncoder<'_> {
         {
             inputs.pull.stream = 0;
             let group = self.pull_group(layout, &inputs, None);
-            self.geometry.push((id, GeometryBinding { index: program.group(), group, _scratch: inputs.scratch }));
+            self.geometry
+                .bindings
+                .push((id, GeometryBinding { index: program.group(), group, _scratch: inputs.scratch }));
         }
     }
 
@@ -170,7 +200,7 @@ impl StepEncoder<'_> {
                 threads: ((bytes / 4) as u32).clamp(1, MAX_COPY_THREADS),
                 is_to_output: is_to_output.into(),
             };
-            let resources = [scratch.as_entire_binding(), output.binding()];
+            let resources = [scratch.binding(), output.binding()];
             encoder.dispatch(
                 Kernel::CopyCaptured,
                 bytemuck::cast_slice(&[parameters]),
@@ -182,14 +212,14 @@ impl StepEncoder<'_> {
             copy(self, false);
         }
         inputs.pull = Pull { output_start: 0, is_copied: 1, ..pull };
-        self.run_callers_code(job, runner, inputs, Some(&BufferRange::whole(&scratch)));
+        self.run_callers_code(job, runner, inputs, Some(&scratch));
         let buffer = self.handles.buffer(slice.buffer);
         if first_vertex != progress::UNKNOWN
             && bytes >= MIN_BLOCK_COPY
             && buffer.usage().contains(wgpu::BufferUsages::COPY_DST)
         {
             let offset = slice.offset + u64::from(first_vertex) * usage.stride;
-            self.commands().copy_buffer_to_buffer(&scratch, 0, buffer, offset, bytes);
+            self.commands().copy_buffer_to_buffer(&scratch.buffer, scratch.offset, buffer, offset, bytes);
         } else {
             copy(self, true);
         }
@@ -220,8 +250,7 @@ impl StepEncoder<'_> {
             scratch: Vec::new(),
         };
         let [x, y] = grid(primitives * job.corners());
-        self.bind_callers_code(job, runner, &unindexed, Some(&BufferRange::whole(&shaded)))
-            .dispatch_workgroups(x, y, 1);
+        self.bind_callers_code(job, runner, &unindexed, Some(&shaded)).dispatch_workgroups(x, y, 1);
 
         let ((output, start), vertex_words) = (self.range(slice), (usage.stride / 4) as u32);
         let gather = Gather {
@@ -242,22 +271,19 @@ impl StepEncoder<'_> {
         let bytes = 4 * progress::BOUND_WORDS;
         let draws = match &job.sizing {
             Sizing::Known(draws) => self.uniforms(bytemuck::cast_slice(draws), bytes),
-            Sizing::Kernel { advance, .. } => {
-                BufferRange::new(self.arena().buffer(), 4 * u64::from(advance.progress), bytes as u64)
-            }
+            Sizing::Kernel { advance, .. } => self.arena().range().part(4 * u64::from(advance.progress), bytes as u64),
         };
         let mut inputs =
             Inputs { pull: Pull::zeroed(), draws, sources: SmallVec::new(), table: None, scratch: Vec::new() };
         let sources = job.program.sources();
         for (index, slots) in sources.iter().enumerate() {
             let vertices = || job.vertices.iter().filter(|vertices| slots.contains(&vertices.slot));
-            let slices: SmallVec<[Slice; 4]> = vertices().map(|vertices| vertices.slice).collect();
-            let source = match job.indices.filter(|_| index + 1 == sources.len()) {
-                Some(indices) => self.expose_with_indices(job, slices, indices, &mut inputs.pull),
-                None => self.expose_input(job, &slices),
-            };
+            let indices = job.indices.filter(|_| index + 1 == sources.len());
+            let source =
+                self.source(job, &vertices().copied().collect::<SmallVec<[_; 4]>>(), indices, &mut inputs.pull);
             for (vertices, &start) in vertices().zip(&source.starts) {
-                inputs.pull.starts[vertices.slot as usize] = start;
+                let left_out = if source.scratch.is_some() { vertices.read.offset - vertices.slice.offset } else { 0 };
+                inputs.pull.starts[vertices.slot as usize] = start.wrapping_sub(left_out as u32);
                 inputs.pull.limits[vertices.slot as usize] = vertices.elements;
             }
             inputs.sources.push(source.range);
@@ -266,38 +292,49 @@ impl StepEncoder<'_> {
         inputs
     }
 
-    /// Shows a kernel `slices` and then the indices, or the list that those of a strip make.
-    fn expose_with_indices(
+    /// Shows a kernel, in one binding, some vertex buffers and then the indices, or the list that those of a strip make.
+    fn source(
         &mut self,
         job: &FeedbackJob,
-        mut slices: SmallVec<[Slice; 4]>,
-        indices: Indices,
+        vertices: &[VertexInput],
+        indices: Option<Indices>,
         pull: &mut Pull,
     ) -> KernelInput {
-        match &job.sizing {
-            Sizing::Kernel { advance, .. } if advance.flags.contains(DrawFlags::RESTART) => {
-                let source = self.concatenate(&slices, indices.list_bytes());
-                let start = slices.iter().map(|slice| slice.size as u32).sum();
-                let strips = self.expose_input(job, &[indices.slice]);
-                self.list_strips(advance, &strips, indices, (&source.range, start / 4));
-                [pull.index_origin, pull.index_size] = [start, 4];
-                source
-            }
-            _ => {
-                slices.push(indices.slice);
-                let source = self.expose_input(job, &slices);
-                [pull.index_origin, pull.index_size] = source.index_format(indices);
-                source
-            }
+        let mut copied: SmallVec<[Slice; 4]> = vertices.iter().map(|vertices| vertices.read).collect();
+        if let (Some(indices), Sizing::Kernel { advance, .. }) = (indices, &job.sizing)
+            && advance.flags.contains(DrawFlags::RESTART)
+        {
+            let source = self.copy_inputs(job, &copied, indices.list_bytes());
+            let start = copied.iter().map(|slice| slice.size as u32).sum();
+            let strips = self.expose(indices.slice);
+            self.list_strips(advance, &strips, indices, (&source.range, start / 4));
+            [pull.index_origin, pull.index_size] = [start, 4];
+            return source;
         }
+        copied.extend(indices.map(|indices| indices.slice));
+        let alone = match (vertices, indices) {
+            (&[VertexInput { slice, .. }], None) | ([], Some(Indices { slice, .. })) => Some(slice),
+            _ => None,
+        };
+        // One dispatch cannot both read and write a buffer, so what is also an output is copied.
+        let buffer = |slice: Slice| self.handles.buffer(slice.buffer);
+        let alone = alone.filter(|&input| job.outputs.iter().all(|&(_, output)| buffer(output) != buffer(input)));
+        let source = alone.and_then(|slice| self.in_place(slice)).unwrap_or_else(|| self.copy_inputs(job, &copied, 0));
+        if let Some(indices) = indices {
+            [pull.index_origin, pull.index_size] = source.index_format(indices);
+        }
+        source
     }
 
-    /// One dispatch cannot both read and write a buffer, so what is also an output is copied.
-    fn expose_input(&mut self, job: &FeedbackJob, slices: &[Slice]) -> KernelInput {
-        let buffer = |slice: &Slice| self.handles.buffer(slice.buffer);
-        let is_output =
-            slices.iter().any(|input| job.outputs.iter().any(|(_, output)| buffer(output) == buffer(input)));
-        self.expose(slices, !is_output)
+    /// Copies slices into one block, with `spare` bytes after them. It lasts until the job's draw is encoded.
+    fn copy_inputs(&mut self, job: &FeedbackJob, slices: &[Slice], spare: u64) -> KernelInput {
+        let bytes = slices.iter().map(|slice| slice.size).sum::<u64>() + spare;
+        let block = if job.is_rasterized {
+            self.geometry.copies.take(&self.resources.pools, bytes)
+        } else {
+            self.scratch(bytes)
+        };
+        self.concatenate(slices, block)
     }
 
     /// Writes the list to a buffer, from a word on.
@@ -310,9 +347,9 @@ impl StepEncoder<'_> {
     ) {
         let [origin, size] = source.index_format(indices);
         let count = (indices.slice.size / u64::from(size)) as u32;
-        let table = self.table(count.div_ceil(TILE_INDICES), true);
+        let table = self.table(count.div_ceil(TILE_INDICES), true, false);
         let strips = [advance.arguments, advance.progress, advance.flags.bits(), origin, size];
-        let resources = [source.range.binding(), table.buffer.as_entire_binding(), list.binding()];
+        let resources = [source.range.binding(), table.block.binding(), list.binding()];
         self.dispatch(Kernel::StripTiles, &strips, &resources[..2], grid(table.entries));
         self.scan(&table, advance.progress, progress::TILES);
         self.dispatch(
@@ -323,12 +360,18 @@ impl StepEncoder<'_> {
         );
     }
 
-    fn table(&self, entries: u32, y_is_max: bool) -> Table {
+    /// A table that `is_rasterized` lasts until the piece has been drawn.
+    fn table(&mut self, entries: u32, y_is_max: bool, is_rasterized: bool) -> Table {
         let second = entries.div_ceil(SCAN_RADIX);
         let third = second.div_ceil(SCAN_RADIX);
         let levels = 1 + u32::from(second > 1) + u32::from(third > 1);
+        let bytes = 16 * u64::from(entries + second + third);
         Table {
-            buffer: self.scratch(16 * u64::from(entries + second + third)),
+            block: if is_rasterized {
+                self.geometry.tables.take(&self.resources.pools, bytes)
+            } else {
+                self.scratch(bytes)
+            },
             entries,
             shape: [entries, entries + second, levels, y_is_max.into()],
         }
@@ -342,25 +385,18 @@ impl StepEncoder<'_> {
             self.dispatch(
                 Kernel::Scan,
                 &parameters,
-                &[table.buffer.as_entire_binding()],
+                &[table.block.binding()],
                 grid(table.entries.div_ceil(SCAN_RADIX.pow(level + 1))),
             );
         }
     }
 
     fn advance(&mut self, advance: &Advance, positions: Option<&Positions>, phases: u32) {
-        let unused;
-        let positions = match positions {
-            Some(positions) => positions.buffer(),
-            None => {
-                unused = self.scratch(16);
-                &unused
-            }
-        };
+        let positions = positions.map_or_else(|| self.scratch(Positions::BYTES), |positions| positions.block().clone());
         self.dispatch(
             Kernel::Advance,
             bytemuck::cast_slice(&[Advance { phases, ..*advance }]),
-            &[positions.as_entire_binding()],
+            &[positions.binding()],
             [1, 1],
         );
     }
@@ -409,11 +445,12 @@ impl StepEncoder<'_> {
     }
 
     fn run_callers_code(&mut self, job: &FeedbackJob, runner: &Runner, inputs: &Inputs, output: Option<&BufferRange>) {
-        let arena = self.arena().buffer();
+        let arena = self.arena();
         let pass = self.bind_callers_code(job, runner, inputs, output);
         match &job.sizing {
             Sizing::Kernel { advance, .. } => {
-                pass.dispatch_workgroups_indirect(arena, 4 * u64::from(advance.progress + progress::DISPATCH));
+                let (buffer, offset) = arena.word(advance.progress + progress::DISPATCH);
+                pass.dispatch_workgroups_indirect(buffer, offset);
             }
             Sizing::Known(draws) => {
                 let [x, y] = grid(draws.iter().map(|draw| draw.written[0] * job.corners()).max().unwrap_or(0));

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::gpu::{Arena, Cell, SlotKind};
+use crate::gpu::{Arena, Cell, Pools, Purpose, SlotKind};
 use crate::plan::Plan;
 
 /// Cells that lie at most this far apart come in one copy.
@@ -58,12 +58,18 @@ impl<'a> Imports<'a> {
         Some(arena.layout().results().end + import.position + cell_in(import.from) - import.cells.start)
     }
 
-    pub fn copy(&self, commands: &mut wgpu::CommandEncoder, arena: &Arena) {
+    pub fn copy(&self, commands: &mut wgpu::CommandEncoder, pools: &Pools, arena: &Arena) {
+        let ((buffer, start), bytes) = (arena.cell(arena.layout().results().end), 8 * u64::from(self.cells()));
+        // wgpu copies only from one buffer to another, and arenas may share one.
+        let is_shared = self.0.iter().any(|import| import.from.range().buffer == *buffer);
+        let scratch = is_shared.then(|| pools.buffer(Purpose::Scratch, bytes));
+        let (destination, first) = scratch.as_deref().map_or((buffer, start), |scratch| (scratch, 0));
         for Import { from, cells, position } in &self.0 {
-            let place = arena.layout().results().end + position;
-            let [source, destination, size] =
-                [cells.start, place, cells.len() as u32].map(|cells| 8 * u64::from(cells));
-            commands.copy_buffer_to_buffer(from.buffer(), source, arena.buffer(), destination, size);
+            let ((source, offset), place) = (from.cell(cells.start), first + 8 * u64::from(*position));
+            commands.copy_buffer_to_buffer(source, offset, destination, place, 8 * cells.len() as u64);
+        }
+        if let Some(scratch) = scratch {
+            commands.copy_buffer_to_buffer(&scratch, 0, buffer, start, bytes);
         }
     }
 }

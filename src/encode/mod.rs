@@ -12,6 +12,7 @@ mod imports;
 mod piece;
 mod previews;
 mod render;
+mod stand_ins;
 mod tally;
 mod view_formats;
 
@@ -21,16 +22,16 @@ pub(crate) use bundle::encode_bundle;
 use commands::Commands;
 pub(crate) use commands::Cutting;
 use dispatch::Parameters;
-use feedback::GeometryBinding;
+use feedback::GeometryDraws;
 use imports::Imports;
 use piece::PassTimestamps;
+use stand_ins::StandIns;
 
 use crate::gpu::records::CellFlags;
 use crate::gpu::{
-    Arena, BufferLease, Gpu, Kernel, KernelBindGroups, Kernels, Pools, SlotCounts, SlotKind, TextureKey, TextureLease,
-    grid,
+    Arena, Block, Gpu, Kernel, KernelBindGroups, Kernels, Pools, SlotCounts, SlotKind, TextureLease, grid,
 };
-use crate::plan::{Bound, Handles, Id, Key, Op, Pass, Plan, Recorded, Step};
+use crate::plan::{Bound, Handles, Key, Op, Pass, Plan, Recorded, Step};
 use crate::types::Counters;
 
 /// How the four vertices of `shaders/common/full_screen.wgsl` are drawn.
@@ -58,8 +59,7 @@ pub(crate) struct Encoder {
     resources: Resources,
     counters: Counters,
     commands: Commands,
-    /// The textures that stand in for transient attachments.
-    stand_ins: Vec<TextureLease>,
+    stand_ins: StandIns,
 }
 
 impl Encoder {
@@ -76,7 +76,7 @@ impl Encoder {
             resources,
             counters: Counters::default(),
             commands: Commands::default(),
-            stand_ins: Vec::new(),
+            stand_ins: StandIns::default(),
         }
     }
 
@@ -87,6 +87,10 @@ impl Encoder {
 
     pub fn pools(&self) -> &Pools {
         &self.resources.pools
+    }
+
+    pub fn pools_mut(&mut self) -> &mut Pools {
+        &mut self.resources.pools
     }
 
     pub fn commands(&mut self) -> &mut wgpu::CommandEncoder {
@@ -116,6 +120,17 @@ impl Encoder {
         let evicted = self.resources.pools.age(may_submit);
         self.resources.bind_groups.forget_textures(&evicted);
         self.resources.bind_groups.age();
+    }
+
+    /// Takes the textures that stand in for transient attachments. Call it once for each submission.
+    pub fn take_stand_ins(&mut self) -> Vec<Arc<TextureLease>> {
+        self.stand_ins.end_submission()
+    }
+
+    /// Reuses no buffer, texture or query set that was made so far, as one of them may be invalid.
+    pub fn forget_objects(&mut self) {
+        self.resources.pools.forget();
+        self.resources.bind_groups = KernelBindGroups::default();
     }
 
     /// Has wgpu report again what it finds wrong with the buffers that kernels were given.
@@ -148,7 +163,7 @@ impl Encoder {
             let imports = Imports::new(plan, earlier);
             let arena =
                 Arena::new(&mut self.resources.pools, plan.id, plan.data.len() as u32, plan.slots, imports.cells());
-            imports.copy(&mut commands.raw, &arena);
+            imports.copy(&mut commands.raw, &self.resources.pools, &arena);
             upload(&self.gpu, plan, &arena, &imports);
             arena
         });
@@ -165,23 +180,19 @@ impl Encoder {
             parameters: Parameters::default(),
             kernel_pass: None,
             bound: Bound::default(),
-            geometry: Vec::new(),
+            kept: Vec::new(),
+            geometry: GeometryDraws::default(),
             counted: None,
             summed: None,
             is_next_in_queue,
             has_stored: false,
             borrower,
         };
-        let parameters = encoder.run();
+        let kept = encoder.run();
         if let Some(arena) = &mut arena {
-            arena.keep(parameters);
+            arena.keep(kept);
         }
-        match passes.last_mut().and_then(|pass| pass.attachments.as_mut()) {
-            Some(open) if is_pass_open => {
-                self.stand_ins.retain(|stand_in| open.textures().any(|texture| texture == stand_in.texture()))
-            }
-            _ => self.stand_ins.clear(),
-        }
+        self.stand_ins.end_plan(passes.last().filter(|_| is_pass_open).and_then(|pass| pass.attachments.as_ref()));
         arena
     }
 
@@ -191,7 +202,7 @@ impl Encoder {
             let Step::Piece(piece) = step else { continue };
             let Some(attachments) = &mut passes[piece.pass as usize].attachments else { continue };
             if piece.first && (!piece.stores || piece.tally.is_some_and(|tally| tally.kind.shadow)) {
-                attachments.replace_transient(|texture| self.stand_in(texture));
+                self.stand_ins.replace(&self.gpu, &mut self.resources.pools, attachments);
             }
             if view_formats::are_unsure(&self.gpu, attachments)
                 && view_formats::clears(plan, piece).next().is_some()
@@ -200,20 +211,6 @@ impl Encoder {
                 view_formats::learn_by_trial(&self.gpu, attachments);
             }
         }
-    }
-
-    /// A transient attachment cannot outlast a break, so a pooled texture stands in for it. No caller can
-    /// tell: it is always cleared first and discarded last.
-    fn stand_in(&mut self, texture: &wgpu::Texture) -> wgpu::TextureView {
-        // A shadow copies depth. wgpu's GL backend cannot, and there a multisampled texture that could be
-        // copied stays black.
-        let is_copied =
-            texture.format().is_depth_stencil_format() && self.gpu.capabilities.backend != wgpu::Backend::Gl;
-        let usage = if is_copied { wgpu::TextureUsages::COPY_SRC } else { wgpu::TextureUsages::empty() };
-        let stand_in = self.resources.pools.texture(TextureKey::like(texture, usage));
-        let view = stand_in.clone();
-        self.stand_ins.push(stand_in);
-        view
     }
 }
 
@@ -232,7 +229,8 @@ fn upload(gpu: &Gpu, plan: &mut Plan, arena: &Arena, imports: &Imports<'_>) {
         let counters_end = layout.cell(SlotKind::Counter, counters * SlotKind::Counter.cells_per_slot());
         plan.data[0] = 2 * layout.cell(SlotKind::Counter, 0);
         plan.data.resize(2 * counters_end as usize, 0);
-        gpu.queue.write_buffer(arena.buffer(), 0, bytemuck::cast_slice(&plan.data));
+        let (buffer, start) = arena.word(0);
+        gpu.queue.write_buffer(buffer, start, bytemuck::cast_slice(&plan.data));
         plan.data.truncate(words);
     }
 }
@@ -242,8 +240,7 @@ struct StepEncoder<'a> {
     gpu: &'a Gpu,
     plan: &'a Plan,
     handles: &'a Handles,
-    /// What the geometry draws of the next piece read, by the id of their job.
-    geometry: Vec<(Id, GeometryBinding)>,
+    geometry: GeometryDraws,
     /// The last piece, until its tally is emptied.
     counted: Option<tally::Counted<'a>>,
     /// The tally that was summed last, until it is reset.
@@ -255,6 +252,8 @@ struct StepEncoder<'a> {
     passes: &'a [Pass],
     arena: Option<&'a Arena>,
     parameters: Parameters,
+    /// What the arena is to [keep](Arena::keep).
+    kept: Vec<Block>,
     kernel_pass: Option<wgpu::ComputePass<'static>>,
     /// The state that the caller's pass had at the end of its last piece.
     bound: Bound,
@@ -297,24 +296,20 @@ impl<'a> StepEncoder<'a> {
         }
     }
 
-    fn run(mut self) -> Vec<BufferLease> {
+    fn run(mut self) -> Vec<Block> {
         for step in &self.plan.steps {
             self.end_full_part();
             match *step {
                 Step::Piece(ref piece) => self.piece(piece),
                 Step::Previews { pass, start, ref draws } => self.previews(pass, start, draws),
                 Step::Timestamp { slot, .. } => self.timestamp(slot),
+                Step::BeginTimestamp { pass } => self.begin_timestamp(pass),
                 Step::Resolve { kind, ref slots } => self.arena().resolve(self.commands(), kind, slots.clone()),
                 Step::Fetch { source, address } => self.fetch(source, address),
                 Step::Store { address, destination } => {
-                    let (arena, buffer) = (self.arena().buffer(), self.handles.buffer(destination.buffer));
-                    self.commands().copy_buffer_to_buffer(
-                        arena,
-                        4 * u64::from(address),
-                        buffer,
-                        destination.offset,
-                        destination.size,
-                    );
+                    let ((arena, start), buffer) =
+                        (self.arena().word(address), self.handles.buffer(destination.buffer));
+                    self.commands().copy_buffer_to_buffer(arena, start, buffer, destination.offset, destination.size);
                 }
                 Step::Sum(jobs) => self.dispatch(Kernel::Sum, &[jobs.address, jobs.count], &[], grid(jobs.count)),
                 Step::CheckDraws(jobs) => {
@@ -331,6 +326,6 @@ impl<'a> StepEncoder<'a> {
         self.reset_tally();
         self.kernel_pass = None;
         self.parameters.upload(&self.gpu.queue);
-        self.parameters.pages
+        self.kept
     }
 }

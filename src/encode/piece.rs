@@ -2,7 +2,7 @@
 
 use super::{StepEncoder, discard};
 use crate::gpu::{Kernel, SlotKind, label};
-use crate::plan::{Attachments, Op, Pass, Piece, TimestampWrites};
+use crate::plan::{Attachments, Id, Op, Pass, Piece, TimestampWrites};
 
 /// The timestamps that one wgpu pass writes: the set, then the indices at its begin and end.
 pub(super) type PassTimestamps<'a> = Option<(&'a wgpu::QuerySet, Option<u32>, Option<u32>)>;
@@ -38,7 +38,7 @@ impl<'a> StepEncoder<'a> {
     /// Writes one that must come before the pass. Returns those of the pass, and a slot to write after it.
     fn place_timestamps(&mut self, piece: &Piece, pass: &'a Pass) -> (PassTimestamps<'a>, Option<u32>) {
         let mut timestamps = pass.timestamps.as_ref().and_then(|&TimestampWrites { ref set, begin, end }| {
-            let (begin, end) = (begin.filter(|_| piece.first), end.filter(|_| piece.last));
+            let (begin, end) = (begin.filter(|_| piece.begins_timer), end.filter(|_| piece.last));
             (begin.is_some() || end.is_some()).then_some((set, begin, end))
         });
         if let Some(slot) = piece.begin_timestamp {
@@ -97,6 +97,13 @@ impl<'a> StepEncoder<'a> {
     pub(super) fn timestamp(&mut self, slot: u32) {
         let (query_set, index) = self.arena().locate(SlotKind::Timestamp, slot);
         self.write_timestamp(query_set, index);
+    }
+
+    /// Writes the timestamp that the caller's descriptor has for the beginning of a pass.
+    pub(super) fn begin_timestamp(&mut self, pass: Id) {
+        if let Some(TimestampWrites { set, begin: Some(index), .. }) = &self.passes[pass as usize].timestamps {
+            self.write_timestamp(set, *index);
+        }
     }
 
     /// Writes a timestamp between passes.

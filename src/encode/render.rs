@@ -249,7 +249,8 @@ impl<'a> StepEncoder<'a> {
                         replay.pass.draw_mesh_tasks_indirect(handles.buffer(place.buffer), place.offset)
                     }
                     Grid::Arena(address) => {
-                        replay.pass.draw_mesh_tasks_indirect(self.arena().buffer(), 4 * u64::from(address))
+                        let (buffer, offset) = self.arena().word(address);
+                        replay.pass.draw_mesh_tasks_indirect(buffer, offset);
                     }
                 }
             }
@@ -329,7 +330,8 @@ impl<'a> StepEncoder<'a> {
                 if let Some(Op::SetIndexBuffer { slice, format }) = bound {
                     pass.set_index_buffer(self.handles.buffer(slice.buffer).slice(..slice.end()), format);
                 }
-                draw_indirect(pass, self.arena().buffer(), 4 * u64::from(address), count, call.is_indexed());
+                let (buffer, offset) = self.arena().word(address);
+                draw_indirect(pass, buffer, offset, count, call.is_indexed());
                 if let Some(Op::SetIndexBuffer { slice, format }) = bound {
                     pass.set_index_buffer(self.handles.buffer_slice(slice), format);
                 }
@@ -355,7 +357,7 @@ impl<'a> StepEncoder<'a> {
                     self.bind_groups_for_marking(&mut replay.pass);
                 }
                 self.use_callers_bindings(replay, draw.call.is_indexed());
-                if let Some((_, geometry)) = self.geometry.iter().find(|&&(job, _)| Some(job) == geometry_job) {
+                if let Some(geometry) = geometry_job.and_then(|job| self.geometry.binding(job)) {
                     replay.pass.set_bind_group(geometry.index, &geometry.group, &[]);
                     replaced.push(Key::BindGroup(geometry.index));
                 }
@@ -369,7 +371,7 @@ impl<'a> StepEncoder<'a> {
                 );
                 replay.pass.set_pipeline(&self.resources.clears.get(self.gpu, key).raw);
                 replay.pipeline = Pipeline::Other;
-                replay.pass.set_vertex_buffer(0, self.arena().buffer().slice(4 * u64::from(value)..).slice(..16));
+                replay.pass.set_vertex_buffer(0, self.arena().range().slice(4 * u64::from(value), 16));
                 replaced.push(Key::VertexBuffer(0));
                 if let Some(area) = self.clear_viewport(replay.attachments) {
                     set_viewport(&mut replay.pass, area);
@@ -386,7 +388,7 @@ impl<'a> StepEncoder<'a> {
                 ExtraSource::Data(address) => 4 * u64::from(address),
                 ExtraSource::Cell(cell) => 8 * u64::from(self.arena().layout().cell(cell.kind, cell.index)),
             };
-            replay.pass.set_vertex_buffer(extra.slot, self.arena().buffer().slice(offset..offset + 8));
+            replay.pass.set_vertex_buffer(extra.slot, self.arena().range().slice(offset, 8));
             replaced.push(Key::VertexBuffer(extra.slot));
         }
         if draw.first_instance != 0 {

@@ -2,6 +2,7 @@
 
 mod arena;
 mod bind_groups;
+mod blocks;
 mod clock;
 mod complaints;
 mod device;
@@ -19,6 +20,7 @@ mod timestamps;
 pub(crate) use arena::Layout;
 pub(crate) use arena::{Address, Arena, Cell, RESOLVE_STEP, SET_SIZE, SlotCounts, SlotKind, records};
 pub(crate) use bind_groups::KernelBindGroups;
+pub(crate) use blocks::{Block, Blocks, BufferRange};
 pub(crate) use clock::Clock;
 pub(crate) use complaints::Complaints;
 pub(crate) use device::{Gpu, label, lock};

@@ -9,8 +9,8 @@ use wgpu::{BufferUsages, TextureUsages};
 use super::device::CountedBytes;
 use super::occlusion::QuerySet;
 use super::sizes::SizeHistory;
-use super::timestamps::{Page, TimestampPages};
-use super::{Gpu, SlotKind, label, lock};
+use super::timestamps::{TimestampPages, TimestampSlots};
+use super::{Block, Blocks, Gpu, SlotKind, label, lock};
 
 /// Submissions that an item may go unused for before it is freed.
 pub(super) const IDLE_SUBMISSIONS: u64 = 64;
@@ -49,6 +49,8 @@ struct Shelf<K, T: Pooled> {
     /// Each with the time at which it came back, the latest last.
     idle: FxHashMap<K, Vec<(T, CountedBytes, u64)>>,
     now: u64,
+    /// Counts the calls of [`Pool::forget`].
+    generation: u64,
 }
 
 impl<K, T: Pooled> Drop for Shelf<K, T> {
@@ -62,13 +64,27 @@ struct Pool<K, T: Pooled>(Arc<Mutex<Shelf<K, T>>>);
 
 impl<K: Copy + Eq + Hash, T: Pooled> Pool<K, T> {
     fn new() -> Self {
-        Self(Arc::new(Mutex::new(Shelf { idle: FxHashMap::default(), now: 0 })))
+        Self(Arc::new(Mutex::new(Shelf { idle: FxHashMap::default(), now: 0, generation: 0 })))
     }
 
     fn take(&self, key: K, create: impl FnOnce() -> (T, CountedBytes)) -> Lease<K, T> {
-        let idle = lock(&self.0).idle.get_mut(&key).and_then(Vec::pop);
+        let shelf = &mut *lock(&self.0);
+        let idle = shelf.idle.get_mut(&key).and_then(Vec::pop);
         let (item, bytes_counted) = idle.map_or_else(create, |(item, bytes_counted, _)| (item, bytes_counted));
-        Lease { key, item, bytes_counted: Some(bytes_counted), home: Arc::downgrade(&self.0) }
+        Lease {
+            key,
+            item,
+            bytes_counted: Some(bytes_counted),
+            home: Arc::downgrade(&self.0),
+            generation: shelf.generation,
+        }
+    }
+
+    /// Leaves every item so far to wgpu, which frees each when no commands use it.
+    fn forget(&self) {
+        let shelf = &mut *lock(&self.0);
+        shelf.idle.clear();
+        shelf.generation += 1;
     }
 
     /// Starts the next submission. Evicts and returns the idle items for which `is_stale(key, submissions unused)` holds.
@@ -96,6 +112,7 @@ pub(crate) struct Lease<K: Copy + Eq + Hash, T: Pooled> {
     item: T,
     bytes_counted: Option<CountedBytes>,
     home: Weak<Mutex<Shelf<K, T>>>,
+    generation: u64,
 }
 
 impl<K: Copy + Eq + Hash, T: Pooled> Lease<K, T> {
@@ -129,19 +146,23 @@ impl<K: Copy + Eq + Hash, T: Pooled> Drop for Lease<K, T> {
         let Some(bytes_counted) = self.bytes_counted.take() else { return };
         let Some(home) = self.home.upgrade() else { return self.item.destroy() };
         let shelf = &mut *lock(&home);
-        shelf.idle.entry(self.key).or_default().push((self.item.clone(), bytes_counted, shelf.now));
+        if self.generation == shelf.generation {
+            shelf.idle.entry(self.key).or_default().push((self.item.clone(), bytes_counted, shelf.now));
+        }
     }
 }
 
 /// What a pooled buffer is for.
 ///
 /// The kinds never trade buffers. Arenas and parameters are filled by `Queue::write_buffer`, which
-/// overtakes recorded commands, so they are held until their plan is done. Scratch is touched
+/// overtakes recorded commands, so they are held until their plan is done. The positions of transform feedback
+/// last from one submission to the next, so commands that are submitted late must not find them. Scratch is touched
 /// only in command order, and is free again as soon as its commands are encoded.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Purpose {
     Arena,
     Parameters,
+    Positions,
     Scratch,
 }
 
@@ -202,6 +223,8 @@ pub(crate) struct Pools {
     textures: Pool<TextureKey, wgpu::TextureView>,
     sizes: SizeHistory,
     timestamps: TimestampPages,
+    /// For each purpose, where the blocks of the submission that is being recorded come from.
+    blocks: [Option<Blocks>; 4],
 }
 
 impl Pools {
@@ -214,6 +237,7 @@ impl Pools {
             textures: Pool::new(),
             sizes: SizeHistory::default(),
             timestamps: TimestampPages::default(),
+            blocks: Default::default(),
         }
     }
 
@@ -222,6 +246,7 @@ impl Pools {
     /// Commands that are not submitted yet may still use what is freed here, so that is left to wgpu
     /// unless `all_submitted`.
     pub fn age(&mut self, all_submitted: bool) -> Vec<wgpu::TextureView> {
+        self.blocks = Default::default();
         self.buffers.age(all_submitted, |_, unused| unused >= IDLE_SUBMISSIONS);
         self.staging.age(all_submitted, |_, unused| unused >= IDLE_SUBMISSIONS);
         self.query_sets.age(all_submitted, |_, unused| unused >= IDLE_SUBMISSIONS);
@@ -232,13 +257,23 @@ impl Pools {
         })
     }
 
+    /// Reuses nothing that was made so far. wgpu gives no way to tell which object it could not allocate.
+    pub fn forget(&mut self) {
+        self.blocks = Default::default();
+        self.buffers.forget();
+        self.staging.forget();
+        self.query_sets.forget();
+        self.textures.forget();
+        self.timestamps.forget();
+    }
+
     /// Keeps idle buffers and textures from being destroyed with the pools, for commands that outlive those.
     pub fn keep_alive(&self) -> impl wgpu::WasmNotSendSync + use<> {
         (self.buffers.clone(), self.textures.clone())
     }
 
     /// Sizes are powers of two, so that frames of about the same size share buffers.
-    fn size_class(&self, bytes: u64) -> u64 {
+    pub(super) fn size_class(&self, bytes: u64) -> u64 {
         let limits = &self.gpu.capabilities.limits;
         bytes
             .max(256)
@@ -269,8 +304,17 @@ impl Pools {
             Purpose::Parameters => {
                 self.create_buffer(label!("parameters"), size, BufferUsages::UNIFORM | BufferUsages::STORAGE)
             }
+            Purpose::Positions => self.create_buffer(label!("feedback positions"), size, storage),
             Purpose::Scratch => self.create_buffer(label!("scratch"), size, storage | BufferUsages::VERTEX),
         })
+    }
+
+    /// A part of a buffer that only blocks of this submission share.
+    pub fn block(&mut self, purpose: Purpose, bytes: u64) -> Block {
+        let mut blocks = self.blocks[purpose as usize].take().unwrap_or(Blocks::new(purpose));
+        let block = blocks.take(self, bytes);
+        self.blocks[purpose as usize] = Some(blocks);
+        block
     }
 
     pub fn staging(&self, bytes: u64) -> StagingLease {
@@ -281,8 +325,8 @@ impl Pools {
         })
     }
 
-    pub(super) fn timestamp_page(&mut self) -> Page {
-        self.timestamps.take(&self.gpu)
+    pub(super) fn timestamp_slots(&mut self, count: u32) -> TimestampSlots {
+        self.timestamps.take(&self.gpu, count)
     }
 
     /// The timestamp slots that arenas hold.

@@ -50,16 +50,9 @@ impl Drop for Set {
 
 /// The use of one page.
 #[derive(Debug)]
-pub(super) struct Page {
+struct Page {
     set: Arc<Set>,
     index: u32,
-}
-
-impl Page {
-    /// The set and index of a plan's timestamp slot, which must be on this page.
-    pub fn locate(&self, slot: u32) -> (&wgpu::QuerySet, u32) {
-        (&self.set.set, self.index * PAGE_SLOTS + slot % PAGE_SLOTS)
-    }
 }
 
 impl Drop for Page {
@@ -68,19 +61,54 @@ impl Drop for Page {
     }
 }
 
-/// The sets, each with the number of submissions for which it has gone unused.
+/// The timestamp slots of one plan. They start at the start of a page, or else all lie on one.
 #[derive(Debug, Default)]
-pub(crate) struct TimestampPages(Vec<(Arc<Set>, u64)>);
+pub(super) struct TimestampSlots {
+    pages: Vec<Arc<Page>>,
+    first: u32,
+    pub count: u32,
+}
+
+impl TimestampSlots {
+    /// The set and index of a slot.
+    pub fn locate(&self, slot: u32) -> (&wgpu::QuerySet, u32) {
+        let page = &self.pages[(slot / PAGE_SLOTS) as usize];
+        (&page.set.set, page.index * PAGE_SLOTS + self.first + slot % PAGE_SLOTS)
+    }
+}
+
+/// A context's timestamp sets.
+#[derive(Debug, Default)]
+pub(crate) struct TimestampPages {
+    /// Each with the number of submissions for which it has gone unused.
+    sets: Vec<(Arc<Set>, u64)>,
+    /// This submission's latest page, and how many of its slots are taken.
+    latest: Option<(Arc<Page>, u32)>,
+}
 
 impl TimestampPages {
-    pub(super) fn take(&mut self, gpu: &Arc<Gpu>) -> Page {
-        let with_room = self.0.iter().position(|(set, _)| set.has_room());
+    pub(super) fn take(&mut self, gpu: &Arc<Gpu>, count: u32) -> TimestampSlots {
+        match &mut self.latest {
+            _ if count == 0 => TimestampSlots::default(),
+            Some((page, taken)) if *taken + count <= PAGE_SLOTS => {
+                TimestampSlots { pages: vec![page.clone()], first: std::mem::replace(taken, *taken + count), count }
+            }
+            _ => {
+                let pages: Vec<Arc<Page>> = (0..count.div_ceil(PAGE_SLOTS)).map(|_| self.page(gpu).into()).collect();
+                self.latest = pages.last().map(|page| (page.clone(), (count - 1) % PAGE_SLOTS + 1));
+                TimestampSlots { pages, first: 0, count }
+            }
+        }
+    }
+
+    fn page(&mut self, gpu: &Arc<Gpu>) -> Page {
+        let with_room = self.sets.iter().position(|(set, _)| set.has_room());
         let position = with_room.unwrap_or_else(|| {
-            let pages = if self.0.is_empty() { FIRST_SET_PAGES } else { SET_SIZE / PAGE_SLOTS };
-            self.0.push((Arc::new(Set::new(gpu, pages)), 0));
-            self.0.len() - 1
+            let pages = if self.sets.is_empty() { FIRST_SET_PAGES } else { SET_SIZE / PAGE_SLOTS };
+            self.sets.push((Arc::new(Set::new(gpu, pages)), 0));
+            self.sets.len() - 1
         });
-        let (set, idle) = &mut self.0[position];
+        let (set, idle) = &mut self.sets[position];
         *idle = 0;
         let mut taken = lock(&set.taken);
         let index = taken.trailing_ones();
@@ -89,13 +117,19 @@ impl TimestampPages {
     }
 
     pub fn slots_in_use(&self) -> u32 {
-        self.0.iter().map(|(set, _)| lock(&set.taken).count_ones() * PAGE_SLOTS).sum()
+        self.sets.iter().map(|(set, _)| lock(&set.taken).count_ones() * PAGE_SLOTS).sum()
     }
 
+    /// Starts the next submission.
     pub(super) fn age(&mut self) {
-        self.0.retain_mut(|(set, idle)| {
+        self.latest = None;
+        self.sets.retain_mut(|(set, idle)| {
             *idle += 1;
             *idle < IDLE_SUBMISSIONS || *lock(&set.taken) != 0
         });
+    }
+
+    pub(super) fn forget(&mut self) {
+        *self = Self::default();
     }
 }

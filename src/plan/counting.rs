@@ -25,6 +25,8 @@ pub(super) const RASTER_STATISTICS: &[Target] = DRAW_STATISTICS.split_at(1).1;
 #[derive(Debug, Default)]
 pub(super) struct Counting {
     active: [Option<(Target, MeasurementId)>; BindingPoint::COUNT],
+    /// The latest counter that each was given.
+    counters: [Option<Cell>; BindingPoint::COUNT],
     /// The [`BindingPoint::bit`] of each but the timer, which no command adds to.
     bits: u32,
     is_suspended: bool,
@@ -97,6 +99,7 @@ impl Planner {
     pub fn begin_query(&mut self, target: Target, point: BindingPoint) -> MeasurementId {
         let id = self.measurements.insert(Measurement::new(target, self.submission));
         self.counting.active[point.index()] = Some((target, id));
+        self.counting.counters[point.index()] = None;
         match target {
             _ if point == BindingPoint::OCCLUSION => {
                 self.counting.occlusion_layers = 0;
@@ -222,13 +225,12 @@ impl Planner {
             return NO_COUNTER;
         };
         measurement.piece = self.plan.piece_number();
-        let cells = &mut measurement.sum.cells;
-        let mut in_this_plan = cells.iter().rev().take_while(|cell| cell.plan == self.plan.id);
-        if let Some(counter) = in_this_plan.find(|cell| cell.kind == SlotKind::Counter) {
+        let latest = &mut self.counting.counters[point.index()];
+        if let Some(counter) = latest.filter(|counter| counter.plan == self.plan.id) {
             return counter.slot();
         }
-        let counter = self.plan.take_slot(SlotKind::Counter);
-        cells.push(counter);
+        let counter = *latest.insert(self.plan.take_slot(SlotKind::Counter));
+        measurement.sum.cells.push(counter);
         counter.slot()
     }
 

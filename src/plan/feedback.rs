@@ -4,7 +4,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, OnceLock};
 
 use super::{Call, Fault, Planner};
-use crate::gpu::BufferLease;
+use crate::gpu::Block;
 use crate::pipeline::{Program, Rewritable};
 use crate::types::{BufferRole, Error, FeedbackBinding, MAX_VERTEX_STREAMS, Profile, Unsupported, require};
 
@@ -12,12 +12,12 @@ const STREAMS: usize = MAX_VERTEX_STREAMS as usize;
 
 /// How many vertices each stream has written since transform feedback began.
 ///
-/// The CPU keeps count until it meets a draw whose size it cannot tell. From then on they are in the buffer.
+/// The CPU keeps count until it meets a draw whose size it cannot tell. From then on they are in the block.
 #[derive(Debug)]
 pub(crate) struct Positions {
     /// Stream 0's, as only a geometry stage reaches the others. Too large for a `u32` once the GPU keeps count.
     known: AtomicU64,
-    buffer: BufferLease,
+    block: Block,
     /// The latest submission that writes them; 0 while none has.
     submission: AtomicU64,
     fault: OnceLock<Fault>,
@@ -26,8 +26,8 @@ pub(crate) struct Positions {
 impl Positions {
     pub const BYTES: u64 = 4 * STREAMS as u64;
 
-    pub fn buffer(&self) -> &wgpu::Buffer {
-        &self.buffer
+    pub fn block(&self) -> &Block {
+        &self.block
     }
 
     /// The vertices of a stream, if the CPU knows them.
@@ -70,7 +70,7 @@ pub(crate) struct FeedbackObject {
 
 impl FeedbackObject {
     /// The bindings that have a buffer, by index.
-    fn buffers(&self) -> impl Iterator<Item = (u32, &wgpu::Buffer)> {
+    pub(super) fn buffers(&self) -> impl Iterator<Item = (u32, &wgpu::Buffer)> {
         (0..).zip(&self.bindings).filter_map(|(index, binding)| Some((index, &binding.as_ref()?.buffer)))
     }
 
@@ -141,14 +141,14 @@ impl Planner {
     }
 
     /// Starts to capture with the program in use. Returns the vertices that stream 0 has room for.
-    pub fn begin_feedback(&mut self, buffer: impl FnOnce() -> BufferLease) -> Result<u32, Error> {
+    pub fn begin_feedback(&mut self, block: impl FnOnce() -> Block) -> Result<u32, Error> {
         let Feedback { object, program, has_exclusive_buffers } = &mut self.feedback;
         let program = program.clone().filter(|program| program.captures()).ok_or(Error::NothingToCapture)?;
         let room = object.room(&program)?;
         if *has_exclusive_buffers {
             object.check_distinct_buffers()?;
         }
-        let positions = Positions { known: 0.into(), buffer: buffer(), submission: 0.into(), fault: OnceLock::new() };
+        let positions = Positions { known: 0.into(), block: block(), submission: 0.into(), fault: OnceLock::new() };
         object.active = Some(ActiveFeedback { program, positions: Arc::new(positions), room, is_paused: false });
         self.plan.fence_captures();
         Ok(room[0])

@@ -12,6 +12,7 @@ use crate::gpu::Address;
 use crate::gpu::records::{Advance, CapturedDraw, DrawFlags, NO_COUNTER, progress};
 use crate::pipeline::{BufferUse, Program, RenderPipeline, Rewritable};
 use crate::rules::{BindingPoint, FeedbackDraw, Topology};
+use crate::shader::VertexLayout;
 use crate::types::limits::MAX_GEOMETRY_PRIMITIVES;
 use crate::types::{BufferRole, Error, Target, Unsupported, require};
 
@@ -19,6 +20,9 @@ use crate::types::{BufferRole, Error, Target, Unsupported, require};
 const MAX_THREADS: u64 = 1 << 20;
 /// The same for a draw of unknown size, which must be given the scratch memory for all of them.
 const MAX_THREADS_UNKNOWN: u64 = 1 << 18;
+
+/// The smallest block of scratch memory.
+const MIN_SCRATCH_BYTES: u64 = 256;
 
 /// Draws share a dispatch only up to this many vertices each, as all get as many threads as the largest.
 const MAX_SHARING_VERTICES: u32 = 1024;
@@ -32,6 +36,20 @@ pub(crate) struct VertexInput {
     pub slot: u32,
     pub slice: Slice,
     pub elements: u32,
+    /// The part of the slice that the job's draws can read. No more of it is copied.
+    pub read: Slice,
+}
+
+/// The part of a vertex buffer's slice that a call can read.
+fn part_read(slice: Slice, layout: &VertexLayout, call: Call) -> Slice {
+    let (first, count) = match (call.direct(), layout.step_mode) {
+        (Some(direct), wgpu::VertexStepMode::Instance) => (direct.first_instance, direct.instances),
+        (Some(direct), wgpu::VertexStepMode::Vertex) if !call.is_indexed() => (direct.first, direct.count),
+        _ => return slice,
+    };
+    let start = (u64::from(first) * layout.stride).min(slice.size);
+    let size = layout.bytes_of(count).next_multiple_of(4).min(slice.size - start);
+    Slice { offset: slice.offset + start, size, ..slice }
 }
 
 /// What the kernels will do for a draw that has passed its checks.
@@ -44,14 +62,19 @@ pub(super) struct FeedbackWork {
     /// The most primitives that the draw can have, if that is known.
     inputs: Option<u64>,
     max_threads: u32,
+    /// The bytes of vertices that cannot be bound where they are.
+    copied_bytes: u64,
     /// The library counts what a geometry stage hands on to clipping.
     counts_clipping: bool,
 }
 
 impl FeedbackWork {
     /// The scratch memory that stays in use until the draw has been rasterized.
-    pub fn scratch_bytes(&self) -> u64 {
-        16 * u64::from(self.max_threads)
+    pub fn scratch_bytes(&self, indices: Option<Indices>) -> u64 {
+        let index_bytes =
+            indices.map_or(0, |indices| if self.topology.strip { indices.list_bytes() } else { indices.slice.size });
+        let bytes = 16 * u64::from(self.max_threads) + self.copied_bytes + index_bytes;
+        if self.program.geometry().is_some() { bytes.max(MIN_SCRATCH_BYTES) } else { 0 }
     }
 
     fn flags(&self, is_indexed: bool) -> DrawFlags {
@@ -112,18 +135,20 @@ impl FeedbackJob {
         let corners = self.corners();
         let Sizing::Known(draws) = &mut self.sizing else { return false };
         let is_small = |draw: &CapturedDraw| draw.written[0] * corners <= MAX_SHARING_VERTICES;
+        let binding = |input: &VertexInput| (input.slice, input.elements);
         let joined = self.indices.zip(indices).and_then(|(these, those)| these.joined(those));
         let fits = draws.len() < progress::BOUND_DRAWS
             && is_small(&draws[0])
             && is_small(&draw)
             && Arc::ptr_eq(&self.program, &work.program)
-            && self.vertices == work.vertices
+            && self.vertices.iter().map(binding).eq(work.vertices.iter().map(binding))
             && self.bound.has_resources_of(bound)
             // Indices that share a binding are copied, and more of them might not fit it.
             && (self.indices == indices || (joined.is_some() && !work.program.shares_indices()));
         if fits {
             draws.push(draw);
             self.indices = joined;
+            self.vertices.iter_mut().zip(&work.vertices).for_each(|(all, new)| all.read = all.read.union(new.read));
             self.max_primitives = self.max_primitives.map(|primitives| primitives + u64::from(draw.written[0]));
         }
         fits
@@ -169,7 +194,15 @@ impl Planner {
             Error::check_limit(what, inputs.unwrap_or(0), MAX_GEOMETRY_PRIMITIVES.into())?;
             max_threads = inputs.map_or(MAX_THREADS_UNKNOWN, |inputs| inputs.clamp(1, MAX_THREADS)) as u32;
         }
-        let vertices = self.vertex_inputs(rewritable, program)?;
+        let vertices = self.vertex_inputs(rewritable, program, call)?;
+        let is_copied = |input: &&VertexInput| {
+            let buffer = self.handles.buffer(input.slice.buffer);
+            program.sources().iter().all(|slots| *slots != [input.slot])
+                || (call.is_indexed() && program.shares_indices())
+                || !buffer.usage().contains(wgpu::BufferUsages::STORAGE)
+                || self.feedback.object.buffers().any(|(_, output)| output == buffer)
+        };
+        let copied_bytes = vertices.iter().filter(is_copied).map(|input| input.read.size).sum();
         Ok(Some(FeedbackWork {
             program: program.clone(),
             topology,
@@ -177,11 +210,17 @@ impl Planner {
             vertices,
             inputs,
             max_threads,
+            copied_bytes,
             counts_clipping: self.lacks_clipping_inputs(pipeline.base().is_some()),
         }))
     }
 
-    fn vertex_inputs(&self, pipeline: &Rewritable, program: &Program) -> Result<SmallVec<[VertexInput; 4]>, Error> {
+    fn vertex_inputs(
+        &self,
+        pipeline: &Rewritable,
+        program: &Program,
+        call: Call,
+    ) -> Result<SmallVec<[VertexInput; 4]>, Error> {
         let mut vertices = SmallVec::new();
         for slots in program.sources() {
             let mut bytes = 0;
@@ -192,7 +231,8 @@ impl Planner {
                 let slice = self.readable_words(role, bound)?;
                 bytes += slice.size;
                 require(bytes <= self.capabilities.max_readable_bytes(), || Unsupported::RangeTooLarge(role))?;
-                vertices.push(VertexInput { slot, slice, elements: layout.elements_in(bound.size) });
+                let (elements, read) = (layout.elements_in(bound.size), part_read(slice, layout, call));
+                vertices.push(VertexInput { slot, slice, elements, read });
             }
         }
         Ok(vertices)

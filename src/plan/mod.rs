@@ -33,7 +33,7 @@ pub(crate) use bundles::{BundleCommands, Rehearsal};
 pub(crate) use callers_queries::CallersQuery;
 pub(crate) use draw::{CompiledVariants, Route, SkipWith, ValidDraw};
 pub(crate) use feedback::{FeedbackObject, Positions};
-pub(crate) use feedback_job::{FeedbackJob, Sizing};
+pub(crate) use feedback_job::{FeedbackJob, Sizing, VertexInput};
 pub(crate) use handles::{Handles, intern};
 pub(crate) use measurement::{Arrival, Fault, Measurement, MeasurementId};
 pub(crate) use passes::{Pass, TimestampWrites};

@@ -106,7 +106,11 @@ impl Planner {
     /// Any open pass ends first.
     pub fn begin_pass(&mut self, pass: Pass) {
         self.end_pass();
+        let is_timed = pass.timestamps.as_ref().is_some_and(|writes| writes.begin.is_some());
         self.plan.begin_pass(push(&mut self.passes.list, pass));
+        if is_timed {
+            self.plan.time_pass();
+        }
         self.passes.is_open = true;
         self.passes.optional_breaks = 0;
         self.previews.restart(self.plan.ops.len());
@@ -198,7 +202,7 @@ impl Planner {
     pub fn write_timestamp(&mut self, query_set: &wgpu::QuerySet, index: u32) {
         if self.passes.is_open {
             let set = intern(&mut self.handles.query_sets, query_set);
-            self.plan.push_work(Op::WriteTimestamp { set, index });
+            self.plan.push_timestamp(Op::WriteTimestamp { set, index });
         }
     }
 

@@ -8,13 +8,13 @@ use super::readback::{Readback, Stamps};
 use super::submission::{Part, Pending, Submission};
 use super::{NextSubmission, Submitter};
 use crate::encode::{Borrower, Cutting};
-use crate::gpu::{Arena, Complaints, label};
+use crate::gpu::{Arena, Complaints, TextureLease, label};
 use crate::plan::Planner;
 
 /// Whether a submission is followed until it has completed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Follow {
-    /// Only if a query or an arena depends on that. Any other needs no read-back.
+    /// Only if a query or a pooled object depends on that. Any other needs no read-back.
     IfNeeded,
     Always,
 }
@@ -23,6 +23,7 @@ pub(crate) enum Follow {
 struct Ready {
     parts: Vec<(wgpu::CommandEncoder, Arc<Status>)>,
     followed: Option<Arc<Submission>>,
+    stand_ins: Vec<Arc<TextureLease>>,
 }
 
 impl Submitter {
@@ -30,7 +31,9 @@ impl Submitter {
     pub fn flush(&mut self, planner: &mut Planner, follow: Follow) {
         self.poll(planner);
         self.unsubmitted.submit_all();
-        let Some(Ready { parts, followed }) = self.end_submission(planner, follow, Cutting::Allowed) else { return };
+        let Some(Ready { parts, followed, .. }) = self.end_submission(planner, follow, Cutting::Allowed) else {
+            return;
+        };
         let mut index = None;
         for (commands, status) in parts {
             let commands = commands.finish();
@@ -67,10 +70,10 @@ impl Submitter {
 
     /// Ends the submission with commands that tell when they are submitted, and keeps them.
     fn keep_unsubmitted(&mut self, planner: &mut Planner, follow: Follow, cutting: Cutting) {
-        let Some(Ready { parts, followed }) = self.end_submission(planner, follow, cutting) else { return };
-        // The arenas stay out of their pool, and the pools alive, for as long as the commands could still run.
+        let Some(Ready { parts, followed, stand_ins }) = self.end_submission(planner, follow, cutting) else { return };
+        // Arenas and stand-ins stay out of their pools, and the pools alive, for as long as the commands could still run.
         let arenas: Vec<Arc<Arena>> = followed.iter().flat_map(|submission| submission.arenas()).cloned().collect();
-        let in_use = Arc::new((arenas, self.encoder.pools().keep_alive()));
+        let in_use = Arc::new((arenas, stand_ins, self.encoder.pools().keep_alive()));
         let hook = self.submit_hook.get_or_insert_with(|| SubmitHook::new(&self.gpu));
         for (commands, status) in parts {
             let (guard, in_use) = (self.unsubmitted.guard(&status), in_use.clone());
@@ -124,6 +127,7 @@ impl Submitter {
     /// `None` if there is nothing to submit.
     fn end_submission(&mut self, planner: &mut Planner, follow: Follow, cutting: Cutting) -> Option<Ready> {
         self.encode(planner, cutting, None);
+        let stand_ins = self.encoder.take_stand_ins();
         self.encoder.age(self.unsubmitted.is_empty());
         if follow == Follow::Always || planner.has_ended_queries() {
             self.encoder.commands();
@@ -142,8 +146,10 @@ impl Submitter {
             return None;
         }
         self.submissions += parts.len() as u64;
-        if follow == Follow::IfNeeded && arenas.is_empty() && !dependents.has_measurements() {
-            return Some(Ready { parts, followed: None });
+        // Only a read-back tells that a pooled object is invalid.
+        let uses_pools = !arenas.is_empty() || !stand_ins.is_empty();
+        if follow == Follow::IfNeeded && !uses_pools && !dependents.has_measurements() {
+            return Some(Ready { parts, followed: None, stand_ins });
         }
 
         let pending = self.watching_for_loss(|submitter, _| submitter.read_back(&mut parts, &arenas, needs));
@@ -153,7 +159,7 @@ impl Submitter {
             self.abandon();
             return None;
         }
-        Some(Ready { parts, followed: Some(submission) })
+        Some(Ready { parts, followed: Some(submission), stand_ins })
     }
 
     /// Ends each part with a read-back. That of the last has the arenas' results.

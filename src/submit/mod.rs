@@ -116,6 +116,10 @@ impl Submitter {
         self.encoder.pools()
     }
 
+    pub fn pools_mut(&mut self) -> &mut Pools {
+        self.encoder.pools_mut()
+    }
+
     /// Whether the caller holds commands that must be submitted before any later ones.
     pub fn is_held_up(&self) -> bool {
         self.unsubmitted.is_held_up()

@@ -90,7 +90,6 @@ impl Readback {
             driver: Default::default(),
         });
         let guard = SignalOnDrop(signal.clone());
-        // Nothing but a lost device stops a buffer of our own from being mapped.
         commands.map_buffer_on_submit(&staging.buffer, wgpu::MapMode::Read, ..bytes, move |mapped| {
             guard.0.set(mapped.map_err(|_| Fault::DeviceLost))
         });

@@ -21,6 +21,11 @@ impl Submitter {
         {
             submission.with_arrival(&self.gpu, outcome, |arrival| planner.absorb(dependents, arrival, &mut self.clock));
             self.is_lost |= *outcome == Err(Fault::DeviceLost);
+            if *outcome == Err(Fault::CommandsRejected) {
+                // The cause may be an object of ours for which there was no memory.
+                self.encoder.forget_objects();
+                self.stamps = None;
+            }
             self.next.keep_if_needed(submission, planner);
             self.in_flight.pop_front();
         }

@@ -144,7 +144,11 @@ impl Submission {
         }
         let mut guard = lock(&self.pending);
         if let Some(pending) = &mut *guard {
-            let read = pending.read()?;
+            let read = pending.read()?.map_err(|fault| match fault {
+                // A read-back buffer also fails to map if there was no memory for it.
+                Fault::DeviceLost if !gpu.is_browser() && !gpu.is_lost() => Fault::CommandsRejected,
+                fault => fault,
+            });
             if let (Ok(_), Some((commands, readback))) = (&read, pending.late.take()) {
                 pending.parts[0].readback = readback;
                 drop(guard);

@@ -8,13 +8,13 @@ use super::{TallyTarget, attachment};
 use crate::encode::StepEncoder;
 use crate::encode::clear::{ClearKey, ClearPipeline};
 use crate::gpu::records::TallyReset;
-use crate::gpu::{BufferLease, label};
+use crate::gpu::{Block, label};
 use crate::plan::Attachments;
 
 /// A tally that still holds what a piece counted.
 pub(in crate::encode) struct Summed {
     pub(super) target: TallyTarget,
-    pub(super) marks: BufferLease,
+    pub(super) marks: Block,
 }
 
 impl StepEncoder<'_> {
@@ -57,7 +57,7 @@ impl StepEncoder<'_> {
         let group = layout.map(|layout| self.bind_in_order(&layout, [parameters.binding()]));
         pass.set_pipeline(&raw);
         pass.set_bind_group(0, group.as_ref(), &[]);
-        pass.set_vertex_buffer(0, marks.slice(..));
+        pass.set_vertex_buffer(0, marks.slice(0, marks.size));
         pass.draw(0..4, 0..target.mark_words());
         // A draw of the caller's that lacks a binding must be refused, and not read ours.
         pass.set_bind_group(0, None, &[]);

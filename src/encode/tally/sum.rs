@@ -6,7 +6,7 @@ use super::{Counted, Summed, TallyTarget, attachment};
 use crate::encode::StepEncoder;
 use crate::encode::render::{Drawing, Replay};
 use crate::gpu::records::TallySum;
-use crate::gpu::{Kernel, MARKING_FORMAT, TILE_SIZE, TallyFormat, TextureKey, label, marking_layout};
+use crate::gpu::{BufferRange, Kernel, MARKING_FORMAT, TILE_SIZE, TallyFormat, TextureKey, label, marking_layout};
 use crate::plan::Piece;
 
 /// The tiles of a row that one workgroup sums. Twin: `shaders/tally/sum.wgsl`.
@@ -29,11 +29,11 @@ impl StepEncoder<'_> {
     /// Draws the counted draws again, with a fragment shader that marks their tiles.
     ///
     /// In the first draw that would cost the caller's fragment shader its early depth test.
-    fn mark_tiles(&mut self, Counted { piece, attachments, bound, target }: &Counted<'_>, marks: &wgpu::Buffer) {
-        self.commands().clear_buffer(marks, 0, Some(4 * u64::from(target.mark_words())));
+    fn mark_tiles(&mut self, Counted { piece, attachments, bound, target }: &Counted<'_>, marks: &BufferRange) {
+        self.commands().clear_buffer(&marks.buffer, marks.offset, Some(4 * u64::from(target.mark_words())));
         let parameters = self.parameters(bytemuck::cast_slice(&[target.tiles()]));
         let layout = self.resources.tallies.marking_layout.get_or_insert_with(|| marking_layout(self.gpu)).clone();
-        let group = self.bind_in_order(&layout, [parameters.binding(), marks.as_entire_binding()]);
+        let group = self.bind_in_order(&layout, [parameters.binding(), marks.binding()]);
 
         let unwritten = TextureKey { format: MARKING_FORMAT, usage: TextureUsages::empty(), ..target.key };
         let unwritten = self.resources.pools.texture(unwritten);
@@ -50,7 +50,7 @@ impl StepEncoder<'_> {
         );
     }
 
-    fn sum_tiles(&mut self, target: &TallyTarget, resolved: Option<&wgpu::TextureView>, marks: &wgpu::Buffer) {
+    fn sum_tiles(&mut self, target: &TallyTarget, resolved: Option<&wgpu::TextureView>, marks: &BufferRange) {
         let format = target.tally.kind.format;
         // The resolve of a spread tally has a sample in each channel, averaged with three zeros.
         let (channels, scale) = match format {
@@ -69,7 +69,7 @@ impl StepEncoder<'_> {
             samples: if resolved.is_some() { 1 } else { target.key.samples },
             always_marked: if target.tally.is_marked { 0 } else { u32::MAX },
         };
-        let resources = [BindingResource::TextureView(resolved.unwrap_or(&target.view)), marks.as_entire_binding()];
+        let resources = [BindingResource::TextureView(resolved.unwrap_or(&target.view)), marks.binding()];
         let kernel = Kernel::TallySum { multisampled: sum.samples > 1 };
         let groups = [sum.tiles.size[0].div_ceil(TILE_SIZE * TILES_PER_GROUP), sum.tiles.rows * sum.samples];
         self.dispatch(kernel, bytemuck::cast_slice(&[sum]), &resources, groups);

@@ -1,6 +1,6 @@
-//! An *arena*: the one buffer of a plan, and the query sets that are resolved into it.
+//! An *arena*: the one block of memory of a plan, and the query sets that are resolved into it.
 //!
-//! The buffer starts with what kernels read, such as draw arguments and jobs. Then come the *cells*,
+//! The block starts with what kernels read, such as draw arguments and jobs. Then come the *cells*,
 //! 64 bits each, in which the GPU leaves its counts. Last are copies of earlier plans' cells.
 
 pub(crate) mod records;
@@ -10,8 +10,8 @@ pub(crate) use slots::{Cell, Layout, RESOLVE_STEP, SET_SIZE, SlotCounts, SlotKin
 
 use super::occlusion::QuerySet;
 use super::pool::QuerySetLease;
-use super::timestamps::Page;
-use super::{BufferLease, PAGE_SLOTS, Pools, Purpose};
+use super::timestamps::TimestampSlots;
+use super::{Block, BufferRange, PAGE_SLOTS, Pools, Purpose};
 
 /// The index of a word in an arena.
 pub(crate) type Address = u32;
@@ -20,14 +20,13 @@ pub(crate) type Address = u32;
 #[derive(Debug)]
 pub(crate) struct Arena {
     plan: u64,
-    buffer: BufferLease,
+    block: Block,
     layout: Layout,
-    timestamp_slots: u32,
     /// The query sets of each kind of slot. Timestamps have pages instead, and counters need no set.
     sets: [Vec<QuerySetLease>; SlotKind::ALL.len()],
-    timestamp_pages: Vec<Page>,
-    /// The uniform buffers of its kernels.
-    parameters: Vec<BufferLease>,
+    timestamps: TimestampSlots,
+    /// The parameters of its kernels, and the positions that they write.
+    kept: Vec<Block>,
 }
 
 impl Arena {
@@ -39,15 +38,13 @@ impl Arena {
             let firsts = (0..count).step_by(SET_SIZE as usize);
             firsts.map(|first| pools.query_set(kind, (count - first).min(SET_SIZE))).collect()
         });
-        let timestamp_slots = slots[SlotKind::Timestamp];
         Self {
             plan,
-            buffer: pools.buffer(Purpose::Arena, 8 * cells),
+            block: pools.block(Purpose::Arena, 8 * cells),
             layout,
-            timestamp_slots,
             sets,
-            timestamp_pages: (0..timestamp_slots.div_ceil(PAGE_SLOTS)).map(|_| pools.timestamp_page()).collect(),
-            parameters: Vec::new(),
+            timestamps: pools.timestamp_slots(slots[SlotKind::Timestamp]),
+            kept: Vec::new(),
         }
     }
 
@@ -56,17 +53,27 @@ impl Arena {
         self.plan
     }
 
-    pub fn buffer(&self) -> &wgpu::Buffer {
-        &self.buffer
+    pub fn range(&self) -> &BufferRange {
+        &self.block
+    }
+
+    /// The buffer and the offset of a word. Other plans of the submission may have their arenas in that buffer too.
+    pub fn word(&self, address: Address) -> (&wgpu::Buffer, u64) {
+        (&self.block.buffer, self.block.offset + 4 * u64::from(address))
+    }
+
+    /// The same for a cell, counted from the start of the arena.
+    pub fn cell(&self, place: u32) -> (&wgpu::Buffer, u64) {
+        self.word(2 * place)
     }
 
     pub fn layout(&self) -> &Layout {
         &self.layout
     }
 
-    /// Keeps its kernels' parameters from their pool for as long as it lives.
-    pub fn keep(&mut self, parameters: Vec<BufferLease>) {
-        self.parameters = parameters;
+    /// Keeps blocks from their pool for as long as it lives, and so for as long as its commands could run.
+    pub fn keep(&mut self, blocks: Vec<Block>) {
+        self.kept = blocks;
     }
 
     /// Where one of its cells is among those that [`copy_results`](Self::copy_results) copies.
@@ -75,11 +82,11 @@ impl Arena {
     }
 
     pub fn has_timestamps(&self) -> bool {
-        self.timestamp_slots > 0
+        self.timestamps.count > 0
     }
 
     pub fn resolve_timestamps(&self, commands: &mut wgpu::CommandEncoder) {
-        self.resolve(commands, SlotKind::Timestamp, 0..self.timestamp_slots);
+        self.resolve(commands, SlotKind::Timestamp, 0..self.timestamps.count);
     }
 
     pub fn result_cells(&self) -> u32 {
@@ -89,13 +96,8 @@ impl Arena {
     pub fn copy_results(&self, commands: &mut wgpu::CommandEncoder, destination: &wgpu::Buffer, offset: u64) {
         let results = self.layout.results();
         if !results.is_empty() {
-            commands.copy_buffer_to_buffer(
-                &self.buffer,
-                8 * u64::from(results.start),
-                destination,
-                offset,
-                8 * results.len() as u64,
-            );
+            let (source, start) = self.cell(results.start);
+            commands.copy_buffer_to_buffer(source, start, destination, offset, 8 * results.len() as u64);
         }
     }
 
@@ -111,7 +113,7 @@ impl Arena {
     /// The query set of a slot, and its index there.
     pub fn locate(&self, kind: SlotKind, slot: u32) -> (&wgpu::QuerySet, u32) {
         match kind {
-            SlotKind::Timestamp => self.timestamp_pages[(slot / PAGE_SLOTS) as usize].locate(slot),
+            SlotKind::Timestamp => self.timestamps.locate(slot),
             _ => (&self.sets[kind as usize][(slot / SET_SIZE) as usize].raw, slot % SET_SIZE),
         }
     }
@@ -121,8 +123,8 @@ impl Arena {
         while !slots.is_empty() {
             let count = (per_set - slots.start % per_set).min(slots.end - slots.start);
             let (set, first) = self.locate(kind, slots.start);
-            let offset = 8 * u64::from(self.layout.cell(kind, slots.start * kind.cells_per_slot()));
-            commands.resolve_query_set(set, first..first + count, &self.buffer, offset);
+            let (buffer, offset) = self.cell(self.layout.cell(kind, slots.start * kind.cells_per_slot()));
+            commands.resolve_query_set(set, first..first + count, buffer, offset);
             slots.start += count;
         }
     }

@@ -177,6 +177,7 @@ impl Planner {
             self.check_no_callers_query("a draw whose samples are counted by emulation")?;
             let pipeline = pipeline.ok_or(Unsupported::Opaque("emulated sample counting"))?;
             tallied = Some(self.route_tally(route, draw, attachments, pipeline, target)?);
+            route.needs.runs_ahead |= pipeline.routing().tally.needs_shadow;
         }
         if let (true, false, Some(direct)) = (route.verdict.is_pending(), draw.has_geometry, draw.call.direct()) {
             // A gate runs the draw even when it is skipped, so nothing may count or capture its vertices.
@@ -257,6 +258,9 @@ impl Planner {
     }
 }
 
+/// The draws of one call that a kernel may check ahead of a timestamp. They take it no measurable time.
+const MAX_UNTIMED_DRAWS: u32 = 64;
+
 /// What a draw needs of its piece, but for what counts it there.
 fn needs(draw: &ValidDraw, pipeline: &RenderPipeline, verdict: Verdict) -> Needs {
     let mut reads = pipeline.rewritable().map_or(BufferUsages::all(), |pipeline| pipeline.routing().reads);
@@ -268,7 +272,10 @@ fn needs(draw: &ValidDraw, pipeline: &RenderPipeline, verdict: Verdict) -> Needs
         after_piece: verdict.piece(),
         fetches: draw.fetches_arguments || draw.indices.is_some() || feedback.is_some(),
         captures: feedback.is_some_and(|feedback| feedback.captures),
-        scratch_bytes: feedback.filter(|_| draw.is_visible).map_or(0, |feedback| feedback.scratch_bytes()),
+        scratch_bytes: feedback.filter(|_| draw.is_visible).map_or(0, |feedback| feedback.scratch_bytes(draw.indices)),
+        runs_ahead: feedback.is_some()
+            || draw.indices.is_some()
+            || (draw.fetches_arguments && draw.call.draws() > MAX_UNTIMED_DRAWS),
         work: None,
     }
 }

@@ -33,6 +33,8 @@ pub(crate) struct Needs {
     /// Kernels write the caller's buffers on its behalf, before the piece.
     pub captures: bool,
     pub scratch_bytes: u64,
+    /// Work that a timer would notice is done on its behalf before the piece.
+    pub runs_ahead: bool,
     /// Present if it runs in the pass, and not only in kernels.
     pub work: Option<Work>,
 }
@@ -50,7 +52,7 @@ pub(crate) struct Work {
 
 impl Needs {
     pub fn new(reads: wgpu::BufferUsages, work: Option<Work>) -> Self {
-        Self { reads, after_piece: 0, fetches: false, captures: false, scratch_bytes: 0, work }
+        Self { reads, after_piece: 0, fetches: false, captures: false, scratch_bytes: 0, runs_ahead: false, work }
     }
 }
 
@@ -64,6 +66,8 @@ enum Hazard {
     ReadsOwnResult,
     /// A timestamp is due at the end of the pass, and would include a command that was recorded after it.
     FollowsTimestamp,
+    /// Its kernels or its shadow run before the pass, and so before a timestamp that the pass already has.
+    OvertakesTimestamp,
     /// It may read a query buffer that is written only after the pass.
     ReadsQueryBuffer,
     /// It captures before the pass, and a query's value that was to be written first might overwrite that.
@@ -148,6 +152,7 @@ impl Plan {
             self.end_piece(false);
         }
         self.piece.scratch_bytes += needs.scratch_bytes;
+        self.piece.runs_ahead |= needs.runs_ahead;
         let Some(work) = needs.work else {
             return Admitted::default();
         };
@@ -209,6 +214,9 @@ impl Plan {
             Some(Hazard::ReadsOwnResult)
         } else if self.is_break_coming() {
             Some(Hazard::FollowsTimestamp)
+        } else if needs.runs_ahead && piece.has_timestamp && piece.callers_ends.is_empty() {
+            // A query of the caller's could not outlast the break, and matters more than where this time goes.
+            Some(Hazard::OvertakesTimestamp)
         } else if piece.stored_usages.is_some_and(|usages| usages.intersects(needs.reads)) {
             Some(Hazard::ReadsQueryBuffer)
         } else if piece.stored_usages.is_some() && needs.captures {

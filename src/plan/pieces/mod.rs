@@ -148,6 +148,11 @@ impl Plan {
         self.pass = Some(Piece { pass, ops: self.ops.len()..self.ops.len(), first: true, ..Piece::default() });
     }
 
+    /// Notes that the descriptor of the pass that has just begun has a timestamp for its beginning.
+    pub fn time_pass(&mut self) {
+        self.pass.iter_mut().for_each(|piece| piece.begins_timer = true);
+    }
+
     pub fn end_pass(&mut self) {
         if let Some(piece) = &mut self.pass {
             piece.last = true;
@@ -231,7 +236,7 @@ impl Plan {
     pub fn timestamp(&mut self, leads: bool, in_pass: bool) -> Cell {
         let cell = self.take_slot(SlotKind::Timestamp);
         if self.piece.has_work && in_pass && self.piece.timestamps.is_empty() {
-            self.ops.push(Op::Timestamp(cell.slot()));
+            self.push_timestamp(Op::Timestamp(cell.slot()));
             self.fence_captures();
         } else {
             self.piece.timestamps.push((cell.slot(), leads));
@@ -240,6 +245,12 @@ impl Plan {
             }
         }
         cell
+    }
+
+    /// Adds a command that writes a timestamp inside the pass.
+    pub fn push_timestamp(&mut self, op: Op) {
+        self.push_work(op);
+        self.piece.has_timestamp = true;
     }
 
     /// Makes sure that a cell's slot is resolved before `reader` runs.

@@ -24,9 +24,13 @@ pub(super) struct OpenPiece {
     pub strip_counts: Vec<(Range<u32>, Indices)>,
     pub feedback_jobs: Vec<Id>,
     pub scratch_bytes: u64,
+    /// Whether one of its commands has [`Needs::runs_ahead`](super::Needs::runs_ahead).
+    pub runs_ahead: bool,
     pub conditional_draws: u32,
 
     pub has_work: bool,
+    /// Whether a timestamp is written inside its pass.
+    pub has_timestamp: bool,
     pub occlusion_set: Option<OcclusionSet>,
     pub occlusion_open: bool,
     pub statistics_open: bool,
@@ -64,6 +68,7 @@ fn plan_sums(jobs: &mut Vec<SumJob>, data: &mut Vec<u32>, steps: &mut Vec<Step>)
 impl Plan {
     /// Ends the piece. If it has no work, its commands go on into the next one, unless `needs_pass`.
     pub(super) fn end_piece(&mut self, needs_pass: bool) {
+        self.plan_begin_timestamp();
         self.plan_previews();
         self.plan_kernels();
         if needs_pass || self.piece.has_work {
@@ -80,9 +85,19 @@ impl Plan {
         self.previous_conditional_draws = std::mem::take(&mut piece.conditional_draws);
         piece.earlier_slots = self.slots;
         piece.scratch_bytes = 0;
+        piece.runs_ahead = false;
+        piece.has_timestamp = false;
         piece.work_before_fence = false;
         piece.captures_before_fence = false;
         self.piece_number += 1;
+    }
+
+    /// Starts the caller's timer of the pass before the work that runs ahead of it.
+    fn plan_begin_timestamp(&mut self) {
+        if let Some(open) = self.pass.as_mut().filter(|open| open.begins_timer && self.piece.runs_ahead) {
+            open.begins_timer = false;
+            self.steps.push(Step::BeginTimestamp { pass: open.pass });
+        }
     }
 
     fn plan_previews(&mut self) {
@@ -120,15 +135,16 @@ impl Plan {
         self.piece.callers_ends.drain(..).for_each(|end| self.ops.push(end));
         let Some(open) = &mut self.pass else { return };
         let mut piece = open.clone();
-        open.first = false;
+        (open.first, open.begins_timer) = (false, false);
         open.ops = self.ops.len()..self.ops.len();
 
         piece.ops.end = self.ops.len();
         piece.has_work = std::mem::take(&mut self.piece.has_work);
         piece.occlusion_set = self.piece.occlusion_set.take();
         piece.tally = self.piece.tally.take().map(|tally| tally.finish(&mut self.data));
-        // Passes overlap on some GPUs, so a timer is best read by the pass that it measures.
-        if let (true, Some(&Step::Timestamp { slot, leads: true })) = (piece.has_work, self.steps.last()) {
+        // Passes overlap on some GPUs, so a timer is best read by the pass that it measures. A shadow comes first.
+        let is_next = piece.has_work && !self.piece.runs_ahead;
+        if let (true, Some(&Step::Timestamp { slot, leads: true })) = (is_next, self.steps.last()) {
             self.steps.pop();
             piece.begin_timestamp = Some(slot);
         }

@@ -21,6 +21,10 @@ pub(crate) enum Step {
         slot: u32,
         leads: bool,
     },
+    /// Writes the beginning timestamp of the caller's pass descriptor, which the first piece then leaves out.
+    BeginTimestamp {
+        pass: Id,
+    },
     /// Copies query slots to their cells.
     Resolve {
         kind: SlotKind,
@@ -79,6 +83,8 @@ pub(crate) struct Piece {
     /// The first piece has the caller's load operations, and the last ends the caller's pass.
     pub first: bool,
     pub last: bool,
+    /// It writes the beginning timestamp of the caller's descriptor.
+    pub begins_timer: bool,
     /// The caller can look at the resolve targets before anything more is drawn.
     pub resolves: bool,
     /// Nothing more is drawn at all, so the caller's store operations apply.

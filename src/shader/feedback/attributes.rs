@@ -13,10 +13,15 @@ pub(crate) struct VertexLayout {
 }
 
 impl VertexLayout {
+    /// The bytes from the start of the first of so many elements to the end of the last one's attributes.
+    pub fn bytes_of(&self, elements: u32) -> u64 {
+        let last = self.attributes.iter().map(attribute_end).max().unwrap_or(0);
+        u64::from(elements.saturating_sub(1)) * self.stride + last
+    }
+
     /// How many elements a binding of `size` bytes holds. `u32::MAX` is no limit.
     pub fn elements_in(&self, size: u64) -> u32 {
-        let last = self.attributes.iter().map(attribute_end).max().unwrap_or(0);
-        match size.checked_sub(last) {
+        match size.checked_sub(self.bytes_of(1)) {
             None => 0,
             Some(rest) => {
                 rest.checked_div(self.stride).and_then(|steps| u32::try_from(steps + 1).ok()).unwrap_or(u32::MAX)
