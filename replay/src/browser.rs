@@ -51,6 +51,12 @@ pub async fn program(seed: u64) -> Result<Vec<String>, String> {
     Ok(crate::programs::run(&gpu()?, seed, 1).await.iter().map(ToString::to_string).collect())
 }
 
+/// Counts draws with awkward shaders, and returns the problems.
+#[wasm_bindgen]
+pub async fn shaders() -> Result<Vec<String>, String> {
+    crate::awkward::run(&gpu()?).await.map_err(|error| error.to_string())
+}
+
 /// Runs random sequences. Returns nothing, or the problems and the script of one that fails.
 #[wasm_bindgen]
 pub async fn fuzz(seed: u32, count: u32) -> Result<Vec<String>, String> {

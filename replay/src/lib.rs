@@ -5,6 +5,8 @@
 //! `docs/testing.md` describes the format. This crate sees only the library's public API.
 
 #[cfg(target_family = "wasm")]
+mod awkward;
+#[cfg(target_family = "wasm")]
 mod browser;
 mod call;
 mod enums;

@@ -42,7 +42,7 @@ pub struct Arguments {
     #[arg(long, default_value = "chromium")]
     pub browser: Browser,
     /// Script files, or folders of them.
-    #[arg(required_unless_present_any = ["fuzz", "programs"])]
+    #[arg(required_unless_present_any = ["fuzz", "programs", "shaders"])]
     pub paths: Vec<PathBuf>,
     /// How samples are counted.
     #[arg(long, default_value = "auto", value_parser = ["auto", "native", "emulated"])]
@@ -59,13 +59,18 @@ pub struct Arguments {
     /// The seed of the first program.
     #[arg(long, default_value_t = 0, requires = "programs")]
     pub seed: u64,
+    /// Also count draws whose shaders have awkward constants, which the browser must accept once they are rewritten.
+    #[arg(long)]
+    pub shaders: bool,
 }
 
 impl Arguments {
     /// What the suite runs in each browser.
     pub fn for_suite(browser: Browser) -> Self {
         let paths = vec![shell::root().join("tests/scripts")];
-        Self { browser, paths, samples: "auto".to_owned(), baseline: false, fuzz: 20, programs: 10, seed: 0 }
+        // Firefox compiles with naga, which refuses some of those shaders as they stand.
+        let shaders = matches!(browser, Browser::Chromium);
+        Self { browser, paths, samples: "auto".to_owned(), baseline: false, fuzz: 20, programs: 10, seed: 0, shaders }
     }
 }
 
@@ -93,6 +98,7 @@ pub fn run_scripts(arguments: &Arguments) -> Result<()> {
         ));
     }
     calls.extend((arguments.fuzz > 0).then(|| (format!("app.fuzz(0, {})", arguments.fuzz), "sequences".to_owned())));
+    calls.extend(arguments.shaders.then(|| ("app.shaders()".to_owned(), "awkward shaders".to_owned())));
     let mut outcomes = calls.iter().map(|(call, name)| check(page, call, name)).collect::<Result<Vec<_>>>()?;
     // Each program is a call of its own, so that a panic or a hang is reported with its seed.
     for seed in (0..arguments.programs).map(|offset| arguments.seed.wrapping_add(offset.into())) {
