@@ -73,7 +73,7 @@ impl Script {
     pub fn parse(text: &str) -> Result<Self, SyntaxError> {
         let mut script = Self::default();
         let mut block: Option<Block<'_>> = None;
-        for (raw, number) in text.trim_start_matches('\u{feff}').lines().zip(1..) {
+        for (raw, number) in text.trim_start_matches('\u{feff}').lines().flat_map(|line| line.split('\r')).zip(1..) {
             let line = raw.split('#').next().unwrap_or_default().trim();
             match (&line.split_whitespace().collect::<Vec<_>>()[..], &mut block) {
                 ([], _) => {}

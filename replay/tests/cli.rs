@@ -39,6 +39,14 @@ fn mismatches_are_listed_between_the_adapter_and_the_totals() {
 }
 
 #[test]
+fn a_bare_carriage_return_ends_a_line() {
+    let path = script("carriage.glq", format!("# A comment.\n{COUNT}").replace("=> 9", "=> 8").replace('\n', "\r"));
+    let (code, lines, _) = replay(&[], &[&path]);
+    let mismatch = format!("{}:7: GetQueryObjectuiv a QUERY_RESULT: expected 8, got 9", path.display());
+    assert_eq!((code, &lines[1]), (Some(1), &mismatch));
+}
+
+#[test]
 fn print_gives_only_values_and_errors() {
     let path =
         script("print.glq", COUNT.replace("=> 9", "=> 1") + "DepthFunc TEXTURE_2D\nGetQueryObjectiv a QUERY_TARGET");

@@ -15,8 +15,14 @@ use crate::types::{Error, require};
 /// A [`wgpu::RenderBundle`] whose draws are counted, captured and skipped as direct ones are.
 ///
 /// Run it with [`RenderPass::draw_bundles`](crate::RenderPass::draw_bundles). Clones are cheap.
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 pub struct Bundle(pub(super) Arc<Contents>);
+
+impl std::fmt::Debug for Bundle {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        formatter.debug_struct("Bundle").field("commands", &self.0.commands.ops.len()).finish_non_exhaustive()
+    }
+}
 
 #[derive(Debug)]
 pub(super) struct Contents {
@@ -34,7 +40,6 @@ pub(super) struct Contents {
 ///
 /// [`Context::create_render_bundle_encoder`](crate::Context::create_render_bundle_encoder) makes one. It does not
 /// borrow the context, and outside a browser it can be sent to another thread.
-#[derive(Debug)]
 pub struct BundleEncoder {
     gpu: Arc<Gpu>,
     label: Option<String>,
@@ -42,6 +47,16 @@ pub struct BundleEncoder {
     /// The rest of the descriptor.
     descriptor: wgpu::RenderBundleEncoderDescriptor<'static>,
     commands: BundleCommands,
+}
+
+impl std::fmt::Debug for BundleEncoder {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        formatter
+            .debug_struct("BundleEncoder")
+            .field("label", &self.label)
+            .field("commands", &self.commands.ops.len())
+            .finish_non_exhaustive()
+    }
 }
 
 impl BundleEncoder {

@@ -28,10 +28,16 @@ impl TransformFeedback {
 /// How much one span of transform feedback captured. Drawing it reads nothing back.
 ///
 /// [`RenderPass::draw_transform_feedback`](crate::RenderPass::draw_transform_feedback) draws that many vertices.
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 pub struct Captured {
     context: u64,
     positions: Arc<Positions>,
+}
+
+impl std::fmt::Debug for Captured {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        formatter.debug_struct("Captured").field("known_vertices", &self.positions.known(0)).finish_non_exhaustive()
+    }
 }
 
 /// # Transform feedback objects

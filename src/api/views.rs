@@ -16,8 +16,14 @@ type Registry = Mutex<FxHashMap<wgpu::TextureView, (ViewInfo, usize)>>;
 /// Emulated sample counting needs them for a texture with several levels or layers, and a clear in a browser for a
 /// view in another format. It dereferences to wgpu's type: write `view: &view` in an attachment as usual.
 /// The context forgets the view when the last clone of this is dropped. Passes that have begun keep what they know.
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 pub struct KnownView(Arc<Registration>);
+
+impl std::fmt::Debug for KnownView {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        formatter.debug_struct("KnownView").field("texture_format", &self.texture().format()).finish_non_exhaustive()
+    }
+}
 
 #[derive(Debug)]
 struct Registration {

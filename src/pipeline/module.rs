@@ -16,8 +16,14 @@ type Registry = Mutex<FxHashMap<wgpu::ShaderModule, Arc<ValidModule>>>;
 ///
 /// It dereferences to wgpu's type: write `module: &shader` in a pipeline descriptor as usual.
 /// It may be dropped once its pipelines are made.
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 pub struct ShaderModule(Arc<Registration>);
+
+impl std::fmt::Debug for ShaderModule {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        formatter.debug_struct("ShaderModule").finish_non_exhaustive()
+    }
+}
 
 #[derive(Debug)]
 struct Registration {

@@ -150,8 +150,15 @@ impl Attachments {
         self.size
     }
 
+    /// Takes `size` as that of the views, if every attachment's texture has a level of that size.
     pub fn learn_size(&mut self, size: [u32; 2]) {
-        self.size.get_or_insert(size);
+        let has_level = |texture: &wgpu::Texture| {
+            texture.format().is_multi_planar_format()
+                || (0..texture.mip_level_count()).any(|level| level_size(texture, level) == size)
+        };
+        if self.size.is_none() && self.textures().all(has_level) {
+            self.size = Some(size);
+        }
     }
 
     pub fn color_formats(&self) -> &[Option<TextureFormat>] {

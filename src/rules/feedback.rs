@@ -57,12 +57,17 @@ impl FeedbackRules {
     }
 
     pub fn check_binding(index: u32, binding: Option<&FeedbackBinding>) -> Result<(), Error> {
+        let (offset, size) = binding.map_or((0, None), |binding| (binding.offset, binding.size));
+        Self::check_range(index, offset, size)
+    }
+
+    /// A range with no `size` reaches to the end of its buffer.
+    pub fn check_range(index: u32, offset: u64, size: Option<u64>) -> Result<(), Error> {
         Self::check_index(index)?;
-        let Some(&FeedbackBinding { offset, size: Some(size), .. }) = binding else { return Ok(()) };
         let role = BufferRole::Feedback(index);
         role.check_aligned(offset)?;
-        role.check_aligned(size)?;
-        require(size > 0, || Error::EmptyRange(role))
+        role.check_aligned(size.unwrap_or(0))?;
+        require(size != Some(0), || Error::EmptyRange(role))
     }
 
     pub fn begin(&mut self, mode: Primitive, room: u64) {

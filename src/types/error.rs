@@ -80,7 +80,7 @@ pub enum Error {
         wanted: Target,
     },
     /// Another query is active for this target. The three occlusion targets count as one.
-    #[error("cannot begin {target}: query {active} is active in its place")]
+    #[error("cannot begin {target}: query {active} is still active for that target")]
     TargetBusy {
         /// The target of the call.
         target: Target,
@@ -113,7 +113,7 @@ pub enum Error {
     NotAConditionTarget(Target),
 
     /// A buffer lacks a usage flag.
-    #[error("the {buffer} buffer needs one of these usages: {any_of:?}")]
+    #[error("the {buffer} buffer needs the usage {}", usage_names(*any_of))]
     MissingUsage {
         /// The buffer's role.
         buffer: BufferRole,
@@ -188,10 +188,10 @@ pub enum Error {
     #[error("no debug group is open")]
     NoDebugGroup,
     /// A draw came before `set_pipeline`.
-    #[error("no pipeline is set")]
+    #[error("the draw has no pipeline; call set_pipeline first")]
     NoPipeline,
     /// A clear names an attachment that the pass lacks or cannot write.
-    #[error("the pass has no writable {0} attachment there")]
+    #[error("the pass has no {0} attachment that this call can write to")]
     NoAttachment(&'static str),
     /// A shader does not parse or validate, or lacks what a descriptor names.
     #[error("shader error: {0}")]
@@ -226,21 +226,22 @@ pub enum Error {
         /// The limit.
         limit: u64,
     },
-    /// The device was lost, or a read-back buffer could not be mapped.
+    /// The device was lost. In a browser, a read-back buffer that cannot be mapped is taken for that too.
     #[error("the device is lost")]
     DeviceLost,
     /// The result needs commands that [`Context::finish`](crate::Context::finish) handed out and
     /// that were dropped, are not yet submitted, or were overtaken by later ones.
     #[error("command buffers taken with finish() were not submitted, or not in order")]
     NotSubmitted,
-    /// wgpu refused the commands that the result needs. Its own error says why.
-    #[error("wgpu refused the commands that this result depends on")]
+    /// wgpu refused the commands that the result needs. Its own error says why, and may be a lack of memory.
+    #[error("wgpu refused the commands that this result depends on; its own error says why")]
     CommandsRejected,
-    /// Draws of unknown size put more layers on one sample than emulated counting can hold.
-    #[error("indirect draws put more layers on one sample than emulated counting can hold")]
+    /// A draw that the library could not cut into parts, such as an indirect one, put more layers on one sample than
+    /// emulated counting can hold.
+    #[error("a draw put more layers on one sample than emulated counting can hold; draw fewer primitives at a time")]
     OverdrawTooDeep,
     /// A draw gave the geometry stage more primitives than it takes, and was skipped.
-    #[error("a draw exceeded limits::MAX_GEOMETRY_PRIMITIVES and was skipped")]
+    #[error("a draw gave the geometry stage more than limits::MAX_GEOMETRY_PRIMITIVES primitives, and was skipped")]
     DrawTooLarge,
     /// The answer needs a wait, which a browser does not allow.
     #[error("the answer is not known yet, and this target cannot block")]
@@ -274,6 +275,11 @@ impl Error {
     pub(crate) fn check_limit(what: &'static str, wanted: u64, limit: u64) -> Result<(), Self> {
         require(wanted <= limit, || Self::OutOfMemory { what, limit })
     }
+}
+
+/// Such as "STORAGE or COPY_SRC".
+fn usage_names(usages: wgpu::BufferUsages) -> String {
+    usages.iter_names().map(|(name, _)| name).collect::<Vec<_>>().join(" or ")
 }
 
 /// `Ok` if `holds`, else the error.

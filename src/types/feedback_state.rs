@@ -3,15 +3,15 @@
 use super::MAX_VERTEX_STREAMS;
 
 /// A buffer at a feedback binding.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct FeedbackBinding {
     /// It needs `STORAGE`.
     pub buffer: wgpu::Buffer,
-    /// The byte at which capture starts.
+    /// The byte at which capture starts, a multiple of 4.
     #[doc(alias = "GL_TRANSFORM_FEEDBACK_BUFFER_START")]
     pub offset: wgpu::BufferAddress,
-    /// The bytes of a range. `None` for a whole buffer, where GL reports 0.
+    /// The bytes of a range. With `None`, capture may go on to the end of the buffer, and GL reports 0.
     #[doc(alias = "GL_TRANSFORM_FEEDBACK_BUFFER_SIZE")]
     pub size: Option<wgpu::BufferAddress>,
 }
@@ -32,6 +32,17 @@ impl FeedbackBinding {
     /// The bytes that can be written.
     pub(crate) fn room(&self) -> u64 {
         self.buffer.size().saturating_sub(self.offset).min(self.size.unwrap_or(u64::MAX)) & !3
+    }
+}
+
+impl std::fmt::Debug for FeedbackBinding {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        formatter
+            .debug_struct("FeedbackBinding")
+            .field("buffer_size", &self.buffer.size())
+            .field("offset", &self.offset)
+            .field("size", &self.size)
+            .finish_non_exhaustive()
     }
 }
 

@@ -1,5 +1,6 @@
 //! What scripts cannot express, and every set-up must pass.
 
+mod bad_input;
 mod bundles;
 mod callers_queries;
 mod captured_draws;

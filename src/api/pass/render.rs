@@ -82,7 +82,7 @@ impl<'context> RenderPass<'context> {
     /// Tells the size of attachments that are views of mip levels, which wgpu does not reveal.
     ///
     /// Emulated sample counting needs it if every attachment's texture has several levels, and no view is
-    /// from [`Context::create_view`].
+    /// from [`Context::create_view`]. A size that no level has is ignored.
     pub fn set_attachment_size(&mut self, width: u32, height: u32) {
         self.context.planner.set_attachment_size([width, height]);
     }

@@ -60,10 +60,11 @@ pub fn bind_transform_feedback(gl: &mut Context, target: u32, id: u32) {
     });
 }
 
-/// GL ignores the offset and size of no buffer.
-fn range(buffer: Option<&wgpu::Buffer>, offset: i64, size: i64) -> Result<Option<FeedbackBinding>, Error> {
-    let Some(buffer) = buffer else { return Ok(None) };
-    Ok(Some(FeedbackBinding::range(buffer, unsigned("offset", offset)?, unsigned("size", size)?)))
+/// Checks the range even if it has no buffer.
+fn range(index: u32, buffer: Option<&wgpu::Buffer>, offset: i64, size: i64) -> Result<Option<FeedbackBinding>, Error> {
+    let (offset, size) = (unsigned("offset", offset)?, unsigned("size", size)?);
+    FeedbackRules::check_range(index, offset, Some(size))?;
+    Ok(buffer.map(|buffer| FeedbackBinding::range(buffer, offset, size)))
 }
 
 /// Binds a [whole buffer](FeedbackBinding::base) in the bound object, or none.
@@ -72,10 +73,13 @@ pub fn bind_feedback_buffer_base(gl: &mut Context, index: u32, buffer: Option<&w
     call(gl, |gl| gl.set_feedback_binding(gl.bound_transform_feedback(), index, buffer.map(FeedbackBinding::base)));
 }
 
-/// Binds a [range](FeedbackBinding::range) in the bound object, or none.
+/// Binds a [range](FeedbackBinding::range) in the bound object, or none. The offset and size of none are ignored.
 #[doc(alias = "glBindBufferRange")]
 pub fn bind_feedback_buffer_range(gl: &mut Context, index: u32, buffer: Option<&wgpu::Buffer>, offset: i64, size: i64) {
-    call(gl, |gl| gl.set_feedback_binding(gl.bound_transform_feedback(), index, range(buffer, offset, size)?));
+    call(gl, |gl| {
+        let binding = if buffer.is_some() { range(index, buffer, offset, size)? } else { None };
+        gl.set_feedback_binding(gl.bound_transform_feedback(), index, binding)
+    });
 }
 
 /// As [`bind_feedback_buffer_base`], in any object.
@@ -87,7 +91,7 @@ pub fn transform_feedback_buffer_base(gl: &mut Context, xfb: u32, index: u32, bu
     });
 }
 
-/// As [`bind_feedback_buffer_range`], in any object.
+/// As [`bind_feedback_buffer_range`], in any object. As in GL, the offset and size must be valid even for no buffer.
 #[doc(alias = "glTransformFeedbackBufferRange")]
 pub fn transform_feedback_buffer_range(
     gl: &mut Context,
@@ -99,7 +103,7 @@ pub fn transform_feedback_buffer_range(
 ) {
     call(gl, |gl| {
         let object = named(gl, "glTransformFeedbackBufferRange", xfb)?;
-        gl.set_feedback_binding(object, index, range(buffer, offset, size)?)
+        gl.set_feedback_binding(object, index, range(index, buffer, offset, size)?)
     });
 }
 

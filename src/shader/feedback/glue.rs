@@ -263,7 +263,10 @@ impl Fetcher<'_> {
             (_, Some(BuiltIn::InstanceIndex)) => "instance".to_owned(),
             (_, Some(BuiltIn::DrawIndex)) => "draw".to_owned(),
             (_, Some(BuiltIn::ViewIndex)) => return Err(Unsupported::Multiview.into()),
-            (_, other) => return Err(Error::Shader(format!("a captured vertex shader cannot read {other:?}"))),
+            _ => {
+                let name = varying.name.as_deref().unwrap_or_default();
+                return Err(Error::Shader(format!("a captured vertex shader cannot read the built-in input {name:?}")));
+            }
         };
         Ok(format!("{}({value})", type_name(&self.code.module, varying.ty)))
     }

@@ -27,7 +27,10 @@ pub(super) fn with_member_sizes(module: &Module, text: &str) -> Result<String, E
             let is_unsized = matches!(module.types[member.ty].inner, TypeInner::Array { size: ArraySize::Dynamic, .. });
             let (room, natural) = (end.saturating_sub(member.offset), layouts[member.ty].size);
             if in_buffers.contains(&handle) && !is_unsized && room != natural {
-                require(room > natural, || Error::Shader(format!("WGSL cannot express the layout of {:?}", ty.name)))?;
+                let name = ty.name.as_deref().unwrap_or_default();
+                require(room > natural, || {
+                    Error::Shader(format!("WGSL cannot express the layout of struct {name:?}"))
+                })?;
                 sized += &format!("    @size({room})");
             }
             sized += line;
