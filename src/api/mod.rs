@@ -12,6 +12,8 @@ pub mod raw;
 mod results;
 mod ring;
 mod submission;
+#[cfg(test)]
+mod tests;
 mod views;
 
 use std::sync::Arc;

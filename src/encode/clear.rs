@@ -1,10 +1,11 @@
 //! The pipelines that clear by drawing, so that scissor, masks and the condition apply.
 
 use rustc_hash::FxHashMap;
-use smallvec::SmallVec;
+use smallvec::{SmallVec, smallvec};
 use wgpu::{ColorWrites, TextureFormat, TextureSampleType};
 
-use crate::gpu::{Gpu, TextureKey, insert_tally, label};
+use super::render::{Drawing, Replay};
+use crate::gpu::{Gpu, MARKING_FORMAT, SHADOW_FORMAT, TextureKey, insert_tally, label};
 use crate::plan::{Attachments, ClearAspect};
 use crate::shader::shader_files;
 
@@ -34,6 +35,21 @@ impl ClearKey {
             samples: attachments.samples(),
             multiview_mask: attachments.multiview_mask(),
         }
+    }
+
+    /// For two pipelines that suit the pass of a replay and write nothing. Only one has a bind group.
+    pub fn idle(replay: &Replay<'_>) -> [Self; 2] {
+        let tally = replay.piece.tally.map(|tally| tally.kind);
+        let attached = tally.filter(|tally| !tally.shadow).map(|tally| tally.format.texture_format());
+        let mut key = Self::new(ClearAspect::Stencil { mask: 0 }, replay.attachments, attached);
+        match replay.drawing {
+            Drawing::Picture => {}
+            Drawing::Shadow => {
+                key.colors = smallvec![Some(SHADOW_FORMAT), tally.map(|tally| tally.format.texture_format())]
+            }
+            Drawing::Marks => (key.colors, key.depth_stencil) = (smallvec![Some(MARKING_FORMAT)], None),
+        }
+        [Self { is_reset: true, ..key.clone() }, key]
     }
 
     /// For the reset of a tally, which is beside `attachments` or in a pass of its own.

@@ -6,6 +6,7 @@ mod commands;
 mod compute;
 mod discard;
 mod dispatch;
+mod draw_offsets;
 mod feedback;
 mod immediates;
 mod imports;

@@ -4,6 +4,7 @@ use std::borrow::Cow;
 use std::ops::Range;
 
 use super::clear::ClearKey;
+use super::draw_offsets::DrawOffsets;
 use super::tally::Counted;
 use super::{PassTimestamps, StepEncoder, view_formats};
 use crate::compat::IMMEDIATES_NEED_PIPELINE;
@@ -27,6 +28,8 @@ pub(super) struct Replay<'a> {
     pub deferred: Keys,
     /// The piece's clears have become its load operations.
     pub has_cleared: bool,
+    /// Present if indirect draws can make direct ones lose their offsets.
+    pub offsets: Option<DrawOffsets>,
 }
 
 impl<'a> Replay<'a> {
@@ -39,6 +42,7 @@ impl<'a> Replay<'a> {
             pipeline: Pipeline::Other,
             deferred: Keys::NONE,
             has_cleared: false,
+            offsets: None,
         }
     }
 }
@@ -130,6 +134,7 @@ impl<'a> StepEncoder<'a> {
     /// Restores the state of the last piece, and replays this one.
     fn replay(&mut self, mut replay: Replay<'_>) {
         let ops = &self.plan.ops;
+        replay.offsets = self.gpu.capabilities.workarounds.restore_draw_offsets.then(DrawOffsets::default);
         for position in self.bound.positions() {
             self.repeat(&mut replay, position as usize);
         }
@@ -143,6 +148,12 @@ impl<'a> StepEncoder<'a> {
             first_new..end,
             #[inline(always)]
             |position, op| {
+                if let (Op::ExecuteBundle { .. }, Drawing::Picture) = (op, replay.drawing) {
+                    self.keep_draw_offsets(&mut replay, None);
+                    // wgpu gives the driver the stencil reference only through a pipeline that uses it. `bound`
+                    // forgets the pipeline when it notes the bundle.
+                    self.use_callers_pipeline(&mut replay);
+                }
                 self.bound.note(position, op);
                 self.render_op(&mut replay, op);
             },
@@ -204,6 +215,7 @@ impl<'a> StepEncoder<'a> {
                 );
             }
             Op::Draw(call) if replay.drawing == Drawing::Picture => {
+                self.keep_draw_offsets(replay, Some(call));
                 self.use_callers_pipeline(replay);
                 self.use_callers_bindings(replay, call.is_indexed());
                 self.draw(&mut replay.pass, call);
@@ -255,12 +267,13 @@ impl<'a> StepEncoder<'a> {
                 }
             }
             Op::ExecuteBundle { bundle, .. } => {
-                // wgpu gives the driver the stencil reference only through a pipeline that uses it.
-                self.use_callers_pipeline(replay);
-                replay.pass.execute_bundles([&handles.bundles[bundle as usize]]);
+                pass.execute_bundles([&handles.bundles[bundle as usize]]);
                 (replay.pipeline, replay.deferred) = (Pipeline::Other, Keys::NONE);
             }
-            Op::Lend => (self.borrower)(pass),
+            Op::Lend => {
+                self.keep_draw_offsets(replay, None);
+                (self.borrower)(&mut replay.pass);
+            }
             Op::BeginCallersStatistics { set, index } => {
                 pass.begin_pipeline_statistics_query(&handles.query_sets[set as usize], index)
             }
@@ -352,6 +365,7 @@ impl<'a> StepEncoder<'a> {
                 };
                 let Some((id, gate)) = chosen else { return };
                 draw.extra = draw.extra.or(gate);
+                self.keep_draw_offsets(replay, Some(draw.call));
                 self.use_variant(replay, id);
                 if replay.drawing == Drawing::Marks {
                     self.bind_groups_for_marking(&mut replay.pass);
@@ -364,6 +378,7 @@ impl<'a> StepEncoder<'a> {
             }
             Shading::Clear { .. } if replay.has_cleared || replay.drawing != Drawing::Picture => return,
             Shading::Clear { aspect, value, stencil, .. } => {
+                self.keep_draw_offsets(replay, Some(draw.call));
                 let key = ClearKey::new(
                     aspect,
                     replay.attachments,

@@ -37,11 +37,12 @@ impl Gpu {
         let info = device.adapter_info();
         let capabilities = Capabilities {
             sample_counting: descriptor.sample_counting,
-            workarounds: descriptor.workarounds.with_adapter(&info),
+            workarounds: descriptor.workarounds_for(&info),
             features: device.features(),
             limits: device.limits(),
             backend: info.backend,
             tried_blending: Arc::default(),
+            misses_masked_draws: Arc::default(),
             has_independent_blend: true,
             indirect_loses_built_ins: false,
         };
@@ -55,7 +56,7 @@ impl Gpu {
             pooled_bytes: AtomicU64::new(0),
             empty_draw: OnceLock::new(),
         };
-        super::probe::run(&mut gpu, &info);
+        super::probe::run(&mut gpu, descriptor, &info);
         Ok(gpu)
     }
 

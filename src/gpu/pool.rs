@@ -11,6 +11,7 @@ use super::occlusion::QuerySet;
 use super::sizes::SizeHistory;
 use super::timestamps::{TimestampPages, TimestampSlots};
 use super::{Block, Blocks, Gpu, SlotKind, label, lock};
+use crate::types::Workarounds;
 
 /// Submissions that an item may go unused for before it is freed.
 pub(super) const IDLE_SUBMISSIONS: u64 = 64;
@@ -241,6 +242,10 @@ impl Pools {
         }
     }
 
+    pub(super) fn workarounds(&self) -> &Workarounds {
+        &self.gpu.capabilities.workarounds
+    }
+
     /// Frees what has gone unused, and returns the textures among it. Call it once for each submission.
     ///
     /// Commands that are not submitted yet may still use what is freed here, so that is left to wgpu
@@ -344,7 +349,7 @@ impl Pools {
             let set = QuerySet::new(&self.gpu.device, &wgpu::QuerySetDescriptor { label, ty, count });
             (set, CountedBytes::new(&self.gpu, u64::from(8 * count * kind.cells_per_slot())))
         });
-        if is_occlusion && self.gpu.capabilities.workarounds.fresh_occlusion_sets {
+        if is_occlusion && self.workarounds().fresh_occlusion_sets {
             set.spoil();
         }
         set
@@ -378,4 +383,20 @@ fn what_a_context_leaves_is_destroyed_once_no_commands_need_it() {
     assert_eq!(buffers.each_ref().map(is_destroyed), [true, true, false]);
     drop(kept);
     assert!(is_destroyed(&buffers[2]));
+}
+
+#[cfg(test)]
+impl Pools {
+    /// Makes every idle object invalid, as one is that wgpu had no memory for.
+    pub fn destroy_idle(&self, kind: &str) {
+        fn destroy<K, T: Pooled>(pool: &Pool<K, T>) {
+            lock(&pool.0).idle.values().flatten().for_each(|(item, ..)| item.destroy());
+        }
+        match kind {
+            "buffers" => destroy(&self.buffers),
+            "read-back buffers" => destroy(&self.staging),
+            "query sets" => destroy(&self.query_sets),
+            _ => destroy(&self.textures),
+        }
+    }
 }

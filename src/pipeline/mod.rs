@@ -23,7 +23,7 @@ use tally::TallyOptions;
 pub(crate) use variant::{DrawVariants, Role, Variant};
 use wgpu::{PrimitiveTopology, ShaderStages};
 
-use crate::gpu::{Gpu, Kernel, lock};
+use crate::gpu::{Attempt, Gpu, Kernel, label, lock, marking_layout};
 use crate::rules::Topology;
 use crate::shader::{ExtraInput, VertexLayout, with_geometry};
 use crate::types::{CapturedOutput, Error, FeedbackDescriptor, Primitive, Unsupported, require};
@@ -55,6 +55,7 @@ pub(crate) struct Rewritable {
     routing: RoutingInfo,
     program: Option<Arc<Program>>,
     has_explicit_layout: bool,
+    marking_layout: OnceLock<Attempt<wgpu::PipelineLayout>>,
     variants: Mutex<Vec<(Variant, Result<wgpu::RenderPipeline, Error>)>>,
 }
 
@@ -122,7 +123,7 @@ impl RenderPipeline {
             .transpose()?;
         let routing = RoutingInfo::new(&gpu.capabilities, &descriptor, kernels_read);
         let base = (program.is_none() || descriptor.has_targets())
-            .then(|| Variant::default().create(gpu, &descriptor, &routing))
+            .then(|| Variant::default().create(gpu, descriptor.clone(), &routing))
             .transpose()?;
         let rewritable = Rewritable {
             gpu: gpu.clone(),
@@ -132,14 +133,16 @@ impl RenderPipeline {
             routing,
             program,
             has_explicit_layout,
+            marking_layout: OnceLock::new(),
             variants: Mutex::default(),
         };
-        Ok(Self(Arc::new(Inner {
-            context: gpu.id,
-            base,
-            rewritable: Some(rewritable),
-            needed_groups: OnceLock::new(),
-        })))
+        let inner = Inner { context: gpu.id, base, rewritable: Some(rewritable), needed_groups: OnceLock::new() };
+        let pipeline = Self(Arc::new(inner));
+        if gpu.is_browser() {
+            // A browser's answer takes a while, and the first counted draw should find it.
+            pipeline.marking_layout();
+        }
+        Ok(pipeline)
     }
 
     pub(crate) fn import(gpu: &Gpu, pipeline: &wgpu::RenderPipeline) -> Self {
@@ -250,17 +253,44 @@ impl RenderPipeline {
             return made.clone();
         }
         rewritable.gpu.note_created();
-        let made = variant.create(&rewritable.gpu, &rewritable.descriptor, &rewritable.routing);
+        let mut descriptor = rewritable.descriptor.clone();
+        if variant.role == Some(Role::Mark) {
+            descriptor.layout = self.marking_layout().cloned();
+        }
+        let made = variant.create(&rewritable.gpu, descriptor, &rewritable.routing);
         variants.push((variant, made.clone()));
         made
     }
 
-    /// The variants of one draw. Marking only saves time, so a pipeline that cannot do it goes without.
+    /// The library's bind group, and then those of the vertex shader, once wgpu has accepted that.
+    ///
+    /// Limits count all entries of the caller's layouts, and wgpu does not tell what those are.
+    fn marking_layout(&self) -> Option<&wgpu::PipelineLayout> {
+        let (Rewritable { gpu, descriptor, marking_layout: layout, .. }, base) = self.rewritable().zip(self.base())?;
+        let groups = self.marking_groups()?;
+        let create = || {
+            let callers = groups.iter().map(|&index| base.get_bind_group_layout(index));
+            let layouts: Vec<_> = [marking_layout(gpu)].into_iter().chain(callers).collect();
+            gpu.device.create_pipeline_layout(&wgpu::PipelineLayoutDescriptor {
+                label: label!("mark tiles"),
+                bind_group_layouts: &layouts.iter().map(Some).collect::<Vec<_>>(),
+                immediate_size: descriptor.vertex.immediate_size(),
+            })
+        };
+        layout.get_or_init(|| Attempt::new(gpu, create)).get()
+    }
+
+    /// A variant that marks tiles, if it can be made. Marking only saves time, so a draw can go without.
+    fn marking_variant(&self, variant: Variant) -> Option<wgpu::RenderPipeline> {
+        self.marking_layout().and_then(|_| self.variant(variant).ok())
+    }
+
+    /// The variants of one draw.
     pub(crate) fn variants(&self, wanted: DrawVariants<Variant>) -> Result<DrawVariants<wgpu::RenderPipeline>, Error> {
         Ok(DrawVariants {
             pass: self.variant(wanted.pass)?,
             shadow: wanted.shadow.map(|shadow| self.variant(shadow)).transpose()?,
-            marking: wanted.marking.and_then(|marking| self.variant(marking).ok()),
+            marking: wanted.marking.and_then(|marking| self.marking_variant(marking)),
         })
     }
 
@@ -318,8 +348,7 @@ impl RenderPipeline {
                     let DrawVariants { pass, shadow, marking } = start.counting(routing, encoding);
                     let idle = shadow.is_none().then(|| start.with_role(Role::Idle(encoding.format)));
                     wanted.extend([pass].into_iter().chain(shadow).chain(idle));
-                    // Draws do without this one if it cannot be made.
-                    _ = marking.map(|marking| self.variant(marking));
+                    _ = marking.map(|marking| self.marking_variant(marking));
                 }
             }
             wanted.extend(

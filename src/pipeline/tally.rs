@@ -55,10 +55,15 @@ impl TallyOptions {
     /// The ways to count that have none of these flaws, those with room for the most queries first.
     pub fn encodings(&self, flaws: BlendFlaws) -> impl Iterator<Item = Encoding> {
         let is_fixed = self.is_fixed || flaws.contains(BlendFlaws::CONSTANT);
-        self.formats.iter().flat_map(move |&format| {
-            let format = if flaws.contains(BlendFlaws::FLOAT32) { format.half() } else { format };
-            encodings_in(format, is_fixed, self.averaged, !flaws.contains(BlendFlaws::STEP))
-        })
+        let is_exact = move |format: &TallyFormat| {
+            !(*format == TallyFormat::R16 && flaws.contains(BlendFlaws::ONE_CHANNEL)
+                || format.is_half() && self.samples > 1 && flaws.contains(BlendFlaws::MULTISAMPLED))
+        };
+        let formats = self.formats.iter();
+        let formats =
+            formats.map(move |&format| if flaws.contains(BlendFlaws::FLOAT32) { format.half() } else { format });
+        let can_step = !flaws.contains(BlendFlaws::STEP);
+        formats.filter(is_exact).flat_map(move |format| encodings_in(format, is_fixed, self.averaged, can_step))
     }
 
     /// The first encoding that holds so many layers. If none does, or their number is not known, the deepest.
@@ -174,25 +179,6 @@ fn marking_groups(capabilities: &Capabilities, descriptor: &PipelineDescriptor) 
     let used = groups_of([vertex]);
     // A resolve touches every texel anyway.
     let sums_all = capabilities.workarounds.sum_every_tile || capabilities.resolves_tally(descriptor.multisample.count);
-    let has_room =
-        (used.len() as u32) < capabilities.limits.max_bind_groups && has_binding_room(capabilities, descriptor, &used);
+    let has_room = (used.len() as u32) < capabilities.limits.max_bind_groups;
     (has_room && !sums_all && !may_change).then_some(used)
-}
-
-/// Whether a fragment stage that sees these groups can have one more uniform buffer, and one more storage buffer.
-///
-/// Elsewhere the variant is just tried. A browser would refuse it too late, so there all that the
-/// shaders declare in those groups is taken to be visible.
-fn has_binding_room(capabilities: &Capabilities, descriptor: &PipelineDescriptor, groups: &[u32]) -> bool {
-    let declared = |is_counted: fn(AddressSpace) -> bool| {
-        let globals = descriptor.stages().flat_map(|stage| stage.source.module.global_variables.iter());
-        let bindings = globals.filter(|(_, global)| is_counted(global.space)).filter_map(|(_, global)| global.binding);
-        bindings.filter(|binding| groups.contains(&binding.group)).collect::<std::collections::BTreeSet<_>>().len()
-            as u32
-    };
-    let limits = &capabilities.limits;
-    let storage_limit = crate::compat::storage_buffer_limit(limits, wgpu::ShaderStages::FRAGMENT);
-    capabilities.backend != wgpu::Backend::BrowserWebGpu
-        || (declared(|space| matches!(space, AddressSpace::Storage { .. })) < storage_limit
-            && declared(|space| space == AddressSpace::Uniform) < limits.max_uniform_buffers_per_shader_stage)
 }

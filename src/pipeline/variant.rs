@@ -4,12 +4,10 @@ use wgpu::ColorWrites;
 
 use super::preview::mask_writes;
 use super::tally::deciding_fragment;
-use super::{PipelineDescriptor, ProgrammableStage, RoutingInfo, layout_holder};
-use crate::gpu::{
-    Encoding, Gpu, MARKING_FORMAT, MARKING_SHADER, SHADOW_FORMAT, TallyFormat, insert_tally, label, marking_layout,
-};
+use super::{PipelineDescriptor, ProgrammableStage, RoutingInfo};
+use crate::gpu::{Encoding, Gpu, MARKING_FORMAT, MARKING_SHADER, SHADOW_FORMAT, TallyFormat, insert_tally};
 use crate::shader::{
-    ExtraInput, FragmentEdit, Keep, Varying, VertexEdit, VertexLayout, needed_locations, parse_wgsl,
+    ExtraInput, FragmentEdit, Keep, SampleMask, Varying, VertexEdit, VertexLayout, needed_locations, parse_wgsl,
     remove_side_effects,
 };
 use crate::types::{Error, Unsupported};
@@ -64,16 +62,16 @@ impl Variant {
         }
     }
 
+    /// `descriptor` is the caller's. For [`Role::Mark`] it must have the layout of marking.
     pub(super) fn create(
         self,
         gpu: &Gpu,
-        original: &PipelineDescriptor,
+        mut descriptor: PipelineDescriptor,
         routing: &RoutingInfo,
     ) -> Result<wgpu::RenderPipeline, Error> {
-        let mut descriptor = original.clone();
         // A shadow repeats the draw, so it must not write these again.
         let unwritten: Vec<naga::ResourceBinding> =
-            original.stages().filter(|_| self.is_shadow()).flat_map(ProgrammableStage::written).collect();
+            descriptor.stages().filter(|_| self.is_shadow()).flat_map(ProgrammableStage::written).collect();
         if self.role == Some(Role::Preview) {
             mask_writes(&mut descriptor);
         }
@@ -133,12 +131,13 @@ impl Variant {
     ) -> Result<(), Error> {
         let wgpu::MultisampleState { count, mask, alpha_to_coverage_enabled } = descriptor.multisample;
         let masks = gpu.capabilities.workarounds.sample_mask_in_shader && count > 1 && mask.trailing_ones() < count;
-        let mut edit = FragmentEdit {
-            keep: Keep::AllExcept(None),
-            tally: None,
-            padded: 0,
-            sample_mask: masks.then_some(mask as u32),
-        };
+        // WebGPU forbids a `sample_mask` output with alpha-to-coverage, and naga's GLSL for one does not compile.
+        let discards = alpha_to_coverage_enabled || gpu.capabilities.backend == wgpu::Backend::Gl;
+        let sample_mask = masks.then_some(SampleMask { bits: mask as u32, discards });
+        let mut edit = FragmentEdit { keep: Keep::AllExcept(None), tally: None, padded: 0, sample_mask };
+        if masks {
+            descriptor.multisample.mask = !0;
+        }
         let mut stage = descriptor.fragment.clone();
         if self.is_shadow() {
             stage = deciding_fragment(descriptor).cloned();
@@ -187,17 +186,6 @@ fn is_never_rasterized(gpu: &Gpu, descriptor: &PipelineDescriptor) -> bool {
 /// Replaces all that follows the rasterizer. With no test, the draw covers at least what it counted.
 fn mark_tiles(gpu: &Gpu, descriptor: &mut PipelineDescriptor, routing: &RoutingInfo) -> Result<(), Error> {
     let groups = routing.tally.marking_groups.as_deref().unwrap_or_default();
-    let holder = layout_holder(gpu, descriptor.layout.as_ref())?;
-    descriptor.layout = Some(gpu.checked(Error::Pipeline, || {
-        let callers = groups.iter().map(|&index| holder.get_bind_group_layout(index));
-        let layouts: Vec<_> = [marking_layout(gpu)].into_iter().chain(callers).collect();
-        gpu.device.create_pipeline_layout(&wgpu::PipelineLayoutDescriptor {
-            label: label!("mark tiles"),
-            bind_group_layouts: &layouts.iter().map(Some).collect::<Vec<_>>(),
-            immediate_size: descriptor.vertex.immediate_size(),
-        })
-    })?);
-
     let mut vertex = descriptor.vertex.specialize()?;
     for binding in vertex.global_variables.iter_mut().filter_map(|(_, global)| global.binding.as_mut()) {
         binding.group = 1 + groups.partition_point(|&group| group < binding.group) as u32;

@@ -155,7 +155,8 @@ impl Planner {
 
     /// What a preview would tell of a query that drew in the open piece.
     pub(super) fn preview_certainty(&mut self, id: MeasurementId) -> Certainty {
-        let Some(index) = self.previews.index_of(id) else { return Certainty::Unrepeatable };
+        let index = self.previews.index_of(id).filter(|_| !self.capabilities.emulates_all());
+        let Some(index) = index else { return Certainty::Unrepeatable };
         let Some(start) = self.plan.preview_start() else { return Certainty::Spoilt };
         if let Some(certainty) = self.previews.ended[index].certainty {
             return certainty;

@@ -26,8 +26,15 @@ pub(crate) struct FragmentEdit {
     pub tally: Option<(u32, f32)>,
     /// A bit for each location that gets zeros, unless the shader has an output there.
     pub padded: u8,
-    /// Samples outside this mask are dropped.
-    pub sample_mask: Option<u32>,
+    pub sample_mask: Option<SampleMask>,
+}
+
+/// The samples that a shader is to keep.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct SampleMask {
+    pub bits: u32,
+    /// The shader runs for each sample and discards the others, where it cannot output a mask.
+    pub discards: bool,
 }
 
 type Output = (Binding, Handle<Type>, Handle<Expression>);
@@ -39,11 +46,11 @@ impl FragmentEdit {
         let originals = outputs(&module, &module.entry_points[0].function);
         let was_per_sample = inputs(&module, &module.entry_points[0].function).iter().any(is_per_sample);
         let mut wrapper = Wrapper::new(&mut module);
-        if let Some(mask) = self.sample_mask {
+        if let Some(mask) = self.sample_mask.filter(|mask| mask.discards) {
             if !was_per_sample {
                 centre_position(&module, &mut wrapper);
             }
-            discard_masked_samples(&mut module, &mut wrapper, mask);
+            discard_masked_samples(&mut module, &mut wrapper, mask.bits);
         }
         let result = wrapper.call_inner(&module);
 
@@ -52,6 +59,9 @@ impl FragmentEdit {
             if let (Some(binding), Some(base)) = (self.kept_binding(&varying), result) {
                 outputs.push((binding, varying.ty, wrapper.member(base, varying.member)));
             }
+        }
+        if let Some(mask) = self.sample_mask.filter(|mask| !mask.discards) {
+            output_mask(&mut module, &mut wrapper, &mut outputs, mask.bits);
         }
         let is_written = |index: u32| {
             outputs
@@ -93,9 +103,16 @@ impl FragmentEdit {
     }
 }
 
+/// Outputs `mask`, or what it leaves of the shader's own.
+fn output_mask(module: &mut Module, wrapper: &mut Wrapper, outputs: &mut Vec<Output>, mask: u32) {
+    let (binding, mask) = (Binding::BuiltIn(BuiltIn::SampleMask), wrapper.literal(Literal::U32(mask)));
+    match outputs.iter_mut().find(|(other, ..)| *other == binding) {
+        Some((_, _, value)) => *value = wrapper.binary(*value, BinaryOperator::And, mask),
+        None => outputs.push((binding, add_type(module, TypeInner::Scalar(Scalar::U32)), mask)),
+    }
+}
+
 /// Shades each sample, and discards those outside `mask`.
-///
-/// A `sample_mask` output would be cheaper, but naga's GLSL for it does not compile.
 fn discard_masked_samples(module: &mut Module, wrapper: &mut Wrapper, mask: u32) {
     let sample = wrapper.input(module, BuiltIn::SampleIndex).unwrap_or_else(|| {
         wrapper.add_input(module, "sample", TypeInner::Scalar(Scalar::U32), Binding::BuiltIn(BuiltIn::SampleIndex))

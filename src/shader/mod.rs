@@ -23,7 +23,7 @@ pub(crate) use feedback::ComponentKind;
 pub(crate) use feedback::{
     Bindings, Entry, FIRST_SOURCE_BINDING, Glue, VertexLayout, check_vertex_layouts, with_geometry,
 };
-pub(crate) use fragment::{FragmentEdit, Keep};
+pub(crate) use fragment::{FragmentEdit, Keep, SampleMask};
 use naga::valid::{Capabilities, FunctionInfo, ModuleInfo, ValidationFlags, Validator};
 use naga::{Binding, Expression, Function, Handle, Module, Span, Statement, Type, TypeInner};
 pub(crate) use parse::{parse, parse_wgsl};

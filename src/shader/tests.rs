@@ -21,7 +21,9 @@ fn fragment_variants_translate() {
     ];
     for module in sources.map(|source| Some(stage(source))).into_iter().chain([None]) {
         for keep in [Keep::AllExcept(Some(1)), Keep::Coverage, Keep::Nothing] {
-            for (tally, sample_mask) in [(Some((1, 1.0)), None), (None, Some(5)), (None, None)] {
+            for (tally, sample_mask) in
+                [(Some((1, 1.0)), None), (None, Some(SampleMask { bits: 5, discards: true })), (None, None)]
+            {
                 let rewritten = FragmentEdit { keep, tally, padded: 1, sample_mask }.apply(module.clone());
                 let at_one = outputs(&rewritten, &rewritten.entry_points[0].function)
                     .iter()

@@ -90,8 +90,10 @@ impl Readback {
             driver: Default::default(),
         });
         let guard = SignalOnDrop(signal.clone());
+        // A map fails if the device is lost, or had no memory for the buffer. Only a native device can be asked which.
+        let fault = if cfg!(target_family = "wasm") { Fault::DeviceLost } else { Fault::CommandsRejected };
         commands.map_buffer_on_submit(&staging.buffer, wgpu::MapMode::Read, ..bytes, move |mapped| {
-            guard.0.set(mapped.map_err(|_| Fault::DeviceLost))
+            guard.0.set(mapped.map_err(|_| fault))
         });
         Self { staging, bytes, signal, was_read: false }
     }

@@ -145,8 +145,7 @@ impl Submission {
         let mut guard = lock(&self.pending);
         if let Some(pending) = &mut *guard {
             let read = pending.read()?.map_err(|fault| match fault {
-                // A read-back buffer also fails to map if there was no memory for it.
-                Fault::DeviceLost if !gpu.is_browser() && !gpu.is_lost() => Fault::CommandsRejected,
+                Fault::CommandsRejected if gpu.is_lost() => Fault::DeviceLost,
                 fault => fault,
             });
             if let (Ok(_), Some((commands, readback))) = (&read, pending.late.take()) {

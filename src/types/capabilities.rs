@@ -1,5 +1,6 @@
 //! What a context can do on its device.
 
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, OnceLock};
 
 use wgpu::Features;
@@ -42,6 +43,8 @@ pub struct Capabilities {
     pub(crate) backend: wgpu::Backend,
     /// What a trial of the blender has found. A browser tells that only later.
     pub(crate) tried_blending: Arc<OnceLock<BlendFlaws>>,
+    /// Set once a browser's probe has found the fault that [`Workarounds::emulate_occlusion`] is for.
+    pub(crate) misses_masked_draws: Arc<AtomicBool>,
     /// Whether the colour targets of one pipeline may differ in blend and write mask.
     pub(crate) has_independent_blend: bool,
     /// An indirect draw's vertex and instance index start at 0, and an indirect dispatch's `num_workgroups` is 0.
@@ -62,6 +65,10 @@ bitflags::bitflags! {
         const CONSTANT = 1 << 2;
         /// Adding to an `f16`, which is the last resort.
         const ADD = 1 << 3;
+        /// Adding to an `r16float`.
+        const ONE_CHANNEL = 1 << 4;
+        /// Adding to a multisampled `f16`.
+        const MULTISAMPLED = 1 << 5;
     }
 }
 
@@ -87,10 +94,16 @@ impl Capabilities {
     /// Whether an occlusion target is counted in an extra attachment.
     pub(crate) fn emulates(&self, target: Target) -> bool {
         match target {
+            _ if self.emulates_all() => true,
             Target::SamplesPassed => self.sample_counting == SampleCounting::Emulated,
             Target::AnySamplesPassed => self.workarounds.conservative_occlusion,
             _ => false,
         }
+    }
+
+    /// Whether the hardware's occlusion query may decide no result.
+    pub(crate) fn emulates_all(&self) -> bool {
+        self.workarounds.emulate_occlusion || self.misses_masked_draws.load(Ordering::Relaxed)
     }
 
     /// Whether any target is counted so.
@@ -106,7 +119,11 @@ impl Capabilities {
     /// The ways of counting to do without.
     pub(crate) fn blend_flaws(&self) -> BlendFlaws {
         let found = self.found_blend_flaws();
-        if self.workarounds.plain_count_blending { found | BlendFlaws::ADD.complement() } else { found }
+        if self.workarounds.plain_count_blending {
+            found | BlendFlaws::FLOAT32 | BlendFlaws::STEP | BlendFlaws::CONSTANT
+        } else {
+            found
+        }
     }
 
     /// Whether a tally of so many samples is resolved before a kernel reads it.
@@ -142,6 +159,9 @@ pub(crate) const DISPATCH_STATISTICS: &[Target] = NATIVE_STATISTICS.split_at(4).
 impl std::fmt::Display for Capabilities {
     fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         write!(formatter, "sample counting: {:?}", self.sample_counting)?;
+        if self.emulates_all() {
+            write!(formatter, " (every occlusion target is emulated)")?;
+        }
         let flaws = self.found_blend_flaws();
         if !flaws.is_empty() {
             let names: Vec<&str> = flaws.iter_names().map(|(name, _)| name).collect();

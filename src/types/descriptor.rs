@@ -19,6 +19,10 @@ pub struct ContextDescriptor {
     pub sample_counting: SampleCounting,
     /// Workarounds to apply besides those that the backend is known to need.
     pub workarounds: Workarounds,
+    /// Workarounds to leave off although the backend is thought to need them. [`workarounds`](Self::workarounds) wins.
+    ///
+    /// Most were chosen from other projects' reports, and your driver may not need them.
+    pub disabled_workarounds: Workarounds,
 }
 
 impl ContextDescriptor {
@@ -45,6 +49,12 @@ impl ContextDescriptor {
     pub fn with_workarounds(self, workarounds: Workarounds) -> Self {
         Self { workarounds, ..self }
     }
+
+    /// Sets [`disabled_workarounds`](Self::disabled_workarounds).
+    #[must_use]
+    pub fn with_disabled_workarounds(self, disabled_workarounds: Workarounds) -> Self {
+        Self { disabled_workarounds, ..self }
+    }
 }
 
 /// How samples are counted. wgpu itself promises only zero or not zero.
@@ -64,6 +74,8 @@ pub enum SampleCounting {
 
 /// Ways round the defects of some backends. Each is switched on for the backends known to need it.
 ///
+/// A [`ContextDescriptor`] can switch any of them on or off.
+///
 /// ```
 /// # use wgpu_gl_query::Workarounds;
 /// let mut workarounds = Workarounds::default();
@@ -72,7 +84,7 @@ pub enum SampleCounting {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Workarounds {
-    /// Never reuse an occlusion query set, whose slots may keep old values. For Metal.
+    /// Never reuse an occlusion query set, whose slots may keep old values. For Metal and browsers.
     pub fresh_occlusion_sets: bool,
     /// Resolve timestamps in a later submission, once theirs has completed. For Metal.
     ///
@@ -90,8 +102,9 @@ pub struct Workarounds {
     pub conservative_occlusion: bool,
     /// Resolve multisampled counts before a kernel reads them. For wgpu's GL backend.
     pub resolve_multisampled_counts: bool,
-    /// Apply a pipeline's sample mask in its fragment shader, which then runs, and makes its stores,
-    /// once for each sample. For wgpu's GL backend, which ignores `MultisampleState::mask`.
+    /// Apply a pipeline's sample mask in its fragment shader. For Metal and GL, where wgpu ignores that mask.
+    ///
+    /// On GL, or with alpha-to-coverage, the shader then runs, and makes its stores, once for each sample.
     pub sample_mask_in_shader: bool,
     /// Sum all of an emulated count's attachment, and not only the tiles that a second draw finds covered.
     ///
@@ -116,6 +129,21 @@ pub struct Workarounds {
     ///
     /// For lavapipe, which applies that count to the later indirect draws of the pass, and so to conditional ones.
     pub reset_draw_count: bool,
+    /// Change the root signature before a direct draw that follows an indirect one, if its first vertex and first
+    /// instance are those of the last direct draw.
+    ///
+    /// For DX12, where an indirect draw zeroes those two values, and wgpu believes that they are still set.
+    pub restore_draw_offsets: bool,
+    /// Clear the range that queries are resolved into, as a resolve that overlaps an earlier one may write nothing.
+    ///
+    /// For Intel's GPUs on Vulkan and DX12.
+    pub clear_before_resolve: bool,
+    /// Count all three occlusion targets by emulation, and use no previews.
+    ///
+    /// For a GPU whose occlusion queries go wrong in a draw that writes no colour, as is reported of Intel's on
+    /// Windows. A probe switches it on, on Intel's GPUs and in browsers. A browser tells its outcome only later, so
+    /// there the first frame may go without, and [`Capabilities`](crate::Capabilities) shows it only when printed.
+    pub emulate_occlusion: bool,
 }
 
 /// PCI vendor ids.
@@ -127,35 +155,36 @@ pub(crate) mod vendor {
     pub const SAMSUNG: u32 = 0x144D;
 }
 
-impl Workarounds {
-    /// These, and those that the adapter needs.
-    pub(crate) fn with_adapter(self, info: &wgpu::AdapterInfo) -> Self {
+impl ContextDescriptor {
+    /// The workarounds that were asked for, and those that the adapter needs unless they are disabled.
+    pub(crate) fn workarounds_for(&self, info: &wgpu::AdapterInfo) -> Workarounds {
+        use wgpu::Backend::{BrowserWebGpu, Dx12, Gl, Metal, Vulkan};
+
+        let on = |backends: &[wgpu::Backend]| backends.contains(&info.backend);
         let draws_in_order = info.device_type == wgpu::DeviceType::Cpu
             || [vendor::AMD, vendor::INTEL, vendor::NVIDIA].contains(&info.vendor);
-        let is_lavapipe_22 = info.driver == "llvmpipe" && info.driver_info.starts_with("Mesa 22.");
-        Self {
-            timers_between_passes: self.timers_between_passes || !draws_in_order,
-            few_uniform_buffers: self.few_uniform_buffers || is_lavapipe_22,
-            // Under Wine, only the name tells the driver.
-            reset_draw_count: self.reset_draw_count || info.name.starts_with("llvmpipe"),
-            ..self.with_backend(info.backend)
+        macro_rules! needed {
+            ($($name:ident: $is_needed:expr,)*) => {
+                Workarounds { $($name: self.workarounds.$name || ($is_needed && !self.disabled_workarounds.$name)),* }
+            };
         }
-    }
-
-    /// These, and those that `backend` needs.
-    fn with_backend(self, backend: wgpu::Backend) -> Self {
-        let metal = backend == wgpu::Backend::Metal;
-        let gl = backend == wgpu::Backend::Gl;
-        let browser = backend == wgpu::Backend::BrowserWebGpu;
-        Self {
-            fresh_occlusion_sets: self.fresh_occlusion_sets || metal,
-            late_timestamp_resolve: self.late_timestamp_resolve || metal,
-            few_timestamp_sets: self.few_timestamp_sets || metal || browser,
-            few_command_buffers: self.few_command_buffers || metal || browser,
-            conservative_occlusion: self.conservative_occlusion || gl,
-            resolve_multisampled_counts: self.resolve_multisampled_counts || gl,
-            sample_mask_in_shader: self.sample_mask_in_shader || gl,
-            ..self
+        needed! {
+            fresh_occlusion_sets: on(&[Metal, BrowserWebGpu]),
+            late_timestamp_resolve: on(&[Metal]),
+            few_timestamp_sets: on(&[Metal, BrowserWebGpu]),
+            few_command_buffers: on(&[Metal, BrowserWebGpu]),
+            conservative_occlusion: on(&[Gl]),
+            resolve_multisampled_counts: on(&[Gl]),
+            sample_mask_in_shader: on(&[Gl, Metal]),
+            sum_every_tile: false,
+            timers_between_passes: !draws_in_order,
+            plain_count_blending: false,
+            few_uniform_buffers: info.driver == "llvmpipe" && info.driver_info.starts_with("Mesa 22."),
+            // Under Wine, only the name tells the driver.
+            reset_draw_count: info.name.starts_with("llvmpipe"),
+            restore_draw_offsets: on(&[Dx12]),
+            clear_before_resolve: on(&[Vulkan, Dx12]) && info.vendor == vendor::INTEL,
+            emulate_occlusion: false,
         }
     }
 }
@@ -164,24 +193,43 @@ impl Workarounds {
 mod tests {
     use super::*;
 
+    fn info(backend: wgpu::Backend, vendor: u32) -> wgpu::AdapterInfo {
+        wgpu::AdapterInfo { vendor, ..wgpu::AdapterInfo::new(wgpu::DeviceType::DiscreteGpu, backend) }
+    }
+
     #[test]
     fn each_backend_gets_its_workarounds() {
+        use wgpu::Backend::{BrowserWebGpu, Dx12, Gl, Metal, Vulkan};
+
+        let of = |backend, vendor| ContextDescriptor::default().workarounds_for(&info(backend, vendor));
         let none = Workarounds::default();
-        assert_eq!(none.with_backend(wgpu::Backend::Vulkan), none);
-        assert_eq!(none.with_backend(wgpu::Backend::Dx12), none);
-        let browser = Workarounds { few_timestamp_sets: true, few_command_buffers: true, ..none };
-        let metal = Workarounds { fresh_occlusion_sets: true, late_timestamp_resolve: true, ..browser };
-        assert_eq!(none.with_backend(wgpu::Backend::Metal), metal);
-        assert_eq!(metal.with_backend(wgpu::Backend::Vulkan), metal);
-        assert!(none.with_backend(wgpu::Backend::Gl).conservative_occlusion);
-        assert_eq!(none.with_backend(wgpu::Backend::BrowserWebGpu), browser);
+        assert_eq!(of(Vulkan, vendor::AMD), none);
+        assert_eq!(of(Dx12, vendor::AMD), Workarounds { restore_draw_offsets: true, ..none });
+        assert_eq!(of(Vulkan, vendor::INTEL), Workarounds { clear_before_resolve: true, ..none });
+        assert!(of(Dx12, vendor::INTEL).clear_before_resolve);
+        let browser =
+            Workarounds { few_timestamp_sets: true, few_command_buffers: true, fresh_occlusion_sets: true, ..none };
+        assert_eq!(of(BrowserWebGpu, vendor::AMD), browser);
+        let metal = Workarounds { late_timestamp_resolve: true, sample_mask_in_shader: true, ..browser };
+        assert_eq!(of(Metal, vendor::INTEL), metal);
+        assert!(of(Gl, vendor::AMD).conservative_occlusion);
+    }
+
+    #[test]
+    fn a_disabled_workaround_stays_off_unless_it_is_asked_for() {
+        let metal = info(wgpu::Backend::Metal, vendor::AMD);
+        let all = ContextDescriptor::default().workarounds_for(&metal);
+        let without = ContextDescriptor::default().with_disabled_workarounds(all);
+        assert_eq!(without.workarounds_for(&metal), Workarounds::default());
+        let one = Workarounds { late_timestamp_resolve: true, ..Workarounds::default() };
+        assert_eq!(without.with_workarounds(one).workarounds_for(&metal), one);
     }
 
     #[test]
     fn only_a_gpu_that_is_known_not_to_be_tiled_takes_timers_in_a_pass() {
         let breaks = |device_type, vendor| {
             let info = wgpu::AdapterInfo { vendor, ..wgpu::AdapterInfo::new(device_type, wgpu::Backend::Vulkan) };
-            Workarounds::default().with_adapter(&info).timers_between_passes
+            ContextDescriptor::default().workarounds_for(&info).timers_between_passes
         };
         let (qualcomm, arm, mesa) = (0x5143, 0x13B5, 0x10005);
         assert!([qualcomm, arm, 0].into_iter().all(|vendor| breaks(wgpu::DeviceType::IntegratedGpu, vendor)));

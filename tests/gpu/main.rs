@@ -21,7 +21,10 @@ mod results;
 mod rings;
 mod samples;
 mod shaders;
+mod sharing;
 #[path = "../support/mod.rs"]
 mod support;
 mod tiles;
+mod timers;
 mod views;
+mod workarounds;

@@ -14,7 +14,7 @@ use crate::{debian, package, platforms, shell, wasm, wgpu_30};
 pub const PACKAGES: &str = "--workspace --exclude wgpu-gl-query-30 --exclude replay-30 --all-features";
 
 /// naga declares `@builtin(sample_mask)` as a scalar, where Vulkan wants an array. The tests' own
-/// shaders write it; the library never adds it.
+/// shaders write it. The library adds it only under `sample_mask_in_shader`, which Vulkan does not need.
 const NAGA_SAMPLE_MASK: &str = "VUID-SampleMask-SampleMask-04359";
 
 /// Debian's layers ask for this in a draw of lines, though wgpu's pipelines have a fixed line width.

@@ -25,6 +25,7 @@ pub(crate) struct Arena {
     /// The query sets of each kind of slot. Timestamps have pages instead, and counters need no set.
     sets: [Vec<QuerySetLease>; SlotKind::ALL.len()],
     timestamps: TimestampSlots,
+    clears_before_resolve: bool,
     /// The parameters of its kernels, and the positions that they write.
     kept: Vec<Block>,
 }
@@ -44,6 +45,7 @@ impl Arena {
             layout,
             sets,
             timestamps: pools.timestamp_slots(slots[SlotKind::Timestamp]),
+            clears_before_resolve: pools.workarounds().clear_before_resolve,
             kept: Vec::new(),
         }
     }
@@ -124,6 +126,9 @@ impl Arena {
             let count = (per_set - slots.start % per_set).min(slots.end - slots.start);
             let (set, first) = self.locate(kind, slots.start);
             let (buffer, offset) = self.cell(self.layout.cell(kind, slots.start * kind.cells_per_slot()));
+            if self.clears_before_resolve {
+                commands.clear_buffer(buffer, offset, Some(8 * u64::from(count * kind.cells_per_slot())));
+            }
             commands.resolve_query_set(set, first..first + count, buffer, offset);
             slots.start += count;
         }

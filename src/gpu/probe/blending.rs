@@ -2,15 +2,18 @@
 //!
 //! No API promises that they are exact: Direct3D, for one, allows an `f16` to be off by 0.6 of its last place.
 
+use std::cell::LazyCell;
+
 use wgpu::{BindingResource, LoadOp, Operations, StoreOp, TextureUsages};
 
 use super::{BLENDING_SHADER, Trial};
 use crate::gpu::tally::HALF_START;
-use crate::gpu::{Arithmetic, Encoding, Gpu, TallyFormat, TextureKey, label};
+use crate::gpu::{Arithmetic, Attempt, Encoding, Gpu, TallyFormat, TextureKey, label};
 use crate::shader::shader_files;
 use crate::types::BlendFlaws;
 
-pub(super) const READING_SHADER: &str = shader_files!("probe/read_texels");
+/// For a target with one sample, and for one with four.
+pub(super) const READING_SHADERS: [&str; 2] = [shader_files!("probe/read_texels"), shader_files!("probe/read_samples")];
 
 /// The texels that each case has in the findings: more than it has runs, and a whole number of 256 bytes.
 const ROW: usize = 128;
@@ -31,6 +34,7 @@ struct Run {
 #[derive(Clone, Debug)]
 struct Case {
     encoding: Encoding,
+    samples: u32,
     /// What every channel has counted at the start.
     start: u32,
     runs: Vec<Run>,
@@ -43,14 +47,21 @@ impl Case {
             // Every bit of every channel, the lowest last, when it needs all of the precision.
             let bits = (0..format.bits()).rev();
             let runs = bits.flat_map(|shift| (0..4).map(move |channel| Run { channel, shift, layers: 1 }));
-            return Self { encoding, start: 0, runs: runs.collect() };
+            return Self { encoding, samples: 1, start: 0, runs: runs.collect() };
         }
         // An `f32` holds too many layers to draw, so it starts near its end.
         let layers = if format.is_half() { encoding.capacity() } else { LAYERS_PER_RUN };
         let channel = if is_fixed { 0 } else { 3 };
         let firsts = (0..layers).step_by(LAYERS_PER_RUN as usize);
         let runs = firsts.map(|first| Run { channel, shift: 0, layers: LAYERS_PER_RUN.min(layers - first) });
-        Self { encoding, start: encoding.capacity() - layers, runs: runs.collect() }
+        Self { encoding, samples: 1, start: encoding.capacity() - layers, runs: runs.collect() }
+    }
+
+    /// One run near the end of the range, for a target that is used less often.
+    fn brief(format: TallyFormat, samples: u32, arithmetic: Arithmetic, is_fixed: bool) -> Self {
+        let encoding = Encoding { format, arithmetic, is_fixed, weight: 1 };
+        let runs = vec![Run { channel: 0, shift: 0, layers: LAYERS_PER_RUN }];
+        Self { encoding, samples, start: encoding.capacity() - LAYERS_PER_RUN, runs }
     }
 
     /// What a channel holds once it has counted so much. Twin: `counts_in` in `shaders/tally/sum.wgsl`.
@@ -67,7 +78,8 @@ impl Case {
         let mut counts = [self.start; 4];
         self.runs.iter().zip(texels).all(|(run, &texel)| {
             counts[run.channel] += run.layers << run.shift;
-            texel == counts.map(|count| self.value(count))
+            let channels = ..self.encoding.format.channels();
+            texel[channels] == counts.map(|count| self.value(count))[channels]
         })
     }
 
@@ -77,7 +89,9 @@ impl Case {
             Encoding { format, .. } if !format.is_half() => BlendFlaws::FLOAT32,
             Encoding { arithmetic: Arithmetic::Step, .. } => BlendFlaws::STEP,
             Encoding { is_fixed: false, .. } => BlendFlaws::CONSTANT,
-            Encoding { is_fixed: true, .. } => BlendFlaws::ADD,
+            Encoding { format: TallyFormat::R16, .. } => BlendFlaws::ONE_CHANNEL,
+            _ if self.samples > 1 => BlendFlaws::MULTISAMPLED,
+            _ => BlendFlaws::ADD,
         }
     }
 
@@ -86,15 +100,16 @@ impl Case {
         let (gpu, encoding, width) = (trial.gpu, self.encoding, self.runs.len() as u32);
         let (targets, constants) = ([Some(encoding.target())], [("output", f64::from(encoding.output()))]);
         let mut descriptor = super::pipeline(module, "shade", &targets);
+        descriptor.multisample.count = self.samples;
         if let Some(fragment) = &mut descriptor.fragment {
             fragment.compilation_options.constants = &constants;
         }
         let format = encoding.format.texture_format();
-        let key = TextureKey { format, size: [width, 1], samples: 1, usage: TextureUsages::TEXTURE_BINDING };
+        let key = TextureKey { format, size: [width, 1], samples: self.samples, usage: TextureUsages::TEXTURE_BINDING };
         let view = key.create(&gpu.device, label!("probe"));
         let ops = Operations { load: LoadOp::Clear(color([self.value(self.start); 4])), store: StoreOp::Store };
         let target = wgpu::RenderPassColorAttachment { view: &view, depth_slice: None, resolve_target: None, ops };
-        let mut pass = trial.commands.begin_render_pass(&wgpu::RenderPassDescriptor {
+        let mut pass = trial.commands.raw.begin_render_pass(&wgpu::RenderPassDescriptor {
             label: label!("probe"),
             color_attachments: &[Some(target)],
             ..Default::default()
@@ -117,11 +132,23 @@ fn color(channels: [f32; 4]) -> wgpu::Color {
     wgpu::Color { r, g, b, a }
 }
 
-fn cases(has_float32: bool) -> Vec<Case> {
-    let ways = [(TallyFormat::Rgba16, Arithmetic::Add), (TallyFormat::Rgba16, Arithmetic::Step)];
-    let ways = ways.into_iter().chain(has_float32.then_some((TallyFormat::Rgba32, Arithmetic::Add)));
-    ways.flat_map(|(format, arithmetic)| [false, true].map(|is_fixed| Case::new(format, arithmetic, is_fixed)))
-        .collect()
+fn cases(has_float32: bool, reads_samples: bool) -> Vec<Case> {
+    use Arithmetic::{Add, Step};
+    use TallyFormat::{R16, R32, Rgba16, Rgba32};
+
+    let whole = [(Rgba16, Add), (Rgba16, Step), (Rgba32, Add)].into_iter();
+    let whole =
+        whole.flat_map(|(format, arithmetic)| [false, true].map(|is_fixed| Case::new(format, arithmetic, is_fixed)));
+    let brief = [
+        Case::brief(R16, 1, Add, true),
+        Case::brief(R16, 1, Step, false),
+        Case::brief(Rgba16, 4, Add, true),
+        Case::brief(Rgba16, 4, Step, false),
+        Case::brief(R32, 1, Add, false),
+        Case::brief(R32, 4, Add, false),
+    ];
+    let is_used = |case: &Case| (has_float32 || case.encoding.format.is_half()) && (reads_samples || case.samples == 1);
+    whole.chain(brief).filter(is_used).collect()
 }
 
 /// `texels` has a row for each case.
@@ -136,26 +163,22 @@ fn flaws_in(cases: &[Case], texels: &[[f32; 4]]) -> BlendFlaws {
 
 /// Sets [`tried_blending`](crate::types::Capabilities::tried_blending): now, or in a browser when it is known.
 pub(super) fn try_out(gpu: &Gpu) {
-    let cases = cases(gpu.capabilities.has(wgpu::Features::FLOAT32_BLENDABLE));
-    let tried = gpu.capabilities.tried_blending.clone();
-    // Commands that wgpu refuses, as for a format that cannot be blended, leave zeros and so fail.
-    gpu.with_complaint(|| {
-        let trial = record(gpu, &cases);
-        let judge = move |words: Vec<u32>| _ = tried.set(flaws_in(&cases, bytemuck::cast_slice(&words)));
-        if gpu.is_browser() {
-            trial.submit(judge);
-        } else if let Some(words) = trial.wait() {
-            judge(words);
-        }
+    let capabilities = &gpu.capabilities;
+    let cases = cases(capabilities.has(wgpu::Features::FLOAT32_BLENDABLE), !capabilities.resolves_tally(4));
+    let tried = capabilities.tried_blending.clone();
+    Attempt::new(gpu, || {
+        record(gpu, &cases).judge(move |words| _ = tried.set(flaws_in(&cases, bytemuck::cast_slice(&words))));
     });
 }
 
+/// Each case is a submit of its own. One that wgpu refuses, as for a format that it cannot blend, leaves zeros and fails.
 fn record<'a>(gpu: &'a Gpu, cases: &[Case]) -> Trial<'a> {
     let row_bytes = size_of::<[[f32; 4]; ROW]>() as u64;
     let mut trial = Trial::new(gpu, row_bytes * cases.len() as u64, wgpu::BufferUsages::STORAGE);
-    let (module, reading) = (gpu.wgsl_module(label!("probe"), BLENDING_SHADER), super::kernel(gpu, READING_SHADER));
+    let module = gpu.wgsl_module(label!("probe"), BLENDING_SHADER);
+    let kernels = READING_SHADERS.map(|source| LazyCell::new(move || super::kernel(gpu, source)));
     for (case, row) in cases.iter().zip(0..) {
-        let view = case.draw(&mut trial, &module);
+        let (view, reading) = (case.draw(&mut trial, &module), &kernels[usize::from(case.samples > 1)]);
         let texels = wgpu::BufferBinding {
             buffer: &trial.findings,
             offset: row * row_bytes,
@@ -169,10 +192,12 @@ fn record<'a>(gpu: &'a Gpu, cases: &[Case]) -> Trial<'a> {
                 wgpu::BindGroupEntry { binding: 1, resource: BindingResource::Buffer(texels) },
             ],
         });
-        let mut pass = trial.commands.begin_compute_pass(&wgpu::ComputePassDescriptor::default());
-        pass.set_pipeline(&reading);
+        let mut pass = trial.commands.raw.begin_compute_pass(&wgpu::ComputePassDescriptor::default());
+        pass.set_pipeline(reading);
         pass.set_bind_group(0, &group, &[]);
         pass.dispatch_workgroups(case.runs.len() as u32, 1, 1);
+        drop(pass);
+        trial.flush();
     }
     trial
 }
@@ -208,7 +233,7 @@ mod tests {
         }
 
         fn flaws(&self) -> BlendFlaws {
-            let (cases, mut texels) = (cases(true), Vec::new());
+            let (cases, mut texels) = (cases(true, true), Vec::new());
             for case in &cases {
                 let mut texel = [case.value(case.start); 4];
                 for run in &case.runs {
@@ -238,7 +263,18 @@ mod tests {
         assert_eq!(as_direct3d_allows.flaws(), BlendFlaws::STEP);
         assert_eq!(Blender { float32_bits: 22, ..EXACT }.flaws(), BlendFlaws::FLOAT32);
         let constant_of_8_bits = Blender { constant: |constant| (constant * 255.0).round() / 255.0, ..EXACT };
-        assert_eq!(constant_of_8_bits.flaws(), BlendFlaws::ADD.complement());
-        assert_eq!(flaws_in(&cases(true), &[[0.0; 4]; 6 * ROW]), BlendFlaws::all());
+        assert_eq!(constant_of_8_bits.flaws(), BlendFlaws::FLOAT32 | BlendFlaws::STEP | BlendFlaws::CONSTANT);
+        assert_eq!(flaws_in(&cases(true, true), &[[0.0; 4]; 12 * ROW]), BlendFlaws::all());
+    }
+
+    #[test]
+    fn a_format_that_wgpu_refuses_to_blend_costs_no_other() {
+        let options = replay::setup::Options { baseline: true, ..Default::default() };
+        let replay::setup::Gpu { device, queue, .. } = pollster::block_on(replay::setup::Gpu::new(options)).unwrap();
+        let mut gpu = Gpu::new(&device, &queue, &Default::default()).unwrap();
+        gpu.capabilities.features |= wgpu::Features::FLOAT32_BLENDABLE;
+        gpu.capabilities.tried_blending = Default::default();
+        try_out(&gpu);
+        assert_eq!(gpu.capabilities.found_blend_flaws(), BlendFlaws::FLOAT32);
     }
 }

@@ -3,11 +3,12 @@
 //! A driver may choose how it counts by the pipeline's state, so several are tried.
 
 use std::ops::Range;
+use std::sync::atomic::Ordering;
 
 use wgpu::{ColorWrites, CompareFunction, LoadOp, Operations, StoreOp, TextureFormat, TextureUsages};
 
 use super::Trial;
-use crate::gpu::{Gpu, TextureKey, label};
+use crate::gpu::{Attempt, Gpu, QuerySet, TextureKey, label};
 use crate::shader::shader_files;
 
 pub(super) const SHADER: &str = shader_files!("probe/counts");
@@ -66,7 +67,7 @@ const STATES: [(Shading, Test, u32); 8] = [
     (Shading::None, Test::WrittenDepth, 1),
     (Shading::None, Test::WrittenDepth, 4),
     (Shading::Opaque, Test::WrittenDepth, 1),
-    (Shading::Masked, Test::ReadDepth, 1),
+    MASKED,
     (Shading::Blended, Test::None, 1),
     (Shading::Discarding, Test::WrittenDepth, 4),
     (Shading::ReversingDepth, Test::WrittenDepth, 1),
@@ -75,16 +76,33 @@ const STATES: [(Shading, Test, u32); 8] = [
 
 /// Draws the rectangles in each state, and waits for their counts.
 pub(super) fn are_exact(gpu: &Gpu) -> bool {
-    let count = (STATES.len() * DRAWS.len()) as u32;
-    let set = gpu.device.create_query_set(&wgpu::QuerySetDescriptor {
-        label: label!("probe"),
-        ty: wgpu::QueryType::Occlusion,
-        count,
-    });
+    let expected = STATES.into_iter().flat_map(expected).flat_map(|samples| [samples, 0]);
+    record(gpu, &STATES).wait().is_some_and(|words| expected.eq(words))
+}
+
+/// The state of a proxy box, and of a preview.
+const MASKED: (Shading, Test, u32) = (Shading::Masked, Test::ReadDepth, 1);
+
+/// Sets [`misses_masked_draws`](crate::types::Capabilities::misses_masked_draws): now, or in a browser when it is known.
+pub(super) fn try_masked_draws(gpu: &Gpu) {
+    let misses = gpu.capabilities.misses_masked_draws.clone();
+    let judge = move |words: Vec<u32>| misses.store(!tells_visibility(&words), Ordering::Relaxed);
+    Attempt::new(gpu, || record(gpu, &[MASKED]).judge(judge));
+}
+
+/// Whether the counts of the masked draws are zero just where they should be.
+fn tells_visibility(words: &[u32]) -> bool {
+    words.chunks(2).map(|count| count == [0, 0]).eq(expected(MASKED).map(|samples| samples == 0))
+}
+
+fn record<'a>(gpu: &'a Gpu, states: &[(Shading, Test, u32)]) -> Trial<'a> {
+    let count = (states.len() * DRAWS.len()) as u32;
+    let descriptor = wgpu::QuerySetDescriptor { label: label!("probe"), ty: wgpu::QueryType::Occlusion, count };
+    let set = QuerySet::new(&gpu.device, &descriptor);
     let rectangles = gpu.buffer_with(label!("probe"), bytemuck::cast_slice(&RECTANGLES), wgpu::BufferUsages::VERTEX);
     let module = gpu.wgsl_module(label!("probe"), SHADER);
     let mut trial = Trial::new(gpu, 8 * u64::from(count), wgpu::BufferUsages::QUERY_RESOLVE);
-    for ((shading, test, samples), first_slot) in STATES.into_iter().zip((0..).step_by(DRAWS.len())) {
+    for (&(shading, test, samples), first_slot) in states.iter().zip((0..).step_by(DRAWS.len())) {
         let mut pass = begin_pass(&mut trial, &set, (shading, test, samples));
         pass.set_pipeline(&pipeline(gpu, &module, (shading, test, samples)));
         pass.set_vertex_buffer(0, rectangles.slice(..));
@@ -94,9 +112,8 @@ pub(super) fn are_exact(gpu: &Gpu) -> bool {
             pass.end_occlusion_query();
         }
     }
-    trial.commands.resolve_query_set(&set, 0..count, &trial.findings, 0);
-    let expected = STATES.into_iter().flat_map(expected).flat_map(|samples| [samples, 0]);
-    trial.wait().is_some_and(|words| expected.eq(words))
+    trial.commands.raw.resolve_query_set(&set.raw, 0..count, &trial.findings, 0);
+    trial
 }
 
 /// The count of each draw, worked out pixel by pixel.
@@ -124,11 +141,11 @@ fn expected((shading, test, samples): (Shading, Test, u32)) -> [u32; DRAWS.len()
     })
 }
 
-fn begin_pass<'a>(
-    trial: &'a mut Trial<'_>,
-    set: &wgpu::QuerySet,
+fn begin_pass(
+    trial: &mut Trial<'_>,
+    set: &QuerySet,
     (shading, test, samples): (Shading, Test, u32),
-) -> wgpu::RenderPass<'a> {
+) -> wgpu::RenderPass<'static> {
     let view = |format: TextureFormat| {
         let key = TextureKey { format, size: [SIZE; 2], samples, usage: TextureUsages::empty() };
         key.create(&trial.gpu.device, label!("probe"))
@@ -141,7 +158,7 @@ fn begin_pass<'a>(
         resolve_target: None,
         ops: Operations::default(),
     });
-    trial.commands.begin_render_pass(&wgpu::RenderPassDescriptor {
+    let descriptor = wgpu::RenderPassDescriptor {
         label: label!("probe"),
         color_attachments: if color.is_some() { std::slice::from_ref(&color) } else { &[] },
         depth_stencil_attachment: depth.as_ref().map(|view| wgpu::RenderPassDepthStencilAttachment {
@@ -149,9 +166,9 @@ fn begin_pass<'a>(
             depth_ops: Some(Operations { load: LoadOp::Clear(cleared_depth(test)), store: StoreOp::Discard }),
             stencil_ops: Some(Operations { load: LoadOp::Clear(0), store: StoreOp::Discard }),
         }),
-        occlusion_query_set: Some(set),
         ..Default::default()
-    })
+    };
+    trial.commands.begin_render_pass(descriptor, Some(set))
 }
 
 fn pipeline(
@@ -202,4 +219,16 @@ fn depth_stencil(test: Test) -> Option<wgpu::DepthStencilState> {
         stencil,
         bias: wgpu::DepthBiasState::default(),
     })
+}
+
+#[cfg(test)]
+#[test]
+fn masked_draws_pass_on_a_sound_device_and_fail_if_they_are_all_hidden_or_all_visible() {
+    let replay::setup::Gpu { device, queue, .. } =
+        pollster::block_on(replay::setup::Gpu::new(Default::default())).unwrap();
+    let gpu = Gpu::new(&device, &queue, &Default::default()).unwrap();
+    gpu.capabilities.misses_masked_draws.store(true, Ordering::Relaxed);
+    try_masked_draws(&gpu);
+    assert!(!gpu.capabilities.emulates_all());
+    assert!(!tells_visibility(&[0; 2 * DRAWS.len()]) && !tells_visibility(&[1; 2 * DRAWS.len()]));
 }

@@ -19,7 +19,7 @@ pub(super) fn loses_built_ins(gpu: &Gpu) -> bool {
         entries: &[wgpu::BindGroupEntry { binding: 0, resource: trial.findings.as_entire_binding() }],
     });
     let size = gpu.buffer_with(label!("probe"), bytemuck::cast_slice(&[1u32; 3]), wgpu::BufferUsages::INDIRECT);
-    let mut pass = trial.commands.begin_compute_pass(&wgpu::ComputePassDescriptor::default());
+    let mut pass = trial.commands.raw.begin_compute_pass(&wgpu::ComputePassDescriptor::default());
     pass.set_pipeline(&kernel);
     pass.set_bind_group(0, &group, &[]);
     pass.dispatch_workgroups_indirect(&size, 0);

@@ -6,16 +6,20 @@ mod indirect;
 
 use std::sync::mpsc;
 
-use super::{Gpu, label};
+use super::{CommandEncoder, Gpu, label};
 use crate::shader::shader_files;
-use crate::types::{SampleCounting, vendor};
+use crate::types::{ContextDescriptor, SampleCounting, vendor};
 
 /// Completes the capabilities of `gpu`. It waits for the trials that it runs, but not in a browser.
-pub(super) fn run(gpu: &mut Gpu, info: &wgpu::AdapterInfo) {
+pub(super) fn run(gpu: &mut Gpu, descriptor: &ContextDescriptor, info: &wgpu::AdapterInfo) {
     // On a lost device every step of a trial is an error, and none is the caller's.
     if gpu.capabilities.sample_counting == SampleCounting::Auto {
         let is_exact = may_count_exactly(info) && gpu.with_complaint(|| counts::are_exact(gpu)).0;
         gpu.capabilities.sample_counting = if is_exact { SampleCounting::Native } else { SampleCounting::Emulated };
+        if !is_exact && may_miss_masked_draws(info) && !descriptor.disabled_workarounds.emulate_occlusion {
+            counts::try_masked_draws(gpu);
+            gpu.capabilities.workarounds.emulate_occlusion = gpu.capabilities.emulates_all();
+        }
     }
     if matches!(info.backend, wgpu::Backend::Vulkan | wgpu::Backend::Gl) {
         gpu.capabilities.has_independent_blend = has_independent_blend(gpu);
@@ -35,6 +39,15 @@ pub(super) fn run(gpu: &mut Gpu, info: &wgpu::AdapterInfo) {
 /// are, so no probe can vouch for the caller's.
 fn may_count_exactly(info: &wgpu::AdapterInfo) -> bool {
     info.backend == wgpu::Backend::Vulkan && ![vendor::AMD, vendor::SAMSUNG].contains(&info.vendor)
+}
+
+/// Chromium's tests find this on Intel's GPUs under Windows. A browser need not tell what it runs on.
+fn may_miss_masked_draws(info: &wgpu::AdapterInfo) -> bool {
+    match info.backend {
+        wgpu::Backend::BrowserWebGpu => true,
+        wgpu::Backend::Vulkan | wgpu::Backend::Dx12 => info.vendor == vendor::INTEL,
+        _ => false,
+    }
 }
 
 /// Only an adapter tells its downlevel flags, but a device refuses a pipeline that needs one which it lacks.
@@ -88,28 +101,43 @@ fn kernel(gpu: &Gpu, source: &str) -> wgpu::ComputePipeline {
 /// The commands of one trial, and the buffer in which they leave what they found.
 struct Trial<'a> {
     gpu: &'a Gpu,
-    commands: wgpu::CommandEncoder,
+    commands: CommandEncoder,
     findings: wgpu::Buffer,
 }
 
 impl<'a> Trial<'a> {
     fn new(gpu: &'a Gpu, bytes: u64, usage: wgpu::BufferUsages) -> Self {
-        let commands = gpu.device.create_command_encoder(&wgpu::CommandEncoderDescriptor { label: label!("probe") });
+        let commands = CommandEncoder::new(&gpu.device);
         Self { gpu, commands, findings: buffer(gpu, bytes, usage | wgpu::BufferUsages::COPY_SRC) }
+    }
+
+    /// Submits the commands so far. If wgpu refuses them, the later ones still run.
+    fn flush(&mut self) {
+        let commands = std::mem::replace(&mut self.commands, CommandEncoder::new(&self.gpu.device));
+        self.gpu.queue.submit([commands.raw.finish()]);
+    }
+
+    /// Calls `take` with the findings: at once, or in a browser when they arrive.
+    fn judge(self, take: impl FnOnce(Vec<u32>) + wgpu::WasmNotSend + 'static) {
+        if self.gpu.is_browser() {
+            self.submit(take);
+        } else if let Some(words) = self.wait() {
+            take(words);
+        }
     }
 
     /// Calls `take` with the findings once they arrive. It is not called if the device is lost.
     fn submit(mut self, take: impl FnOnce(Vec<u32>) + wgpu::WasmNotSend + 'static) -> Option<wgpu::SubmissionIndex> {
         let size = self.findings.size();
         let staging = buffer(self.gpu, size, wgpu::BufferUsages::MAP_READ | wgpu::BufferUsages::COPY_DST);
-        self.commands.copy_buffer_to_buffer(&self.findings, 0, &staging, 0, size);
-        self.commands.map_buffer_on_submit(&staging.clone(), wgpu::MapMode::Read, .., move |mapped| {
+        self.commands.raw.copy_buffer_to_buffer(&self.findings, 0, &staging, 0, size);
+        self.commands.raw.map_buffer_on_submit(&staging.clone(), wgpu::MapMode::Read, .., move |mapped| {
             if let Some(bytes) = mapped.ok().and_then(|()| staging.get_mapped_range(..).ok()) {
                 take(bytes.chunks_exact(4).map(bytemuck::pod_read_unaligned).collect());
             }
             staging.destroy();
         });
-        let index = crate::compat::submit(&self.gpu.queue, self.commands.finish());
+        let index = crate::compat::submit(&self.gpu.queue, self.commands.raw.finish());
         self.findings.destroy();
         index
     }
@@ -142,9 +170,20 @@ mod tests {
 
     #[test]
     fn the_shaders_translate() {
-        [BLENDING_SHADER, blending::READING_SHADER, counts::SHADER, indirect::SHADER]
+        [BLENDING_SHADER, counts::SHADER, indirect::SHADER]
             .into_iter()
+            .chain(blending::READING_SHADERS)
             .for_each(|source| translate(&parse(source)));
+    }
+
+    #[test]
+    fn masked_draws_are_tried_on_intel_and_in_browsers() {
+        let is_probed = |backend, vendor| {
+            let info = wgpu::AdapterInfo { vendor, ..wgpu::AdapterInfo::new(wgpu::DeviceType::Other, backend) };
+            may_miss_masked_draws(&info)
+        };
+        assert!(is_probed(wgpu::Backend::Dx12, vendor::INTEL) && is_probed(wgpu::Backend::BrowserWebGpu, 0));
+        assert!(!is_probed(wgpu::Backend::Dx12, vendor::NVIDIA));
     }
 
     #[test]

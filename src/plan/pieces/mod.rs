@@ -31,6 +31,9 @@ use crate::types::limits::{MAX_UNSUBMITTED_COMMANDS, MAX_UNSUBMITTED_PASSES};
 /// The cells that one thread adds up. lavapipe ends a thread's loops after 65,535 turns in all.
 const CELLS_PER_THREAD: usize = 256;
 
+/// The steps that cost as much time and memory as a plan's own query sets.
+const STEPS_FOR_QUERY_SETS: usize = 6;
+
 /// When the kernel that reads a value runs.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Reader {
@@ -383,8 +386,9 @@ impl Plan {
 
     /// Empties it to be the next plan, in which an open pass is pass 0.
     pub fn next_plan(&mut self) {
+        let query_sets = if self.slots == SlotCounts::default() { 0 } else { STEPS_FOR_QUERY_SETS };
         self.room.commands = self.room.commands.saturating_sub(self.commands() - 1);
-        self.room.steps = self.room.steps.saturating_sub(self.steps.len());
+        self.room.steps = self.room.steps.saturating_sub(self.steps.len() + query_sets);
         self.id += 1;
         self.steps.clear();
         self.ops.clear();

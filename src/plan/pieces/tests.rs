@@ -228,3 +228,16 @@ fn parts_hold_each_primitive_once_and_in_order() {
         }
     }
 }
+
+#[test]
+fn the_callers_timer_of_a_pass_begins_before_work_that_runs_ahead_of_it() {
+    for runs_ahead in [false, true] {
+        let mut plan = Plan::new();
+        plan.begin_pass(0);
+        plan.time_pass();
+        plan.admit(&Needs { runs_ahead, ..Needs::new(wgpu::BufferUsages::empty(), Some(Work::default())) });
+        plan.end_pass();
+        let begins_in_pass = matches!(plan.steps.last(), Some(Step::Piece(Piece { begins_timer: true, .. })));
+        assert_eq!((plan.steps[0] == Step::BeginTimestamp { pass: 0 }, begins_in_pass), (runs_ahead, !runs_ahead));
+    }
+}

@@ -1,0 +1,85 @@
+//! Keeps the first vertex and instance of direct draws, under [`Workarounds::restore_draw_offsets`].
+//!
+//! On DX12 those are root constants. An indirect draw zeroes them, but wgpu keeps its copy, and does not set them
+//! again for a draw that has the same. It does after a change of root signature.
+//!
+//! [`Workarounds::restore_draw_offsets`]: crate::Workarounds::restore_draw_offsets
+
+use super::StepEncoder;
+use super::clear::ClearKey;
+use super::render::{Pipeline, Replay};
+use crate::plan::Call;
+
+/// What wgpu believes the root constants of a pass to be.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct DrawOffsets {
+    /// `None` after draws that the library cannot see.
+    believed: Option<[u32; 2]>,
+    are_zeroed: bool,
+}
+
+impl Default for DrawOffsets {
+    fn default() -> Self {
+        Self { believed: Some([0, 0]), are_zeroed: false }
+    }
+}
+
+impl DrawOffsets {
+    /// Notes the next draw, or with `None` any number of unseen ones. Returns whether that could lose its offsets.
+    fn would_be_lost(&mut self, call: Option<Call>) -> bool {
+        let offsets = match call {
+            // wgpu leaves an empty draw out.
+            Some(call) if call.is_empty() => return false,
+            Some(Call::Direct(draw)) => Some([draw.vertex_offset(), draw.first_instance]),
+            Some(_) => {
+                self.are_zeroed = true;
+                return false;
+            }
+            None => None,
+        };
+        let may_match = self.believed.zip(offsets).is_none_or(|(believed, offsets)| believed == offsets);
+        let is_lost = self.are_zeroed && may_match && ![self.believed, offsets].contains(&Some([0, 0]));
+        *self = Self { believed: offsets, are_zeroed: false };
+        is_lost
+    }
+}
+
+impl StepEncoder<'_> {
+    /// Call it before the pipeline is set for `call`, or with `None` for a bundle or a lent pass.
+    #[inline(always)]
+    pub(super) fn keep_draw_offsets(&mut self, replay: &mut Replay<'_>, call: Option<Call>) {
+        if replay.offsets.as_mut().is_some_and(|offsets| offsets.would_be_lost(call)) {
+            self.change_root_signature(replay);
+        }
+    }
+
+    /// Sets two pipelines with different layouts. The next draw's can share a root signature with only one.
+    #[cold]
+    fn change_root_signature(&mut self, replay: &mut Replay<'_>) {
+        for key in ClearKey::idle(replay) {
+            replay.pass.set_pipeline(&self.resources.clears.get(self.gpu, key).raw);
+        }
+        replay.pipeline = Pipeline::Other;
+    }
+}
+
+#[cfg(test)]
+#[test]
+fn only_offsets_that_wgpu_would_not_set_again_are_lost() {
+    use crate::plan::{ArenaIndices, Direct};
+
+    let direct = |first, first_instance| {
+        Some(Call::Direct(Direct { first, count: 3, base_vertex: None, first_instance, instances: 1 }))
+    };
+    let (indirect, unseen) = (Some(Call::Arena { address: 0, count: 1, indices: ArenaIndices::None }), None);
+    let last_is_lost = |calls: &[Option<Call>]| {
+        let mut offsets = DrawOffsets::default();
+        calls.iter().fold(false, |_, &call| offsets.would_be_lost(call))
+    };
+    assert!(last_is_lost(&[direct(3, 0), indirect, direct(3, 0)]));
+    assert!(last_is_lost(&[direct(0, 2), indirect, indirect, direct(0, 2)]));
+    assert!(last_is_lost(&[direct(3, 0), indirect, unseen]) && last_is_lost(&[unseen, indirect, direct(3, 0)]));
+    assert!(!last_is_lost(&[direct(3, 0), direct(3, 0)]) && !last_is_lost(&[direct(3, 0), indirect, direct(6, 0)]));
+    assert!(!last_is_lost(&[direct(0, 0), indirect, direct(0, 0)]) && !last_is_lost(&[indirect, unseen]));
+    assert!(!last_is_lost(&[direct(3, 0), indirect, direct(3, 0), direct(3, 0)]));
+}
