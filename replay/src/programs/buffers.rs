@@ -13,13 +13,24 @@ pub const FIRST_RESTART: u32 = 32;
 const INDICES: u32 = 64;
 const BYTES: usize = 5120;
 
+/// The slots of [`BufferName::Traces`], each of which holds all that a fragment shader stores.
+pub const TRACES: u32 = 160;
+pub const TRACE_BYTES: u32 = 768;
+
 /// The buffers that draws fetch vertices and indices from.
 const FETCHED: [BufferName; 3] =
     [BufferName::Vertices, BufferName::Indices(IndexFormat::Uint16), BufferName::Indices(IndexFormat::Uint32)];
 
 /// The buffers that shaders, captures and queries write, which are compared at the end.
-pub const WRITTEN: [BufferName; 5] =
-    [BufferName::Blocks, BufferName::Stores, BufferName::Results, BufferName::Feedback(0), BufferName::Feedback(1)];
+pub const WRITTEN: [BufferName; 7] = [
+    BufferName::Blocks,
+    BufferName::Stores,
+    BufferName::Traces,
+    BufferName::Grids,
+    BufferName::Results,
+    BufferName::Feedback(0),
+    BufferName::Feedback(1),
+];
 
 /// What an index buffer holds. `None` restarts a strip.
 pub fn indices(seed: u32) -> Vec<Option<u32>> {
@@ -30,7 +41,7 @@ pub fn indices(seed: u32) -> Vec<Option<u32>> {
 
 /// Bytes that are normal numbers as `f16` and as `f32`, so that no NaN or denormal can be changed on its way.
 /// None is -128, which lavapipe 22 does not clamp to -1 when it fetches a `snorm8`.
-fn noise(seed: u32) -> Vec<u8> {
+pub fn noise(seed: u32) -> Vec<u8> {
     let mut rng = Rng::with_seed(seed.into());
     let low = |byte: u8| if byte == 0x80 { 0x81 } else { byte };
     (0..BYTES / 2).flat_map(|_| [low(rng.u8(..)), rng.u8(0x38..0x48) | (rng.u8(..) & 0x80)]).collect()
@@ -39,6 +50,11 @@ fn noise(seed: u32) -> Vec<u8> {
 fn contents(name: BufferName, seed: u32) -> Vec<u8> {
     match name {
         BufferName::Stores => vec![0; BYTES],
+        BufferName::Traces => vec![0; (TRACES * TRACE_BYTES) as usize],
+        BufferName::Grids => {
+            let mut rng = Rng::with_seed(seed.into());
+            (0..BYTES / 4).flat_map(|_| rng.u32(1..=3).to_le_bytes()).collect()
+        }
         BufferName::Indices(format) => {
             let bytes = |index: Option<u32>| {
                 index.unwrap_or(u32::MAX).to_le_bytes().into_iter().take(format.byte_size() as usize)
@@ -96,7 +112,10 @@ impl Buffers {
             BufferName::Vertices => BufferUsages::VERTEX | self.readable,
             BufferName::Indices(_) => BufferUsages::INDEX | self.readable,
             BufferName::Blocks => BufferUsages::UNIFORM | BufferUsages::STORAGE | BufferUsages::COPY_SRC,
-            BufferName::Stores | BufferName::Feedback(_) => BufferUsages::STORAGE | BufferUsages::COPY_SRC,
+            BufferName::Grids => BufferUsages::INDIRECT | BufferUsages::STORAGE | BufferUsages::COPY_SRC,
+            BufferName::Stores | BufferName::Traces | BufferName::Feedback(_) => {
+                BufferUsages::STORAGE | BufferUsages::COPY_SRC
+            }
             BufferName::Results => BufferUsages::COPY_SRC,
         };
         let buffer = self.create(&format!("{name:?}"), &contents(name, seed), usage | BufferUsages::COPY_DST);

@@ -4,9 +4,11 @@ use std::panic::AssertUnwindSafe;
 
 use futures_lite::FutureExt;
 
+use super::buffers::TRACE_BYTES;
+use super::kernels::Kernels;
 use super::library::{self, Outcome};
-use super::plain::{self, Filler, Latitude};
-use super::program::{Obedience, Program, Step};
+use super::plain::{self, Filler, Latitude, Pipelines};
+use super::program::{BufferName, Obedience, Program, Step};
 use super::reveal::Revealer;
 use crate::setup::Gpu;
 
@@ -22,25 +24,31 @@ pub enum Fault {
 /// Compares runs on one device. It keeps only pipelines of its own, so no program can affect the next.
 pub struct Comparer<'a> {
     gpu: &'a Gpu,
+    kernels: Kernels,
     filler: Filler,
     revealer: Revealer,
 }
 
 impl<'a> Comparer<'a> {
     pub fn new(gpu: &'a Gpu) -> Self {
-        Self { gpu, filler: Filler::new(&gpu.device), revealer: Revealer::new(&gpu.device) }
+        Self {
+            gpu,
+            kernels: Kernels::new(&gpu.device),
+            filler: Filler::new(&gpu.device),
+            revealer: Revealer::new(&gpu.device),
+        }
     }
 
     pub async fn check(&mut self, program: &Program) -> Result<(), Fault> {
-        let Self { gpu, filler, revealer } = self;
-        let outcome = guarded(gpu, library::run(gpu, program, revealer)).await;
-        let refused = outcome.as_ref().map_or(&[][..], |outcome| &outcome.refused);
+        let Self { gpu, kernels, filler, revealer } = self;
+        // Lent passes and every plain run draw with these.
+        let mut pipelines = Pipelines::new(&gpu.device, &program.pipelines);
+        let outcome = guarded(gpu, library::run(gpu, program, &mut pipelines, kernels, revealer)).await;
+        let latitude = outcome.as_ref().map_or_else(|_| Latitude::default(), |outcome| latitude(program, outcome));
         let mut attempts = Vec::new();
-        let witnessed =
-            outcome.as_ref().map_or_else(|_| Vec::new(), |outcome| conditions_seen_to_run(program, outcome));
         for optional in subsets_of_optional_conditions(program) {
-            let ignored = [&optional[..], &witnessed].concat();
-            let plain = plain::run(gpu, program, Latitude { refused, ignored: &ignored }, filler, revealer);
+            let latitude = Latitude { ignored: [&optional[..], &latitude.ignored].concat(), ..latitude.clone() };
+            let plain = plain::run(gpu, program, &latitude, &mut pipelines, kernels, filler, revealer);
             let expected = guarded(gpu, plain).await.map_err(Fault::Generator)?;
             let outcome = outcome.as_ref().map_err(|problems| Fault::Library(problems.clone()))?;
             let differences = outcome.observations.differences(&expected);
@@ -53,13 +61,22 @@ impl<'a> Comparer<'a> {
     }
 }
 
-/// The conditions whose witnesses counted something.
-fn conditions_seen_to_run(program: &Program, outcome: &Outcome) -> Vec<usize> {
-    let has_run = |step: &Step| match step {
-        Step::BeginCondition { obedience: Obedience::Witnessed(witness), .. } => outcome.results[witness] > 0,
+/// The choices that the library is seen to have made.
+fn latitude(program: &Program, outcome: &Outcome) -> Latitude {
+    let traces = outcome.observations.buffer(program.steps.len(), BufferName::Traces).unwrap_or_default();
+    let is_marked: Vec<_> =
+        traces.chunks(TRACE_BYTES as usize).map(|slot| slot.iter().any(|&byte| byte != 0)).collect();
+    let has_run = |step: &Step| match *step {
+        Step::BeginCondition { obedience: Obedience::Witnessed(witness), .. } => outcome.results[&witness] > 0,
+        Step::BeginCondition { obedience: Obedience::Traced(slot), .. } => is_marked[slot as usize],
         _ => false,
     };
-    (0..program.steps.len()).filter(|&index| has_run(&program.steps[index])).collect()
+    Latitude {
+        refused: outcome.refused.clone(),
+        ignored: (0..program.steps.len()).filter(|&index| has_run(&program.steps[index])).collect(),
+        loans: outcome.loans.clone(),
+        emulated: outcome.emulated.clone(),
+    }
 }
 
 /// Each set of conditions that the library may ignore, the likeliest first.

@@ -1,38 +1,48 @@
 //! A pipeline's descriptor, layout and bind groups, which both runs make in the same way.
 
-use wgpu::{BufferBindingType, ShaderStages};
+use wgpu::{BindingResource, BindingType, BufferBindingType, ShaderStages};
 
-use super::buffers::Buffers;
-use super::program::{BINDINGS, Block, BufferName, Pipeline, Shader, Space};
+use super::buffers::TRACE_BYTES;
+use super::program::{BINDINGS, Block, BufferName, Pipeline, Sampling, Shader, Space, TextureUse};
+use super::resources::Resources;
 
 const GROUPS: u32 = 4;
 const IMMEDIATE_SIZE: u32 = 16;
 /// More than the largest block that is generated.
-const BLOCK_SIZE: u64 = 2048;
+const BLOCK_SIZE: u32 = 2048;
 
 /// The layout entries of one group, by rising binding.
 fn entries(pipeline: &Pipeline, group: u32) -> Vec<wgpu::BindGroupLayoutEntry> {
-    let entry = |binding, visibility, ty, has_dynamic_offset| wgpu::BindGroupLayoutEntry {
-        binding,
-        visibility,
-        ty: wgpu::BindingType::Buffer { ty, has_dynamic_offset, min_binding_size: None },
-        count: None,
+    let entry = |binding, visibility, ty| wgpu::BindGroupLayoutEntry { binding, visibility, ty, count: None };
+    let buffer = |ty, has_dynamic_offset| BindingType::Buffer { ty, has_dynamic_offset, min_binding_size: None };
+    let visibility = |is_vertex: bool| match is_vertex {
+        true if pipeline.needs_kernel() => ShaderStages::VERTEX | ShaderStages::COMPUTE,
+        true => ShaderStages::VERTEX,
+        false => ShaderStages::FRAGMENT,
     };
     let block_entry = |block: &Block| {
-        let visibility = match block.binding < BINDINGS.fragment_blocks {
-            true if pipeline.needs_kernel() => ShaderStages::VERTEX | ShaderStages::COMPUTE,
-            true => ShaderStages::VERTEX,
-            false => ShaderStages::FRAGMENT,
-        };
         let ty = match block.space {
             Space::Uniform => BufferBindingType::Uniform,
             Space::Std430Storage | Space::Std140Storage => BufferBindingType::Storage { read_only: true },
         };
-        entry(block.binding, visibility, ty, block.has_dynamic_offset)
+        entry(block.binding, visibility(block.binding < BINDINGS.fragment_blocks), buffer(ty, block.has_dynamic_offset))
     };
-    let stores = entry(BINDINGS.stores, ShaderStages::FRAGMENT, BufferBindingType::Storage { read_only: false }, false);
+    let texture_entries = |TextureUse { binding, sampling, .. }| {
+        let visibility = visibility(binding == BINDINGS.vertex_texture);
+        let texture = BindingType::Texture {
+            sample_type: wgpu::TextureSampleType::Float { filterable: true },
+            view_dimension: wgpu::TextureViewDimension::D2,
+            multisampled: false,
+        };
+        let sampler = entry(binding + 1, visibility, BindingType::Sampler(wgpu::SamplerBindingType::Filtering));
+        [entry(binding, visibility, texture)].into_iter().chain((sampling != Sampling::Load).then_some(sampler))
+    };
+    let writable = buffer(BufferBindingType::Storage { read_only: false }, false);
+    let stores =
+        (pipeline.stores_group() == Some(group)).then(|| entry(BINDINGS.stores, ShaderStages::FRAGMENT, writable));
     let blocks = pipeline.blocks().filter(|block| block.group == group).map(block_entry);
-    blocks.chain((pipeline.stores_group() == Some(group)).then_some(stores)).collect()
+    let textures = pipeline.textures().filter(|texture| texture.group == group).flat_map(texture_entries);
+    blocks.chain(stores).chain(textures).collect()
 }
 
 /// The explicit layout.
@@ -58,29 +68,38 @@ pub struct Group {
     pub offsets: Vec<u32>,
 }
 
-/// All four groups, with the blocks at `offset`.
+/// All four groups, with the blocks at `offset`. The stores go to the slot `trace`, if there is one.
 pub fn bind_groups(
     device: &wgpu::Device,
     pipeline: &Pipeline,
     layout_of: impl Fn(u32) -> wgpu::BindGroupLayout,
-    buffers: &Buffers,
+    resources: &Resources,
     offset: u32,
+    trace: Option<u32>,
 ) -> Vec<Group> {
+    let range = |name, start: u32, size: u32| {
+        let (buffer, size) = (resources.buffers.get(name), wgpu::BufferSize::new(size.into()));
+        BindingResource::Buffer(wgpu::BufferBinding { buffer, offset: start.into(), size })
+    };
     let group = |index| {
         let mut offsets = Vec::new();
         let bind = |entry: wgpu::BindGroupLayoutEntry| {
             // Each block starts at a place of its own, so that two which are mixed up read other bytes.
-            let (name, start) = match entry.ty {
-                _ if entry.binding == BINDINGS.stores => (BufferName::Stores, 0),
-                wgpu::BindingType::Buffer { has_dynamic_offset: true, .. } => {
+            let start = 256 * entry.binding;
+            let resource = match entry.ty {
+                BindingType::Texture { .. } => BindingResource::TextureView(&resources.sampled.view),
+                BindingType::Sampler(_) => BindingResource::Sampler(&resources.sampled.sampler),
+                _ if entry.binding == BINDINGS.stores => match trace {
+                    Some(slot) => range(BufferName::Traces, slot * TRACE_BYTES, TRACE_BYTES),
+                    None => range(BufferName::Stores, 0, BLOCK_SIZE),
+                },
+                BindingType::Buffer { has_dynamic_offset: true, .. } => {
                     offsets.push(offset);
-                    (BufferName::Blocks, 256 * entry.binding)
+                    range(BufferName::Blocks, start, BLOCK_SIZE)
                 }
-                _ => (BufferName::Blocks, 256 * entry.binding + offset),
+                _ => range(BufferName::Blocks, start + offset, BLOCK_SIZE),
             };
-            let size = wgpu::BufferSize::new(BLOCK_SIZE);
-            let binding = wgpu::BufferBinding { buffer: buffers.get(name), offset: start.into(), size };
-            wgpu::BindGroupEntry { binding: entry.binding, resource: wgpu::BindingResource::Buffer(binding) }
+            wgpu::BindGroupEntry { binding: entry.binding, resource }
         };
         let entries: Vec<_> = entries(pipeline, index).into_iter().map(bind).collect();
         let group = (!entries.is_empty()).then(|| {

@@ -9,6 +9,7 @@ mod buffers;
 mod choices;
 mod compare;
 mod generate;
+mod kernels;
 mod layout;
 mod library;
 mod observations;
@@ -18,6 +19,7 @@ mod program;
 mod readback;
 mod resources;
 mod reveal;
+mod sampled;
 mod source;
 mod textures;
 

@@ -2,16 +2,31 @@
 
 use std::collections::BTreeMap;
 
+use super::program::BufferName;
 use super::readback::Readback;
 
 /// The step at which something was seen, and its name. The end of the program counts as one more step.
 type Key = (usize, String);
+
+fn buffer_key(step: usize, name: BufferName) -> Key {
+    (step, format!("buffer {name:?}"))
+}
+
+/// What came of a request to lend the pass.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Loan {
+    Drawn,
+    /// The call succeeded, and did not run the borrower.
+    Skipped,
+    Refused,
+}
 
 #[derive(PartialEq)]
 enum Value {
     /// A poll found no result yet, which is never wrong.
     Pending,
     Result(u64),
+    Loan(Loan),
     Bytes(Vec<u8>),
 }
 
@@ -31,6 +46,20 @@ impl Observations {
         self.copies.push(((step, name), copy));
     }
 
+    pub fn add_buffer(&mut self, step: usize, name: BufferName, copy: Readback) {
+        self.copies.push((buffer_key(step, name), copy));
+    }
+
+    pub fn add_loan(&mut self, step: usize, loan: Loan) {
+        self.values.insert((step, "the loan".to_owned()), Value::Loan(loan));
+    }
+
+    /// What a buffer held at `step`, if it was copied there and has been fetched.
+    pub fn buffer(&self, step: usize, name: BufferName) -> Option<&[u8]> {
+        let Value::Bytes(bytes) = self.values.get(&buffer_key(step, name))? else { return None };
+        Some(bytes)
+    }
+
     /// Reads the copies, which must all be submitted.
     pub async fn fetch(&mut self, device: &wgpu::Device) -> Result<(), String> {
         let reads: Vec<_> = self.copies.drain(..).map(|(key, copy)| (key, copy.read(device))).collect();
@@ -47,6 +76,7 @@ impl Observations {
                 (_, Some(Value::Pending)) => return None,
                 (_, Some(got)) if got == expected => return None,
                 (Value::Result(expected), Some(Value::Result(got))) => format!("expected {expected}, got {got}"),
+                (Value::Loan(expected), Some(Value::Loan(got))) => format!("expected {expected:?}, got {got:?}"),
                 (Value::Bytes(expected), Some(Value::Bytes(got))) => first_different_word(expected, got),
                 _ => "the library's run lacks it".to_owned(),
             };

@@ -7,12 +7,14 @@ use super::observations::Observations;
 use super::program::{BufferName, Framebuffer, Program};
 use super::readback::Readback;
 use super::reveal::Revealer;
+use super::sampled::Sampled;
 use super::textures::Textures;
 use crate::setup::Gpu;
 
 /// What a run draws with and to, and what it has seen of that.
 pub struct Resources {
     pub buffers: Buffers,
+    pub sampled: Sampled,
     pub observations: Observations,
     gpu: Gpu,
     transient_usage: TextureUsages,
@@ -25,7 +27,10 @@ impl Resources {
     pub fn new(gpu: &Gpu, program: &Program, transient_usage: TextureUsages) -> Self {
         let textures =
             |framebuffer: &Framebuffer| vec![Textures::new(&gpu.device, framebuffer.clone(), transient_usage)];
+        let sampled = Sampled::new(&gpu.device);
+        gpu.submit(|encoder| sampled.upload(encoder, 0));
         Self {
+            sampled,
             buffers: Buffers::new(&gpu.device, program.has_storage_usage),
             observations: Observations::default(),
             gpu: gpu.clone(),
@@ -45,7 +50,7 @@ impl Resources {
 
     pub fn copy_buffer(&mut self, encoder: &mut wgpu::CommandEncoder, step: usize, name: BufferName) {
         let copy = Readback::buffer(&self.gpu.device, encoder, self.buffers.get(name));
-        self.observations.add_copy(step, format!("buffer {name:?}"), copy);
+        self.observations.add_buffer(step, name, copy);
     }
 
     pub fn copy_images(

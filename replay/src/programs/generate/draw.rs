@@ -23,15 +23,13 @@ pub fn draw(choices: &mut Choices, platform: Platform, pipeline: &Pipeline, [wid
     let may_restart = is_indexed && pipeline.primitive.topology.is_strip() && !ignores_restart;
     let has_offsets = call == Call::Direct || !platform.loses_indirect_offsets;
     let has_first_instance = call == Call::Direct || (has_offsets && platform.has(Features::INDIRECT_FIRST_INSTANCE));
-    let steps_by_instance =
-        pipeline.vertex_layouts().any(|(_, layout)| layout.step_mode == wgpu::VertexStepMode::Instance);
     // Enough to outgrow each encoding of a tally. Only lavapipe's queries can tell what so many should count.
     let may_be_deep = platform.counts_samples
         && width * height <= 33 * 33
         && pipeline.feedback.is_none()
         && pipeline.geometry.is_none()
         && pipeline.fragment.as_ref().is_none_or(|fragment| fragment.stores.is_none());
-    let most_instances = match (is_single && !steps_by_instance, may_be_deep) {
+    let most_instances = match (is_single && !pipeline.steps_by_instance(), may_be_deep) {
         (false, _) => 3,
         (true, false) => 120,
         (true, true) => choices.pick(&[120, 700, 10_000]),
@@ -52,6 +50,25 @@ pub fn draw(choices: &mut Choices, platform: Platform, pipeline: &Pipeline, [wid
     let bundle = if matches!(call, Call::Direct | Call::Indirect) { Wrapping::Bundle } else { Wrapping::None };
     let wrapping = choices.weighted(&[(7, Wrapping::None), (2, bundle), (1, Wrapping::CallersQuery)]);
     Draw { call, is_indexed, arguments, wrapping }
+}
+
+/// A draw of the vertices that `stream` captured.
+pub fn captured(choices: &mut Choices, stream: u32) -> Draw {
+    let instances = choices.weighted(&[(5, 1), (3, 2), (1, 3), (1, 0)]);
+    Draw {
+        call: Call::Captured { stream },
+        is_indexed: false,
+        arguments: vec![Arguments { elements: 0..0, base_vertex: 0, instances: 0..instances }],
+        wrapping: choices.weighted(&[(7, Wrapping::None), (1, Wrapping::CallersQuery)]),
+    }
+}
+
+/// A direct draw of twelve vertices, which is likely to pass samples if depth and stencil let it.
+pub fn large(choices: &mut Choices, pipeline: &Pipeline, instances: u32) -> Draw {
+    let (first, is_indexed) = (choices.below(8), choices.chance(30));
+    let instances = if pipeline.steps_by_instance() { instances.min(3) } else { instances };
+    let arguments = vec![Arguments { elements: first..first + 12, base_vertex: 0, instances: 0..instances }];
+    Draw { call: Call::Direct, is_indexed, arguments, wrapping: Wrapping::None }
 }
 
 /// A clear of one of the framebuffer's attachments, if it has any.

@@ -44,6 +44,6 @@ pub fn program(choices: &mut Choices, platform: Platform) -> Program {
             choices.part(|choices| pipeline::pipeline(choices, platform, purpose, index, &framebuffers[index]))
         })
         .collect();
-    let steps = steps::steps(choices, platform, &framebuffers, &pipelines, culls);
+    let steps = steps::steps(choices, platform, &framebuffers, &pipelines, has_storage_usage, culls);
     Program { has_storage_usage, framebuffers, pipelines, steps }
 }

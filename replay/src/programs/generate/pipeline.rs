@@ -8,7 +8,9 @@ use super::framebuffer::BLENDABLE;
 use super::shader::{self, Allowed, Room};
 use crate::programs::choices::Choices;
 use crate::programs::platform::Platform;
-use crate::programs::program::{BINDINGS, Feedback, Fragment, Framebuffer, Geometry, Language, Pipeline, VertexLayout};
+use crate::programs::program::{
+    BINDINGS, Feedback, FeedbackBuffer, Fragment, Framebuffer, Geometry, Language, Pipeline, Projection, VertexLayout,
+};
 
 /// Twin: `attribute` in `source/declarations.rs`, which must know each integer or normalized format here.
 const VERTEX_FORMATS: [wgpu::VertexFormat; 22] = {
@@ -48,11 +50,12 @@ pub(super) fn pipeline(
 ) -> Pipeline {
     let has_explicit_layout = choices.chance(50);
     let rarity = if purpose == Purpose::Any { 1 } else { 4 };
-    let geometry = choices.maybe(15 / rarity, |choices| Geometry {
+    let geometry = choices.maybe(28 / rarity, |choices| Geometry {
         output: choices.pick(&[Primitive::Points, Primitive::Triangles, Primitive::Triangles, Primitive::Lines]),
-        max_vertices: choices.pick(&[6, 4, 9]),
+        max_vertices: choices.pick(&[6, 4, 9, 12]),
+        streams: choices.pick(&[1, 2, 2, 4]),
     });
-    let captures = choices.chance(35 / rarity) || framebuffer.is_empty();
+    let captures = choices.chance(if geometry.is_some() { 70 } else { 35 / rarity }) || framebuffer.is_empty();
 
     // A kernel needs one bind group to itself. Other pipelines may use all four.
     let mut groups = vec![0, 1, 2, 3];
@@ -64,6 +67,8 @@ pub(super) fn pipeline(
         platform,
         groups: &groups,
         first_binding: BINDINGS.vertex_blocks,
+        texture_binding: BINDINGS.vertex_texture,
+        has_derivatives: false,
         has_explicit_layout,
         needs_wgsl: geometry.is_some(),
     };
@@ -72,7 +77,8 @@ pub(super) fn pipeline(
         choices.part(|choices| shader::use_every_group(choices, room, &mut vertex));
     }
     let has_names = vertex.language == Language::Wgsl && !vertex.is_spirv;
-    let feedback = choices.part(|choices| captures.then(|| feedback(choices, has_names)));
+    let streams = geometry.map_or(1, |geometry| geometry.streams);
+    let feedback = choices.part(|choices| captures.then(|| feedback(choices, has_names, streams)));
 
     let lacks_fragment = (choices.chance(50) || framebuffer.is_empty()) && framebuffer.colors.is_empty();
     let multisample = choices.part(|choices| multisample(choices, platform, framebuffer, lacks_fragment));
@@ -86,12 +92,24 @@ pub(super) fn pipeline(
         // The GL backend ignores the mask, so there a shader applies it and runs once for each sample.
         per_pixel_effects: !platform.is_gl || multisample.mask == !0,
     };
-    let room = Room { first_binding: BINDINGS.fragment_blocks, ..room };
-    let fragment = choices.part(|choices| (!lacks_fragment).then(|| shader::fragment(choices, room, allowed)));
-    // A proxy that stores can never be previewed, so few do.
-    let wants_stores = choices.chance(30) || !matches!(purpose, Purpose::Proxy(_));
+    let room = Room {
+        first_binding: BINDINGS.fragment_blocks,
+        texture_binding: BINDINGS.fragment_texture,
+        // A shader that applies the sample mask discards first, which leaves derivatives undefined.
+        has_derivatives: allowed.per_pixel_effects,
+        ..room
+    };
+    let (stores_percent, invariant_percent) = match purpose {
+        // A proxy that stores can never be previewed, so few do.
+        Purpose::Proxy(_) => (10, 30),
+        // An object's stores show whether it was drawn. If it writes depth, a gate needs its position to be invariant.
+        Purpose::Object(_) => (65, 70),
+        Purpose::Any => (30, 30),
+    };
+    let fragment =
+        choices.part(|choices| (!lacks_fragment).then(|| shader::fragment(choices, room, allowed, stores_percent)));
     let is_lone_target = framebuffer.depth.is_none() && framebuffer.colors.len() == 1 && framebuffer.samples == 1;
-    let keeps_stores = wants_stores && !(platform.drops_covered_stores && is_lone_target);
+    let keeps_stores = !(platform.drops_covered_stores && is_lone_target);
     let fragment = fragment.map(|fragment| Fragment { stores: fragment.stores.filter(|_| keeps_stores), ..fragment });
     let dual_source = fragment.as_ref().is_some_and(|fragment| fragment.dual_source);
     let targets = (framebuffer.colors.iter())
@@ -102,7 +120,8 @@ pub(super) fn pipeline(
     Pipeline {
         framebuffer: index,
         has_explicit_layout,
-        is_invariant: choices.chance(30),
+        projection: choices.part(|choices| projection(choices, purpose)),
+        is_invariant: choices.chance(invariant_percent),
         buffers: vertex_buffers(choices, platform),
         primitive: choices.part(|choices| primitive(choices, index_format)),
         depth_stencil: choices
@@ -117,7 +136,14 @@ pub(super) fn pipeline(
     }
 }
 
-fn feedback(choices: &mut Choices, has_names: bool) -> Feedback {
+fn projection(choices: &mut Choices, purpose: Purpose) -> Projection {
+    let slivers = Projection::Slivers { thinness: choices.pick(&[16, 128, 1024]) };
+    // Slivers pass few samples, so a program that culls with them would hide nearly every object.
+    let sliver_weight = if purpose == Purpose::Any { 4 } else { 1 };
+    choices.weighted(&[(10, Projection::Flat), (6, Projection::Perspective), (sliver_weight, slivers)])
+}
+
+fn feedback(choices: &mut Choices, has_names: bool, streams: u32) -> Feedback {
     let word = if choices.chance(50) && has_names { Output::Name("word") } else { Output::Location(1) };
     // GL captures an output only once.
     let mut outputs = vec![word, Output::Position, Output::Location(0)];
@@ -127,7 +153,8 @@ fn feedback(choices: &mut Choices, has_names: bool) -> Feedback {
     if choices.chance(25) {
         outputs.insert(choices.index(outputs.len() + 1), Output::Skip(1 + choices.below(3)));
     }
-    Feedback([outputs, second].into_iter().filter(|outputs| !outputs.is_empty()).collect())
+    let buffers = [outputs, second].into_iter().filter(|outputs| !outputs.is_empty());
+    Feedback(buffers.map(|outputs| FeedbackBuffer { stream: choices.below(streams), outputs }).collect())
 }
 
 fn vertex_buffers(choices: &mut Choices, platform: Platform) -> Vec<Option<VertexLayout>> {

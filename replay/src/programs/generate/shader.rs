@@ -4,7 +4,9 @@ use wgpu::Features;
 
 use crate::programs::choices::Choices;
 use crate::programs::platform::Platform;
-use crate::programs::program::{BINDINGS, Block, Fragment, Language, Member, Scalar, Shader, Space, Stores, Type};
+use crate::programs::program::{
+    BINDINGS, Block, Fragment, Language, Member, Sampling, Scalar, Shader, Space, Stores, TextureUse, Type,
+};
 
 /// What a pipeline leaves open to one of its shaders.
 #[derive(Clone, Copy)]
@@ -12,6 +14,9 @@ pub struct Room<'a> {
     pub platform: Platform,
     pub groups: &'a [u32],
     pub first_binding: u32,
+    pub texture_binding: u32,
+    /// Whether it can take derivatives.
+    pub has_derivatives: bool,
     pub has_explicit_layout: bool,
     /// Whether it needs what only WGSL text has.
     pub needs_wgsl: bool,
@@ -42,6 +47,15 @@ pub fn shader(choices: &mut Choices, room: Room<'_>) -> Shader {
         is_spirv,
         seed: choices.below(100),
         blocks,
+        texture: choices.maybe(30, |choices| TextureUse {
+            group: choices.pick(room.groups),
+            binding: room.texture_binding,
+            sampling: choices.weighted(&[
+                (1, Sampling::Load),
+                (2, Sampling::ExplicitLevel),
+                (2 * u32::from(room.has_derivatives), Sampling::ImplicitLevel),
+            ]),
+        }),
         immediates: choices.chance(25) && room.platform.has(Features::IMMEDIATES),
         overrides: choices.chance(25) && language == Language::Wgsl && !is_spirv,
         private: choices.chance(30),
@@ -95,10 +109,11 @@ pub struct Allowed {
     pub per_pixel_effects: bool,
 }
 
-pub fn fragment(choices: &mut Choices, room: Room<'_>, allowed: Allowed) -> Fragment {
+pub fn fragment(choices: &mut Choices, room: Room<'_>, allowed: Allowed, stores_percent: u32) -> Fragment {
     let dual_source = choices.chance(20) && allowed.dual_source;
     let writes_sample_mask = choices.chance(15) && allowed.sample_mask;
-    let stores = choices.maybe(30, |choices| choices.pick(&[Stores::Plain, Stores::Atomic, Stores::Append]));
+    let stores =
+        choices.maybe(stores_percent, |choices| choices.pick(&[Stores::Plain, Stores::Atomic, Stores::Append]));
     let stores = stores.filter(|_| allowed.per_pixel_effects);
     let has_atomics = stores.is_some_and(|stores| stores != Stores::Plain);
     let needs_wgsl = dual_source || writes_sample_mask || has_atomics;

@@ -4,22 +4,30 @@
 //! read back at once. It takes only enums from the library.
 
 mod capture;
+mod dispatch;
 mod draw;
 mod fill;
+mod lend;
 mod pipelines;
 mod primitives;
+mod queries;
 mod samples;
 mod state;
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 pub use fill::Filler;
-use wgpu_gl_query::{ConditionalMode, Target};
+pub use pipelines::{Pipelines, Role};
+pub use samples::draw_directly;
+pub use state::bind;
+use wgpu_gl_query::Target;
 
 use self::capture::Capture;
-use self::pipelines::Pipelines;
+use self::primitives::PerStream;
+use self::queries::Condition;
 use self::state::Pass;
-use super::observations::Observations;
+use super::kernels::Kernels;
+use super::observations::{Loan, Observations};
 use super::platform::Platform;
 use super::program::{BufferName, Clear, Operations, Program, QueryName, Step};
 use super::resources::Resources;
@@ -27,21 +35,27 @@ use super::reveal::Revealer;
 use super::textures::{Maker, PassOperations, Textures};
 use crate::setup::Gpu;
 
-/// The steps at which the library has a choice, and took the less obvious one.
-#[derive(Clone, Copy, Default)]
-pub struct Latitude<'a> {
-    /// Draws that were refused.
-    pub refused: &'a [usize],
-    /// Conditions that were not waited for.
-    pub ignored: &'a [usize],
+/// What the library chose where its manual leaves it a choice.
+#[derive(Clone, Default)]
+pub struct Latitude {
+    /// The steps of draws that were refused.
+    pub refused: Vec<usize>,
+    /// The steps of conditions that were not waited for.
+    pub ignored: Vec<usize>,
+    /// What came of each step that lends the pass.
+    pub loans: HashMap<usize, Loan>,
+    /// The occlusion targets that it counts by emulation.
+    pub emulated: Vec<Target>,
 }
 
-struct Run<'a> {
+struct Run<'a, 'program> {
     gpu: &'a Gpu,
     platform: Platform,
     program: &'a Program,
     resources: Resources,
-    pipelines: Pipelines<'a>,
+    latitude: &'a Latitude,
+    pipelines: &'a mut Pipelines<'program>,
+    kernels: &'a Kernels,
     filler: &'a mut Filler,
     pass: Option<Pass>,
     /// A second depth and stencil for each framebuffer, which gets the same commands. See `samples`.
@@ -49,17 +63,22 @@ struct Run<'a> {
     /// The seed of what each buffer holds, where that is not 0.
     seeds: HashMap<BufferName, u32>,
     discards: bool,
-    /// Whether the condition skips commands.
-    skips: bool,
+    condition: Option<Condition>,
     active: Vec<QueryName>,
     sums: HashMap<QueryName, u64>,
+    /// The queries whose latest results the program has waited for.
+    read: HashSet<QueryName>,
     capture: Option<Capture>,
+    /// The vertices of the capture that ended last.
+    captured: PerStream<u32>,
 }
 
 pub async fn run(
     gpu: &Gpu,
     program: &Program,
-    latitude: Latitude<'_>,
+    latitude: &Latitude,
+    pipelines: &mut Pipelines<'_>,
+    kernels: &Kernels,
     filler: &mut Filler,
     revealer: &mut Revealer,
 ) -> Result<Observations, String> {
@@ -70,16 +89,20 @@ pub async fn run(
         program,
         // An attachment must last from one draw's pass to the next, so none is transient.
         resources: Resources::new(gpu, program, wgpu::TextureUsages::COPY_SRC),
-        pipelines: Pipelines::new(&gpu.device, platform, &program.pipelines),
+        latitude,
+        pipelines,
+        kernels,
         filler,
         pass: None,
         mirrors: HashMap::new(),
         seeds: HashMap::new(),
         discards: false,
-        skips: false,
+        condition: None,
         active: Vec::new(),
         sums: HashMap::new(),
+        read: HashSet::new(),
         capture: None,
+        captured: PerStream::default(),
     };
     for (index, step) in program.steps.iter().enumerate() {
         if !latitude.refused.contains(&index) && !latitude.ignored.contains(&index) {
@@ -90,46 +113,53 @@ pub async fn run(
     run.resources.conclude(program.steps.len(), revealer).await
 }
 
-impl Run<'_> {
+impl Run<'_, '_> {
     async fn step(&mut self, index: usize, step: &Step) -> Result<(), String> {
         let gpu = self.gpu;
         match *step {
             Step::OpenPass { framebuffer, ref colors, depth, stencil } => {
                 self.open_pass(framebuffer, PassOperations { colors: colors.clone(), depth, stencil, resolves: true });
             }
-            Step::EndPass => self.end_pass(),
-            Step::SetPipeline(pipeline) => self.pass_mut().pipeline = pipeline,
-            Step::SetBindGroups { offset } => self.pass_mut().block_offset = offset,
-            Step::SetImmediates { offset, ref words } => {
-                self.pass_mut().immediates[offset as usize / 4..][..words.len()].copy_from_slice(words);
+            Step::OpenComputePass | Step::EndPass => self.end_pass(),
+            Step::SetPipeline(pipeline) => self.pass_mut().bound.pipeline = pipeline,
+            Step::SetBindGroups { offset, trace } => {
+                let bound = &mut self.pass_mut().bound;
+                (bound.block_offset, bound.trace) = (offset, trace);
             }
-            Step::SetVertexBuffer { slot, offset } => _ = self.pass_mut().vertex_offsets.insert(slot, offset),
-            Step::SetIndexBuffer { first, .. } => self.pass_mut().first_index = first,
+            Step::SetImmediates { offset, ref words } => {
+                self.pass_mut().bound.immediates[offset as usize / 4..][..words.len()].copy_from_slice(words);
+            }
+            Step::SetVertexBuffer { slot, offset } => _ = self.pass_mut().bound.vertex_offsets.insert(slot, offset),
+            Step::SetIndexBuffer { first, .. } => self.pass_mut().bound.first_index = first,
             Step::SetScissor(scissor) => self.pass_mut().scissor = scissor,
             Step::SetViewport(viewport) => self.pass_mut().viewport = viewport,
             Step::SetBlendConstant(color) => self.pass_mut().blend_constant = color,
             Step::SetStencilReference(reference) => self.pass_mut().stencil_reference = reference,
             Step::SetRasterizerDiscard(discards) => self.discards = discards,
-            Step::Draw(_) | Step::Clear(_) if self.skips => {}
+            Step::Draw(_) | Step::Clear(_) | Step::Dispatch { .. } if self.skips() => {}
             Step::Draw(ref draw) => self.draw(draw).await?,
             Step::Clear(_) if self.discards => {}
             Step::Clear(clear) => self.clear(clear),
+            Step::Lend { ref bound, ref draw } => self.lend(index, bound, draw).await?,
+            Step::Dispatch { kernel, grid } => self.dispatch(kernel, grid).await?,
 
             Step::BeginQuery(query) => {
                 self.active.push(query);
                 self.sums.insert(query, 0);
+                self.read.remove(&query);
             }
             Step::EndQuery(query) => self.active.retain(|&other| other != query),
-            Step::BeginCondition { query, mode, .. } => self.skips = (self.result(query) != 0) == is_inverted(mode),
-            Step::EndCondition => self.skips = false,
+            Step::BeginCondition { query, mode, .. } => self.condition = Some(Condition::new(query, mode)),
+            Step::EndCondition => self.condition = None,
             Step::BeginFeedback { ref ranges, .. } => self.capture = Some(Capture::new(ranges)),
             Step::PauseFeedback => self.capture.iter_mut().for_each(|capture| capture.is_paused = true),
             Step::ResumeFeedback => self.capture.iter_mut().for_each(|capture| capture.is_paused = false),
-            Step::EndFeedback => self.capture = None,
+            Step::EndFeedback => self.captured = self.capture.take().map_or(self.captured, |capture| capture.vertices),
 
             Step::Poll(query) | Step::Read(query) | Step::MakeFuture(query) => {
                 let result = self.result(query);
                 self.resources.observations.add_result(index, Some(result));
+                self.read.extend(matches!(step, Step::Read(_)).then_some(query));
             }
             Step::WriteQueryBuffer { query, ty, buffer, offset } => {
                 let bytes = self.result(query).to_le_bytes();
@@ -140,6 +170,7 @@ impl Run<'_> {
                 gpu.submit(|encoder| self.resources.buffers.upload(encoder, buffer, seed));
                 self.seeds.insert(buffer, seed);
             }
+            Step::UploadTexture { seed } => gpu.submit(|encoder| self.resources.sampled.upload(encoder, seed)),
             Step::ReplaceBuffer { buffer, seed } => {
                 self.resources.buffers.replace(buffer, seed);
                 self.seeds.insert(buffer, seed);
@@ -230,25 +261,7 @@ impl Run<'_> {
         }
     }
 
-    /// Adds `amount` to the active queries of `targets`.
-    fn credit(&mut self, targets: &[Target], amount: u64) {
-        for query in self.active.iter().filter(|query| targets.contains(&query.target)) {
-            *self.sums.entry(*query).or_default() += amount;
-        }
+    fn is_capturing(&self) -> bool {
+        self.capture.as_ref().is_some_and(|capture| !capture.is_paused)
     }
-
-    fn result(&self, query: QueryName) -> u64 {
-        match query.target {
-            Target::AnySamplesPassed | Target::AnySamplesPassedConservative | Target::TransformFeedbackOverflow => {
-                self.sums[&query].min(1)
-            }
-            _ => self.sums[&query],
-        }
-    }
-}
-
-fn is_inverted(mode: ConditionalMode) -> bool {
-    use ConditionalMode::*;
-
-    matches!(mode, WaitInverted | NoWaitInverted | ByRegionWaitInverted | ByRegionNoWaitInverted)
 }

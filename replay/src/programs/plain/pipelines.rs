@@ -42,8 +42,8 @@ pub struct Pipelines<'a> {
 }
 
 impl<'a> Pipelines<'a> {
-    pub fn new(device: &'a wgpu::Device, platform: Platform, pipelines: &'a [Pipeline]) -> Self {
-        Self { device, platform, pipelines, built: HashMap::new() }
+    pub fn new(device: &'a wgpu::Device, pipelines: &'a [Pipeline]) -> Self {
+        Self { device, platform: Platform::new(device), pipelines, built: HashMap::new() }
     }
 
     pub fn get(&mut self, index: usize, role: Role) -> Rc<Built> {

@@ -1,6 +1,7 @@
 //! Primitive assembly and the geometry stage, on the CPU.
 
 use bytemuck::{Pod, Zeroable};
+use wgpu_gl_query::MAX_VERTEX_STREAMS;
 
 use crate::programs::program::{Geometry, corners};
 
@@ -57,18 +58,32 @@ pub fn assemble<T: Copy>(stream: &[Option<T>], corners: usize, is_strip: bool) -
     primitives.map(primitive).collect()
 }
 
+/// Something for each vertex stream.
+pub type PerStream<T> = [T; MAX_VERTEX_STREAMS as usize];
+
 /// The primitives that the geometry stage makes of one input. Twin: `geometry` in `vertex.wgsl.jinja`.
-pub fn emit(geometry: Geometry, input: &[Vertex], primitive_id: u32) -> Vec<Assembled<Vertex>> {
-    let mut stream = Vec::new();
-    for k in 0..(input[0].word % 7).min(geometry.max_vertices) {
+pub fn emit(geometry: Geometry, input: &[Vertex], primitive_id: u32) -> PerStream<Vec<Assembled<Vertex>>> {
+    let mut streams: PerStream<Vec<Option<Vertex>>> = Default::default();
+    let mut room = geometry.max_vertices;
+    let mut put = |stream: u32, vertex: Vertex, is_emitted: bool| {
+        if is_emitted && room > 0 {
+            room -= 1;
+            streams[stream as usize].push(Some(vertex));
+        }
+        if vertex.word & 7 == 0 {
+            streams[stream as usize].push(None);
+        }
+    };
+    for k in 0..input[0].word % 7 {
         let mut vertex = input[k as usize % input.len()];
         vertex.position[0] += (k & 1) as f32 * 0.25;
         vertex.position[1] += (k >> 1) as f32 * 0.25;
         vertex.word = vertex.word.wrapping_add(k + 8 * primitive_id);
-        stream.push(Some(vertex));
-        if vertex.word & 7 == 0 {
-            stream.push(None);
+        put(0, vertex, true);
+        if geometry.streams > 1 {
+            vertex.word = !vertex.word;
+            put(1 + (input[0].word >> 20) % (geometry.streams - 1), vertex, vertex.word & 0x300 != 0);
         }
     }
-    assemble(&stream, corners(geometry.output), true)
+    streams.map(|stream| assemble(&stream, corners(geometry.output), true))
 }

@@ -9,6 +9,7 @@ use wgpu_gl_query::Target;
 
 use super::Run;
 use super::pipelines::{Built, Role};
+use super::state::bind;
 use crate::programs::program::Draw;
 use crate::programs::readback::Readback;
 use crate::programs::textures::{Counter, PassOperations};
@@ -25,7 +26,18 @@ pub enum Vertices<'a> {
     Emitted(&'a wgpu::Buffer, u32),
 }
 
-impl Run<'_> {
+/// Records a draw. An indirect one becomes direct, as the CPU knows its arguments.
+pub fn draw_directly(pass: &mut wgpu::RenderPass<'_>, draw: &Draw) {
+    for arguments in draw.drawn().iter().cloned() {
+        if draw.is_indexed {
+            pass.draw_indexed(arguments.elements, arguments.base_vertex, arguments.instances);
+        } else {
+            pass.draw(arguments.elements, arguments.instances);
+        }
+    }
+}
+
+impl Run<'_, '_> {
     pub(super) async fn rasterize(&mut self, vertices: &Vertices<'_>) -> Result<(), String> {
         let is_counted = self.active.iter().any(|query| OCCLUSION.contains(&query.target));
         let samples = if is_counted && self.platform.counts_samples {
@@ -38,20 +50,11 @@ impl Run<'_> {
         Ok(())
     }
 
-    /// Indirect draws become direct ones, as the CPU knows their arguments.
     fn record(&self, pass: &mut wgpu::RenderPass<'_>, built: &Built, vertices: &Vertices<'_>) {
-        self.pass().bind(pass, &self.gpu.device, built, &self.resources.buffers);
+        bind(pass, &self.gpu.device, built, &self.pass().bound, &self.resources);
         self.pass().set_raster_state(pass);
         match *vertices {
-            Vertices::Drawn(draw) => {
-                for arguments in draw.drawn().iter().cloned() {
-                    if draw.is_indexed {
-                        pass.draw_indexed(arguments.elements, arguments.base_vertex, arguments.instances);
-                    } else {
-                        pass.draw(arguments.elements, arguments.instances);
-                    }
-                }
-            }
+            Vertices::Drawn(draw) => draw_directly(pass, draw),
             Vertices::Emitted(buffer, count) => {
                 pass.set_vertex_buffer(0, buffer.slice(..));
                 pass.draw(0..count, 0..1);
@@ -60,7 +63,7 @@ impl Run<'_> {
     }
 
     fn draw_picture(&mut self, vertices: &Vertices<'_>, occlusion_query_set: Option<&wgpu::QuerySet>) {
-        let built = self.pipelines.get(self.pass().pipeline, Role::Draw);
+        let built = self.pipelines.get(self.pass().bound.pipeline, Role::Draw);
         self.gpu.submit(|encoder| {
             self.textures().describe(&PassOperations::default(), |descriptor| {
                 let mut pass =
@@ -98,7 +101,7 @@ impl Run<'_> {
     }
 
     async fn draw_to_counter(&mut self, vertices: &Vertices<'_>) -> Result<u64, String> {
-        let built = self.pipelines.get(self.pass().pipeline, Role::Count);
+        let built = self.pipelines.get(self.pass().bound.pipeline, Role::Count);
         let (device, counter) = (&self.gpu.device, Counter::new(self.maker()));
         let copy = self.gpu.submit(|encoder| {
             let mut pass = counter.begin(encoder, self.mirror());

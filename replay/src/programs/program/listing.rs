@@ -14,6 +14,7 @@ impl Display for Program {
             match *step {
                 Step::OpenPass { framebuffer, .. } => _ = framebuffers.insert(framebuffer),
                 Step::SetPipeline(pipeline) => _ = pipelines.insert(pipeline),
+                Step::Lend { ref bound, .. } => _ = pipelines.insert(bound.pipeline),
                 _ => {}
             }
         }

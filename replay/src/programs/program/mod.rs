@@ -1,13 +1,15 @@
 //! A program as data: what the generator makes, and both runs follow.
 
+mod compute;
 mod listing;
 mod pipeline;
 mod shader;
 mod step;
 
-pub use pipeline::{BINDINGS, Feedback, Geometry, Pipeline, VertexLayout, corners};
-pub use shader::{Block, Fragment, Language, Member, Scalar, Shader, Space, Stores, Type};
-pub use step::{Arguments, BufferName, Call, Clear, Draw, Obedience, Operations, QueryName, Step, Wrapping};
+pub use compute::{Grid, Kernel};
+pub use pipeline::{BINDINGS, Feedback, FeedbackBuffer, Geometry, Pipeline, Projection, VertexLayout, corners};
+pub use shader::{Block, Fragment, Language, Member, Sampling, Scalar, Shader, Space, Stores, TextureUse, Type};
+pub use step::{Arguments, Bound, BufferName, Call, Clear, Draw, Obedience, Operations, QueryName, Step, Wrapping};
 use wgpu::TextureFormat;
 
 /// Framebuffers, pipelines, and the calls that use them.

@@ -19,6 +19,7 @@ pub struct Shader {
     pub seed: u32,
     #[serde(skip)]
     pub blocks: Vec<Block>,
+    pub texture: Option<TextureUse>,
     pub immediates: bool,
     /// Whether it has an override, which the pipeline sets.
     pub overrides: bool,
@@ -27,6 +28,24 @@ pub struct Shader {
     pub tests_nan: bool,
     /// Whether it has a switch with a case that falls into the next.
     pub falls_through: bool,
+}
+
+/// Where a shader binds the program's sampled texture, and how it reads that texture.
+#[derive(Clone, Copy, Debug, Serialize)]
+pub struct TextureUse {
+    pub group: u32,
+    pub binding: u32,
+    pub sampling: Sampling,
+}
+
+/// How a texel is read.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+pub enum Sampling {
+    /// With no sampler.
+    Load,
+    ExplicitLevel,
+    /// Derivatives choose the level, so only a fragment shader can do it.
+    ImplicitLevel,
 }
 
 /// A fragment shader.

@@ -1,11 +1,14 @@
 //! The calls that a program makes.
 
+use std::collections::BTreeMap;
 use std::fmt;
 use std::ops::Range;
 
 use wgpu_gl_query::{ConditionalMode, ResultType, Target};
 
-/// One call. The generator keeps to GL's rules and wgpu's, so none may fail.
+use super::{Grid, Kernel};
+
+/// One call. The generator keeps to GL's rules and wgpu's, so only `Lend` may be refused.
 #[derive(Clone, Debug)]
 pub enum Step {
     /// Ends any open pass, and opens one that stays open through all but `EndPass`.
@@ -15,11 +18,15 @@ pub enum Step {
         depth: Operations,
         stencil: Operations,
     },
+    /// Opens a compute pass, which lasts until the next `EndPass`.
+    OpenComputePass,
     EndPass,
     SetPipeline(usize),
     /// Sets the pipeline's groups with their blocks at `offset`, and unsets all others.
     SetBindGroups {
         offset: u32,
+        /// The slot of [`BufferName::Traces`] that gets the fragment shader's stores, in place of the usual buffer.
+        trace: Option<u32>,
     },
     SetImmediates {
         offset: u32,
@@ -41,6 +48,15 @@ pub enum Step {
     SetRasterizerDiscard(bool),
     Draw(Draw),
     Clear(Clear),
+    /// Lends the pass to plain wgpu, which binds what it needs, draws, and leaves the pass's state changed.
+    Lend {
+        bound: Bound,
+        draw: Draw,
+    },
+    Dispatch {
+        kernel: Kernel,
+        grid: Grid,
+    },
 
     BeginQuery(QueryName),
     EndQuery(QueryName),
@@ -76,6 +92,10 @@ pub enum Step {
     /// Overwrites a buffer with other noise, through `encoder()`.
     Upload {
         buffer: BufferName,
+        seed: u32,
+    },
+    /// Overwrites the sampled texture with other noise, through `encoder()`.
+    UploadTexture {
         seed: u32,
     },
     /// Copies a buffer out, through `encoder()`.
@@ -114,18 +134,25 @@ pub enum Obedience {
     Optional,
     /// It has only draws. They count as run if this query has counted their vertices, and else the condition holds.
     Witnessed(QueryName),
+    /// It has one draw, which stores to this slot of [`BufferName::Traces`] and which no query counts. The draw
+    /// counts as run if the slot has changed. Otherwise it was skipped or had no effect, and the condition holds.
+    Traced(u32),
 }
 
-/// A query object, which keeps to one target.
+/// A query object, which keeps to one target and vertex stream.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub struct QueryName {
     pub target: Target,
+    pub stream: u32,
     pub number: u32,
 }
 
 impl fmt::Debug for QueryName {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(formatter, "{:?}#{}", self.target, self.number)
+        match self.stream {
+            0 => write!(formatter, "{:?}#{}", self.target, self.number),
+            stream => write!(formatter, "{:?}[{stream}]#{}", self.target, self.number),
+        }
     }
 }
 
@@ -138,6 +165,10 @@ pub enum BufferName {
     Blocks,
     /// What fragment shaders write.
     Stores,
+    /// What fragment shaders write in the draws of [traced](Obedience::Traced) conditions.
+    Traces,
+    /// The sizes of indirect dispatches.
+    Grids,
     /// A query buffer that no shader reads.
     Results,
     Feedback(u32),
@@ -149,6 +180,17 @@ pub struct Operations {
     /// From 0 to 4. Each kind of attachment makes its own clear value of it.
     pub clear: Option<u32>,
     pub discard: bool,
+}
+
+/// A pipeline, and all that is bound for its shaders.
+#[derive(Clone, Debug, Default)]
+pub struct Bound {
+    pub pipeline: usize,
+    pub block_offset: u32,
+    pub trace: Option<u32>,
+    pub immediates: [u32; 4],
+    pub vertex_offsets: BTreeMap<u32, u64>,
+    pub first_index: u32,
 }
 
 /// A draw call.
@@ -189,6 +231,10 @@ pub enum Call {
     MultiIndirect,
     /// With this number in the count buffer.
     MultiIndirectCount(u32),
+    /// `draw_transform_feedback`, with the capture that ended last. Of the arguments it takes only the instances.
+    Captured {
+        stream: u32,
+    },
 }
 
 /// The arguments of one draw.

@@ -46,8 +46,10 @@ impl<'a> Source<'a> {
         let attributes = pipeline.vertex_layouts().flat_map(|(_, layout)| &layout.attributes);
         let values = context! {
             attributes => attributes.map(declarations::attribute).collect::<Value>(),
+            projection => pipeline.projection,
             invariant => pipeline.is_invariant,
             emits => pipeline.geometry.is_some(),
+            streams => pipeline.geometry.map_or(1, |geometry| geometry.streams),
             corners => corners(pipeline.input()),
         };
         Self::new(ShaderStage::Vertex, &pipeline.vertex, values)

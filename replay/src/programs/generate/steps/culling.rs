@@ -1,13 +1,13 @@
 //! The action that culls as GL programs do: a proxy in a query, then its object on that condition, many times.
 
-use wgpu::VertexStepMode;
 use wgpu_gl_query::{ConditionalMode, Target};
 
 use super::queries::{NAMES_PER_TARGET, modes};
 use super::{Action, Writer};
+use crate::programs::buffers::TRACES;
 use crate::programs::choices::Choices;
-use crate::programs::generate::{INTRUDER, OBJECT, PROXY};
-use crate::programs::program::{Arguments, Call, Clear, Draw, Obedience, QueryName, Step, Wrapping};
+use crate::programs::generate::{INTRUDER, OBJECT, PROXY, draw};
+use crate::programs::program::{Clear, Obedience, QueryName, Step};
 
 /// So many instances cover most of a target.
 const COVERING_INSTANCES: u32 = 100;
@@ -34,6 +34,8 @@ impl<'a> Writer<'a> {
             self.end_query(query);
             if waits != choices.chance(10) {
                 self.draw_object(choices, query, waiting, Obedience::Required);
+            } else if self.can_trace_object() {
+                self.draw_traced_object(choices, query, not_waiting);
             } else {
                 self.draw_witnessed_object(choices, query, not_waiting);
             }
@@ -54,6 +56,8 @@ impl<'a> Writer<'a> {
             (1, Writer::write_query_buffer),
             (1, Writer::toggle_capture),
             (1, Writer::upload),
+            (1, Writer::upload_texture),
+            (1, Writer::lend),
         ];
         choices.weighted(actions)
     }
@@ -69,18 +73,14 @@ impl<'a> Writer<'a> {
         }
     }
 
-    /// Most often a direct draw of several primitives, which is likely to pass samples if depth and stencil let it.
+    /// Most often a [large](draw::large) draw, and otherwise any.
     fn draw_large(&mut self, choices: &mut Choices, pipeline: usize, instances: u32) {
         if choices.chance(20) {
             return self.draw_with(choices, pipeline);
         }
-        let (first, is_indexed) = (choices.below(8), choices.chance(30));
-        let has_instance_buffer =
-            self.pipelines[pipeline].vertex_layouts().any(|(_, layout)| layout.step_mode == VertexStepMode::Instance);
-        let instances = if has_instance_buffer { instances.min(3) } else { instances };
-        let arguments = vec![Arguments { elements: first..first + 12, base_vertex: 0, instances: 0..instances }];
+        let draw = draw::large(choices, &self.pipelines[pipeline], instances);
         self.use_pipeline(choices, pipeline);
-        self.add_draw(choices, pipeline, Draw { call: Call::Direct, is_indexed, arguments, wrapping: Wrapping::None });
+        self.add_draw(choices, pipeline, draw);
     }
 
     fn draw_object(&mut self, choices: &mut Choices, query: QueryName, mode: ConditionalMode, obedience: Obedience) {
@@ -89,11 +89,34 @@ impl<'a> Writer<'a> {
         self.push(Step::EndCondition);
     }
 
-    /// A query round the condition tells what the library chose. So any number of these can be checked.
+    /// Whether the object has no effect unless its fragment shader stores something. A query or a capture would
+    /// also see the primitives that cover no sample.
+    fn can_trace_object(&self) -> bool {
+        let is_captured = self.capture.is_some_and(|capture| capture.pipeline == OBJECT);
+        self.pipelines[OBJECT].stores_group().is_some()
+            && self.active.is_empty()
+            && !is_captured
+            && self.traces < TRACES
+    }
+
+    /// The object's stores tell what the library chose. No query counts the draw, so it can take a shortcut or a gate.
+    fn draw_traced_object(&mut self, choices: &mut Choices, query: QueryName, mode: ConditionalMode) {
+        let slot = self.traces;
+        self.traces += 1;
+        self.use_pipeline(choices, OBJECT);
+        self.set_trace(Some(slot));
+        self.draw_object(choices, query, mode, Obedience::Traced(slot));
+        self.set_trace(None);
+    }
+
+    /// A query round the condition tells what the library chose. It keeps the draw from the shortcuts and from gates.
     fn draw_witnessed_object(&mut self, choices: &mut Choices, query: QueryName, mode: ConditionalMode) {
-        let witness =
-            QueryName { target: Target::VerticesSubmitted, number: NAMES_PER_TARGET + self.witnesses.len() as u32 };
-        if let Some(rival) = self.rival(witness.target) {
+        let witness = QueryName {
+            target: Target::VerticesSubmitted,
+            stream: 0,
+            number: NAMES_PER_TARGET + self.witnesses.len() as u32,
+        };
+        if let Some(rival) = self.rival(witness.target, witness.stream) {
             self.end_query(rival);
         }
         self.witnesses.push(witness);

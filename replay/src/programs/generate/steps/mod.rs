@@ -3,7 +3,9 @@
 //! An *action* adds a few steps, after whatever they need first: a draw opens a pass and binds its
 //! buffers. So shrinking can drop any action, and the rest stay valid.
 
+mod compute;
 mod culling;
+mod feedback;
 mod passes;
 mod queries;
 mod submission;
@@ -22,6 +24,7 @@ struct Writer<'a> {
     /// With their present sizes.
     framebuffers: Vec<Framebuffer>,
     pipelines: &'a [Pipeline],
+    has_storage_usage: bool,
     steps: Vec<Step>,
     pass: Option<Pass>,
     /// The framebuffers that a pass has used since their textures were made.
@@ -34,7 +37,11 @@ struct Writer<'a> {
     optional_conditions: u32,
     /// The queries that tell whether conditions let their draws run.
     witnesses: Vec<QueryName>,
+    /// The slots of the trace buffer that conditions have taken.
+    traces: u32,
     capture: Option<Capture>,
+    /// The pipeline of the capture that ended last.
+    captured: Option<usize>,
     /// Whether command buffers from `finish` are held.
     is_holding: bool,
     /// Whether a pass since the last flush has `StoreOp::Discard`.
@@ -72,6 +79,7 @@ pub fn steps(
     platform: Platform,
     framebuffers: &[Framebuffer],
     pipelines: &[Pipeline],
+    has_storage_usage: bool,
     culls: bool,
 ) -> Vec<Step> {
     let actions: &[(u32, Action<'_>)] = &[
@@ -83,6 +91,10 @@ pub fn steps(
         (6, Writer::toggle_query),
         (4, Writer::toggle_condition),
         (6, Writer::toggle_capture),
+        (4, Writer::measure_capture),
+        (8, Writer::draw_captured),
+        (5, Writer::compute),
+        (4, Writer::lend),
         (5, Writer::clear),
         (9, Writer::set_state),
         (4, Writer::rebind),
@@ -93,6 +105,7 @@ pub fn steps(
         (7, Writer::read_result),
         (3, Writer::write_query_buffer),
         (3, Writer::upload),
+        (1, Writer::upload_texture),
         (3, Writer::copy_out),
         (2, Writer::present),
         (2, |writer, _| writer.flush()),
@@ -105,6 +118,7 @@ pub fn steps(
         platform,
         framebuffers: framebuffers.to_vec(),
         pipelines,
+        has_storage_usage,
         steps: Vec::new(),
         pass: None,
         used_framebuffers: Vec::new(),
@@ -114,13 +128,15 @@ pub fn steps(
         condition: None,
         optional_conditions: 0,
         witnesses: Vec::new(),
+        traces: 0,
         capture: None,
+        captured: None,
         is_holding: false,
         has_unflushed_discard: false,
         has_unflushed_future: false,
         has_futures: false,
     };
-    choices.list(if culls { 0..=24 } else { 0..=80 }, |choices| choices.weighted(actions)(&mut writer, choices));
+    choices.list(if culls { 0..=24 } else { 0..=68 }, |choices| choices.weighted(actions)(&mut writer, choices));
     writer.conclude()
 }
 

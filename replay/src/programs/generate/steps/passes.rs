@@ -1,9 +1,9 @@
 //! The actions that open passes, set their state, and draw.
 
-use super::{Capture, Pass, Writer};
+use super::{Pass, Writer};
 use crate::programs::choices::Choices;
 use crate::programs::generate::{draw, framebuffer};
-use crate::programs::program::{BufferName, Call, Draw, Framebuffer, Step};
+use crate::programs::program::{Bound, BufferName, Call, Draw, Framebuffer, Pipeline, Step};
 
 const BLOCK_OFFSETS: [u32; 4] = [0, 256, 512, 1024];
 const VERTEX_OFFSETS: [u64; 4] = [0, 4, 64, 260];
@@ -72,7 +72,7 @@ impl Writer<'_> {
     }
 
     /// Keeps the pass's pipeline or sets another, and returns it.
-    fn need_pipeline(&mut self, choices: &mut Choices) -> usize {
+    pub fn need_pipeline(&mut self, choices: &mut Choices) -> usize {
         let framebuffer = self.need_pass(choices);
         let suitable: Vec<_> =
             (0..self.pipelines.len()).filter(|&index| self.pipelines[index].framebuffer == framebuffer).collect();
@@ -105,6 +105,10 @@ impl Writer<'_> {
                 self.set_vertex_buffer(slot, choices.pick(&VERTEX_OFFSETS));
             }
         }
+        self.need_blend_constant(choices, pipeline);
+    }
+
+    fn need_blend_constant(&mut self, choices: &mut Choices, pipeline: &Pipeline) {
         let mut blends = pipeline.targets.iter().flatten().filter_map(|target| target.blend);
         let uses_constant = blends.any(|blend| blend.color.uses_constant() || blend.alpha.uses_constant());
         if uses_constant && !self.pass().has_blend_constant {
@@ -114,7 +118,13 @@ impl Writer<'_> {
 
     fn set_bind_groups(&mut self, offset: u32) {
         self.pass().block_offset = Some(offset);
-        self.push(Step::SetBindGroups { offset });
+        self.push(Step::SetBindGroups { offset, trace: None });
+    }
+
+    /// Sets the groups again, with the stores going to a slot of the trace buffer, or back to their usual buffer.
+    pub fn set_trace(&mut self, trace: Option<u32>) {
+        let offset = self.pass().block_offset.expect("a pipeline that stores has its groups set");
+        self.push(Step::SetBindGroups { offset, trace });
     }
 
     fn set_vertex_buffer(&mut self, slot: u32, offset: u64) {
@@ -155,7 +165,7 @@ impl Writer<'_> {
             BufferName::Indices(_) => {
                 pass.indices.iter().map(|&(format, first)| Step::SetIndexBuffer { format, first }).collect()
             }
-            _ => pass.block_offset.iter().map(|&offset| Step::SetBindGroups { offset }).collect(),
+            _ => pass.block_offset.iter().map(|&offset| Step::SetBindGroups { offset, trace: None }).collect(),
         };
         self.steps.extend(steps);
     }
@@ -223,32 +233,32 @@ impl Writer<'_> {
         self.steps.extend(draw::clear(choices, &self.framebuffers[framebuffer]).map(Step::Clear));
     }
 
-    /// Ends transform feedback, or begins it and draws.
-    pub fn toggle_capture(&mut self, choices: &mut Choices) {
-        if self.capture.is_some() {
-            return self.end_capture();
+    /// Lends the pass to a borrower that draws with one of the program's pipelines, often under a query or condition.
+    pub fn lend(&mut self, choices: &mut Choices) {
+        let framebuffer = self.need_pass(choices);
+        let is_suitable = |pipeline: &Pipeline| pipeline.framebuffer == framebuffer && pipeline.geometry.is_none();
+        let suitable: Vec<_> = (0..self.pipelines.len()).filter(|&index| is_suitable(&self.pipelines[index])).collect();
+        if suitable.is_empty() || self.framebuffers[framebuffer].is_empty() {
+            return;
         }
-        let pipeline = self.need_pipeline(choices);
-        let Some(feedback) = &self.pipelines[pipeline].feedback else { return };
-        let ranges = feedback.0.iter().map(|_| {
-            let start = choices.pick(&[0, 4, 260]);
-            start..start + choices.pick(&[1536, 1536, 400, 100, 12])
-        });
-        self.push(Step::BeginFeedback { pipeline, ranges: ranges.collect() });
-        self.capture = Some(Capture { pipeline, is_paused: false });
-        choices.part(|choices| self.draw(choices));
-    }
-
-    fn set_paused(&mut self, is_paused: bool) {
-        if let Some(capture) = self.capture.as_mut().filter(|capture| capture.is_paused != is_paused) {
-            capture.is_paused = is_paused;
-            self.push(if is_paused { Step::PauseFeedback } else { Step::ResumeFeedback });
-        }
-    }
-
-    pub fn end_capture(&mut self) {
-        if self.capture.take().is_some() {
-            self.push(Step::EndFeedback);
+        let index = choices.pick(&suitable);
+        let pipeline = &self.pipelines[index];
+        let bound = Bound {
+            pipeline: index,
+            block_offset: choices.pick(&BLOCK_OFFSETS),
+            trace: None,
+            immediates: [choices.below(100); 4],
+            vertex_offsets: pipeline.vertex_layouts().map(|(slot, _)| (slot, choices.pick(&VERTEX_OFFSETS))).collect(),
+            first_index: choices.pick(&FIRST_INDICES),
+        };
+        let draw = choices.part(|choices| draw::large(choices, pipeline, 2));
+        choices.part(|choices| self.need_blend_constant(choices, pipeline));
+        let is_conditional = choices.maybe(45, |choices| self.begin_condition(choices)).is_some();
+        let query = choices.maybe(50, |choices| self.begin_any_query(choices));
+        self.push(Step::Lend { bound, draw });
+        query.into_iter().for_each(|query| self.end_query(query));
+        if is_conditional {
+            self.end_condition();
         }
     }
 }

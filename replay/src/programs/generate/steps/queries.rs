@@ -1,6 +1,6 @@
 //! The actions that run queries, and use their results.
 
-use wgpu_gl_query::{ConditionalMode, ResultType, Target};
+use wgpu_gl_query::{ConditionalMode, MAX_VERTEX_STREAMS, ResultType, Target};
 
 use super::Writer;
 use crate::programs::choices::Choices;
@@ -13,6 +13,14 @@ const MOST_OPTIONAL_CONDITIONS: u32 = 2;
 
 fn is_occlusion(target: Target) -> bool {
     matches!(target, Target::SamplesPassed | Target::AnySamplesPassed | Target::AnySamplesPassedConservative)
+}
+
+/// Whether a driver may choose the result. Such a query changes how draws are recorded, but is never read.
+fn is_up_to_driver(target: Target) -> bool {
+    matches!(
+        target,
+        Target::VertexShaderInvocations | Target::FragmentShaderInvocations | Target::ClippingOutputPrimitives
+    )
 }
 
 /// A mode that waits, and its twin that does not.
@@ -28,33 +36,55 @@ pub fn modes(choices: &mut Choices) -> (ConditionalMode, ConditionalMode) {
 }
 
 impl Writer<'_> {
-    fn any_target(&self, choices: &mut Choices) -> Target {
+    /// A target, and one of its streams.
+    fn any_target(&self, choices: &mut Choices) -> (Target, u32) {
+        let unread = choices.pick(&[
+            Target::FragmentShaderInvocations,
+            Target::VertexShaderInvocations,
+            Target::ClippingOutputPrimitives,
+        ]);
         let target = choices.weighted(&[
-            (12, Target::SamplesPassed),
-            (5, Target::AnySamplesPassed),
+            (16, Target::SamplesPassed),
+            (6, Target::AnySamplesPassed),
             (1, Target::AnySamplesPassedConservative),
             (2, Target::PrimitivesGenerated),
             (2, Target::TransformFeedbackPrimitivesWritten),
             (2, Target::TransformFeedbackOverflow),
             (1, Target::PrimitivesSubmitted),
             (1, Target::VerticesSubmitted),
+            (1, Target::TransformFeedbackStreamOverflow),
+            (3, Target::ClippingInputPrimitives),
+            (1, Target::GeometryShaderInvocations),
+            (1, Target::GeometryShaderPrimitivesEmitted),
+            (1, Target::ComputeShaderInvocations),
+            (1, unread),
         ]);
         // The GL backend may call a hidden draw visible, as this target allows.
         let is_inexact = target == Target::AnySamplesPassedConservative && self.platform.is_gl;
-        if is_inexact { Target::AnySamplesPassed } else { target }
+        let stream = choices.maybe(30, |choices| choices.below(MAX_VERTEX_STREAMS)).filter(|_| target.is_indexed());
+        (if is_inexact { Target::AnySamplesPassed } else { target }, stream.unwrap_or(0))
     }
 
-    /// The active query that keeps one of `target` from beginning.
-    pub fn rival(&self, target: Target) -> Option<QueryName> {
+    /// The active query that keeps one of `target` from beginning on `stream`.
+    pub fn rival(&self, target: Target, stream: u32) -> Option<QueryName> {
         let is_rival = |other: Target| other == target || (is_occlusion(other) && is_occlusion(target));
-        self.active.iter().copied().find(|query| is_rival(query.target))
+        self.active.iter().copied().find(|query| query.stream == stream && is_rival(query.target))
     }
 
     pub fn begin_query(&mut self, choices: &mut Choices, target: Target) -> QueryName {
-        if let Some(rival) = self.rival(target) {
+        self.begin_stream_query(choices, target, 0)
+    }
+
+    pub fn begin_any_query(&mut self, choices: &mut Choices) -> QueryName {
+        let (target, stream) = self.any_target(choices);
+        self.begin_stream_query(choices, target, stream)
+    }
+
+    pub fn begin_stream_query(&mut self, choices: &mut Choices, target: Target, stream: u32) -> QueryName {
+        if let Some(rival) = self.rival(target, stream) {
             self.end_query(rival);
         }
-        let mut query = QueryName { target, number: choices.below(NAMES_PER_TARGET) };
+        let mut query = QueryName { target, stream, number: choices.below(NAMES_PER_TARGET) };
         if self.condition == Some(query) {
             query.number = (query.number + 1) % NAMES_PER_TARGET;
         }
@@ -66,7 +96,7 @@ impl Writer<'_> {
 
     pub fn end_query(&mut self, query: QueryName) {
         self.active.retain(|&other| other != query);
-        self.ended.push(query);
+        self.ended.extend((!is_up_to_driver(query.target)).then_some(query));
         if let Some(pass) = &mut self.pass {
             pass.ended.push(query);
         }
@@ -75,16 +105,19 @@ impl Writer<'_> {
 
     /// Ends a query, or begins one that stays active through whatever comes next.
     pub fn toggle_query(&mut self, choices: &mut Choices) {
-        let target = self.any_target(choices);
-        match self.rival(target) {
+        let (target, stream) = self.any_target(choices);
+        self.toggle_query_of(choices, target, stream);
+    }
+
+    pub fn toggle_query_of(&mut self, choices: &mut Choices, target: Target, stream: u32) {
+        match self.rival(target, stream) {
             Some(query) => self.end_query(query),
-            None => _ = self.begin_query(choices, target),
+            None => _ = self.begin_stream_query(choices, target, stream),
         }
     }
 
     pub fn measure_draws(&mut self, choices: &mut Choices) {
-        let target = self.any_target(choices);
-        let query = self.begin_query(choices, target);
+        let query = self.begin_any_query(choices);
         choices.list(1..=2, |choices| self.draw(choices));
         self.end_query(query);
     }
@@ -95,7 +128,7 @@ impl Writer<'_> {
         self.ended.iter().rev().filter(|query| is_wanted(query.target)).take(age + 1).last().copied()
     }
 
-    fn begin_condition(&mut self, choices: &mut Choices) {
+    pub fn begin_condition(&mut self, choices: &mut Choices) {
         self.end_condition();
         let Some(query) = self.ended_query(choices, Target::is_condition) else { return };
         let (waiting, not_waiting) = modes(choices);

@@ -15,6 +15,10 @@ impl Writer<'_> {
         self.push(Step::Upload { buffer, seed: 1 + choices.below(100) });
     }
 
+    pub fn upload_texture(&mut self, choices: &mut Choices) {
+        self.push(Step::UploadTexture { seed: 1 + choices.below(100) });
+    }
+
     pub fn copy_out(&mut self, choices: &mut Choices) {
         let buffers = [BufferName::Feedback(0), BufferName::Feedback(1), BufferName::Stores, BufferName::Results];
         match self.used_framebuffers.last() {
