@@ -155,4 +155,14 @@ mod tests {
         assert!(is_probed(wgpu::Backend::Vulkan, vendor::NVIDIA));
         assert!(!is_probed(wgpu::Backend::Vulkan, 0x1002) && !is_probed(wgpu::Backend::Dx12, vendor::NVIDIA));
     }
+
+    #[test]
+    fn a_device_that_miscounts_gets_emulation() {
+        // The noop device draws nothing, so each of its counts is wrong. It is probed as if it were Vulkan's.
+        let (device, queue) = wgpu::Device::noop(&Default::default());
+        let mut gpu = Gpu::new(&device, &queue, &Default::default()).unwrap();
+        gpu.capabilities.sample_counting = SampleCounting::Auto;
+        run(&mut gpu, &wgpu::AdapterInfo::new(wgpu::DeviceType::Other, wgpu::Backend::Vulkan));
+        assert_eq!(gpu.capabilities.sample_counting, SampleCounting::Emulated);
+    }
 }

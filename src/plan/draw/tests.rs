@@ -236,3 +236,15 @@ fn without_indirect_validation_an_imported_draw_with_offsets_is_refused_only_if_
     let route = planner.route_draw(&planner.validate_draw(offset).unwrap(), means).unwrap();
     assert_eq!(route.unwrap().skipping, Skipping::Never);
 }
+
+#[test]
+fn without_indirect_validation_a_draw_with_offsets_gets_them_from_a_variant() {
+    let (mut planner, _) = planner_with(SampleCounting::Native, |capabilities| {
+        capabilities.features |= wgpu::Features::INDIRECT_FIRST_INSTANCE;
+        capabilities.indirect_loses_built_ins = true;
+    });
+    condition(&mut planner, 1);
+    let route = draw(&mut planner, triangles(1, 1..2));
+    assert!(route.starts_with("skipped: WithOffsets,"), "{route}");
+    assert!(!planner.try_shortcut(Call::Direct(Direct::new(6..9, None, 0..1))));
+}
