@@ -285,3 +285,51 @@ fn the_blend_constant_stays_the_callers() {
         );
     }
 }
+
+#[test]
+fn the_edges_of_a_wireframe_triangle_each_count_where_they_overlap() {
+    // The two long edges of this sliver cover the same ten pixels.
+    let sliver = [[0.25, 0.4, 0.5], [10.25, 0.5, 0.5], [0.25, 0.6, 0.5f32]];
+    let counts = setups(Features::POLYGON_MODE_LINE).map(|(stage, mut gl)| {
+        let module = shader(&gl, &[VERTEX, FRAGMENT]);
+        let mut wireframe = descriptor(&module, RGBA);
+        wireframe.primitive.polygon_mode = wgpu::PolygonMode::Line;
+        wireframe.depth_stencil = common::depth_test(CompareFunction::Less, false);
+        let mut pass = stage.begin(&mut gl);
+        pass.set_pipeline(&pass.create_render_pipeline(&wireframe).unwrap());
+        pass.set_vertex_buffer(0, stage.buffer(&sliver, Usage::VERTEX).slice(..));
+        let queries =
+            [(); 3].map(|()| measure(&mut pass, Target::SamplesPassed, |pass| pass.draw(0..3, 0..1).unwrap()));
+        queries.map(|query| pass.result(query).unwrap())
+    });
+    let native = counts[0][0];
+    assert!(native > 11 && counts == [[native; 3]; 3], "{counts:?}");
+}
+
+#[test]
+fn draws_that_need_a_shadow_take_turns_with_draws_that_do_not() {
+    let fragment = "struct Two { @location(0) @blend_src(0) color: vec4f, @location(0) @blend_src(1) weight: vec4f }
+        @fragment fn shade() -> Two { return Two(vec4f(1), vec4f(0.5)); }";
+    let mix = wgpu::BlendComponent { dst_factor: wgpu::BlendFactor::Src1, ..wgpu::BlendComponent::REPLACE };
+    let blend = Some(wgpu::BlendState { color: mix, alpha: mix });
+    let targets = [Some(wgpu::ColorTargetState { blend, ..COLOR_FORMAT.into() })];
+    for (stage, mut gl) in setups(Features::DUAL_SOURCE_BLENDING) {
+        let module = shader(&gl, &["enable dual_source_blending;", VERTEX, fragment]);
+        let (plain, dual) = (&stage.pipeline, &gl.create_render_pipeline(&descriptor(&module, &targets)).unwrap());
+        // The target is so large that tiles are marked. Each draw is nearer than the last.
+        let mut pass = Framebuffer::new(&stage.device, [4 * SIZE; 2], 1).begin(&mut gl, Color::TRANSPARENT);
+        let mut z = 1.0;
+        let mut draw = |pass: &mut RenderPass<'_>, pipeline| {
+            z -= 0.1;
+            pass.set_pipeline(pipeline);
+            stage.rect(pass, [0, 0, 1, 1], z);
+        };
+        let turns = [(plain, None), (dual, None), (plain, Some(dual)), (dual, Some(plain))];
+        let queries = turns.map(|(counted, uncounted)| {
+            let query = measure(&mut pass, Target::SamplesPassed, |pass| draw(pass, counted));
+            uncounted.into_iter().for_each(|pipeline| draw(&mut pass, pipeline));
+            query
+        });
+        assert_eq!(queries.map(|query| pass.result(query).unwrap()), [16; 4]);
+    }
+}

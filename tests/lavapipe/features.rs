@@ -201,8 +201,10 @@ fn a_multiview_pass_is_drawn_and_timed_but_not_counted() {
     measure(&mut pass, Target::AnySamplesPassed, |pass| {
         assert_eq!(pass.draw(0..6, 0..1), Err(Unsupported::Multiview.into()))
     });
+    pass.draw(0..6, 0..1).unwrap();
     drop(pass);
     assert!(gl.result(time).unwrap() > 0);
+    assert_eq!(gl.counters().pass_breaks, 1, "inside the pass, a timestamp would take a slot for each view");
 }
 
 #[test]
@@ -464,4 +466,22 @@ fn the_profilers_scopes_nest_round_and_inside_a_pass_that_breaks() {
     let edges: Vec<f64> = times.iter().map(|time| time.start).chain(times.iter().rev().map(|time| time.end)).collect();
     assert!(edges.len() == 6 && edges.is_sorted() && edges[2] < edges[3], "{times:?}");
     assert_eq!(gl.counters().pass_breaks, 2);
+}
+
+/// Hardware differs in whether it counts such samples, so a second draw might not agree with the first.
+#[test]
+fn a_proxy_that_discards_after_early_tests_gets_no_preview() {
+    let (stage, mut gl) = with(Features::SHADER_EARLY_DEPTH_TEST);
+    let early = pipeline(
+        &gl,
+        "@fragment @early_depth_test(force) fn shade(@builtin(position) at: vec4f) -> @location(0) vec4f { if at.x < 6 { discard; } return vec4f(1); }",
+    );
+    let mut pass = stage.begin(&mut gl);
+    pass.set_pipeline(&early);
+    for _ in 0..5 {
+        let query = stage.outcome(&mut pass, true);
+        when(&mut pass, query, |pass| stage.rect(pass, [8, 0, 1, 1], 0.5));
+    }
+    drop(pass);
+    assert_eq!((stage.image(&mut gl).at(8, 0), gl.counters().pass_breaks), (WHITE, 5));
 }

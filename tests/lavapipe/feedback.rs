@@ -81,3 +81,18 @@ fn a_pipeline_that_only_captures_feeds_clipping_unless_rasterizer_discard_is_on(
     });
     assert_eq!(gl.result(inputs), Ok(16));
 }
+
+#[test]
+fn small_draws_each_see_their_own_immediates() {
+    let (stage, mut gl) = with(Features::IMMEDIATES);
+    let source = "var<immediate> value: f32; struct Out { @builtin(position) at: vec4f, @location(0) value: f32 }
+        @vertex fn place() -> Out { return Out(vec4f(), value); }";
+    let pipeline = link(&gl, source, &[Output::Location(0)]).unwrap();
+    let captured = capture(&stage, &mut gl, &pipeline, |pass| {
+        for value in [1f32, 2.0] {
+            pass.set_immediates(0, bytemuck::bytes_of(&value));
+            pass.draw(0..1, 0..1).unwrap();
+        }
+    });
+    assert_eq!(captured, [1.0, 2.0, -1.0, -1.0]);
+}

@@ -3,5 +3,9 @@
 mod emulation;
 mod features;
 mod feedback;
+mod side_effects;
+mod statistics;
 #[path = "../support/mod.rs"]
 mod support;
+mod timers;
+mod whole_draws;
