@@ -211,3 +211,74 @@ fn a_refused_bundle_teaches_the_pass_no_format() {
     drop(pass);
     assert_eq!((gl.result(query), stage.image(&mut gl).at(1, 1)), (Ok(0), WHITE));
 }
+
+/// Only wgpu's complaints tell its own bundle from the same draws made one by one.
+#[test]
+fn with_nothing_active_wgpu_gets_its_own_bundle() {
+    let (stage, mut gl) = open();
+    let mut pass = stage.begin(&mut gl);
+    let depth = common::depth_test(CompareFunction::Less, true).unwrap();
+    let of_another_format = four_samples(&stage, &pass, wgpu::TextureFormat::Bgra8Unorm.into(), depth);
+    pass.draw_bundles([&of_another_format]).unwrap();
+    let scope = stage.device.push_error_scope(wgpu::ErrorFilter::Validation);
+    pass.flush();
+    let complaint = pollster::block_on(scope.pop()).unwrap().to_string();
+    assert!(complaint.contains("RenderBundle"), "{complaint}");
+}
+
+#[test]
+fn a_bundle_with_unreadable_arguments_is_refused_under_a_condition_whose_result_has_arrived() {
+    let (stage, mut gl) = open();
+    let (bundle, visible) = (rows(&stage, encoder(&gl), 0, Usage::empty()), counted(&stage, &mut gl, 1));
+    assert_eq!(gl.result(visible), Ok(1));
+    when(&mut stage.begin(&mut gl), visible, |pass| {
+        let refusal = pass.draw_bundles([&bundle]);
+        assert!(matches!(refusal, Err(Error::MissingUsage { buffer: BufferRole::Indirect, .. })), "{refusal:?}");
+    });
+}
+
+#[test]
+fn a_bundle_that_is_replayed_blends_with_the_constant_of_the_pass() {
+    let (stage, mut gl) = open();
+    let color = wgpu::BlendComponent { src_factor: wgpu::BlendFactor::Constant, ..wgpu::BlendComponent::REPLACE };
+    let target =
+        wgpu::ColorTargetState { blend: Some(wgpu::BlendState { color, alpha: color }), ..COLOR_FORMAT.into() };
+    let bundle = four_samples(&stage, &gl, target, common::depth_test(CompareFunction::Less, true).unwrap());
+    let mut pass = stage.begin(&mut gl);
+    pass.set_blend_constant(Color::GREEN);
+    measure(&mut pass, Target::PrimitivesGenerated, |pass| pass.draw_bundles([&bundle]).unwrap());
+    assert_eq!(stage.image(&mut pass).at(3, 0), [0, 255, 0, 255]);
+}
+
+#[test]
+fn a_bundle_in_a_query_of_the_callers_is_never_cut_by_a_break() {
+    let (stage, mut gl) = open();
+    let set = wgpu::QuerySetDescriptor { label: None, ty: wgpu::QueryType::Occlusion, count: 1 };
+    let set = stage.device.create_query_set(&set);
+    let bundles = [0, 2].map(|y| rows(&stage, encoder(&gl), y, Usage::STORAGE));
+    let may_be_arguments = stage.buffer(&[0u32], Usage::COPY_DST | Usage::INDIRECT);
+    let mut pass = stage.framebuffer.pass(Some(Color::TRANSPARENT), |descriptor| {
+        gl.begin_render_pass(&wgpu::RenderPassDescriptor { occlusion_query_set: Some(&set), ..descriptor })
+    });
+    // This write makes the second draw of a bundle need a break, but not the first.
+    let empty = measure(&mut pass, Target::PrimitivesGenerated, |_| {});
+    pass.write_query_buffer(empty, QueryParameter::Result, ResultType::U32, &may_be_arguments, 0).unwrap();
+    pass.begin_occlusion_query(0).unwrap();
+    let triangles = measure(&mut pass, Target::PrimitivesGenerated, |pass| {
+        bundles.iter().for_each(|bundle| pass.draw_bundles([bundle]).unwrap())
+    });
+    drop(pass);
+    assert_eq!((gl.result(triangles), gl.counters().pass_breaks), (Ok(8), 0));
+}
+
+#[test]
+fn the_gpu_skips_a_bundle_of_direct_draws_without_waiting() {
+    let (stage, mut gl) = open();
+    let bundle =
+        four_samples(&stage, &gl, COLOR_FORMAT.into(), common::depth_test(CompareFunction::Less, true).unwrap());
+    let hidden = stage.outcome(&mut stage.begin(&mut gl), false);
+    let mut pass = stage.begin(&mut gl);
+    pass.begin_conditional_render(hidden, ConditionalMode::NoWait).unwrap();
+    pass.draw_bundles([&bundle]).unwrap();
+    assert_eq!(stage.image(&mut pass).at(0, 0), CLEAR);
+}

@@ -102,3 +102,13 @@ fn mistakes_are_named() {
     assert_eq!(pass.begin_pipeline_statistics_query(&set, 0), Err(Error::NoQuerySet("statistics")));
     inside(&mut pass, 0, |pass| assert_eq!(pass.begin_occlusion_query(1), Err(Error::CallersQueryOpen("occlusion"))));
 }
+
+#[test]
+fn one_with_no_draw_replaces_its_old_result() {
+    let (stage, mut gl) = open();
+    let set = set(&stage, 1);
+    inside(&mut begin(&stage, &mut gl, &set), 0, |pass| stage.rect(pass, [0, 0, 4, 1], 0.5));
+    assert_eq!(seen(&stage, &mut gl, &set), [true]);
+    inside(&mut begin(&stage, &mut gl, &set), 0, |_| {});
+    assert_eq!(seen(&stage, &mut gl, &set), [false]);
+}

@@ -208,7 +208,7 @@ fn a_mesh_that_uses_its_vertices_many_times_is_captured_by_index() {
     let values: Vec<u32> = (0..101).map(|vertex| 500 + vertex).collect();
     let vertices = stage.buffer(&values, Usage::VERTEX | Usage::STORAGE);
     // A few lie past the vertex buffer.
-    let indices: Vec<u16> = (0..1300).map(|at| at * 7 % 105).collect();
+    let indices: Vec<u16> = (0..1300).map(|at| at * 7 % 104).collect();
     let index_buffer = stage.buffer(&indices, Usage::INDEX | Usage::STORAGE);
     for reads_index in [false, true] {
         let (input, index) = if reads_index { (", @builtin(vertex_index) index: u32", "index") } else { ("", "0u") };
@@ -266,4 +266,145 @@ fn another_object_and_program_capture_while_the_first_is_paused() {
         pass.draw(3..4, 0..1).unwrap();
     });
     assert_eq!([outer, inner].map(|buffer| stage.read::<u32>(&mut gl, &buffer)), [[1, 3, 7777], [5, 6, 7777]]);
+}
+
+/// Gives out the word that each vertex has, and never reads its index.
+const COPY_WORD: &str = "struct Out { @builtin(position) at: vec4f, @location(0) @interpolate(flat) word: u32 }
+    @vertex fn place(@location(0) word: u32) -> Out { return Out(vec4f(), word); }";
+
+const WORDS: &[Option<wgpu::VertexBufferLayout<'static>>] = &[Some(wgpu::VertexBufferLayout {
+    array_stride: 4,
+    step_mode: wgpu::VertexStepMode::Vertex,
+    attributes: &wgpu::vertex_attr_array![0 => Uint32],
+})];
+
+#[test]
+fn a_mesh_that_uses_its_vertices_many_times_leaves_skipped_words_alone() {
+    let (stage, mut gl) = open();
+    let buffers = [one_buffer(&[Output::Location(0), Output::Skip(1)])];
+    let pipeline =
+        capturing(&gl, COPY_WORD, PrimitiveTopology::PointList, WORDS, &FeedbackDescriptor::new(&buffers)).unwrap();
+    let (indices, buffer) = (stage.buffer(&[[0u16, 1]; 600], Usage::INDEX | Usage::STORAGE), output(&stage, 2400));
+    capture(&mut gl, &pipeline, Primitive::Points, &[buffer.slice(..)], |pass| {
+        pass.set_vertex_buffer(0, stage.buffer(&[5u32, 6], Usage::VERTEX | Usage::STORAGE).slice(..));
+        pass.set_index_buffer(indices.slice(..), IndexFormat::Uint16);
+        pass.draw_indexed(0..1200, 0, 0..1).unwrap();
+    });
+    assert!(stage.read::<[u32; 4]>(&mut gl, &buffer) == [[5, 7777, 6, 7777]; 600]);
+}
+
+#[test]
+fn one_buffer_holds_a_draws_vertices_and_what_it_captures() {
+    let (stage, mut gl) = open();
+    let pipeline =
+        capturing(&gl, COPY_WORD, PrimitiveTopology::PointList, WORDS, &FeedbackDescriptor::new(INDEX_OUTPUT)).unwrap();
+    let buffer = stage.buffer(&[5u32, 6, 0, 0], Usage::VERTEX | Usage::STORAGE | Usage::COPY_SRC);
+    capture(&mut gl, &pipeline, Primitive::Points, &[buffer.slice(8..)], |pass| {
+        pass.set_vertex_buffer(0, buffer.slice(..8));
+        pass.draw(0..2, 0..1).unwrap();
+    });
+    assert_eq!(stage.read::<u32>(&mut gl, &buffer), [5, 6, 5, 6]);
+}
+
+#[test]
+fn small_draws_each_see_their_own_index_buffer() {
+    let (stage, mut gl) = open();
+    let (pipeline, buffer) = (indices_of(&gl, PrimitiveTopology::PointList), output(&stage, 2));
+    capture(&mut gl, &pipeline, Primitive::Points, &[buffer.slice(..)], |pass| {
+        for index in [5u32, 6] {
+            pass.set_index_buffer(stage.buffer(&[index], Usage::INDEX | Usage::STORAGE).slice(..), IndexFormat::Uint32);
+            pass.draw_indexed(0..1, 0, 0..1).unwrap();
+        }
+    });
+    assert_eq!(stage.read::<u32>(&mut gl, &buffer), [5, 6]);
+}
+
+#[test]
+fn small_draws_of_one_program_each_keep_their_own_topology() {
+    let (stage, mut gl) = open();
+    let module = shader(&gl, &[INDEX_ONLY]);
+    let [list, strip] = [PrimitiveTopology::LineList, PrimitiveTopology::LineStrip].map(|topology| {
+        let mut descriptor = points(&module);
+        descriptor.primitive.topology = topology;
+        gl.create_feedback_pipeline(&descriptor, &FeedbackDescriptor::new(INDEX_OUTPUT)).unwrap()
+    });
+    let buffer = output(&stage, 8);
+    capture(&mut gl, &list, Primitive::Lines, &[buffer.slice(..)], |pass| {
+        pass.draw(0..4, 0..1).unwrap();
+        pass.set_pipeline(&strip);
+        pass.draw(0..3, 0..1).unwrap();
+    });
+    assert_eq!(stage.read::<u32>(&mut gl, &buffer), [0, 1, 2, 3, 0, 1, 1, 2]);
+}
+
+#[test]
+fn a_draw_is_not_captured_while_counting_is_suspended() {
+    let (stage, mut gl) = open();
+    let (pipeline, buffer) = (indices_of(&gl, PrimitiveTopology::PointList), output(&stage, 2));
+    capture(&mut gl, &pipeline, Primitive::Points, &[buffer.slice(..)], |pass| {
+        pass.set_counting_suspended(true);
+        pass.draw(1..2, 0..1).unwrap();
+        pass.set_counting_suspended(false);
+        pass.draw(2..3, 0..1).unwrap();
+    });
+    assert_eq!(stage.read::<u32>(&mut gl, &buffer), [2, 7777]);
+}
+
+#[test]
+fn a_pipeline_that_only_captures_draws_nothing_outside_transform_feedback() {
+    let (stage, mut gl) = open();
+    let mut pass = stage.begin(&mut gl);
+    stage.rect(&mut pass, [0, 0, 1, 1], 0.5);
+    pass.set_pipeline(&indices_of(&pass, PrimitiveTopology::TriangleList));
+    stage.rect(&mut pass, [1, 0, 1, 1], 0.5);
+    let image = stage.image(&mut pass);
+    assert_eq!([image.at(0, 0), image.at(1, 0)], [WHITE, CLEAR]);
+}
+
+#[test]
+fn a_large_capture_reaches_a_buffer_that_only_the_layout_binds() {
+    const COUNT: u32 = 20_000;
+    let (stage, mut gl) = open();
+    let entry = |binding, ty| wgpu::BindGroupLayoutEntry {
+        binding,
+        visibility: wgpu::ShaderStages::VERTEX | wgpu::ShaderStages::COMPUTE,
+        ty: wgpu::BindingType::Buffer { ty, has_dynamic_offset: false, min_binding_size: None },
+        count: None,
+    };
+    let entries =
+        &[entry(0, wgpu::BufferBindingType::Uniform), entry(1, wgpu::BufferBindingType::Storage { read_only: true })];
+    let group = stage.device.create_bind_group_layout(&wgpu::BindGroupLayoutDescriptor { label: None, entries });
+    let layout = wgpu::PipelineLayoutDescriptor { bind_group_layouts: &[Some(&group)], ..Default::default() };
+    let layout = stage.device.create_pipeline_layout(&layout);
+    let source = "@group(0) @binding(0) var<uniform> start: vec4u;
+        struct Out { @builtin(position) at: vec4f, @location(0) @interpolate(flat) word: u32 }
+        @vertex fn place(@builtin(vertex_index) index: u32) -> Out { return Out(vec4f(), start.x + index); }";
+    let module = shader(&gl, &[source]);
+    let descriptor = wgpu::RenderPipelineDescriptor { layout: Some(&layout), ..points(&module) };
+    let pipeline = gl.create_feedback_pipeline(&descriptor, &FeedbackDescriptor::new(INDEX_OUTPUT)).unwrap();
+    let start = stage.buffer(&[5u32; 4], Usage::UNIFORM);
+    let arguments = stage.buffer(&[COUNT, 1, 0, 0], Usage::INDIRECT | Usage::STORAGE);
+    // A block copy needs both a place that the CPU knows, and `COPY_DST`. Each case lacks one of them.
+    for (is_indirect, usage) in [(true, Usage::COPY_DST), (false, Usage::empty())] {
+        let buffer = stage.buffer(&vec![0u32; COUNT as usize], Usage::STORAGE | Usage::COPY_SRC | usage);
+        capture(&mut gl, &pipeline, Primitive::Points, &[buffer.slice(..)], |pass| {
+            pass.set_bind_group(0, &common::bind_buffers(&stage.device, &group, &[&start, &buffer]), &[]);
+            if is_indirect { pass.draw_indirect(&arguments, 0) } else { pass.draw(0..COUNT, 0..1) }.unwrap();
+        });
+        assert!(stage.read::<u32>(&mut gl, &buffer).into_iter().eq(5..5 + COUNT), "indirect: {is_indirect}");
+    }
+}
+
+#[test]
+fn an_indirect_draw_overflows_a_buffer_of_less_than_a_word() {
+    let (stage, mut gl) = open();
+    let tiny = wgpu::BufferDescriptor { label: None, size: 2, usage: Usage::STORAGE, mapped_at_creation: false };
+    raw::bind_feedback_buffer_base(&mut gl, 0, Some(&stage.device.create_buffer(&tiny)));
+    let pipeline = indices_of(&gl, PrimitiveTopology::PointList);
+    let overflow = measure(&mut &mut gl, Target::TransformFeedbackOverflow, |gl| {
+        capture(gl, &pipeline, Primitive::Points, &[], |pass| {
+            pass.draw_indirect(&stage.buffer(&[1u32, 1, 0, 0], Usage::INDIRECT | Usage::STORAGE), 0).unwrap();
+        });
+    });
+    assert_eq!(gl.result(overflow), Ok(1));
 }

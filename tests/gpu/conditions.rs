@@ -219,3 +219,63 @@ fn a_conditional_draw_starts_at_its_index_buffers_offset() {
     });
     assert_eq!(pass.result(query), Ok(2 * 12));
 }
+
+#[test]
+fn a_dispatch_is_dropped_once_the_cpu_knows_that_its_condition_fails() {
+    let (stage, mut gl) = open();
+    let kernel = stage.kernel(
+        "@group(0) @binding(0) var<storage, read_write> ran: u32; @compute @workgroup_size(1) fn main() { ran = 1u; }",
+    );
+    let ran = stage.buffer(&[0u32], Usage::STORAGE | Usage::COPY_SRC);
+    let hidden = stage.outcome(&mut stage.begin(&mut gl), false);
+    assert_eq!(gl.result(hidden), Ok(0));
+    let mut pass = gl.begin_compute_pass(&Default::default());
+    pass.set_pipeline(&kernel);
+    pass.set_bind_group(0, &common::bind_buffers(&stage.device, &kernel.get_bind_group_layout(0), &[&ran]), &[]);
+    when(&mut pass, hidden, |pass| pass.dispatch_workgroups(1, 1, 1).unwrap());
+    assert_eq!(stage.read::<u32>(&mut pass, &ran), [0]);
+}
+
+#[test]
+fn queries_that_were_encoded_at_different_times_each_decide_their_own_draw() {
+    let (stage, mut gl) = open();
+    let mut pass = stage.begin(&mut gl);
+    let outcomes = [true, false].map(|is_visible| {
+        let query = stage.outcome(&mut pass, is_visible);
+        pass.encoder();
+        query
+    });
+    (0..)
+        .zip(outcomes.repeat(2))
+        .for_each(|(x, query)| when(&mut pass, query, |pass| stage.rect(pass, [x, 0, 1, 1], 0.5)));
+    let image = stage.image(&mut pass);
+    assert_eq!([0, 1, 2, 3].map(|x| image.at(x, 0)), [WHITE, CLEAR, WHITE, CLEAR]);
+}
+
+#[test]
+fn indexed_and_plain_conditional_draws_in_a_row_keep_their_kinds() {
+    let (stage, mut gl) = open();
+    let visible = stage.outcome(&mut stage.begin(&mut gl), true);
+    let mut pass = stage.begin(&mut gl);
+    let rects = [0, 1, 2, 3].map(|x| rect_vertices([x, 0, 1, 1], 0.5));
+    pass.set_vertex_buffer(0, stage.buffer(&rects, Usage::VERTEX).slice(..));
+    pass.set_index_buffer(stage.buffer(&[0u32, 1, 2, 3, 4, 5], Usage::INDEX).slice(..), wgpu::IndexFormat::Uint32);
+    when(&mut pass, visible, |pass| {
+        for first in [0, 12] {
+            pass.draw(first..first + 6, 0..1).unwrap();
+            pass.draw_indexed(0..6, first as i32 + 6, 0..1).unwrap();
+        }
+    });
+    let image = stage.image(&mut pass);
+    assert_eq!([0, 1, 2, 3].map(|x| image.at(x, 0)), [WHITE; 4]);
+}
+
+#[test]
+fn an_empty_draw_does_not_wait_for_its_condition() {
+    let (stage, mut gl) = open();
+    let mut pass = stage.begin(&mut gl);
+    let pending = stage.outcome(&mut pass, true);
+    when(&mut pass, pending, |pass| pass.draw(0..6, 0..0).unwrap());
+    drop(pass);
+    assert_eq!((gl.result(pending), gl.counters().pass_breaks), (Ok(1), 0));
+}

@@ -2,6 +2,7 @@
 
 use pollster::block_on;
 
+use crate::feedback::{INDEX_ONLY, INDEX_OUTPUT, output};
 use crate::support::*;
 
 fn assert_fails(gl: &mut Context, query: Query, error: Error) {
@@ -183,4 +184,71 @@ fn dropping_a_context_or_a_future_at_any_point_leaks_nothing() {
         drop((gl, stage));
         assert_eq!(live(), *before.get_or_insert_with(live), "after {steps} steps");
     }
+}
+
+#[test]
+fn a_result_that_is_lost_fails_its_condition_and_its_writes_from_then_on() {
+    let (stage, mut gl) = open();
+    let (query, buffer) = (counted(&stage, &mut gl, 3), stage.buffer(&[0u32], Usage::COPY_DST));
+    gl.begin_conditional_render(query, ConditionalMode::Wait).unwrap();
+    drop(gl.finish());
+    assert_eq!(gl.result(query), Err(Error::NotSubmitted));
+    let mut pass = stage.begin(&mut gl);
+    stage.bind_rect(&mut pass, [0, 0, 1, 1], 0.5);
+    assert_eq!(pass.draw(0..6, 0..1), Err(Error::NotSubmitted));
+    let write = pass.write_query_buffer(query, QueryParameter::Result, ResultType::U32, &buffer, 0);
+    assert_eq!(write, Err(Error::NotSubmitted));
+}
+
+/// Begins to capture points, in a pass that stays open.
+fn begin_capture<'a>(stage: &Stage, gl: &'a mut Context) -> RenderPass<'a> {
+    let module = shader(gl, &[INDEX_ONLY]);
+    let pipeline = gl.create_feedback_pipeline(&points(&module), &FeedbackDescriptor::new(INDEX_OUTPUT)).unwrap();
+    gl.use_program(Some(&pipeline)).unwrap();
+    gl.bind_feedback_buffer(0, Some(output(stage, 8).slice(..))).unwrap();
+    gl.begin_transform_feedback(Primitive::Points).unwrap();
+    let mut pass = gl.begin_render_pass(&Default::default());
+    pass.set_pipeline(&pipeline);
+    pass
+}
+
+#[test]
+fn capture_cannot_go_on_after_captured_draws_were_dropped() {
+    let (stage, mut gl) = open();
+    let mut pass = begin_capture(&stage, &mut gl);
+    let written = measure(&mut pass, Target::TransformFeedbackPrimitivesWritten, |pass| pass.draw(0..2, 0..1).unwrap());
+    drop(pass.finish());
+    assert_eq!((pass.result(written), pass.draw(0..2, 0..1)), (Err(Error::NotSubmitted), Err(Error::NotSubmitted)));
+}
+
+#[test]
+fn commands_that_build_on_a_capture_fail_with_it() {
+    for draws_the_capture in [false, true] {
+        let (stage, mut gl) = open();
+        let arguments = stage.buffer(&[2u32, 1, 0, 0], Usage::INDIRECT | Usage::STORAGE);
+        let mut pass = begin_capture(&stage, &mut gl);
+        pass.draw_indirect(&arguments, 0).unwrap();
+        let held = pass.finish();
+        let query = measure(&mut pass, Target::PrimitivesGenerated, |pass| {
+            if draws_the_capture {
+                let captured = pass.end_transform_feedback().unwrap();
+                pass.draw_transform_feedback(&captured, 0, 1).unwrap();
+            } else {
+                pass.draw(0..2, 0..1).unwrap();
+            }
+        });
+        drop(held);
+        assert_eq!(pass.result(query), Err(Error::NotSubmitted), "draws the capture: {draws_the_capture}");
+    }
+}
+
+#[test]
+fn a_future_does_not_fail_with_commands_from_before_its_query() {
+    let (stage, mut gl) = open();
+    counted(&stage, &mut gl, 3);
+    let held = gl.finish();
+    let query = counted(&stage, &mut gl, 4);
+    let future = gl.result_async(query);
+    drop(held);
+    assert_eq!(block_on(future), Ok(4));
 }

@@ -182,3 +182,51 @@ fn a_long_multi_draw_follows_an_emulated_query() {
     assert_eq!(gl.result(query), Ok(3));
     assert_eq!(stage.image(&mut gl).pixels.iter().filter(|&&pixel| pixel == WHITE).count(), 3 + 20);
 }
+
+/// Draws the pixel at (32, 31) for each triangle, through a geometry stage that may emit `max_vertices`.
+pub fn dot_pipeline(gl: &Context, max_vertices: u32) -> RenderPipeline {
+    let source = "struct V { @builtin(position) at: vec4f } fn emit_vertex(stream: u32, vertex: V) {}
+        @vertex fn place() -> V { return V(vec4f(1.0 / 64, 1.0 / 64, 0.5, 1)); }
+        fn first(input: array<V, 3>) { emit_vertex(0u, input[0]); }";
+    let feedback =
+        FeedbackDescriptor::default().with_geometry(GeometryState::new("first", Primitive::Points, max_vertices));
+    let module = shader(gl, &[source, FRAGMENT]);
+    gl.create_feedback_pipeline(&common::pipeline(&module, ["place", "shade"], &[], RGBA), &feedback).unwrap()
+}
+
+#[test]
+fn a_draw_that_may_emit_more_than_a_tally_holds_is_counted_whole() {
+    let emulated = ContextDescriptor::default().with_sample_counting(SampleCounting::Emulated);
+    let (stage, mut gl) = open_device(Features::empty(), Features::empty(), &emulated);
+    let mut pass = stage.begin(&mut gl);
+    pass.set_pipeline(&dot_pipeline(&pass, 256));
+    let query = measure(&mut pass, Target::SamplesPassed, |pass| pass.draw(0..600, 0..1).unwrap());
+    assert_eq!(pass.result(query), Ok(1));
+}
+
+#[test]
+fn an_indirect_draw_that_is_too_large_fails_its_occlusion_query() {
+    let (stage, mut gl) = open();
+    let arguments = stage.buffer(&[u32::MAX, u32::MAX, 0, 0], Usage::INDIRECT | Usage::STORAGE);
+    let mut pass = stage.begin(&mut gl);
+    pass.set_pipeline(&dot_pipeline(&pass, 1));
+    let query = measure(&mut pass, Target::SamplesPassed, |pass| pass.draw_indirect(&arguments, 0).unwrap());
+    assert_eq!(pass.result(query), Err(Error::DrawTooLarge));
+}
+
+#[test]
+fn a_bind_group_that_the_stage_does_not_use_may_be_destroyed() {
+    let (stage, mut gl) = open();
+    let tinted = pipeline(
+        &gl,
+        "@group(0) @binding(0) var<uniform> tint: vec4f; @fragment fn shade() -> @location(0) vec4f { return tint; }",
+    );
+    let tint = stage.buffer(&[0f32; 4], Usage::UNIFORM);
+    let mut pass = stage.begin(&mut gl);
+    pass.set_bind_group(0, &common::bind_buffers(&stage.device, &tinted.get_bind_group_layout(0), &[&tint]), &[]);
+    pass.flush();
+    tint.destroy();
+    pass.set_pipeline(&dot_pipeline(&pass, 1));
+    pass.draw(0..3, 0..1).unwrap();
+    assert_eq!(stage.image(&mut pass).at(32, 31), WHITE);
+}

@@ -80,3 +80,10 @@ fn a_borrowers_errors_and_panics_are_its_own() {
     drop(pass);
     assert_eq!((gl.result(query), gl.result(after)), (Ok(5), Ok(2)));
 }
+
+#[test]
+fn nothing_is_lent_under_rasterizer_discard() {
+    let (stage, mut gl) = open();
+    gl.set_rasterizer_discard(true);
+    assert_eq!(stage.begin(&mut gl).lend(|_| 1), Ok(None));
+}

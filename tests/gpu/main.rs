@@ -3,10 +3,13 @@
 mod bundles;
 mod callers_queries;
 mod captured_draws;
+mod clears;
 mod conditions;
 mod faults;
 mod feedback;
+mod gates;
 mod geometry;
+mod hazards;
 mod lending;
 mod open_pass;
 mod order;
@@ -16,10 +19,12 @@ mod passes;
 mod platforms;
 mod previews;
 mod primitives;
+mod restored_state;
 mod results;
 mod rings;
 mod samples;
 mod shaders;
+mod stencil;
 #[path = "../support/mod.rs"]
 mod support;
 mod tiles;

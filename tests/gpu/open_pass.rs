@@ -231,3 +231,74 @@ fn a_clear_reaches_any_attachment_whatever_the_others_are() {
         assert_eq!(Image::read(&mut pass, &stage.device, &last).unwrap().at(5, 5)[..3], [255; 3]);
     }
 }
+
+#[test]
+fn a_debug_group_of_a_compute_pass_spans_a_flush() {
+    let (stage, mut gl) = open();
+    let kernel = stage.kernel(
+        "@group(0) @binding(0) var<storage, read_write> runs: u32; @compute @workgroup_size(1) fn main() { runs++; }",
+    );
+    let runs = stage.buffer(&[0u32], Usage::STORAGE | Usage::COPY_SRC);
+    let mut pass = gl.begin_compute_pass(&Default::default());
+    pass.set_pipeline(&kernel);
+    pass.set_bind_group(0, &common::bind_buffers(&stage.device, &kernel.get_bind_group_layout(0), &[&runs]), &[]);
+    pass.push_debug_group("twice");
+    pass.dispatch_workgroups(1, 1, 1).unwrap();
+    pass.flush();
+    pass.dispatch_workgroups(1, 1, 1).unwrap();
+    pass.pop_debug_group();
+    drop(pass);
+    assert_eq!(stage.read::<u32>(&mut gl, &runs), [2]);
+}
+
+#[test]
+fn a_late_discard_touches_neither_what_is_stored_nor_what_is_destroyed() {
+    let (stage, mut gl) = open();
+    let [stored, discarded, depth] = [COLOR_FORMAT, COLOR_FORMAT, DEPTH_FORMAT]
+        .map(|format| common::attachment(&stage.device, format, [SIZE; 2], 1));
+    let mut color_attachments = [color_attachment(&stored), color_attachment(&discarded)];
+    color_attachments[1].as_mut().unwrap().ops.store = wgpu::StoreOp::Discard;
+    gl.open_render_pass(&wgpu::RenderPassDescriptor {
+        color_attachments: &color_attachments,
+        depth_stencil_attachment: discarding(&depth),
+        ..Default::default()
+    });
+    gl.flush();
+    [discarded, depth].iter().for_each(|view| view.texture().destroy());
+    // With commands ahead of it, the discard must go in the same submission as the query.
+    gl.encoder();
+    let query = counted(&stage, &mut gl, 7);
+    gl.encoder();
+    stored.texture().destroy();
+    assert_eq!(gl.result(query), Ok(7));
+}
+
+#[test]
+fn a_late_discard_applies_to_depth_alone() {
+    let (stage, mut gl) = open();
+    gl.open_render_pass(&wgpu::RenderPassDescriptor {
+        depth_stencil_attachment: discarding(&stage.framebuffer.depth),
+        ..Default::default()
+    });
+    gl.flush();
+    // wgpu zeroes what was discarded, which hides this draw.
+    let mut pass = stage.framebuffer.pass(None, |descriptor| gl.begin_render_pass(&descriptor));
+    pass.set_pipeline(&stage.pipeline);
+    let query = stage.outcome(&mut pass, true);
+    assert_eq!(pass.result(query), Ok(0));
+}
+
+#[test]
+fn a_late_discard_does_not_overtake_commands_that_are_held() {
+    let (stage, mut gl) = open();
+    let ops = wgpu::Operations { load: wgpu::LoadOp::Clear(Color::WHITE), store: wgpu::StoreOp::Discard };
+    let color =
+        color_attachment(&stage.framebuffer.color).map(|color| wgpu::RenderPassColorAttachment { ops, ..color });
+    gl.open_render_pass(&wgpu::RenderPassDescriptor { color_attachments: &[color], ..Default::default() });
+    let held = gl.finish();
+    gl.end_pass();
+    gl.encoder();
+    stage.queue.submit(held);
+    gl.flush();
+    assert_eq!(stage.image(&mut gl).at(0, 0), CLEAR);
+}

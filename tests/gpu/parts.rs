@@ -154,3 +154,17 @@ fn what_one_part_discards_a_later_one_can_draw() {
         assert_eq!(pass.result(beside), Ok(2), "depth is kept too");
     }
 }
+
+#[test]
+fn a_part_may_discard_a_transient_attachment() {
+    let (stage, mut gl) = open_cutting();
+    let usage = wgpu::TextureUsages::RENDER_ATTACHMENT | wgpu::TextureUsages::TRANSIENT_ATTACHMENT;
+    let texture = stage.device.create_texture(&common::texture_descriptor(COLOR_FORMAT, [SIZE; 2], usage));
+    let view = texture.create_view(&Default::default());
+    let ops = wgpu::Operations { store: wgpu::StoreOp::Discard, ..Default::default() };
+    let color = color_attachment(&view).map(|color| wgpu::RenderPassColorAttachment { ops, ..color });
+    drop(gl.begin_render_pass(&wgpu::RenderPassDescriptor { color_attachments: &[color], ..Default::default() }));
+    idle(&stage, &mut gl, MAX_PASSES_PER_PART);
+    let query = counted(&stage, &mut gl, 3);
+    assert_eq!((gl.result(query), gl.counters().submissions), (Ok(3), 2));
+}

@@ -257,3 +257,20 @@ fn bad_shaders_and_pipelines_are_errors() {
     ));
     assert!(matches!(wrong_type, Err(Error::Pipeline(_))));
 }
+
+#[test]
+fn a_resolve_ignores_the_last_scissor() {
+    let (stage, mut gl) = open();
+    let samples = common::attachment(&stage.device, COLOR_FORMAT, [SIZE; 2], 4);
+    let mut pass = gl.begin_render_pass(&wgpu::RenderPassDescriptor {
+        color_attachments: &[Some(wgpu::RenderPassColorAttachment {
+            resolve_target: Some(&stage.framebuffer.color),
+            ops: wgpu::Operations { load: wgpu::LoadOp::Clear(Color::WHITE), store: wgpu::StoreOp::Store },
+            ..color_attachment(&samples).unwrap()
+        })],
+        ..Default::default()
+    });
+    pass.set_scissor_rect(0, 0, 1, 1);
+    drop(pass);
+    assert_eq!(stage.image(&mut gl).at(9, 9), WHITE);
+}

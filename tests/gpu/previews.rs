@@ -491,3 +491,122 @@ fn a_block_obeys_a_result_that_comes_before_its_first_draw_and_is_not_cut_short_
         assert_eq!(scene.objects(&mut gl, 4)[3], 2 * draws_before_result, "after {earlier_pairs} pairs");
     }
 }
+
+/// Runs waiting pairs whose queries `ask` makes. It gets a proxy's pipeline, and its query must find the pair's
+/// own visibility.
+fn check_queries(ask: impl Fn(&Scene, &mut RenderPass<'_>, &RenderPipeline, u32) -> Query) {
+    let (scene, mut gl) = open_scene();
+    let [proxy, flare] =
+        [ColorWrites::empty(), ColorWrites::ALL].map(|mask| adding(&gl, mask, depth(CompareFunction::Less, false)));
+    let mut pass = scene.begin(&mut gl, 1.0);
+    for pair in 0..8 {
+        let query = ask(&scene, &mut pass, &proxy, pair);
+        scene.draw_if(&mut pass, query, Wait, &flare, pair);
+    }
+    drop(pass);
+    assert_eq!(scene.objects(&mut gl, 8), expected(8, is_visible));
+}
+
+#[test]
+fn a_query_that_begins_while_counting_is_suspended_decides_by_its_later_draws() {
+    check_queries(|scene, pass, proxy, pair| {
+        pass.set_counting_suspended(true);
+        measure(pass, ANY, |pass| {
+            scene.draw(pass, proxy, proxy_at(3), 0.5);
+            pass.set_counting_suspended(false);
+            scene.draw(pass, proxy, proxy_at(pair), 0.5);
+        })
+    });
+}
+
+#[test]
+fn a_query_that_spans_a_break_decides_by_its_draws_on_both_sides() {
+    check_queries(|scene, pass, proxy, pair| {
+        let may_be_read = scene.stage.buffer(&[0u32], Usage::COPY_DST | Usage::VERTEX);
+        let empty = measure(pass, ANY, |_| {});
+        measure(pass, ANY, |pass| {
+            scene.draw(pass, proxy, proxy_at(pair), 0.5);
+            pass.write_query_buffer(empty, QueryParameter::Result, ResultType::U32, &may_be_read, 0).unwrap();
+            scene.draw(pass, proxy, proxy_at(0), 0.5);
+        })
+    });
+}
+
+#[test]
+fn a_query_decides_by_its_conditional_draws_too() {
+    check_queries(|scene, pass, proxy, pair| {
+        // This query is too large for a preview, so the draw that depends on it takes a gate.
+        let large = measure(pass, ANY, |pass| {
+            scene.draw(pass, proxy, proxy_at(pair), 0.5);
+            pass.draw(0..6, 0..3000).unwrap();
+        });
+        measure(pass, ANY, |pass| {
+            when(pass, large, |pass| scene.draw(pass, proxy, proxy_at(3), 0.5));
+            scene.draw(pass, proxy, proxy_at(0), 0.5);
+        })
+    });
+}
+
+#[test]
+fn a_query_decides_by_its_large_bundles_too() {
+    check_queries(|scene, pass, proxy, pair| {
+        measure(pass, ANY, |pass| {
+            scene.draw(pass, proxy, proxy_at(0), 0.5);
+            pass.draw_bundles([&scene.bundle(pass, proxy, proxy_at(pair), 0.5, 20)]).unwrap();
+        })
+    });
+}
+
+#[test]
+fn a_preview_has_the_bindings_and_none_of_the_debug_groups_from_before_a_flush() {
+    check_queries(|scene, pass, proxy, pair| {
+        pass.set_pipeline(proxy);
+        scene.stage.bind_rect(pass, proxy_at(pair), 0.5);
+        pass.push_debug_group("proxy");
+        pass.flush();
+        let query = measure(pass, ANY, |pass| pass.draw(0..6, 0..1).unwrap());
+        pass.pop_debug_group();
+        query
+    });
+}
+
+#[test]
+fn a_mode_that_does_not_wait_goes_on_culling_after_a_clear_spoils_many_previews() {
+    let (scene, mut gl) = open_scene();
+    let [proxy, object] = usual(&gl, true);
+    let mut pass = scene.begin(&mut gl, 1.0);
+    for pair in 0..100 {
+        if pair == 90 {
+            pass.clear_depth(1.0).unwrap();
+            scene.draw(&mut pass, &scene.wall, [0, 0, 48, 32], 0.0);
+        }
+        scene.pair(&mut pass, pair, [&proxy, &object], (ANY, NoWait));
+    }
+    drop(pass);
+    assert_eq!(scene.objects(&mut gl, 100), expected(100, |pair| is_visible(pair) || pair == 0));
+}
+
+#[test]
+fn each_pass_of_a_frame_culls_as_the_first_did() {
+    let (scene, mut gl) = open_scene();
+    let [proxy, object] = usual(&gl, true);
+    let [first, second] = [(); 2].map(|()| {
+        let before = gl.counters().pass_breaks;
+        let mut pass = scene.begin(&mut gl, 1.0);
+        (0..20).for_each(|pair| _ = scene.pair(&mut pass, pair, [&proxy, &object], (ANY, NoWait)));
+        drop(pass);
+        (scene.objects(&mut gl, 20), gl.counters().pass_breaks - before)
+    });
+    assert_eq!(second, first);
+}
+
+#[test]
+fn a_proxy_that_writes_depth_is_not_hidden_by_its_own_preview() {
+    let (scene, mut gl) = open_scene();
+    let ([_, object], proxy) =
+        (usual(&gl, false), adding(&gl, ColorWrites::empty(), depth(CompareFunction::Less, true)));
+    let mut pass = scene.begin(&mut gl, 1.0);
+    let queries: Vec<_> = (0..8).map(|pair| scene.pair(&mut pass, pair, [&proxy, &object], (ANY, NoWait))).collect();
+    let results: Vec<_> = queries.into_iter().map(|query| pass.result(query).unwrap() as u8).collect();
+    assert_eq!(results, expected(8, is_visible));
+}

@@ -100,3 +100,14 @@ fn a_refused_draw_names_its_buffer_and_counts_for_nothing() {
     drop(pass);
     assert_eq!(gl.result(query), Ok(1));
 }
+
+#[test]
+fn an_indirect_draw_with_a_first_instance_counts_only_if_the_device_can_draw_it() {
+    let (stage, mut gl) = open_device(Features::empty(), Features::empty(), &ContextDescriptor::default());
+    let arguments = stage.buffer(&[[6u32, 1, 0, 0], [6, 5, 0, 1]], Usage::INDIRECT | Usage::STORAGE);
+    let mut pass = stage.begin(&mut gl);
+    stage.bind_rect(&mut pass, [0, 0, 1, 1], 0.5);
+    let query =
+        measure(&mut pass, Target::PrimitivesGenerated, |pass| pass.multi_draw_indirect(&arguments, 0, 2).unwrap());
+    assert_eq!(pass.result(query), Ok(2));
+}

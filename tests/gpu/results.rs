@@ -223,3 +223,12 @@ fn metals_workarounds_give_the_same_answers() {
         matches!(refusal, Some(Error::OutOfMemory { limit, .. }) if limit == u64::from(limits::MAX_PENDING_TIMESTAMPS))
     );
 }
+
+#[test]
+fn a_query_that_ended_between_passes_is_available_to_a_buffer_at_once() {
+    let (stage, mut gl) = open();
+    let buffer = stage.buffer(&[7u32], Usage::COPY_DST | Usage::COPY_SRC);
+    let query = measure(&mut &mut gl, Target::SamplesPassed, |gl| stage.rect(&mut stage.begin(gl), [0, 0, 3, 1], 0.5));
+    gl.write_query_buffer(query, QueryParameter::ResultNoWait, ResultType::U32, &buffer, 0).unwrap();
+    assert_eq!(stage.read::<u32>(&mut gl, &buffer), [3]);
+}

@@ -282,3 +282,90 @@ fn a_proxy_with_no_output_is_counted_on_a_bgra_target() {
     let query = measure(&mut pass, Target::SamplesPassed, |pass| stage.rect(pass, [0, 0, 3, 1], 0.5));
     assert_eq!(pass.result(query), Ok(3));
 }
+
+/// An emulating context whose tallies hold 27,647 layers, and whose indirect draws must start at instance 0.
+fn emulated_without_features() -> (Stage, Context) {
+    let descriptor = ContextDescriptor::default().with_sample_counting(SampleCounting::Emulated);
+    open_device(Features::empty(), Features::empty(), &descriptor)
+}
+
+#[test]
+fn a_conditional_draw_that_is_cut_up_has_each_instance_once() {
+    let (stage, mut gl) = emulated_without_features();
+    let vertex =
+        "@vertex fn place(@location(0) at: vec3f, @builtin(instance_index) instance: u32) -> @builtin(position) vec4f {
+        return vec4f(at.x / 32 - 1, 1 - at.y / 32, select(2, at.z, instance == 14999u), 1); }";
+    let depth_stencil = common::depth_test(CompareFunction::Less, false);
+    let module = shader(&gl, &[vertex, FRAGMENT]);
+    let last_only = wgpu::RenderPipelineDescriptor { depth_stencil, ..descriptor(&module, RGBA) };
+    let visible = stage.outcome(&mut stage.begin(&mut gl), true);
+    let mut pass = stage.begin(&mut gl);
+    pass.set_pipeline(&pass.create_render_pipeline(&last_only).unwrap());
+    stage.bind_rect(&mut pass, [0, 0, 3, 1], 0.5);
+    let triangles = pass.gen_query().unwrap();
+    pass.begin_query(Target::PrimitivesGenerated, triangles).unwrap();
+    let samples = measure(&mut pass, Target::SamplesPassed, |pass| {
+        when(pass, visible, |pass| pass.draw(0..6, 0..15_000).unwrap())
+    });
+    pass.end_query(Target::PrimitivesGenerated).unwrap();
+    assert_eq!((pass.result(samples), pass.result(triangles)), (Ok(3), Ok(30_000)));
+}
+
+#[test]
+fn a_conditional_draw_of_one_long_instance_has_each_triangle_once() {
+    let (stage, mut gl) = emulated_without_features();
+    let visible = stage.outcome(&mut stage.begin(&mut gl), true);
+    let mut pass = stage.begin(&mut gl);
+    pass.set_pipeline(&pipeline(&pass, FRAGMENT));
+    let vertices = [&rect_vertices([0, 0, 3, 1], 0.5)[..], &vec![[0.0; 3]; 84_000]].concat();
+    pass.set_vertex_buffer(0, stage.buffer(&vertices, Usage::VERTEX).slice(..));
+    let samples = measure(&mut pass, Target::SamplesPassed, |pass| {
+        when(pass, visible, |pass| pass.draw(0..vertices.len() as u32, 0..1).unwrap())
+    });
+    assert_eq!(pass.result(samples), Ok(3));
+}
+
+#[test]
+fn eight_small_targets_leave_no_place_for_a_tally_and_are_still_counted() {
+    let (stage, mut gl) = emulated();
+    let format = wgpu::TextureFormat::R8Unorm;
+    let views = [(); 8].map(|()| common::attachment(&stage.device, format, [SIZE; 2], 1));
+    let target = wgpu::ColorTargetState { write_mask: wgpu::ColorWrites::empty(), ..format.into() };
+    let (module, targets) = (shader(&gl, &[VERTEX, FRAGMENT]), vec![Some(target); 8]);
+    let masked = wgpu::RenderPipelineDescriptor { depth_stencil: None, ..descriptor(&module, &targets) };
+    let color_attachments = &views.each_ref().map(color_attachment);
+    let mut pass = gl.begin_render_pass(&wgpu::RenderPassDescriptor { color_attachments, ..Default::default() });
+    pass.set_pipeline(&pass.create_render_pipeline(&masked).unwrap());
+    let query = measure(&mut pass, Target::SamplesPassed, |pass| stage.rect(pass, [0, 0, 3, 1], 0.5));
+    assert_eq!(pass.result(query), Ok(3));
+}
+
+#[test]
+fn a_shadow_tests_the_depth_that_the_shader_writes() {
+    let (stage, mut gl) = emulated();
+    let (mut targets, views) = full_targets(&stage);
+    targets.iter_mut().flatten().for_each(|target| target.write_mask = wgpu::ColorWrites::empty());
+    let fragment = "@fragment fn shade(@builtin(position) at: vec4f) -> @builtin(frag_depth) f32 { return select(0.5, 1, at.x < 1); }";
+    let (module, depth_stencil) = (shader(&gl, &[VERTEX, fragment]), common::depth_test(CompareFunction::Less, false));
+    let deepening = wgpu::RenderPipelineDescriptor { depth_stencil, ..descriptor(&module, &targets) };
+    let mut pass = gl.begin_render_pass(&wgpu::RenderPassDescriptor {
+        color_attachments: &views.each_ref().map(color_attachment),
+        depth_stencil_attachment: depth_attachment(&stage.framebuffer.depth),
+        ..Default::default()
+    });
+    pass.set_pipeline(&pass.create_render_pipeline(&deepening).unwrap());
+    let query = measure(&mut pass, Target::SamplesPassed, |pass| stage.rect(pass, [0, 0, 3, 1], 0.5));
+    assert_eq!(pass.result(query), Ok(2));
+}
+
+#[test]
+fn a_tally_stays_attached_for_sixteen_uncounted_draws_and_no_more() {
+    for (draws, breaks) in [(16, 0), (17, 1)] {
+        let (stage, mut gl) = emulated();
+        let mut pass = stage.begin(&mut gl);
+        let query = measure(&mut pass, Target::SamplesPassed, |pass| stage.rect(pass, [0, 0, 3, 1], 0.5));
+        (0..draws).for_each(|_| pass.draw(0..6, 0..1).unwrap());
+        drop(pass);
+        assert_eq!((gl.result(query), gl.counters().pass_breaks), (Ok(3), breaks));
+    }
+}

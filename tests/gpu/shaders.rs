@@ -262,3 +262,19 @@ fn a_shader_that_sets_its_point_size_draws_and_is_counted() {
     drop(pass);
     assert_eq!((gl.result(samples), stage.image(&mut gl).at(32, 31)), (Ok(1), WHITE));
 }
+
+#[test]
+fn a_derived_layout_suits_the_stage_that_reads_more_of_a_buffer() {
+    let (stage, mut gl) = open();
+    let vertex = "@group(0) @binding(0) var<uniform> shift: vec4f;
+        @vertex fn place(@location(0) at: vec3f) -> @builtin(position) vec4f { return vec4f(at.x / 32 - 1, 1 - at.y / 32, at.z, 1) + shift; }";
+    let fragment = "@group(0) @binding(0) var<uniform> both: array<vec4f, 2>;
+        @fragment fn shade() -> @location(0) vec4f { return both[1]; }";
+    let pipeline = gl.create_render_pipeline(&descriptor(&shader(&gl, &[vertex, fragment]), RGBA)).unwrap();
+    let uniforms = stage.buffer(&[[0f32; 4], [1.0; 4]], Usage::UNIFORM);
+    let mut pass = stage.begin(&mut gl);
+    pass.set_pipeline(&pipeline);
+    pass.set_bind_group(0, &common::bind_buffers(&stage.device, &pipeline.get_bind_group_layout(0), &[&uniforms]), &[]);
+    stage.rect(&mut pass, [0, 0, 1, 1], 0.5);
+    assert_eq!(stage.image(&mut pass).at(0, 0), WHITE);
+}

@@ -284,3 +284,24 @@ fn a_plane_of_a_video_texture_can_be_counted_in_and_broken() {
         assert!(gl.counters().pass_breaks > breaks);
     }
 }
+
+#[test]
+fn passes_of_two_sizes_take_turns_in_one_submission() {
+    let (large, mut gl) = Large::new(1);
+    let queries = [(); 2].map(|()| {
+        let marked = large.count(&mut large.begin(&mut gl), [30, 30, 5, 5], 1);
+        [marked, counted(&large.stage, &mut gl, 7)]
+    });
+    assert_eq!(queries.map(|pair| pair.map(|query| gl.result(query))), [[Ok(25), Ok(7)], [Ok(25), Ok(7)]]);
+}
+
+#[test]
+fn a_clear_between_marked_draws_costs_no_break() {
+    let (large, mut gl) = Large::new(1);
+    let mut pass = large.begin(&mut gl);
+    let before = large.count(&mut pass, [30, 30, 5, 5], 1);
+    pass.clear_depth(0.25).unwrap();
+    let after = large.count(&mut pass, [30, 30, 5, 5], 1);
+    drop(pass);
+    assert_eq!((gl.result(before), gl.result(after), gl.counters().pass_breaks), (Ok(25), Ok(0), 0));
+}

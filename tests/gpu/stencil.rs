@@ -1,0 +1,56 @@
+//! What clears and discards leave in the stencil buffer.
+
+use wgpu::{LoadOp, StoreOp};
+
+use crate::support::*;
+
+const FORMAT: wgpu::TextureFormat = wgpu::TextureFormat::Depth24PlusStencil8;
+
+fn open_stencil() -> (Stage, Context) {
+    let (mut stage, gl) = open();
+    stage.framebuffer.depth = common::attachment(&stage.device, FORMAT, [SIZE; 2], 1);
+    (stage, gl)
+}
+
+/// Begins a pass that clears colour and depth, and has these operations for the stencil.
+fn begin<'a>(stage: &Stage, gl: &'a mut Context, load: LoadOp<u32>, store: StoreOp) -> RenderPass<'a> {
+    stage.framebuffer.pass(Some(Color::TRANSPARENT), |mut descriptor| {
+        descriptor.depth_stencil_attachment.as_mut().unwrap().stencil_ops = Some(wgpu::Operations { load, store });
+        gl.begin_render_pass(&descriptor)
+    })
+}
+
+/// For a pipeline that draws where the stencil equals the reference.
+fn testing(module: &wgpu::ShaderModule) -> wgpu::RenderPipelineDescriptor<'_> {
+    let face = wgpu::StencilFaceState { compare: CompareFunction::Equal, ..wgpu::StencilFaceState::IGNORE };
+    let stencil = wgpu::StencilState { front: face, back: face, read_mask: 0xFF, write_mask: 0 };
+    let depth_stencil = common::depth_test(CompareFunction::Always, false).map(|depth| wgpu::DepthStencilState {
+        format: FORMAT,
+        stencil,
+        ..depth
+    });
+    wgpu::RenderPipelineDescriptor { depth_stencil, ..descriptor(module, RGBA) }
+}
+
+fn assert_stencil(stage: &Stage, gl: &mut Context, value: u32) {
+    let mut pass = begin(stage, gl, LoadOp::Load, StoreOp::Store);
+    pass.set_pipeline(&pass.create_render_pipeline(&testing(&shader(&pass, &[VERTEX, FRAGMENT]))).unwrap());
+    pass.set_stencil_reference(value);
+    stage.rect(&mut pass, [0, 0, 1, 1], 0.5);
+    assert_eq!(stage.image(&mut pass).at(0, 0), WHITE, "the stencil is not {value}");
+}
+
+#[test]
+fn a_clear_obeys_its_mask_in_a_pass_that_has_no_pipeline() {
+    let (stage, mut gl) = open_stencil();
+    begin(&stage, &mut gl, LoadOp::Clear(0), StoreOp::Store).clear_stencil(0xFF, 0x0F).unwrap();
+    assert_stencil(&stage, &mut gl, 0x0F);
+}
+
+#[test]
+fn a_discard_of_the_stencil_alone_applies_after_a_flush() {
+    let (stage, mut gl) = open_stencil();
+    begin(&stage, &mut gl, LoadOp::Clear(5), StoreOp::Discard).flush();
+    // wgpu zeroes what was discarded.
+    assert_stencil(&stage, &mut gl, 0);
+}
