@@ -4,6 +4,9 @@ mod clipping;
 mod emulation;
 mod features;
 mod feedback;
+mod side_effects;
 mod statistics;
 #[path = "../support/mod.rs"]
 mod support;
+mod timers;
+mod whole_draws;
