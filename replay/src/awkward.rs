@@ -229,7 +229,11 @@ pub async fn run(gpu: &Gpu) -> Result<Vec<String>, Error> {
     let (mut gl, scene, mut problems) = (gpu.context(Default::default())?, Scene::new(&gpu.device), Vec::new());
     for case in cases() {
         let (name, count) = (case.name.clone(), scene.count(&mut gl, case).await);
-        problems.extend((count != Ok(16)).then(|| format!("{name}: expected 16 samples, got {count:?}")));
+        if count != Ok(16) {
+            problems.push(format!("{name}: expected 16 samples, got {count:?}"));
+            // A refused draw has left its query active.
+            _ = gl.end_query(Target::SamplesPassed);
+        }
         problems.extend(gpu.take_errors().into_iter().map(|error| format!("{name}: {error}")));
     }
     Ok(problems)

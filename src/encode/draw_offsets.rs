@@ -8,7 +8,8 @@
 use super::StepEncoder;
 use super::clear::ClearKey;
 use super::render::{Pipeline, Replay};
-use crate::plan::Call;
+use crate::gpu::Gpu;
+use crate::plan::{Call, Op, Piece, Plan};
 
 /// What wgpu believes the root constants of a pass to be.
 #[derive(Clone, Copy, Debug)]
@@ -42,6 +43,13 @@ impl DrawOffsets {
         *self = Self { believed: offsets, are_zeroed: false };
         is_lost
     }
+}
+
+/// Whether a piece has a draw that could make a later one lose its offsets.
+pub(super) fn may_change_root_signature(gpu: &Gpu, plan: &Plan, piece: &Piece) -> bool {
+    let may_be_indirect = |op: Op| matches!(op, Op::Special(_) | Op::Draw(Call::Indirect { .. } | Call::Arena { .. }));
+    gpu.capabilities.workarounds.restore_draw_offsets
+        && piece.ops.clone().any(|position| may_be_indirect(plan.ops.get(position)))
 }
 
 impl StepEncoder<'_> {

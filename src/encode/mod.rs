@@ -197,7 +197,7 @@ impl Encoder {
         arena
     }
 
-    /// Replaces the transient attachments that must last, and learns the formats that clears need.
+    /// Replaces the transient attachments that must last, and learns the formats that the library's own pipelines need.
     fn prepare_attachments(&mut self, plan: &Plan, passes: &mut [Pass]) {
         for step in &plan.steps {
             let Step::Piece(piece) = step else { continue };
@@ -205,10 +205,12 @@ impl Encoder {
             if piece.first && (!piece.stores || piece.tally.is_some_and(|tally| tally.kind.shadow)) {
                 self.stand_ins.replace(&self.gpu, &mut self.resources.pools, attachments);
             }
-            if view_formats::are_unsure(&self.gpu, attachments)
-                && view_formats::clears(plan, piece).next().is_some()
-                && !view_formats::only_clears(plan, piece)
-            {
+            let sets_own_pipeline = || {
+                let draws_clears =
+                    view_formats::clears(plan, piece).next().is_some() && !view_formats::only_clears(plan, piece);
+                draws_clears || draw_offsets::may_change_root_signature(&self.gpu, plan, piece)
+            };
+            if view_formats::are_unsure(&self.gpu, attachments) && sets_own_pipeline() {
                 view_formats::learn_by_trial(&self.gpu, attachments);
             }
         }

@@ -107,7 +107,9 @@ impl RenderPipeline {
             let vertex = &mut descriptor.vertex;
             vertex.source =
                 ValidModule::new(with_geometry(vertex.source.module.clone(), vertex.entry, geometry, topology)?)?;
-            kernels_write.extend(vertex.written());
+            if !gpu.capabilities.has(wgpu::Features::VERTEX_WRITABLE_STORAGE) {
+                kernels_write.extend(vertex.written());
+            }
         }
         let has_explicit_layout = descriptor.layout.is_some();
         if !has_explicit_layout {
@@ -121,6 +123,11 @@ impl RenderPipeline {
         let program = feedback
             .map(|feedback| Program::link(gpu, &mut descriptor, topology, feedback, has_explicit_layout).map(Arc::new))
             .transpose()?;
+        // The vertex stage that rasterizes makes no store, but it may still ask for the size of what is stored to.
+        let is_written = |global: &naga::GlobalVariable| global.binding.is_some_and(|it| kernels_write.contains(&it));
+        let needs_written =
+            descriptor.has_targets() && descriptor.vertex.globals().any(|(_, global, _)| is_written(global));
+        require(!needs_written, || Unsupported::GeometrySideEffects)?;
         let routing = RoutingInfo::new(&gpu.capabilities, &descriptor, kernels_read);
         let base = (program.is_none() || descriptor.has_targets())
             .then(|| Variant::default().create(gpu, descriptor.clone(), &routing))

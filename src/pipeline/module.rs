@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 use super::ProgrammableStage;
 use super::stage::{ValidModule, compile};
 use crate::gpu::{Gpu, lock};
-use crate::shader::{has_point_size, parse};
+use crate::shader::{despite_constants, has_point_size, parse};
 use crate::types::{Error, Unsupported};
 
 type Registry = Mutex<FxHashMap<wgpu::ShaderModule, Arc<ValidModule>>>;
@@ -56,13 +56,17 @@ impl Shaders {
         let module = parse(&descriptor.source)?;
         // In a browser wgpu would write the WGSL itself, and lose the layout or panic.
         let is_translated = gpu.is_browser() && !matches!(descriptor.source, wgpu::ShaderSource::Wgsl(_));
-        // wgpu goes before our own validation, as its complaints quote the source.
+        // wgpu goes before our own validation, as its errors quote the source.
         let raw = if is_translated || (gpu.capabilities.backend == wgpu::Backend::Dx12 && has_point_size(&module)) {
             compile(gpu, descriptor.label, module.clone())?
         } else {
             gpu.shader_module(descriptor)?
         };
-        let source = if is_translated { ValidModule::renamed(module)? } else { ValidModule::new(module)? };
+        let source = if is_translated {
+            ValidModule::renamed(module)?
+        } else {
+            despite_constants(module, |module| ValidModule::new(module.clone()))?
+        };
         lock(&self.0).insert(raw.clone(), source);
         Ok(ShaderModule(Arc::new(Registration { raw, sources: Arc::downgrade(&self.0) })))
     }

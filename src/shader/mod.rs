@@ -86,10 +86,20 @@ fn with_overrides(module: &Module, entry: usize, constants: &[(String, f64)]) ->
     let mut module = module.clone();
     module.entry_points = vec![module.entry_points.swap_remove(entry)];
     let constants = constants.iter().cloned().collect();
-    let info = validate(&module)?;
-    let (module, _) = naga::back::pipeline_constants::process_overrides(&module, &info, None, &constants)
-        .map_err(|error| shader_error(&error))?;
-    Ok(module.into_owned())
+    despite_constants(module, |module| {
+        let info = validate(module)?;
+        let (fixed, _) = naga::back::pipeline_constants::process_overrides(module, &info, None, &constants)
+            .map_err(|error| shader_error(&error))?;
+        Ok(fixed.into_owned())
+    })
+}
+
+/// Runs `work` on a module. If naga refuses it, tries again with the module's constants hidden from naga.
+pub(crate) fn despite_constants<T>(mut module: Module, work: impl Fn(&Module) -> Result<T, Error>) -> Result<T, Error> {
+    work(&module).or_else(|refusal| {
+        wgsl::hide_in_variables(&mut module);
+        work(&module).map_err(|_| refusal)
+    })
 }
 
 pub(crate) fn find_function(module: &Module, name: &str) -> Option<Handle<Function>> {

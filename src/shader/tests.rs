@@ -256,3 +256,45 @@ fn a_store_to_a_texture_argument_is_refused() {
     let is_valid = |stored| validate(&parse_wgsl(&source.replace("STORED", stored)).unwrap()).is_ok();
     assert_eq!(["page", "given"].map(is_valid), [true, false]);
 }
+
+/// How deep the braces and brackets of what is written for a browser nest. The text must parse.
+fn nesting_in_wgsl(body: &str) -> i32 {
+    let source = format!("fn f(x: f32) -> f32 {{ {body} }} @compute @workgroup_size(1) fn main() {{ _ = f(1); }}");
+    let text = to_wgsl(stage(&source)).unwrap();
+    validate(&parse_wgsl(&text).unwrap()).unwrap();
+    let steps = text.chars().map(|letter| i32::from("({".contains(letter)) - i32::from(")}".contains(letter)));
+    steps.scan(0, |depth, step| Some(std::mem::replace(depth, *depth + step))).max().unwrap()
+}
+
+#[test]
+fn wgsl_nests_long_chains_and_sums_only_a_little() {
+    let chain = |of: &str| (0..60).map(|k| format!("if {of} * x == {k} {{ return {k}; }} else ")).collect::<String>();
+    for body in [
+        format!("{} {{ return 2; }}", chain("x")),
+        format!("if x < 0 {{ return 1; }} else {{ let k = x * 2; {} {{ return 2; }} }}", chain("k")),
+        format!("return x{};", " + x".repeat(100)),
+    ] {
+        assert!(nesting_in_wgsl(&body) < 40, "{body}");
+    }
+}
+
+#[test]
+fn a_let_of_a_constant_is_not_folded_into_an_error() {
+    let module = parse_wgsl(
+        "override k = 0i; @group(0) @binding(0) var t: texture_2d<f32>; @group(0) @binding(1) var s: sampler;
+        @fragment fn main() -> @location(0) vec4f {
+            const step = vec2(1, 1);
+            var sum = vec2(1f, 2f);
+            let zero = 0; let none = k; let large = 1e38;
+            return textureSample(t, s, sum, step) * f32(1 / zero + 1 / none) * (large * large);
+        }",
+    );
+    let text = to_wgsl(specialize(&module.unwrap(), 0, &[]).unwrap()).unwrap();
+    assert!(text.contains("vec2<i32>(1i, 1i))"), "{text}");
+}
+
+#[test]
+fn a_global_that_is_computed_from_an_override_is_refused_for_a_browser() {
+    let module = parse_wgsl("override o: f32 = 2; override p = o * 2;").unwrap();
+    assert!(to_wgsl(module).unwrap_err().to_string().contains("override"));
+}

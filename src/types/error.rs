@@ -319,7 +319,8 @@ pub enum Unsupported {
     #[error("this draw is counted by running it twice, but its shader reads storage that it writes")]
     SideEffects,
     /// A geometry stage runs again, without its stores, to be captured or rasterized. Its output must not depend on a
-    /// buffer or texture that it or its vertex shader writes.
+    /// buffer or texture that it or its vertex shader writes. To be rasterized on a device without
+    /// `VERTEX_WRITABLE_STORAGE`, it must not depend on the size of one either.
     #[error(
         "the geometry stage runs again to be captured or rasterized, but its output depends on storage that it or \
          its vertex shader writes"

@@ -297,3 +297,21 @@ fn a_bind_group_that_the_stage_does_not_use_may_be_destroyed() {
     pass.draw(0..3, 0..1).unwrap();
     assert_eq!(stage.image(&mut pass).at(32, 31), WHITE);
 }
+
+#[test]
+fn a_stage_is_refused_only_if_its_stores_or_their_size_decide_what_it_rasterizes() {
+    let (_, gl) = open();
+    let link = |body: &str| {
+        let function = format!(
+            "@group(0) @binding(0) var<storage, read_write> log: array<atomic<u32>>;
+            fn stage(input: array<V, 3>, id: u32) {{ for (var k = 0; k < 2; k++) {{ {body} }} }}"
+        );
+        let feedback = FeedbackDescriptor::default().with_geometry(GeometryState::new("stage", Primitive::Points, 2));
+        let module = shader(&gl, &[PRELUDE, &function, FRAGMENT]);
+        gl.create_feedback_pipeline(&common::pipeline(&module, ["place", "shade"], &[], RGBA), &feedback).err()
+    };
+    let refused = Some(Unsupported::GeometrySideEffects.into());
+    assert_eq!(link("emit(0u, 1u); if atomicAdd(&log[0], 1u) > 4u { continue; } atomicAdd(&log[1], 1u);"), None);
+    assert_eq!(link("if atomicAdd(&log[0], 1u) > 4u { continue; } emit(0u, 1u);"), refused);
+    assert_eq!(link("if id >= arrayLength(&log) { return; } atomicAdd(&log[id], 1u); emit(0u, 1u);"), refused);
+}

@@ -179,7 +179,9 @@ fn a_mode_that_does_not_wait_culls_with_few_breaks_whichever_way_depth_runs() {
             assert!((0..).zip(queries).all(|(pair, query)| gl.result(query) == Ok(is_visible(pair).into())));
             // Each full tally is a break too.
             let is_tallied = target != ANY && gl.capabilities().sample_counting == SampleCounting::Emulated;
-            assert!(gl.counters().pass_breaks <= if is_tallied { 30 } else { 8 }, "{:?}", gl.counters());
+            // An `f16` tally holds the queries of 8 quads, and an `f32` one of 24.
+            let tallied = if scene.stage.device.features().contains(Features::FLOAT32_BLENDABLE) { 30 } else { 52 };
+            assert!(gl.counters().pass_breaks <= if is_tallied { tallied } else { 8 }, "{:?}", gl.counters());
         }
     }
 }

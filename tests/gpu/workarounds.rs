@@ -96,3 +96,24 @@ fn a_sample_mask_in_the_shader_joins_the_shaders_own() {
         assert_eq!(pass.result(query), Ok(10 * samples));
     }
 }
+
+#[test]
+fn restoring_draw_offsets_finds_the_format_of_a_view_that_only_imported_pipelines_draw_to() {
+    let (stage, mut gl) = open_with_only(|workarounds| workarounds.restore_draw_offsets = true);
+    // wgpu's GL backend has no views in other formats.
+    let format = if stage.is_gl() { COLOR_FORMAT } else { COLOR_FORMAT.add_srgb_suffix() };
+    let plain = common::texture_descriptor(COLOR_FORMAT, [SIZE; 2], wgpu::TextureUsages::RENDER_ATTACHMENT);
+    let texture = stage.device.create_texture(&wgpu::TextureDescriptor { view_formats: &[format], ..plain });
+    let view = texture.create_view(&wgpu::TextureViewDescriptor { format: Some(format), ..Default::default() });
+    let (module, targets) = (shader(&gl, &[VERTEX, FRAGMENT]), [Some(format.into())]);
+    let descriptor = wgpu::RenderPipelineDescriptor { depth_stencil: None, ..descriptor(&module, &targets) };
+    let pipeline = gl.import_render_pipeline(&stage.device.create_render_pipeline(&descriptor));
+    let color_attachments = &[color_attachment(&view)];
+    let mut pass = gl.begin_render_pass(&wgpu::RenderPassDescriptor { color_attachments, ..Default::default() });
+    pass.set_pipeline(&pipeline);
+    stage.bind_rect(&mut pass, [0, 0, 4, 4], 0.5);
+    pass.draw(3..6, 0..1).unwrap();
+    pass.draw_indirect(&stage.buffer(&[3u32, 1, 0, 0], Usage::INDIRECT), 0).unwrap();
+    let last = measure(&mut pass, Target::AnySamplesPassedConservative, |pass| pass.draw(3..6, 0..1).unwrap());
+    assert_eq!(pass.result(last), Ok(1));
+}

@@ -105,7 +105,7 @@ struct Referent {
 #[derive(Clone, Copy, Debug)]
 struct Surroundings {
     rest_of_function: Node,
-    innermost_loop: Node,
+    rest_of_loop_body: Node,
     innermost_loop_or_switch: Node,
 }
 
@@ -132,7 +132,7 @@ impl Linker<'_> {
         }
         let [body, never] = [(); 2].map(|()| self.graph.add_node());
         let outermost =
-            Surroundings { rest_of_function: never, innermost_loop: never, innermost_loop_or_switch: never };
+            Surroundings { rest_of_function: never, rest_of_loop_body: never, innermost_loop_or_switch: never };
         self.block(&self.function.body, body, outermost);
     }
 
@@ -199,19 +199,25 @@ impl Linker<'_> {
     /// The statement that holds a block, its `owner`, is needed if any statement of the block is.
     fn block(&mut self, block: &Block, owner: Node, mut surroundings: Surroundings) {
         for statement in block.iter().rev().filter(|statement| !matches!(statement, Statement::Emit(_))) {
-            let [node, this_or_later] = [(); 2].map(|()| self.graph.add_node());
+            let node = self.graph.add_node();
             self.statements.insert(statement, node);
             self.graph.link(node, Flow::Whole, owner);
-            self.graph.link(node, Flow::Whole, this_or_later);
-            self.graph.link(surroundings.rest_of_function, Flow::Whole, this_or_later);
-            self.statement(statement, node, surroundings, this_or_later);
-            surroundings.rest_of_function = this_or_later;
+            let [rest_of_function, rest_of_loop_body] = [surroundings.rest_of_function, surroundings.rest_of_loop_body]
+                .map(|later| {
+                    let this_or_later = self.graph.add_node();
+                    [node, later].into_iter().for_each(|part| self.graph.link(part, Flow::Whole, this_or_later));
+                    this_or_later
+                });
+            let from_here = Surroundings { rest_of_function, rest_of_loop_body, ..surroundings };
+            self.statement(statement, node, surroundings, from_here);
+            surroundings = from_here;
         }
     }
 
-    fn statement(&mut self, statement: &Statement, node: Node, surroundings: Surroundings, this_or_later: Node) {
+    /// `surroundings` has what follows the statement, and `from_here` has the statement itself too.
+    fn statement(&mut self, statement: &Statement, node: Node, surroundings: Surroundings, from_here: Surroundings) {
         // A loop comes round again, and one case of a switch may fall into the next.
-        let inside = Surroundings { rest_of_function: this_or_later, innermost_loop_or_switch: node, ..surroundings };
+        let inside = Surroundings { innermost_loop_or_switch: node, ..from_here };
         match *statement {
             Statement::Emit(_) | Statement::ImageStore { .. } | Statement::ImageAtomic { .. } => {}
             _ if crate::compat::is_debug_print(statement) => {}
@@ -225,12 +231,12 @@ impl Linker<'_> {
                 self.uses(node, Flow::Whole, selector);
             }
             Statement::Loop { ref body, ref continuing, break_if } => {
-                let inside = Surroundings { innermost_loop: node, ..inside };
+                let inside = Surroundings { rest_of_loop_body: self.graph.add_node(), ..inside };
                 [body, continuing].into_iter().for_each(|block| self.block(block, node, inside));
                 break_if.into_iter().for_each(|condition| self.uses(node, Flow::Whole, condition));
             }
             Statement::Break => self.graph.link(surroundings.innermost_loop_or_switch, Flow::Whole, node),
-            Statement::Continue => self.graph.link(surroundings.innermost_loop, Flow::Whole, node),
+            Statement::Continue => self.graph.link(surroundings.rest_of_loop_body, Flow::Whole, node),
             Statement::Return { value } => {
                 value.into_iter().for_each(|value| self.uses(self.own.result, Flow::Same, value));
                 self.graph.link(self.own.result, Flow::Whole, node);

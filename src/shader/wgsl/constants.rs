@@ -1,9 +1,23 @@
 //! Keeps a browser from refusing constants that it accepted in the caller's shader.
 
-use naga::{Block, Expression, Function, GatherMode, Handle, Module, Span, Statement};
+use naga::{Block, Expression, Function, GatherMode, Handle, LocalVariable, Module, Span, Statement, Type, TypeInner};
 use rustc_hash::FxHashSet;
 
+use super::expand::expand_function;
 use crate::shader::{emit, walk};
+use crate::types::{Error, require};
+
+/// Refuses a global whose value is computed from an override. naga's writer would panic.
+pub(super) fn check_globals(module: &Module) -> Result<(), Error> {
+    use Expression::{Compose, Constant, Literal, Override, Splat, ZeroValue};
+
+    let is_written = |(_, expression): (_, &Expression)| {
+        matches!(expression, Literal(_) | Constant(_) | Override(_) | ZeroValue(_) | Compose { .. } | Splat { .. })
+    };
+    require(module.global_expressions.iter().all(is_written), || {
+        Error::Shader("in a browser, only WGSL source may compute a global value from an override".into())
+    })
+}
 
 /// Gives each constant of a function a `let`, so that no operation on it is a constant expression.
 ///
@@ -27,6 +41,62 @@ pub(super) fn bind_to_names(module: &mut Module) {
         body.append(&mut function.body);
         function.body = body;
     }
+}
+
+/// Has each function load its constants from variables, so that naga can neither fold nor check them.
+///
+/// naga takes the `let` of a constant for a constant. So it refuses `let zero = 0; x / zero`, and an overflow that it
+/// finds when it gives overrides their values. A browser accepts both.
+pub(crate) fn hide_in_variables(module: &mut Module) {
+    let mut types = module.types.take();
+    let constants: Vec<Handle<Type>> = module.constants.iter().map(|(_, constant)| constant.ty).collect();
+    let overrides: Vec<Handle<Type>> = module.overrides.iter().map(|(_, constant)| constant.ty).collect();
+    for function in walk::functions(module) {
+        let (kept, mut hidden) = (constants_of_naga(function), Vec::new());
+        let mut variables = function.local_variables.clone();
+        expand_function(function, |appender, old, expression| {
+            let ty = match expression {
+                _ if kept.contains(&old) => None,
+                Expression::Literal(literal) => {
+                    Some(types.insert(Type { name: None, inner: TypeInner::Scalar(literal.scalar()) }, Span::UNDEFINED))
+                }
+                Expression::Constant(constant) => Some(constants[constant.index()]),
+                Expression::Override(constant) => Some(overrides[constant.index()]),
+                Expression::ZeroValue(ty) => Some(ty),
+                _ => None,
+            };
+            let value = appender.push(expression);
+            let Some(ty) = ty else { return value };
+            let variable = LocalVariable { name: None, ty, init: Some(value) };
+            let pointer = appender.push(Expression::LocalVariable(variables.append(variable.clone(), Span::UNDEFINED)));
+            let load = appender.push(Expression::Load { pointer });
+            hidden.push((variable, load));
+            load
+        });
+        let mut body = Block::new();
+        for (variable, load) in hidden {
+            function.local_variables.append(variable, Span::UNDEFINED);
+            body.push(emit(load), Span::UNDEFINED);
+        }
+        body.append(&mut function.body);
+        function.body = body;
+    }
+    module.types = types;
+}
+
+/// The expressions that naga requires to be constant, with all that they are made of.
+fn constants_of_naga(function: &mut Function) -> FxHashSet<Handle<Expression>> {
+    let mut required = required_constants(function);
+    required.extend(function.local_variables.iter().filter_map(|(_, variable)| variable.init));
+    // An expression comes after its operands.
+    for (handle, expression) in function.expressions.iter_mut().rev() {
+        if let Expression::ImageSample { offset: Some(offset), .. } = *expression {
+            required.insert(offset);
+        } else if required.contains(&handle) {
+            required.extend(walk::expression_operands(expression).into_iter().map(|operand| *operand));
+        }
+    }
+    required
 }
 
 /// The arguments that WGSL requires to be constant, and that naga writes as it does any other.

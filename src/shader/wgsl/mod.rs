@@ -12,6 +12,7 @@ mod sizes;
 mod switches;
 mod types;
 
+pub(super) use constants::hide_in_variables;
 use naga::Module;
 
 use super::{ignore_point_size, shader_error, validate};
@@ -19,6 +20,7 @@ use crate::types::Error;
 
 pub(crate) fn to_wgsl(mut module: Module) -> Result<String, Error> {
     let info = validate(&module)?;
+    constants::check_globals(&module)?;
     operations::replace_missing(&mut module, &info);
     switches::remove_fall_through(&mut module);
     ignore_point_size(&mut module);

@@ -7,7 +7,9 @@ use naga::{
     Block, Expression, Function, Handle, Literal, LocalVariable, Module, Scalar, Span, Statement, Type, TypeInner,
 };
 
-use crate::shader::{add_type, emit, validate, walk};
+use rustc_hash::FxHashSet;
+
+use crate::shader::{add_type, emit, walk};
 
 /// How deep an expression, or a chain of `else if`, may grow before it is cut.
 const MAX_DEPTH: u32 = 24;
@@ -28,17 +30,13 @@ pub(super) fn name_deep_expressions(module: &mut Module) {
     }
 }
 
-/// Cuts long chains of `else if` into short ones. A module whose later links use values of earlier ones stays as it is.
+/// Cuts long chains of `else if` into short ones.
 pub(super) fn cut_long_chains(module: &mut Module) {
-    let mut cut = module.clone();
-    let flag = add_type(&mut cut, TypeInner::Scalar(Scalar::BOOL));
-    let has_changed = walk::functions(&mut cut).fold(false, |any, function| any | cut_chains_in(function, flag));
-    if has_changed && validate(&cut).is_ok() {
-        *module = cut;
-    }
+    let flag = add_type(module, TypeInner::Scalar(Scalar::BOOL));
+    walk::functions(module).for_each(|function| cut_chains_in(function, flag));
 }
 
-fn cut_chains_in(function: &mut Function, flag: Handle<Type>) -> bool {
+fn cut_chains_in(function: &mut Function, flag: Handle<Type>) {
     let (mut body, variables) = (std::mem::take(&mut function.body), function.local_variables.len());
     cut_chains_of(&mut body, function, flag);
     let has_changed = function.local_variables.len() > variables;
@@ -50,13 +48,16 @@ fn cut_chains_in(function: &mut Function, flag: Handle<Type>) -> bool {
         }
     }
     function.body = body;
-    has_changed
 }
 
 /// The last `else` of a short chain only sets a flag, and the rest of the chain follows under that flag.
 fn cut_chains_of(block: &mut Block, function: &mut Function, flag: Handle<Type>) {
     for statement in block.iter_mut() {
-        if let Some(rest) = else_block(statement, MAX_DEPTH) {
+        let mut declared = FxHashSet::default();
+        // The rest cannot leave the scope of a value that it uses. The chain is then cut from a later link on.
+        if let Some(rest) = else_block(statement, MAX_DEPTH, &mut declared)
+            && !uses_any(rest, &declared, function)
+        {
             let variable = LocalVariable { name: Some("goes_on".to_owned()), ty: flag, init: None };
             let variable = function.local_variables.append(variable, Span::UNDEFINED);
             let mut append = |expression: Expression| function.expressions.append(expression, Span::UNDEFINED);
@@ -73,10 +74,40 @@ fn cut_chains_of(block: &mut Block, function: &mut Function, flag: Handle<Type>)
 }
 
 /// The `else` of the link of a chain at this depth, if the chain goes on in that.
-fn else_block(statement: &mut Statement, depth: u32) -> Option<&mut Block> {
+///
+/// Adds to `declared` the values that the `else` blocks on the way there compute.
+fn else_block<'a>(
+    statement: &'a mut Statement,
+    depth: u32,
+    declared: &mut FxHashSet<Handle<Expression>>,
+) -> Option<&'a mut Block> {
     let Statement::If { reject, .. } = statement else { return None };
-    match depth {
-        1 => matches!(reject.last(), Some(Statement::If { .. })).then_some(reject),
-        _ => else_block(reject.last_mut()?, depth - 1),
+    if depth == 1 {
+        return matches!(reject.last(), Some(Statement::If { .. })).then_some(reject);
     }
+    let (next, before) = reject.split_last_mut()?;
+    for statement in before {
+        match statement {
+            Statement::Emit(range) => declared.extend(range.clone()),
+            Statement::Call { result, .. } => declared.extend(*result),
+            Statement::Store { .. } | Statement::If { .. } => {}
+            // Any other statement may have a result among its operands.
+            other => declared.extend(walk::statement_operands(other).into_iter().map(|operand| *operand)),
+        }
+    }
+    else_block(next, depth - 1, declared)
+}
+
+fn uses_any(block: &mut Block, values: &FxHashSet<Handle<Expression>>, function: &mut Function) -> bool {
+    let mut is_used = false;
+    walk::statements(block, &mut |statement| {
+        if let Statement::Emit(range) = statement {
+            for handle in range.clone() {
+                let operands = walk::expression_operands(&mut function.expressions[handle]);
+                is_used |= operands.iter().any(|operand| values.contains(operand));
+            }
+        }
+        is_used |= walk::statement_operands(statement).iter().any(|operand| values.contains(operand));
+    });
+    is_used
 }
