@@ -8,32 +8,20 @@ use wgpu::{Buffer, BufferAddress};
 use crate::compat::try_bundle;
 use crate::encode::encode_bundle;
 use crate::gpu::Gpu;
-use crate::pipeline::{Changes, RenderPipeline};
-use crate::plan::{BundleCommands, Call, Direct, Op, intern};
+use crate::pipeline::RenderPipeline;
+use crate::plan::{BundleCommands, BundleContents, Call, Direct, Op, intern};
 use crate::types::{Error, require};
 
 /// A [`wgpu::RenderBundle`] whose draws are counted, captured and skipped as direct ones are.
 ///
 /// Run it with [`RenderPass::draw_bundles`](crate::RenderPass::draw_bundles). Clones are cheap.
 #[derive(Clone)]
-pub struct Bundle(pub(super) Arc<Contents>);
+pub struct Bundle(pub(super) Arc<BundleContents>);
 
 impl std::fmt::Debug for Bundle {
     fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         formatter.debug_struct("Bundle").field("commands", &self.0.commands.ops.len()).finish_non_exhaustive()
     }
-}
-
-#[derive(Debug)]
-pub(super) struct Contents {
-    pub context: u64,
-    pub commands: BundleCommands,
-    /// wgpu's own, if that can ever stand in for the commands.
-    pub raw: Option<wgpu::RenderBundle>,
-    pub has_indirect_draws: bool,
-    pub may_use_stencil_reference: bool,
-    /// What its draws may do to depth and stencil.
-    pub changes: Changes,
 }
 
 /// A [`wgpu::RenderBundleEncoder`] for a [`Bundle`].
@@ -183,7 +171,7 @@ impl BundleEncoder {
         let may_use_stencil_reference = pipelines
             .iter()
             .any(|pipeline| pipeline.rewritable().is_none_or(|pipeline| pipeline.routing().uses_stencil_reference));
-        Ok(Bundle(Arc::new(Contents {
+        Ok(Bundle(Arc::new(BundleContents {
             context,
             changes: pipelines.iter().map(RenderPipeline::changes).collect(),
             commands: self.commands,

@@ -17,7 +17,7 @@ impl Context {
     pub fn begin_conditional_render(&mut self, query: Query, mode: ConditionalMode) -> Result<(), Error> {
         let name = self.name_of(query)?;
         let id = self.queries.check_begin_condition(name, mode)?;
-        if self.planner.measurement(id).result().is_none() {
+        if self.planner.counting.measurement(id).result().is_none() {
             self.submitter.retire(&mut self.planner);
             self.check_alive()?;
         }

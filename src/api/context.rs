@@ -7,7 +7,7 @@ use super::{BundleEncoder, Context, KnownView, raw, results};
 use crate::gpu::Gpu;
 use crate::pipeline::{RenderPipeline, ShaderModule, Shaders, Variants};
 use crate::plan::Planner;
-use crate::rules::{FeedbackObjects, FeedbackRules, Queries};
+use crate::rules::{FeedbackObjects, Queries};
 use crate::submit::Submitter;
 use crate::types::{Capabilities, ContextDescriptor, Counters, Error, FeedbackDescriptor, Profile, require};
 
@@ -37,7 +37,7 @@ impl Context {
             shaders: Shaders::default(),
             views: Views::default(),
             queries: Queries::new(descriptor.profile, descriptor.disjoint_timer_query),
-            feedback: FeedbackRules::new(descriptor.profile),
+            debug_groups: Default::default(),
             feedback_objects: FeedbackObjects::new(),
             planner: Planner::new(gpu.id, gpu.capabilities.clone(), descriptor.profile),
             submitter: Submitter::new(&gpu),
@@ -185,7 +185,7 @@ impl Context {
     /// While this is on, draws are counted and captured but not rasterized, and clears do nothing.
     #[doc(alias = "GL_RASTERIZER_DISCARD")]
     pub fn set_rasterizer_discard(&mut self, discard: bool) {
-        self.planner.set_rasterizer_discard(discard);
+        self.planner.recorder.rasterizer_discard = discard;
     }
 
     /// While this is on, no query counts draws or dispatches, and none is captured. Timers run on.
@@ -197,11 +197,11 @@ impl Context {
 
     /// While this is on, commands run whatever the condition. Returns the setting that it replaces.
     pub fn set_condition_suspended(&mut self, suspended: bool) -> bool {
-        self.planner.set_condition_suspended(suspended)
+        self.planner.conditions.set_suspended(suspended)
     }
 
     /// Whether [rasterizer discard](Self::set_rasterizer_discard) is on.
     pub fn rasterizer_discard(&self) -> bool {
-        self.planner.rasterizer_discard()
+        self.planner.recorder.rasterizer_discard
     }
 }

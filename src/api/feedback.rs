@@ -5,8 +5,8 @@ use std::sync::Arc;
 use super::Context;
 use crate::gpu::Purpose;
 use crate::pipeline::RenderPipeline;
-use crate::plan::{Call, CapturedCount, FeedbackObject, Positions};
-use crate::rules::FeedbackRules;
+use crate::plan::{Call, CapturedCount, Feedback, FeedbackObject, Positions};
+use crate::rules::{check_feedback_binding, check_stream};
 use crate::types::{Error, FeedbackBinding, FeedbackState, Primitive, Profile, require};
 
 /// The name of a transform feedback object: four bindings, whether it is active or paused, and what it captured last.
@@ -67,8 +67,8 @@ impl Context {
 
     fn new_feedback_names(&mut self, count: usize, has_object: bool) -> Result<Vec<TransformFeedback>, Error> {
         self.feedback_objects.check_room(count)?;
-        let (context, profile) = (self.gpu.id, self.profile());
-        let names = (0..count).map(|_| self.feedback_objects.generate(has_object.then(|| new_object(profile))));
+        let context = self.gpu.id;
+        let names = (0..count).map(|_| self.feedback_objects.generate(has_object.then(FeedbackObject::default)));
         Ok(names.map(|name| TransformFeedback { context, name }).collect())
     }
 
@@ -86,7 +86,7 @@ impl Context {
         self.check_feedback_objects("glDeleteTransformFeedbacks")?;
         for &object in objects {
             match self.feedback_object(object) {
-                Ok((rules, _)) if object.name != 0 => rules.check_inactive()?,
+                Ok(found) if object.name != 0 => found.status().check_inactive()?,
                 Ok(_) | Err(Error::UnknownFeedback(_)) => {}
                 Err(error) => return Err(error),
             }
@@ -114,16 +114,13 @@ impl Context {
     pub fn bind_transform_feedback(&mut self, object: Option<TransformFeedback>) -> Result<(), Error> {
         self.check_feedback_objects("glBindTransformFeedback")?;
         let name = object.map_or(Ok(0), |object| self.feedback_name(object))?;
-        require(!self.feedback.is_capturing(), || Error::FeedbackActive)?;
+        self.planner.feedback.object.status().check_not_running()?;
         self.bind_feedback_name(name)
     }
 
     fn bind_feedback_name(&mut self, name: u32) -> Result<(), Error> {
-        let profile = self.profile();
-        self.feedback_objects.bind(name, |object| {
-            let (rules, object) = object.unwrap_or_else(|| new_object(profile));
-            (std::mem::replace(&mut self.feedback, rules), self.planner.swap_feedback_object(object))
-        })
+        let bound = &mut self.planner.feedback.object;
+        self.feedback_objects.bind(name, |object| std::mem::replace(bound, object.unwrap_or_default()))
     }
 
     /// The object that is bound.
@@ -138,10 +135,10 @@ impl Context {
     /// If the name has no object.
     #[doc(alias = "glGetTransformFeedbackiv", alias = "glGetTransformFeedbacki64_v")]
     pub fn feedback_state(&self, object: TransformFeedback) -> Result<FeedbackState, Error> {
-        let (rules, object) = self.feedback_object(object)?;
+        let object = self.feedback_object(object)?;
         Ok(FeedbackState {
-            is_active: rules.is_active(),
-            is_paused: rules.is_paused(),
+            is_active: object.status().is_active(),
+            is_paused: object.status().is_paused(),
             bindings: object.bindings.clone(),
         })
     }
@@ -153,7 +150,7 @@ impl Context {
     #[doc(alias = "glDrawTransformFeedback")]
     pub fn captured(&self, object: TransformFeedback) -> Result<Captured, Error> {
         let name = self.feedback_name(object)?;
-        let (_, object) = self.feedback_object(object).map_err(|_| Error::NoFeedbackToDraw(name))?;
+        let object = self.feedback_object(object).map_err(|_| Error::NoFeedbackToDraw(name))?;
         Ok(Captured { context: self.gpu.id, positions: object.ended.clone().ok_or(Error::NeverEnded(name))? })
     }
 
@@ -169,12 +166,12 @@ impl Context {
         index: u32,
         binding: Option<FeedbackBinding>,
     ) -> Result<(), Error> {
-        let (rules, _) = self.feedback_object(object)?;
-        FeedbackRules::check_binding(index, binding.as_ref())?;
-        binding.as_ref().map_or(Ok(()), |binding| self.planner.check_feedback_binding(index, binding))?;
-        rules.check_inactive()?;
-        let unbound = self.feedback_objects.unbound_mut(object.name).map(|(_, object)| object);
-        unbound.unwrap_or(self.planner.feedback_object_mut()).bindings[index as usize] = binding;
+        let status = self.feedback_object(object)?.status();
+        check_feedback_binding(index, binding.as_ref())?;
+        binding.as_ref().map_or(Ok(()), |binding| Feedback::check_binding(index, binding, &self.planner.recorder))?;
+        status.check_inactive()?;
+        let unbound = self.feedback_objects.unbound_mut(object.name);
+        unbound.unwrap_or(&mut self.planner.feedback.object).bindings[index as usize] = binding;
         Ok(())
     }
 
@@ -189,16 +186,9 @@ impl Context {
         Ok(object.name)
     }
 
-    fn feedback_object(&self, object: TransformFeedback) -> Result<(&FeedbackRules, &FeedbackObject), Error> {
-        Ok(match self.feedback_objects.get(self.feedback_name(object)?)? {
-            Some((rules, object)) => (rules, object),
-            None => (&self.feedback, self.planner.feedback_object()),
-        })
+    fn feedback_object(&self, object: TransformFeedback) -> Result<&FeedbackObject, Error> {
+        Ok(self.feedback_objects.get(self.feedback_name(object)?)?.unwrap_or(&self.planner.feedback.object))
     }
-}
-
-fn new_object(profile: Profile) -> (FeedbackRules, FeedbackObject) {
-    (FeedbackRules::new(profile), FeedbackObject::default())
 }
 
 /// # Transform feedback
@@ -225,9 +215,7 @@ impl Context {
     pub fn use_program(&mut self, pipeline: Option<&RenderPipeline>) -> Result<(), Error> {
         self.check_alive()?;
         pipeline.map_or(Ok(()), |pipeline| pipeline.check_owner(self.gpu.id))?;
-        require(!self.feedback.is_capturing(), || Error::FeedbackActive)?;
-        self.planner.use_program(pipeline.and_then(RenderPipeline::program).cloned());
-        Ok(())
+        self.planner.feedback.use_program(pipeline.and_then(RenderPipeline::program).cloned())
     }
 
     /// Starts capturing draws, at the start of each bound range.
@@ -238,11 +226,8 @@ impl Context {
     #[doc(alias = "glBeginTransformFeedback")]
     pub fn begin_transform_feedback(&mut self, mode: Primitive) -> Result<(), Error> {
         self.check_alive()?;
-        self.feedback.check_inactive()?;
         let positions = || self.submitter.pools_mut().block(Purpose::Positions, Positions::BYTES);
-        let room = self.planner.begin_feedback(positions)?;
-        self.feedback.begin(mode, room.into());
-        Ok(())
+        self.planner.feedback.begin(mode, positions, &mut self.planner.recorder)
     }
 
     /// Stops capturing until [`resume_transform_feedback`](Self::resume_transform_feedback).
@@ -265,10 +250,7 @@ impl Context {
 
     fn set_feedback_paused(&mut self, paused: bool) -> Result<(), Error> {
         self.check_alive()?;
-        self.feedback.check_pause(paused)?;
-        self.planner.set_feedback_paused(paused)?;
-        self.feedback.set_paused(paused);
-        Ok(())
+        self.planner.feedback.set_paused(paused, &mut self.planner.recorder)
     }
 
     /// Ends transform feedback, and returns how much it captured.
@@ -278,8 +260,7 @@ impl Context {
     #[doc(alias = "glEndTransformFeedback")]
     pub fn end_transform_feedback(&mut self) -> Result<Captured, Error> {
         self.check_alive()?;
-        let positions = self.planner.end_feedback()?;
-        self.feedback.end();
+        let positions = self.planner.feedback.end(&mut self.planner.recorder)?;
         Ok(Captured { context: self.gpu.id, positions })
     }
 
@@ -287,16 +268,16 @@ impl Context {
     pub(super) fn draw_captured(&mut self, captured: &Captured, stream: u32, instances: u32) -> Result<(), Error> {
         self.profile().check_gl46("glDrawTransformFeedback")?;
         require(captured.context == self.gpu.id, || Error::ForeignHandle("capture"))?;
-        FeedbackRules::check_stream(stream)?;
+        check_stream(stream)?;
         self.submitter.retire(&mut self.planner);
         let (positions, block) = (&captured.positions, captured.positions.block());
         positions.check()?;
         let count = match positions.known(stream) {
             Some(vertices) => CapturedCount::Known(vertices),
-            None => CapturedCount::At(self.planner.place(&block.buffer, block.offset + 4 * u64::from(stream))),
+            None => CapturedCount::At(self.planner.recorder.place(&block.buffer, block.offset + 4 * u64::from(stream))),
         };
-        self.routed_draw(Call::Captured { count, instances })?;
-        self.planner.note_positions_read(positions);
+        self.live_planner()?.unplain_draw(Call::Captured { count, instances })?;
+        self.planner.feedback.note_positions_read(positions, &mut self.planner.recorder);
         Ok(())
     }
 }

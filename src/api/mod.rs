@@ -3,6 +3,7 @@
 mod bundle;
 mod conditions;
 mod context;
+mod debug_groups;
 mod feedback;
 mod pass;
 #[cfg(feature = "wgpu-profiler")]
@@ -28,7 +29,7 @@ pub use views::KnownView;
 use crate::gpu::Gpu;
 use crate::pipeline::Shaders;
 use crate::plan::{FeedbackObject, MeasurementId, Planner};
-use crate::rules::{FeedbackObjects, FeedbackRules, Queries};
+use crate::rules::{FeedbackObjects, Queries};
 use crate::submit::Submitter;
 
 /// GL's query state on one wgpu device, and the commands recorded under it.
@@ -36,16 +37,17 @@ use crate::submit::Submitter;
 /// It takes the place of a [`wgpu::CommandEncoder`]: begin passes on it, then
 /// [`flush`](Self::flush). The passes dereference to it, so each call here also works inside one.
 ///
-/// Every fallible call returns [`Error::DeviceLost`](crate::Error::DeviceLost) once the device is known to be
-/// lost, and [`Error::ForeignHandle`](crate::Error::ForeignHandle) for a handle of another context.
+/// Once the device is known to be lost, the calls of queries, conditions and transform feedback, and all draws, clears
+/// and dispatches, return [`Error::DeviceLost`](crate::Error::DeviceLost). A call that is given a handle of another
+/// context returns [`Error::ForeignHandle`](crate::Error::ForeignHandle).
 pub struct Context {
     gpu: Arc<Gpu>,
     shaders: Shaders,
     views: views::Views,
     queries: Queries<MeasurementId>,
-    /// The state of the bound transform feedback object. The planner has the rest of that.
-    feedback: FeedbackRules,
-    feedback_objects: FeedbackObjects<(FeedbackRules, FeedbackObject)>,
+    /// The transform feedback objects that are not bound. The planner has the bound one.
+    feedback_objects: FeedbackObjects<FeedbackObject>,
+    debug_groups: debug_groups::DebugGroups,
     planner: Planner,
     submitter: Submitter,
     reading: results::Reading,

@@ -68,7 +68,7 @@ impl Context {
     }
 
     fn new_name(&mut self, target: Option<Target>) -> Query {
-        let object = target.map(|target| (target, self.planner.empty_measurement(target)));
+        let object = target.map(|target| (target, self.planner.counting.empty_measurement(target)));
         let name = self.queries.generate(object);
         self.query_from_name(name)
     }
@@ -140,7 +140,7 @@ impl Context {
 
     /// Checks that the device and the limits allow one more query of `target`.
     pub(super) fn check_begin(&self, target: Target) -> Result<(), Error> {
-        self.planner.check_begin(target, || self.submitter.pools().timestamps_in_use())
+        self.planner.counting.check_begin(target, &self.planner.recorder, || self.submitter.pools().timestamps_in_use())
     }
 
     /// Gives a name its new measurement, and lets go of its last.

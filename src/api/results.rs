@@ -1,7 +1,7 @@
 //! Results: on the CPU by polling, blocking or awaiting, or in one of the caller's buffers.
 
 use super::{Context, Query};
-use crate::plan::MeasurementId;
+use crate::plan::{MeasurementId, Planner};
 use crate::submit::Follow;
 use crate::types::{Error, Profile, QueryParameter, ResultType, Target, require};
 
@@ -23,7 +23,7 @@ impl Context {
 
     /// Whether a measurement ended in the submission that is still being recorded.
     fn is_unflushed(&self, id: MeasurementId) -> bool {
-        self.planner.measurement(id).last_submission() == Some(self.planner.submission())
+        self.planner.counting.measurement(id).last_submission() == Some(self.planner.submission())
     }
 
     /// Flushes if a measurement needs that, unless it would overtake commands that the caller holds.
@@ -43,12 +43,12 @@ impl Context {
     #[doc(alias = "GL_QUERY_RESULT_AVAILABLE", alias = "GL_QUERY_RESULT_NO_WAIT")]
     pub fn try_result(&mut self, query: Query) -> Result<Option<u64>, Error> {
         let id = self.ended(query)?;
-        if self.planner.measurement(id).result().is_none() {
+        if self.planner.counting.measurement(id).result().is_none() {
             self.flush_for(id);
             self.submitter.poll(&mut self.planner);
             self.check_alive()?;
         }
-        let measurement = self.planner.measurement(id);
+        let measurement = self.planner.counting.measurement(id);
         let is_visible =
             self.profile() != Profile::WebGl2 || measurement.last_submission() <= Some(self.reading.visible_submission);
         Ok(measurement.result().filter(|_| is_visible).transpose()?)
@@ -57,7 +57,7 @@ impl Context {
     /// As [`try_result`](Self::try_result), but it never flushes.
     pub(super) fn try_flushed_result(&mut self, query: Query) -> Result<Option<u64>, Error> {
         let id = self.ended(query)?;
-        let needs_flush = self.is_unflushed(id) && self.planner.measurement(id).result().is_none();
+        let needs_flush = self.is_unflushed(id) && self.planner.counting.measurement(id).result().is_none();
         if needs_flush { Ok(None) } else { self.try_result(query) }
     }
 
@@ -74,19 +74,19 @@ impl Context {
 
     /// Blocks for a measurement where that is possible.
     fn wait_for(&mut self, id: MeasurementId) -> Result<u64, Error> {
-        if let Some(result) = self.planner.measurement(id).result() {
+        if let Some(result) = self.planner.counting.measurement(id).result() {
             return Ok(result?);
         }
         self.flush_for(id);
         self.check_alive()?;
         require(!self.is_unflushed(id), || Error::NotSubmitted)?;
         #[cfg(not(target_family = "wasm"))]
-        if let Some(submission) = self.planner.measurement(id).last_submission() {
+        if let Some(submission) = self.planner.counting.measurement(id).last_submission() {
             self.submitter.wait(&mut self.planner, submission)?;
         }
         self.submitter.retire(&mut self.planner);
         self.check_alive()?;
-        Ok(self.planner.measurement(id).result().ok_or(Error::WouldBlock)??)
+        Ok(self.planner.counting.measurement(id).result().ok_or(Error::WouldBlock)??)
     }
 
     /// The result that the query holds now, as a future that does not borrow the context.
@@ -106,7 +106,7 @@ impl Context {
                 self.submitter.flush_in_order(&mut self.planner, Follow::IfNeeded);
             }
             self.check_alive()?;
-            Ok(self.submitter.complete(self.planner.measurement(id).clone()))
+            Ok(self.submitter.complete(self.planner.counting.measurement(id).clone()))
         });
         async move { future?.await }
     }
@@ -136,7 +136,7 @@ impl Context {
         let value = match parameter {
             QueryParameter::Result => Some(self.wait_for(id)?),
             QueryParameter::ResultNoWait => self.try_result(query)?,
-            QueryParameter::Target => Some(self.planner.measurement(id).target().gl_enum().into()),
+            QueryParameter::Target => Some(self.planner.counting.measurement(id).target().gl_enum().into()),
             // A result that has failed is available, so that a polling loop ends and asks for it.
             QueryParameter::ResultAvailable => match self.try_result(query) {
                 Err(Error::DeviceLost) => return Err(Error::DeviceLost),
@@ -178,7 +178,7 @@ impl Context {
             self.check_begin(Target::Timestamp)?;
             let id = self.reading.calibration.take().unwrap_or_else(|| self.planner.query_counter());
             let outcome = self.wait_for(id);
-            match self.planner.measurement(id).result() {
+            match self.planner.counting.measurement(id).result() {
                 Some(_) => self.planner.release(id),
                 None => self.reading.calibration = Some(id),
             }
@@ -224,6 +224,7 @@ impl Context {
         self.submitter.retire(&mut self.planner);
         self.profile().check_gl46("glGetQueryBufferObject")?;
         let id = self.ended(query)?;
-        self.planner.write_query_buffer(id, parameter, ty, (buffer, offset), self.submitter.clock())
+        let Planner { counting, recorder, .. } = &mut self.planner;
+        counting.write_query_buffer(id, parameter, ty, (buffer, offset), self.submitter.clock(), recorder)
     }
 }

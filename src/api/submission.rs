@@ -20,23 +20,23 @@ impl Context {
         self.submitter.encoder(&mut self.planner).commands()
     }
 
-    /// Opens a debug group round passes and other commands. A flush closes it, and opens it again.
+    /// Opens a debug group, which can span passes and flushes. It never breaks a pass.
     ///
-    /// Inside a pass, this breaks the pass. The passes have methods of the same name that do not.
+    /// Where the group outlasts a flush, or the pass that it began in, a debugger shows it in several parts.
     #[doc(alias = "glPushDebugGroup")]
     pub fn push_debug_group(&mut self, label: &str) {
-        self.submitter.encoder(&mut self.planner).push_debug_group(label);
+        self.debug_groups.push(label, &mut self.planner, &mut self.submitter);
     }
 
     /// Closes the latest group that [`push_debug_group`](Self::push_debug_group) opened.
+    ///
+    /// If the group began before the open pass, a debugger shows the rest of that pass inside it.
     ///
     /// # Errors
     /// If none is open.
     #[doc(alias = "glPopDebugGroup")]
     pub fn pop_debug_group(&mut self) -> Result<(), Error> {
-        require(self.submitter.has_debug_group(), || Error::NoDebugGroup)?;
-        self.submitter.encoder(&mut self.planner).pop_debug_group();
-        Ok(())
+        self.debug_groups.pop(&mut self.planner, &mut self.submitter)
     }
 
     /// Submits what has been recorded, and takes in the results that have arrived. Never blocks.

@@ -34,7 +34,7 @@ pub(crate) fn storage_buffer_limit(limits: &wgpu::Limits, stage: wgpu::ShaderSta
     })
 }
 
-/// Runs `make`, and gives the complaint about a bundle that wgpu does not send to an error scope.
+/// Runs `make`, and gives the caught about a bundle that wgpu does not send to an error scope.
 pub(crate) fn try_bundle(make: impl FnOnce() -> wgpu::RenderBundle) -> Result<wgpu::RenderBundle, String> {
     Ok(make())
 }

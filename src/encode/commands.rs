@@ -84,8 +84,8 @@ impl Commands {
         self.debug_groups.push(label.to_owned());
     }
 
-    pub fn has_debug_group(&self) -> bool {
-        !self.debug_groups.is_empty()
+    pub fn debug_groups(&self) -> usize {
+        self.debug_groups.len()
     }
 
     pub fn pop_debug_group(&mut self) {

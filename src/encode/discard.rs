@@ -108,5 +108,6 @@ fn discards<V>(ops: Option<Operations<V>>) -> bool {
 
 /// wgpu has no direct way to ask, but refuses a view of a destroyed texture.
 fn is_known_destroyed(gpu: &Gpu, texture: &wgpu::Texture) -> bool {
-    !gpu.is_browser() && gpu.with_complaint(|| texture.create_view(&wgpu::TextureViewDescriptor::default())).1.is_some()
+    !gpu.is_browser()
+        && gpu.catching_errors(|| texture.create_view(&wgpu::TextureViewDescriptor::default())).1.is_some()
 }

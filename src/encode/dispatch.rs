@@ -170,15 +170,13 @@ impl StepEncoder<'_> {
 
     /// Shows a slice of whole words to a kernel: in place if it can be bound, else as a copy.
     pub fn expose(&mut self, slice: Slice) -> KernelInput {
-        self.in_place(slice).unwrap_or_else(|| self.concatenate(&[slice], self.scratch(slice.size)))
+        let can_bind = slice.size > 0 && self.handles.buffer(slice.buffer).usage().contains(BufferUsages::STORAGE);
+        if can_bind { self.in_place(slice) } else { self.concatenate(&[slice], self.scratch(slice.size)) }
     }
 
-    /// `None` if a kernel cannot bind the slice.
-    pub fn in_place(&self, slice: Slice) -> Option<KernelInput> {
-        (slice.size > 0 && self.handles.buffer(slice.buffer).usage().contains(BufferUsages::STORAGE)).then(|| {
-            let (range, start) = self.range(slice);
-            KernelInput { range, starts: smallvec::smallvec![start], scratch: None }
-        })
+    pub fn in_place(&self, slice: Slice) -> KernelInput {
+        let (range, start) = self.range(slice);
+        KernelInput { range, starts: smallvec::smallvec![start], scratch: None }
     }
 
     /// Copies slices of whole words to the start of `scratch`, one after the other.

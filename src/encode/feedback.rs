@@ -16,8 +16,8 @@ use super::compute::bind_in_compute_pass;
 use super::dispatch::KernelInput;
 use crate::gpu::records::{Advance, CapturedDraw, DrawFlags, progress};
 use crate::gpu::{Address, Block, Blocks, BufferRange, Kernel, Purpose, grid};
-use crate::pipeline::{BufferUse, Runner};
-use crate::plan::{FeedbackJob, Id, Indices, Op, Positions, Sizing, Slice, VertexInput};
+use crate::pipeline::Runner;
+use crate::plan::{FeedbackJob, FeedbackOutput, Id, Indices, Op, Positions, Sizing, Slice, VertexInput, Write};
 use crate::shader::FIRST_SOURCE_BINDING;
 
 /// The indices of a strip that one thread takes. Twin: `shaders/feedback/strips.wgsl`.
@@ -30,9 +30,6 @@ const COMMIT: u32 = 2;
 
 /// A draw of unknown size may capture little into a large range, so each thread copies several words.
 const MAX_COPY_THREADS: u32 = 1 << 16;
-
-/// From this many bytes on, the GPU's own copy is worth ending the kernels' pass for.
-const MIN_BLOCK_COPY: u64 = 1 << 16;
 
 /// The parameters of `shaders/feedback/pull.wgsl`.
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
@@ -152,10 +149,14 @@ impl StepEncoder<'_> {
             }
         }
         if let Some(capture) = program.capture() {
-            for &(usage, slice) in &job.outputs {
-                match job.draw_with_shared_vertices().filter(|_| !usage.has_gaps) {
-                    Some(draw) => self.capture_shared_vertices(job, capture, &inputs, draw, (usage, slice)),
-                    None => self.capture(job, capture, &mut inputs, usage, slice),
+            for &output in &job.outputs {
+                inputs.pull = Pull { buffer: output.usage.binding, stream: output.usage.stream, ..inputs.pull };
+                match output.write {
+                    Write::Direct => self.capture_directly(job, capture, &mut inputs, output),
+                    Write::ThroughScratch { by_copy_command } => {
+                        self.capture_through_scratch(job, capture, &mut inputs, output, by_copy_command);
+                    }
+                    Write::ByIndex { last_vertex } => self.capture_by_index(job, capture, &inputs, output, last_vertex),
                 }
             }
         }
@@ -170,16 +171,21 @@ impl StepEncoder<'_> {
         }
     }
 
-    /// Writes one feedback buffer.
-    fn capture(&mut self, job: &FeedbackJob, runner: &Runner, inputs: &mut Inputs, usage: BufferUse, slice: Slice) {
+    fn capture_directly(&mut self, job: &FeedbackJob, runner: &Runner, inputs: &mut Inputs, output: FeedbackOutput) {
+        let (range, start) = self.range(output.slice);
+        inputs.pull = Pull { output_start: start / 4, is_copied: 0, ..inputs.pull };
+        self.run_callers_code(job, runner, inputs, Some(&range));
+    }
+
+    fn capture_through_scratch(
+        &mut self,
+        job: &FeedbackJob,
+        runner: &Runner,
+        inputs: &mut Inputs,
+        FeedbackOutput { usage, slice, .. }: FeedbackOutput,
+        by_copy_command: bool,
+    ) {
         let (output, start) = self.range(slice);
-        let pull = Pull { buffer: usage.binding, stream: usage.stream, ..inputs.pull };
-        if !job.program.may_bind(self.handles.buffer(slice.buffer)) {
-            inputs.pull = Pull { output_start: start / 4, is_copied: 0, ..pull };
-            return self.run_callers_code(job, runner, inputs, Some(&output));
-        }
-        // One of the caller's bind groups may hold the same buffer, and wgpu does not tell. No dispatch
-        // can both read and write it, so the vertices go to scratch memory first.
         let corners = job.corners();
         let most = job.max_primitives.map(|primitives| primitives.saturating_mul(usage.stride * u64::from(corners)));
         let bytes = most.unwrap_or(u64::MAX).min(slice.size);
@@ -211,14 +217,11 @@ impl StepEncoder<'_> {
         if usage.has_gaps {
             copy(self, false);
         }
-        inputs.pull = Pull { output_start: 0, is_copied: 1, ..pull };
+        inputs.pull = Pull { output_start: 0, is_copied: 1, ..inputs.pull };
         self.run_callers_code(job, runner, inputs, Some(&scratch));
-        let buffer = self.handles.buffer(slice.buffer);
-        if first_vertex != progress::UNKNOWN
-            && bytes >= MIN_BLOCK_COPY
-            && buffer.usage().contains(wgpu::BufferUsages::COPY_DST)
-        {
-            let offset = slice.offset + u64::from(first_vertex) * usage.stride;
+        if by_copy_command {
+            let (buffer, offset) =
+                (self.handles.buffer(slice.buffer), slice.offset + u64::from(first_vertex) * usage.stride);
             self.commands().copy_buffer_to_buffer(&scratch.buffer, scratch.offset, buffer, offset, bytes);
         } else {
             copy(self, true);
@@ -226,14 +229,18 @@ impl StepEncoder<'_> {
     }
 
     /// Writes one feedback buffer by shading the vertices up to `last_vertex` in order, and copying them by index.
-    fn capture_shared_vertices(
+    fn capture_by_index(
         &mut self,
         job: &FeedbackJob,
         runner: &Runner,
         inputs: &Inputs,
-        (draw, last_vertex): (CapturedDraw, u32),
-        (usage, slice): (BufferUse, Slice),
+        FeedbackOutput { usage, slice, .. }: FeedbackOutput,
+        last_vertex: u32,
     ) {
+        let Sizing::Known(draws) = &job.sizing else {
+            unreachable!("only a draw that the CPU has sized goes by index")
+        };
+        let draw = draws[0];
         let primitives = (last_vertex + 1).div_ceil(job.corners());
         let in_order = CapturedDraw {
             first_instance: draw.first_instance,
@@ -243,7 +250,7 @@ impl StepEncoder<'_> {
         };
         let shaded = self.scratch(u64::from(primitives * job.corners()) * usage.stride);
         let unindexed = Inputs {
-            pull: Pull { index_size: 0, buffer: usage.binding, output_start: 0, ..inputs.pull },
+            pull: Pull { index_size: 0, output_start: 0, is_copied: 0, ..inputs.pull },
             draws: self.uniforms(bytemuck::cast_slice(&[in_order]), 4 * progress::BOUND_WORDS),
             sources: inputs.sources.clone(),
             table: None,
@@ -279,10 +286,11 @@ impl StepEncoder<'_> {
         for (index, slots) in sources.iter().enumerate() {
             let vertices = || job.vertices.iter().filter(|vertices| slots.contains(&vertices.slot));
             let indices = job.indices.filter(|_| index + 1 == sources.len());
-            let source =
-                self.source(job, &vertices().copied().collect::<SmallVec<[_; 4]>>(), indices, &mut inputs.pull);
+            let (these, is_copied): (SmallVec<[_; 4]>, _) =
+                (vertices().copied().collect(), job.copied_sources >> index & 1 == 1);
+            let source = self.source(job, (&these, indices), is_copied, &mut inputs.pull);
             for (vertices, &start) in vertices().zip(&source.starts) {
-                let left_out = if source.scratch.is_some() { vertices.read.offset - vertices.slice.offset } else { 0 };
+                let left_out = if is_copied { vertices.read.offset - vertices.slice.offset } else { 0 };
                 inputs.pull.starts[vertices.slot as usize] = start.wrapping_sub(left_out as u32);
                 inputs.pull.limits[vertices.slot as usize] = vertices.elements;
             }
@@ -296,8 +304,8 @@ impl StepEncoder<'_> {
     fn source(
         &mut self,
         job: &FeedbackJob,
-        vertices: &[VertexInput],
-        indices: Option<Indices>,
+        (vertices, indices): (&[VertexInput], Option<Indices>),
+        is_copied: bool,
         pull: &mut Pull,
     ) -> KernelInput {
         let mut copied: SmallVec<[Slice; 4]> = vertices.iter().map(|vertices| vertices.read).collect();
@@ -312,14 +320,11 @@ impl StepEncoder<'_> {
             return source;
         }
         copied.extend(indices.map(|indices| indices.slice));
-        let alone = match (vertices, indices) {
-            (&[VertexInput { slice, .. }], None) | ([], Some(Indices { slice, .. })) => Some(slice),
-            _ => None,
+        // A source that is not copied has only one slice.
+        let source = match vertices.first().map(|vertices| vertices.slice).or(indices.map(|indices| indices.slice)) {
+            Some(slice) if !is_copied => self.in_place(slice),
+            _ => self.copy_inputs(job, &copied, 0),
         };
-        // One dispatch cannot both read and write a buffer, so what is also an output is copied.
-        let buffer = |slice: Slice| self.handles.buffer(slice.buffer);
-        let alone = alone.filter(|&input| job.outputs.iter().all(|&(_, output)| buffer(output) != buffer(input)));
-        let source = alone.and_then(|slice| self.in_place(slice)).unwrap_or_else(|| self.copy_inputs(job, &copied, 0));
         if let Some(indices) = indices {
             [pull.index_origin, pull.index_size] = source.index_format(indices);
         }

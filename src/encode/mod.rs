@@ -107,8 +107,8 @@ impl Encoder {
         self.commands.push_debug_group(label);
     }
 
-    pub fn has_debug_group(&self) -> bool {
-        self.commands.has_debug_group()
+    pub fn debug_groups(&self) -> usize {
+        self.commands.debug_groups()
     }
 
     pub fn pop_debug_group(&mut self) {
@@ -135,8 +135,8 @@ impl Encoder {
     }
 
     /// Has wgpu report again what it finds wrong with the buffers that kernels were given.
-    pub fn repeat_complaints(&mut self) {
-        self.resources.bind_groups.repeat_complaints(&self.gpu);
+    pub fn repeat_errors(&mut self) {
+        self.resources.bind_groups.repeat_errors(&self.gpu);
     }
 
     /// Encodes a plan. Returns its arena, if it needs one.

@@ -85,7 +85,7 @@ fn has_format(gpu: &Gpu, attachments: &Attachments, index: usize, format: wgpu::
     let ops = Operations { load: LoadOp::Clear(wgpu::Color::TRANSPARENT), store: StoreOp::Discard };
     let color = attachments.colors(&Piece::default()).swap_remove(index);
     let color = color.map(|color| wgpu::RenderPassColorAttachment { ops, ..color });
-    let (_, complaint) = gpu.with_complaint(|| {
+    let (_, caught) = gpu.catching_errors(|| {
         let bundle = gpu.device.create_render_bundle_encoder(&wgpu::RenderBundleEncoderDescriptor {
             label: label!("view format"),
             color_formats: &[Some(format)],
@@ -102,5 +102,5 @@ fn has_format(gpu: &Gpu, attachments: &Attachments, index: usize, format: wgpu::
         commands.begin_render_pass(&descriptor).execute_bundles([&bundle.finish(&Default::default())]);
         commands.finish()
     });
-    complaint.is_none()
+    caught.is_none()
 }

@@ -7,32 +7,32 @@ use super::device::now;
 use super::{Gpu, lock};
 
 /// What an error scope caught.
-trait Complaint: Future<Output = Option<wgpu::Error>> + wgpu::WasmNotSend {}
-impl<F: Future<Output = Option<wgpu::Error>> + wgpu::WasmNotSend> Complaint for F {}
+trait CaughtError: Future<Output = Option<wgpu::Error>> + wgpu::WasmNotSend {}
+impl<F: Future<Output = Option<wgpu::Error>> + wgpu::WasmNotSend> CaughtError for F {}
 
 /// A value that was made with wgpu's errors held back, in a browser too.
 pub(crate) struct Attempt<T> {
     value: T,
     /// A browser tells only in a later task whether there was an error.
-    complaint: Mutex<Pin<Box<dyn Complaint>>>,
+    caught: Mutex<Pin<Box<dyn CaughtError>>>,
     is_valid: OnceLock<bool>,
 }
 
 impl<T> Attempt<T> {
     pub fn new(gpu: &Gpu, create: impl FnOnce() -> T) -> Self {
         let scope = gpu.device.push_error_scope(wgpu::ErrorFilter::Validation);
-        let (value, complaint) = gpu.with_complaint(create);
-        let is_valid = if complaint.is_some() { OnceLock::from(false) } else { OnceLock::new() };
-        Self { value, complaint: Mutex::new(Box::pin(scope.pop())), is_valid }
+        let (value, caught) = gpu.catching_errors(create);
+        let is_valid = if caught.is_some() { OnceLock::from(false) } else { OnceLock::new() };
+        Self { value, caught: Mutex::new(Box::pin(scope.pop())), is_valid }
     }
 
     /// The value, once it is known to be valid.
     pub fn get(&self) -> Option<&T> {
         if self.is_valid.get().is_none() {
-            let mut complaint = lock(&self.complaint);
+            let mut caught = lock(&self.caught);
             // Another thread may have taken the answer meanwhile.
             if self.is_valid.get().is_none() {
-                _ = self.is_valid.set(now(complaint.as_mut())?.is_none());
+                _ = self.is_valid.set(now(caught.as_mut())?.is_none());
             }
         }
         self.is_valid.get().is_some_and(|&is_valid| is_valid).then_some(&self.value)

@@ -91,10 +91,10 @@ impl KernelBindGroups {
         }
     }
 
-    /// Makes this submission's groups again and forgets them all, after wgpu's complaint was held back.
+    /// Makes this submission's groups again and forgets them all, after wgpu's error was held back.
     ///
     /// The caller then hears which buffer was at fault, and not only that a group of ours is invalid.
-    pub fn repeat_complaints(&mut self, gpu: &Gpu) {
+    pub fn repeat_errors(&mut self, gpu: &Gpu) {
         for (key, _) in self.groups.drain().filter(|(_, (_, used))| *used == self.now) {
             key.create(gpu);
         }

@@ -6,7 +6,7 @@ use std::task::{Context, Poll, Waker};
 
 use wgpu::BufferUsages;
 
-use super::Complaints;
+use super::HeldErrors;
 use crate::types::{Capabilities, ContextDescriptor, Error, Unsupported, require};
 
 /// Prefixes a label with the crate's name.
@@ -118,27 +118,27 @@ impl Gpu {
         })
     }
 
-    /// Runs `work`, and returns wgpu's complaint about it too.
+    /// Runs `work`, and returns wgpu's error about it too.
     ///
-    /// A browser complains only later, so there the complaint takes wgpu's usual way.
-    pub fn with_complaint<T>(&self, work: impl FnOnce() -> T) -> (T, Option<wgpu::Error>) {
-        let complaints = Complaints::listen(self);
-        (work(), complaints.first())
+    /// A browser reports errors only later, so there the error takes wgpu's usual way.
+    pub fn catching_errors<T>(&self, work: impl FnOnce() -> T) -> (T, Option<wgpu::Error>) {
+        let held_errors = HeldErrors::listen(self);
+        (work(), held_errors.first())
     }
 
-    /// Runs `create`, and turns wgpu's complaint about it into an error.
+    /// Runs `create`, and turns wgpu's error about it into an error.
     pub fn checked<T>(&self, error: impl FnOnce(String) -> Error, create: impl FnOnce() -> T) -> Result<T, Error> {
-        let (created, complaint) = self.with_complaint(create);
-        complaint.map_or(Ok(created), |complaint| Err(error(complaint.to_string())))
+        let (created, caught) = self.catching_errors(create);
+        caught.map_or(Ok(created), |caught| Err(error(caught.to_string())))
     }
 
-    /// Makes a shader module. wgpu's complaint about one only says where to ask for the cause.
+    /// Makes a shader module. wgpu's error about one only says where to ask for the cause.
     pub fn shader_module(&self, descriptor: wgpu::ShaderModuleDescriptor<'_>) -> Result<wgpu::ShaderModule, Error> {
-        let (module, complaint) = self.with_complaint(|| self.device.create_shader_module(descriptor));
-        let Some(complaint) = complaint else { return Ok(module) };
+        let (module, caught) = self.catching_errors(|| self.device.create_shader_module(descriptor));
+        let Some(caught) = caught else { return Ok(module) };
         let messages = now(module.get_compilation_info()).map(|info| info.messages).unwrap_or_default();
         let causes: Vec<String> = messages.into_iter().map(|message| message.message).collect();
-        Err(Error::Shader(if causes.is_empty() { complaint.to_string() } else { causes.join("\n") }))
+        Err(Error::Shader(if causes.is_empty() { caught.to_string() } else { causes.join("\n") }))
     }
 
     /// wgpu does not show a layout's entries, but refuses a bind group that lacks one. A browser does so too late.
@@ -150,7 +150,7 @@ impl Gpu {
                 entries: &[],
             })
         };
-        !self.is_browser() && self.with_complaint(create).1.is_none()
+        !self.is_browser() && self.catching_errors(create).1.is_none()
     }
 
     /// A small mapped buffer, for the sake of what wgpu reports about it.
@@ -163,7 +163,7 @@ impl Gpu {
     /// Asks whether a native device is lost, at the cost of a buffer. wgpu has no direct way.
     pub fn is_lost(&self) -> bool {
         !self.is_browser()
-            && !self.with_complaint(|| self.mapped_stub(label!("liveness")).get_mapped_range_mut(..).is_ok()).0
+            && !self.catching_errors(|| self.mapped_stub(label!("liveness")).get_mapped_range_mut(..).is_ok()).0
     }
 
     /// Lets wgpu run the callbacks of finished work. `false` if the device was lost meanwhile.

@@ -371,7 +371,7 @@ fn what_a_context_leaves_is_destroyed_once_no_commands_need_it() {
     let (device, queue) = wgpu::Device::noop(&Default::default());
     let gpu = Arc::new(Gpu::new(&device, &queue, &Default::default()).unwrap());
     let is_destroyed =
-        |buffer: &wgpu::Buffer| gpu.with_complaint(|| queue.write_buffer(buffer, 0, &[0; 4])).1.is_some();
+        |buffer: &wgpu::Buffer| gpu.catching_errors(|| queue.write_buffer(buffer, 0, &[0; 4])).1.is_some();
     let pools = Pools::new(&gpu);
     let [returned, mut spoiled, kept] = [(); 3].map(|()| pools.buffer(Purpose::Arena, 4));
     let buffers = [&returned, &spoiled, &kept].map(|lease| wgpu::Buffer::clone(lease));

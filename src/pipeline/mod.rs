@@ -259,11 +259,12 @@ impl RenderPipeline {
         if let Some((_, made)) = variants.iter().find(|(other, _)| *other == variant) {
             return made.clone();
         }
-        rewritable.gpu.note_created();
         let mut descriptor = rewritable.descriptor.clone();
         if variant.role == Some(Role::Mark) {
-            descriptor.layout = self.marking_layout().cloned();
+            let refusal = || Error::Pipeline("the layout that marks tiles is refused, or not accepted yet".into());
+            descriptor.layout = Some(self.marking_layout().ok_or_else(refusal)?.clone());
         }
+        rewritable.gpu.note_created();
         let made = variant.create(&rewritable.gpu, descriptor, &rewritable.routing);
         variants.push((variant, made.clone()));
         made
@@ -287,17 +288,12 @@ impl RenderPipeline {
         layout.get_or_init(|| Attempt::new(gpu, create)).get()
     }
 
-    /// A variant that marks tiles, if it can be made. Marking only saves time, so a draw can go without.
-    fn marking_variant(&self, variant: Variant) -> Option<wgpu::RenderPipeline> {
-        self.marking_layout().and_then(|_| self.variant(variant).ok())
-    }
-
     /// The variants of one draw.
     pub(crate) fn variants(&self, wanted: DrawVariants<Variant>) -> Result<DrawVariants<wgpu::RenderPipeline>, Error> {
         Ok(DrawVariants {
             pass: self.variant(wanted.pass)?,
             shadow: wanted.shadow.map(|shadow| self.variant(shadow)).transpose()?,
-            marking: wanted.marking.and_then(|marking| self.marking_variant(marking)),
+            marking: wanted.marking.map(|marking| self.variant(marking)).transpose()?,
         })
     }
 
@@ -352,11 +348,12 @@ impl RenderPipeline {
             if counts {
                 routing.tally.encoding_for(None, capabilities.blend_flaws())?;
                 for encoding in routing.tally.encodings(capabilities.blend_flaws()) {
-                    let DrawVariants { pass, shadow, marking } = start.counting(routing, encoding);
+                    let DrawVariants { pass, shadow, .. } = start.counting(routing, encoding);
                     let idle = shadow.is_none().then(|| start.with_role(Role::Idle(encoding.format)));
                     wanted.extend([pass].into_iter().chain(shadow).chain(idle));
-                    _ = marking.map(|marking| self.marking_variant(marking));
                 }
+                // Marking only saves time, so draws do without it if it cannot be made.
+                _ = self.variant(start.marking(routing));
             }
             wanted.extend(
                 (which == Variants::All && routing.has_vertex_side_effects)

@@ -8,7 +8,7 @@ use super::routing::buffer_usage;
 use super::stage::compile;
 use super::{PipelineDescriptor, ProgrammableStage, groups_of, layout_holder};
 use crate::gpu::{Gpu, label};
-use crate::rules::{FeedbackRules, Topology};
+use crate::rules::{Topology, check_feedback_index};
 use crate::shader::{Bindings, Entry, FIRST_SOURCE_BINDING, Glue, VertexLayout, check_vertex_layouts};
 use crate::types::limits::MAX_GEOMETRY_OUTPUT_VERTICES;
 use crate::types::{
@@ -68,13 +68,10 @@ fn kernel(
     layout: Option<&wgpu::PipelineLayout>,
 ) -> Result<wgpu::ComputePipeline, Error> {
     let module = compile(gpu, label!("feedback"), module)?;
-    let explain = |complaint: String| {
-        let needs = if complaint.contains("Visibility") {
-            ", so its bindings need ShaderStages::COMPUTE visibility"
-        } else {
-            ""
-        };
-        Error::Pipeline(format!("the vertex shader runs as a kernel{needs}. {complaint}"))
+    let explain = |caught: String| {
+        let needs =
+            if caught.contains("Visibility") { ", so its bindings need ShaderStages::COMPUTE visibility" } else { "" };
+        Error::Pipeline(format!("the vertex shader runs as a kernel{needs}. {caught}"))
     };
     gpu.checked(explain, || gpu.compute_pipeline(label!("feedback"), &module, layout))
 }
@@ -299,7 +296,7 @@ fn storage_buffers(stage: &ProgrammableStage) -> usize {
 fn check_descriptor(feedback: &FeedbackDescriptor<'_>) -> Result<(), Error> {
     let streams = if feedback.geometry.is_some() { MAX_VERTEX_STREAMS } else { 1 };
     for (layout, binding) in feedback.buffers.iter().zip(0..) {
-        FeedbackRules::check_index(binding)?;
+        check_feedback_index(binding)?;
         Error::check_index("stream index", layout.stream, streams)?;
     }
     feedback.geometry.map_or(Ok(()), |geometry| {
@@ -335,9 +332,9 @@ impl Linker<'_> {
         let own_storage_buffers = bindings.iter().filter(|&&(_, ty)| ty != uniform).count();
         self.check_storage_buffers(own_storage_buffers, visibility)?;
         // wgpu does not show a layout's entries, so those that the shader does not use were not counted.
-        let explain = |complaint: String| {
+        let explain = |caught: String| {
             let added = format!("{own_storage_buffers} storage buffers of the library's are added to the layout");
-            Error::Pipeline(format!("for capture or the geometry stage, {added}. {complaint}"))
+            Error::Pipeline(format!("for capture or the geometry stage, {added}. {caught}"))
         };
         let entries = bindings.into_iter().map(|(binding, ty)| wgpu::BindGroupLayoutEntry {
             binding,

@@ -91,6 +91,13 @@ impl RoutingInfo {
             preview: PreviewInfo::new(descriptor),
         }
     }
+
+    /// The vertex buffer slot for a gate that skips marking when the hardware's query saw nothing of a draw.
+    ///
+    /// A draw with a shadow has no such gate, as the hardware's query may count too few of its samples.
+    pub fn marking_gate(&self) -> Option<u32> {
+        self.extra_room.filter(|_| !self.tally.needs_shadow).map(|room| room.slot)
+    }
 }
 
 /// The usage that a buffer needs to be bound in an address space.

@@ -49,16 +49,19 @@ impl Variant {
         Self { role: Some(role), ..self }
     }
 
-    /// The variants that count a draw which would otherwise use this one.
+    /// The variant that marks the tiles of a draw which would otherwise use this one.
+    pub fn marking(self, routing: &RoutingInfo) -> Self {
+        let gate = routing.marking_gate().map(|_| ExtraInput::Gate { inverted: false });
+        Self { extra: self.extra.or(gate), ..self.with_role(Role::Mark) }
+    }
+
+    /// The variants that count a draw which would otherwise use this one. They mark no tiles.
     pub fn counting(self, routing: &RoutingInfo, encoding: Encoding) -> DrawVariants<Self> {
         let needs_shadow = routing.tally.needs_shadow;
-        // The hardware's query tells which draws need no marks. But a shadow is for what that might not count.
-        let gate = (routing.extra_room.is_some() && !needs_shadow).then_some(ExtraInput::Gate { inverted: false });
-        let marking = Self { extra: self.extra.or(gate), ..self.with_role(Role::Mark) };
         DrawVariants {
             pass: if needs_shadow { self } else { self.with_role(Role::Count(encoding)) },
             shadow: needs_shadow.then(|| self.with_role(Role::Shadow(encoding))),
-            marking: routing.tally.marking_groups.is_some().then_some(marking),
+            marking: None,
         }
     }
 

@@ -1,95 +1,66 @@
-//! Records the caller's commands, routes each draw, and cuts passes into pieces. It makes no wgpu call.
+//! Records the caller's commands, routes each draw, and cuts passes into pieces.
 //!
-//! The [`Planner`] knows what is active: queries, the condition, transform feedback and the open pass.
-//! It adds each command to a [`Plan`], which `encode` later turns into wgpu's commands.
+//! The outcome is a [`Plan`], which `encode` later turns into wgpu's commands. Nothing here encodes a command. The only
+//! work that it asks of wgpu is to compile a pipeline variant or kernel, at the first draw or preview that needs it.
+//!
+//! Four types own the state, and each has a folder:
+//!
+//! - [`Recorder`] has the plan and the open pass.
+//! - [`Counting`] has the active queries and all results.
+//! - [`Conditions`] has conditional rendering, and the previews that serve it.
+//! - [`Feedback`] has transform feedback.
+//!
+//! The [`Planner`] coordinates them for a call that concerns several. Draws, clears and dispatches are such calls.
 
-mod attachments;
-mod bind_groups;
-mod bound;
 mod bundles;
-mod callers_queries;
 mod clear;
 mod condition;
 mod counting;
 mod dispatch;
 mod draw;
 mod feedback;
-mod feedback_job;
-mod handles;
-mod measurement;
 mod opaque;
-mod passes;
 mod pieces;
-mod previews;
-mod values;
+mod recorder;
 
-use std::collections::BTreeSet;
 use std::ops::Range;
 use std::sync::Arc;
 
-pub(crate) use attachments::{Attachments, ViewInfo, srgb_twin};
-pub(crate) use bound::{Bound, Key, Keys};
-pub(crate) use bundles::{BundleCommands, Rehearsal};
-pub(crate) use callers_queries::CallersQuery;
-pub(crate) use draw::{CompiledVariants, Route, SkipWith, ValidDraw};
-pub(crate) use feedback::{FeedbackObject, Positions};
-pub(crate) use feedback_job::{FeedbackJob, Sizing, VertexInput};
-pub(crate) use handles::{Handles, intern};
-pub(crate) use measurement::{Arrival, Fault, Measurement, MeasurementId};
-pub(crate) use passes::{Pass, TimestampWrites};
+pub(crate) use bundles::{BundleCommands, BundleContents};
+pub(crate) use clear::Clear;
+pub(crate) use counting::{Arrival, Fault, Measurement, MeasurementId};
+pub(crate) use feedback::{
+    Feedback, FeedbackJob, FeedbackObject, FeedbackOutput, Positions, Sizing, VertexInput, Write,
+};
 pub(crate) use pieces::{
     ArenaIndices, Call, CapturedCount, ClearAspect, Direct, ExtraSource, Grid, Id, Indices, Jobs, Marking,
     OcclusionSet, Op, Piece, Plan, PreviewDraw, Shading, Slice, SpecialDraw, Step, Tally,
 };
+pub(crate) use recorder::{
+    Attachments, Bound, CallersQuery, Handles, Key, Keys, Pass, Recorded, TimestampWrites, ViewInfo, intern, srgb_twin,
+};
 
-use condition::Condition;
+use condition::{Conditions, Verdict};
 use counting::Counting;
-use feedback::Feedback;
-use measurement::Measurements;
-use passes::Passes;
-use previews::Previews;
+use feedback::ActiveFeedback;
+use pieces::Needs;
+use recorder::Recorder;
 
 use crate::gpu::Clock;
-use crate::types::{Capabilities, Profile};
-
-/// Plans in a row that must be small before the memory of a spike is given back.
-const SMALL_PLANS_BEFORE_SHRINK: u32 = 64;
+use crate::rules::BindingPoint;
+use crate::types::{Capabilities, ConditionalMode, Error, Profile, Target};
 
 /// Turns one context's commands into plans.
 #[derive(Debug)]
 pub(crate) struct Planner {
-    /// Tells this context's pipelines from those of others.
-    context: u64,
-    capabilities: Capabilities,
-    plan: Plan,
-    handles: Handles,
-    passes: Passes,
-    counting: Counting,
-    condition: Option<Condition>,
-    is_condition_suspended: bool,
-    previews: Previews,
-    rasterizer_discard: bool,
-    feedback: Feedback,
-    measurements: Measurements,
-    /// The number of the submission that the plan will be part of. They count up from 1.
-    submission: u64,
-    dependents: Dependents,
-    dependencies: Dependencies,
-    small_plans: u32,
+    pub recorder: Recorder,
+    pub counting: Counting,
+    pub conditions: Conditions,
+    pub feedback: Feedback,
 }
 
-/// A finished plan, with the wgpu handles that it names.
+/// The results and write positions that are lost if one submission fails.
 #[derive(Debug)]
-pub(crate) struct Recorded<'a> {
-    pub plan: &'a mut Plan,
-    pub handles: &'a Handles,
-    pub passes: &'a mut [Pass],
-    /// The last of the passes goes on in the next plan.
-    pub is_pass_open: bool,
-}
-
-/// What depends on how one submission goes.
-#[derive(Debug, Default)]
 pub(crate) struct Dependents {
     measurements: Vec<MeasurementId>,
     positions: Vec<Arc<Positions>>,
@@ -101,117 +72,141 @@ impl Dependents {
     }
 }
 
-/// The earlier work whose results the plan reads on the GPU.
-#[derive(Debug, Default)]
-struct Dependencies {
-    plans: BTreeSet<u64>,
-    submissions: BTreeSet<u64>,
-}
-
+/// # Passes, queries and conditions
 impl Planner {
+    /// `context` is the id that this context's pipelines have.
     pub fn new(context: u64, capabilities: Capabilities, profile: Profile) -> Self {
         Self {
-            context,
-            capabilities,
-            plan: Plan::new(),
-            handles: Handles::default(),
-            passes: Passes::default(),
-            counting: Counting::default(),
-            condition: None,
-            is_condition_suspended: false,
-            previews: Previews::default(),
-            rasterizer_discard: false,
+            recorder: Recorder::new(context, capabilities.clone()),
+            counting: Counting::new(capabilities),
+            conditions: Conditions::default(),
             feedback: Feedback::new(profile),
-            measurements: Measurements::default(),
-            submission: 1,
-            dependents: Dependents::default(),
-            dependencies: Dependencies::default(),
-            small_plans: 0,
         }
     }
 
-    pub fn rasterizer_discard(&self) -> bool {
-        self.rasterizer_discard
+    /// Begins a pass. No other may be open.
+    pub fn begin_pass(&mut self, pass: Pass) {
+        self.recorder.begin_pass(pass);
+        self.conditions.note_new_pass(&self.recorder.plan);
     }
 
-    pub fn set_rasterizer_discard(&mut self, discard: bool) {
-        self.rasterizer_discard = discard;
+    pub fn begin_query(&mut self, target: Target, point: BindingPoint) -> MeasurementId {
+        let id = self.counting.begin(target, point, &mut self.recorder);
+        if point == BindingPoint::OCCLUSION {
+            self.conditions.previews.note_begin(id, !self.counting.is_suspended(), &self.recorder);
+        }
+        id
     }
 
+    pub fn end_query(&mut self, point: BindingPoint) {
+        let id = self.counting.end(point, &mut self.recorder);
+        if let (Some(id), BindingPoint::OCCLUSION) = (id, point) {
+            let plan = &self.recorder.plan;
+            self.conditions.previews.note_end(self.counting.is_in_open_piece(id, plan), plan);
+        }
+    }
+
+    /// Reads the GPU's clock once all earlier commands have completed.
+    pub fn query_counter(&mut self) -> MeasurementId {
+        self.counting.query_counter(&mut self.recorder)
+    }
+
+    /// Forgets a measurement that no query holds any more. The condition keeps its own until it ends.
+    pub fn release(&mut self, id: MeasurementId) {
+        if !self.conditions.adopts(id) {
+            self.counting.remove(id);
+        }
+    }
+
+    /// Returns the setting that it replaces.
+    pub fn set_counting_suspended(&mut self, suspended: bool) -> bool {
+        if suspended {
+            self.conditions.previews.note_uncounted();
+        }
+        self.counting.set_suspended(suspended)
+    }
+
+    /// Begins a query in a set of the caller's. An occlusion query is in the pass's set, and so has no `set`.
+    pub fn begin_callers_query(
+        &mut self,
+        kind: CallersQuery,
+        set: Option<&wgpu::QuerySet>,
+        index: u32,
+    ) -> Result<(), Error> {
+        self.recorder.begin_callers_query(kind, set, index, self.counting.uses_hardware_of(kind))
+    }
+
+    /// Refused if the measurement has lost its result.
+    pub fn begin_condition(&mut self, query: MeasurementId, mode: ConditionalMode) -> Result<(), Error> {
+        self.conditions.begin(query, mode, &mut self.recorder, &mut self.counting)
+    }
+
+    pub fn end_condition(&mut self) {
+        self.conditions.end(&mut self.counting);
+    }
+}
+
+/// # What draws, clears and dispatches share
+impl Planner {
+    /// The transform feedback that captures the next draw: it is active and not paused, and counting is not suspended.
+    #[inline]
+    fn capture(&self) -> Option<&ActiveFeedback> {
+        self.feedback.running().filter(|_| !self.counting.is_suspended())
+    }
+
+    /// What the condition says of the next command.
+    #[inline]
+    fn verdict(&self) -> Result<Verdict, Error> {
+        self.conditions.verdict(&self.counting, &self.recorder.plan)
+    }
+
+    /// Finds a command its piece, and credits the slots that this opens to the occlusion query and to `statistics`.
+    #[inline]
+    fn admit(&mut self, needs: &Needs, verdict: Verdict, statistics: &[Target]) {
+        self.conditions.note_command(verdict);
+        let admitted = self.recorder.admit(needs);
+        self.counting.credit(admitted, statistics, &self.recorder.plan);
+    }
+}
+
+/// # Plans and submissions
+impl Planner {
     pub fn plan_id(&self) -> u64 {
-        self.plan.id
+        self.recorder.plan.id
     }
 
+    /// The number of the submission that is being recorded.
     pub fn submission(&self) -> u64 {
-        self.submission
+        self.recorder.plan.submission
     }
 
     /// Whether the plan reads anything from the earlier `submission`, whose plans have the ids in `plans`.
     pub fn builds_on(&self, submission: u64, plans: Range<u64>) -> bool {
-        self.dependencies.submissions.contains(&submission) || self.dependencies.plans.range(plans).next().is_some()
+        self.feedback.reads_from(submission) || self.counting.reads_from(plans)
     }
 
-    /// Completes the plan. Call [`next_plan`](Self::next_plan) before anything more is recorded.
-    pub fn finish_plan(&mut self) -> Recorded<'_> {
-        self.plan.finish(!self.capabilities.workarounds.late_timestamp_resolve);
-        let (passes, is_pass_open) = self.passes.all_mut();
-        Recorded { plan: &mut self.plan, handles: &self.handles, passes, is_pass_open }
-    }
-
-    /// Forgets the finished plan. An open pass goes on, with its state.
+    /// Forgets the plan that [`Recorder::finish_plan`] gave. An open pass goes on, with its state.
     pub fn next_plan(&mut self) {
-        let mut kept = Handles::default();
-        let positions = self.passes.bound().positions();
-        let state: Vec<Op> =
-            positions.iter().map(|&position| kept.adopt(self.plan.ops.get(position as usize), &self.handles)).collect();
-        self.small_plans = if self.plan.is_small() { self.small_plans + 1 } else { 0 };
-
-        self.passes.forget_ended();
-        self.handles.clear();
-        self.plan.next_plan();
-        self.previews.restart(0);
-        self.dependencies = Dependencies::default();
-        if self.small_plans == SMALL_PLANS_BEFORE_SHRINK {
-            self.small_plans = 0;
-            self.handles = Handles::default();
-            self.passes.shrink();
-            self.previews.shrink();
-            self.plan.shrink();
-        }
-        for op in state {
-            let op = self.handles.adopt(op, &kept);
-            self.set(op);
-        }
-        self.plan.carried_ops = self.plan.ops.len();
-    }
-
-    /// Whether a query has ended whose result this submission must bring.
-    pub fn has_ended_queries(&self) -> bool {
-        self.dependents.has_measurements()
+        let has_shrunk = self.recorder.next_plan();
+        self.conditions.previews.next_plan(has_shrunk);
+        self.counting.next_plan();
+        self.feedback.next_plan();
     }
 
     /// Ends the submission, all of whose plans are finished. Returns what depends on it.
     pub fn next_submission(&mut self) -> Dependents {
-        self.plan.next_submission();
-        self.submission += 1;
-        self.measurements.forget_sums();
-        self.dependents.measurements.extend(self.counting.active_measurements());
-        let measurements = Vec::with_capacity(self.dependents.measurements.len());
-        std::mem::replace(&mut self.dependents, Dependents { measurements, positions: Vec::new() })
+        self.recorder.plan.next_submission();
+        Dependents { measurements: self.counting.next_submission(), positions: self.feedback.next_submission() }
     }
 
     /// Restores the limits on unsubmitted work, after a flush that found nothing to submit.
     pub fn skip_submission(&mut self) {
-        self.plan.next_submission();
+        self.recorder.plan.restore_room();
     }
 
     /// Takes in what came back from a submission.
     pub fn absorb(&mut self, dependents: &Dependents, arrival: &Arrival<'_>, clock: &mut Clock) {
-        for &id in &dependents.measurements {
-            if let Some(measurement) = self.measurements.get_mut(id) {
-                measurement.absorb(arrival, clock);
-            }
-        }
+        self.counting.absorb(&dependents.measurements, arrival, clock);
         if let Some(fault) = arrival.fault() {
             dependents.positions.iter().for_each(|positions| positions.fail(fault));
         }

@@ -6,7 +6,9 @@ mod queries;
 mod topology;
 mod version;
 
-pub(crate) use feedback::{FeedbackDraw, FeedbackRules};
+pub(crate) use feedback::{
+    FeedbackDraw, FeedbackStatus, check_feedback_binding, check_feedback_index, check_feedback_range, check_stream,
+};
 pub(crate) use feedback_objects::FeedbackObjects;
 pub(crate) use queries::{BindingPoint, Queries};
 pub(crate) use topology::Topology;

@@ -8,7 +8,7 @@ use super::readback::{Readback, Stamps};
 use super::submission::{Part, Pending, Submission};
 use super::{NextSubmission, Submitter};
 use crate::encode::{Borrower, Cutting};
-use crate::gpu::{Arena, Complaints, TextureLease, label};
+use crate::gpu::{Arena, HeldErrors, TextureLease, label};
 use crate::plan::Planner;
 
 /// Whether a submission is followed until it has completed.
@@ -88,20 +88,20 @@ impl Submitter {
     /// Encodes the planner's plan, and has it begin the next.
     pub(super) fn encode(&mut self, planner: &mut Planner, cutting: Cutting, mut borrower: Option<Borrower<'_>>) {
         if self.is_lost {
-            planner.finish_plan();
+            planner.recorder.finish_plan();
         } else {
             for (earlier, _) in &self.in_flight {
                 self.next.keep_if_needed(earlier, planner);
             }
             // A caller who submits decides the order. Only a browser leaves no other safe way to discard.
             let may_submit = self.unsubmitted.is_empty() && (!self.caller_submits || self.gpu.is_browser());
-            let arena = self.watching_for_loss(|Self { encoder, next, .. }, complaints| {
+            let arena = self.watching_for_loss(|Self { encoder, next, .. }, held_errors| {
                 let mut lend = |pass: &mut wgpu::RenderPass<'static>| {
                     if let Some(borrower) = &mut borrower {
-                        complaints.except(|| borrower(pass));
+                        held_errors.except(|| borrower(pass));
                     }
                 };
-                encoder.encode(planner.finish_plan(), |plan| next.arena(plan), may_submit, cutting, &mut lend)
+                encoder.encode(planner.recorder.finish_plan(), |plan| next.arena(plan), may_submit, cutting, &mut lend)
             });
             self.next.arenas.extend(arena.map(Arc::new));
         }
@@ -111,15 +111,15 @@ impl Submitter {
     /// Runs `work`, which may make wgpu objects, and finds out if the device was lost before.
     ///
     /// What a lost device makes is invalid, and wgpu would report its use as the caller's mistake. So
-    /// wgpu's complaints are held back. Any other mistake is reported when the commands are finished.
-    fn watching_for_loss<T>(&mut self, work: impl FnOnce(&mut Self, &mut Complaints<'_>) -> T) -> T {
+    /// wgpu's errors are held back. Any other mistake is reported when the commands are finished.
+    fn watching_for_loss<T>(&mut self, work: impl FnOnce(&mut Self, &mut HeldErrors<'_>) -> T) -> T {
         let (gpu, created) = (self.gpu.clone(), self.gpu.resources_created());
-        let mut complaints = Complaints::listen(&gpu);
-        let (value, complaint) = (work(self, &mut complaints), complaints.first());
-        if (complaint.is_some() || gpu.resources_created() != created) && gpu.is_lost() {
+        let mut held_errors = HeldErrors::listen(&gpu);
+        let (value, caught) = (work(self, &mut held_errors), held_errors.first());
+        if (caught.is_some() || gpu.resources_created() != created) && gpu.is_lost() {
             self.abandon();
-        } else if complaint.is_some() {
-            self.encoder.repeat_complaints();
+        } else if caught.is_some() {
+            self.encoder.repeat_errors();
         }
         value
     }
@@ -129,7 +129,7 @@ impl Submitter {
         self.encode(planner, cutting, None);
         let stand_ins = self.encoder.take_stand_ins();
         self.encoder.age(self.unsubmitted.is_empty());
-        if follow == Follow::Always || planner.has_ended_queries() {
+        if follow == Follow::Always || planner.counting.has_ended_queries() {
             self.encoder.commands();
         }
         let encoders = self.encoder.take_commands();

@@ -146,7 +146,8 @@ impl Submitter {
         outcome.map(|outcome| outcome.unwrap_or_else(|panic| resume_unwind(panic)))
     }
 
-    pub fn has_debug_group(&self) -> bool {
-        self.encoder.has_debug_group()
+    /// How many of the caller's debug groups are open on the encoder.
+    pub fn debug_groups(&self) -> usize {
+        self.encoder.debug_groups()
     }
 }

@@ -179,3 +179,38 @@ fn a_future_needs_neither_its_context_nor_the_commands_that_were_held() {
         assert_eq!(block_on(future), Ok(if is_dropped { 9 } else { 5 }));
     }
 }
+
+#[test]
+fn the_contexts_debug_groups_never_break_a_pass() {
+    let (stage, mut gl) = open();
+    let between_draws = |gl: &mut Context, calls: &[fn(&mut RenderPass<'_>)]| {
+        let mut pass = stage.begin(gl);
+        for call in calls {
+            stage.rect(&mut pass, [0, 0, 1, 1], 0.5);
+            call(&mut pass);
+        }
+        stage.rect(&mut pass, [0, 0, 1, 1], 0.5);
+        drop(pass);
+        gl.flush();
+    };
+    gl.push_debug_group("before the pass");
+    between_draws(
+        &mut gl,
+        &[
+            |pass| Context::push_debug_group(pass, "within the pass"),
+            |pass| Context::pop_debug_group(pass).unwrap(),
+            |pass| Context::pop_debug_group(pass).unwrap(),
+            |pass| assert_eq!(Context::pop_debug_group(pass), Err(Error::NoDebugGroup)),
+        ],
+    );
+    between_draws(
+        &mut gl,
+        &[
+            |pass| Context::push_debug_group(pass, "outlasts the pass"),
+            |pass| Context::push_debug_group(pass, "closed by the pass"),
+            |pass| pass.pop_debug_group(),
+        ],
+    );
+    assert_eq!([gl.pop_debug_group(), gl.pop_debug_group()], [Ok(()), Err(Error::NoDebugGroup)]);
+    assert_eq!((stage.image(&mut gl).at(0, 0), gl.counters().pass_breaks), (WHITE, 0));
+}

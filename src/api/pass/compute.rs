@@ -21,7 +21,7 @@ impl<'context> ComputePass<'context> {
 
     /// As [`wgpu::ComputePass::set_pipeline`].
     pub fn set_pipeline(&mut self, pipeline: &wgpu::ComputePipeline) {
-        self.context.planner.set_compute_pipeline(pipeline);
+        self.context.planner.recorder.set_compute_pipeline(pipeline);
     }
 
     /// As [`wgpu::ComputePass::dispatch_workgroups`].
@@ -43,7 +43,7 @@ impl<'context> ComputePass<'context> {
         indirect_buffer: &wgpu::Buffer,
         indirect_offset: wgpu::BufferAddress,
     ) -> Result<(), Error> {
-        let place = self.context.planner.place(indirect_buffer, indirect_offset);
+        let place = self.context.planner.recorder.place(indirect_buffer, indirect_offset);
         self.context.live_planner()?.dispatch(Grid::Indirect(place))
     }
 }

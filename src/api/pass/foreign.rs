@@ -4,12 +4,8 @@ use smallvec::SmallVec;
 
 use super::RenderPass;
 use crate::api::{Bundle, Context};
-use crate::plan::{Call, CallersQuery, Rehearsal};
-use crate::rules::FeedbackRules;
+use crate::plan::{BundleContents, CallersQuery};
 use crate::types::{Error, require};
-
-/// Bundles with more draws than this are not taken for a proxy.
-const PROXY_DRAWS: usize = 8;
 
 /// # Bundles and other crates
 impl RenderPass<'_> {
@@ -23,38 +19,12 @@ impl RenderPass<'_> {
     /// # Errors
     /// If one of their [draws would be refused](Self#errors-of-draws). Then none of them is drawn.
     pub fn draw_bundles<'a>(&mut self, bundles: impl IntoIterator<Item = &'a Bundle>) -> Result<(), Error> {
-        let bundles: SmallVec<[&Bundle; 8]> = bundles.into_iter().collect();
-        let context: &mut Context = self;
-        context.check_alive()?;
-        require(context.planner.is_in_render_pass(), || Error::PassEnded)?;
-        require(bundles.iter().all(|bundle| bundle.0.context == context.gpu.id), || Error::ForeignHandle("bundle"))?;
-
-        let drawing = bundles.iter().map(|bundle| &bundle.0).filter(|bundle| bundle.commands.draws().next().is_some());
-        let has_indirect_draws = drawing.clone().any(|bundle| bundle.has_indirect_draws);
-        let may_use_stencil_reference = drawing.clone().any(|bundle| bundle.may_use_stencil_reference);
-        // Only draws that the library has recorded can be previewed.
-        let is_proxy = context.planner.expects_proxy()
-            && drawing.clone().flat_map(|bundle| bundle.commands.draws()).nth(PROXY_DRAWS).is_none();
-        if !is_proxy
-            && drawing.clone().all(|bundle| bundle.raw.is_some())
-            && context.planner.is_bundle_plain(has_indirect_draws, may_use_stencil_reference)
-        {
-            context
-                .planner
-                .execute_bundles(drawing.filter_map(|bundle| Some((bundle.raw.as_ref()?, bundle.changes))))?;
-            if !bundles.is_empty() {
-                context.planner.forget_bindings();
-            }
-            return Ok(());
-        }
-        let (mut rehearsal, mut rules) = (context.planner.begin_rehearsal(), context.feedback.clone());
-        let routed = replay(context, &bundles, |context, call| rehearse(context, &mut rehearsal, &mut rules, call));
-        routed.and(context.planner.end_rehearsal(rehearsal))?;
-
-        let room = context.planner.begin_rehearsed();
-        let drawn = replay(context, &bundles, Context::draw);
-        context.planner.end_rehearsed(room);
-        drawn
+        let bundles: SmallVec<[&BundleContents; 8]> = bundles.into_iter().map(|bundle| &*bundle.0).collect();
+        let context = self.gpu.id;
+        let planner = self.live_planner()?;
+        require(planner.recorder.is_in_render_pass(), || Error::PassEnded)?;
+        require(bundles.iter().all(|bundle| bundle.context == context), || Error::ForeignHandle("bundle"))?;
+        planner.draw_bundles(&bundles)
     }
 
     /// Lends `draw` a wgpu pass on the same attachments, for crates such as egui and glyphon.
@@ -96,40 +66,6 @@ impl RenderPass<'_> {
     /// # Errors
     /// If none is open.
     pub fn end_occlusion_query(&mut self) -> Result<(), Error> {
-        self.live_planner()?.end_callers_query(CallersQuery::Occlusion)
+        self.live_planner()?.recorder.end_callers_query(CallersQuery::Occlusion)
     }
-}
-
-/// Sets the state of each bundle in turn, and hands its draws to `draw`.
-fn replay(
-    context: &mut Context,
-    bundles: &[&Bundle],
-    mut draw: impl FnMut(&mut Context, Call) -> Result<(), Error>,
-) -> Result<(), Error> {
-    context.planner.need_blend_constant();
-    for commands in bundles.iter().map(|bundle| &bundle.0.commands) {
-        context.planner.forget_bindings();
-        for &op in &commands.ops {
-            if let Some(call) = context.planner.adopt(op, &commands.handles) {
-                draw(context, call)?;
-            }
-        }
-        context.planner.forget_bindings();
-    }
-    Ok(())
-}
-
-/// Takes a draw through all but its last step, with a copy of the `rules`.
-fn rehearse(
-    context: &mut Context,
-    rehearsal: &mut Rehearsal,
-    rules: &mut FeedbackRules,
-    call: Call,
-) -> Result<(), Error> {
-    if let Some(captured) = context.planner.captured_draw(call)? {
-        rules.check_draw(captured)?;
-        rules.note_draw(captured);
-    }
-    let draw = context.planner.validate_draw(call)?;
-    context.with_route(&draw, |planner, route, _| planner.rehearse(rehearsal, &draw, route))
 }

@@ -8,10 +8,10 @@ pub use compute::ComputePass;
 pub use render::RenderPass;
 
 use super::Context;
-use crate::plan::{Attachments, Call, CompiledVariants, Pass, Planner, Route, SkipWith, TimestampWrites, ValidDraw};
+use crate::plan::{Attachments, Pass, Planner, TimestampWrites};
 use crate::types::Error;
 
-/// The methods and routing that both kinds of pass have.
+/// The methods that both kinds of pass have.
 macro_rules! impl_shared_pass_methods {
     ($pass:ident) => {
         impl $pass<'_> {
@@ -21,32 +21,33 @@ macro_rules! impl_shared_pass_methods {
             where
                 Option<&'a wgpu::BindGroup>: From<BG>,
             {
-                self.context.planner.set_bind_group(index, bind_group.into(), offsets);
+                self.context.planner.recorder.set_bind_group(index, bind_group.into(), offsets);
             }
 
             #[doc = concat!("As [`wgpu::", stringify!($pass), "::set_immediates`].")]
             pub fn set_immediates(&mut self, offset: u32, data: &[u8]) {
-                self.context.planner.set_immediates(offset, data);
+                self.context.planner.recorder.set_immediates(offset, data);
             }
 
             /// Opens a debug group. A break closes it, and opens it again.
             pub fn push_debug_group(&mut self, label: &str) {
-                self.context.planner.push_debug_group(label);
+                self.context.planner.recorder.push_debug_group(label);
             }
 
             /// Closes the latest debug group.
             pub fn pop_debug_group(&mut self) {
-                self.context.planner.pop_debug_group();
+                self.context.planner.recorder.pop_debug_group();
+                self.context.debug_groups.note_pop_in_pass(&self.context.planner);
             }
 
             /// Inserts a debug marker.
             pub fn insert_debug_marker(&mut self, label: &str) {
-                self.context.planner.insert_debug_marker(label);
+                self.context.planner.recorder.insert_debug_marker(label);
             }
 
             #[doc = concat!("As [`wgpu::", stringify!($pass), "::write_timestamp`], into a query set of your own.")]
             pub fn write_timestamp(&mut self, query_set: &wgpu::QuerySet, query_index: u32) {
-                self.context.planner.write_timestamp(query_set, query_index);
+                self.context.planner.recorder.write_timestamp(query_set, query_index);
             }
 
             #[doc = concat!("As [`wgpu::", stringify!($pass), "::begin_pipeline_statistics_query`], for")]
@@ -69,7 +70,7 @@ macro_rules! impl_shared_pass_methods {
             /// # Errors
             /// If none is open.
             pub fn end_pipeline_statistics_query(&mut self) -> Result<(), Error> {
-                self.context.live_planner()?.end_callers_query(crate::plan::CallersQuery::Statistics)
+                self.context.live_planner()?.recorder.end_callers_query(crate::plan::CallersQuery::Statistics)
             }
         }
 
@@ -109,6 +110,7 @@ impl Context {
             begin: writes.beginning_of_pass_write_index,
             end: writes.end_of_pass_write_index,
         });
+        self.end_pass();
         self.planner.begin_pass(Pass {
             label: descriptor.label.map(str::to_owned),
             timestamps,
@@ -119,7 +121,7 @@ impl Context {
 
     /// The render pass that is open, if there is one. Dropping this handle does not end it.
     pub fn render_pass(&mut self) -> Option<RenderPass<'_>> {
-        self.planner.is_in_render_pass().then(|| RenderPass::new(self, false))
+        self.planner.recorder.is_in_render_pass().then(|| RenderPass::new(self, false))
     }
 
     /// Begins a compute pass, which ends when it is dropped. Any open pass ends first.
@@ -129,6 +131,7 @@ impl Context {
             begin: writes.beginning_of_pass_write_index,
             end: writes.end_of_pass_write_index,
         });
+        self.end_pass();
         self.planner.begin_pass(Pass {
             label: descriptor.label.map(str::to_owned),
             timestamps,
@@ -140,70 +143,12 @@ impl Context {
 
     /// Ends the open pass, if there is one.
     pub fn end_pass(&mut self) {
-        self.planner.end_pass();
-    }
-
-    #[inline(always)]
-    fn draw(&mut self, call: Call) -> Result<(), Error> {
-        if self.planner.is_draw_plain() && !self.is_lost() {
-            self.planner.record_plain_draw(call)
-        } else {
-            self.routed_draw(call)
-        }
-    }
-
-    /// A draw that something counts, skips or captures. `plan::draw` explains the steps.
-    pub(super) fn routed_draw(&mut self, call: Call) -> Result<(), Error> {
-        self.check_alive()?;
-        if self.planner.try_shortcut(call) {
-            return Ok(());
-        }
-        let captured = self.planner.captured_draw(call)?;
-        captured.map_or(Ok(()), |captured| self.feedback.check_draw(captured))?;
-        let draw = self.planner.validate_draw(call)?;
-        self.with_route(&draw, |planner, route, variants| planner.record_draw(&draw, route, variants))?;
-        if let Some(captured) = captured {
-            self.feedback.note_draw(captured);
-        }
-        Ok(())
-    }
-
-    /// Routes a draw, compiles what that needs, and hands both to `last_step`, unless the draw has no effect.
-    #[inline(always)]
-    fn with_route(
-        &mut self,
-        draw: &ValidDraw,
-        last_step: impl FnOnce(&mut Planner, &Route, Option<&CompiledVariants>),
-    ) -> Result<(), Error> {
-        let mut means = SkipWith::Anything;
-        loop {
-            // A route is large, and copying it out of the result shows in the time of a draw.
-            let refusal = match &self.planner.route_draw(draw, means) {
-                Ok(None) => return Ok(()),
-                Ok(Some(route)) => match self.compile(draw, route) {
-                    Ok(variants) => {
-                        last_step(&mut self.planner, route, variants.as_ref());
-                        return Ok(());
-                    }
-                    Err(error) => error,
-                },
-                Err(error) => error.clone(),
-            };
-            means = self.planner.lesser_means(means).ok_or(refusal)?;
-        }
-    }
-
-    /// Compiles the kernels and variants that a route needs.
-    fn compile(&self, draw: &ValidDraw, route: &Route) -> Result<Option<CompiledVariants>, Error> {
-        let pipeline = || self.planner.pipeline().ok_or(Error::NoPipeline);
-        if draw.needs_kernels() {
-            pipeline()?.compile_kernels(draw.is_captured())?;
-        }
-        route.variants().map(|wanted| pipeline()?.variants(wanted)).transpose()
+        self.debug_groups.end_pass(&mut self.planner, &mut self.submitter);
     }
 
     /// The planner, unless the device is lost.
-    fn live_planner(&mut self) -> Result<&mut Planner, Error> {
+    #[inline(always)]
+    pub(super) fn live_planner(&mut self) -> Result<&mut Planner, Error> {
         self.check_alive()?;
         Ok(&mut self.planner)
     }

@@ -6,7 +6,7 @@ use wgpu::{Buffer, BufferAddress};
 
 use crate::api::{Captured, Context};
 use crate::pipeline::{Changes, RenderPipeline};
-use crate::plan::{Call, Direct, Grid, Op};
+use crate::plan::{Call, Clear, Direct, Grid, Op};
 use crate::types::Error;
 
 /// A [`wgpu::RenderPass`] whose draws are counted, captured and skipped as GL's are.
@@ -43,7 +43,7 @@ impl<'context> RenderPass<'context> {
 
     /// As [`wgpu::RenderPass::set_pipeline`].
     pub fn set_pipeline(&mut self, pipeline: &RenderPipeline) {
-        self.context.planner.set_render_pipeline(pipeline);
+        self.context.planner.recorder.set_render_pipeline(pipeline);
     }
 
     /// As [`wgpu::RenderPass::set_vertex_buffer`].
@@ -51,32 +51,32 @@ impl<'context> RenderPass<'context> {
     where
         Option<wgpu::BufferSlice<'a>>: From<B>,
     {
-        self.context.planner.set_vertex_buffer(slot, buffer_slice.into());
+        self.context.planner.recorder.set_vertex_buffer(slot, buffer_slice.into());
     }
 
     /// As [`wgpu::RenderPass::set_index_buffer`].
     pub fn set_index_buffer(&mut self, buffer_slice: wgpu::BufferSlice<'_>, index_format: wgpu::IndexFormat) {
-        self.context.planner.set_index_buffer(buffer_slice, index_format);
+        self.context.planner.recorder.set_index_buffer(buffer_slice, index_format);
     }
 
     /// As [`wgpu::RenderPass::set_scissor_rect`].
     pub fn set_scissor_rect(&mut self, x: u32, y: u32, width: u32, height: u32) {
-        self.context.planner.set(Op::SetScissor([x, y, width, height]));
+        self.context.planner.recorder.set(Op::SetScissor([x, y, width, height]));
     }
 
     /// As [`wgpu::RenderPass::set_viewport`].
     pub fn set_viewport(&mut self, x: f32, y: f32, w: f32, h: f32, min_depth: f32, max_depth: f32) {
-        self.context.planner.set(Op::SetViewport([x, y, w, h, min_depth, max_depth]));
+        self.context.planner.recorder.set(Op::SetViewport([x, y, w, h, min_depth, max_depth]));
     }
 
     /// As [`wgpu::RenderPass::set_blend_constant`].
     pub fn set_blend_constant(&mut self, color: wgpu::Color) {
-        self.context.planner.set(Op::SetBlendConstant(color));
+        self.context.planner.recorder.set(Op::SetBlendConstant(color));
     }
 
     /// As [`wgpu::RenderPass::set_stencil_reference`].
     pub fn set_stencil_reference(&mut self, reference: u32) {
-        self.context.planner.set(Op::SetStencilReference(reference));
+        self.context.planner.recorder.set(Op::SetStencilReference(reference));
     }
 
     /// Tells the size of attachments that are views of mip levels, which wgpu does not reveal.
@@ -84,7 +84,7 @@ impl<'context> RenderPass<'context> {
     /// Emulated sample counting needs it if every attachment's texture has several levels, and no view is
     /// from [`Context::create_view`]. A size that no level has is ignored.
     pub fn set_attachment_size(&mut self, width: u32, height: u32) {
-        self.context.planner.set_attachment_size([width, height]);
+        self.context.planner.recorder.set_attachment_size([width, height]);
     }
 
     /// Tells the format of a colour attachment whose view has another format than its texture.
@@ -92,7 +92,7 @@ impl<'context> RenderPass<'context> {
     /// In a browser, a masked, scissored or conditional clear needs it if the pass has had no pipeline,
     /// from which it would be learnt, and the view is not from [`Context::create_view`].
     pub fn set_attachment_format(&mut self, index: u32, format: wgpu::TextureFormat) {
-        self.context.planner.set_attachment_format(index, format);
+        self.context.planner.recorder.set_attachment_format(index, format);
     }
 }
 
@@ -104,13 +104,13 @@ impl RenderPass<'_> {
     /// As [`wgpu::RenderPass::draw`].
     #[inline]
     pub fn draw(&mut self, vertices: Range<u32>, instances: Range<u32>) -> Result<(), Error> {
-        self.context.draw(Call::Direct(Direct::new(vertices, None, instances)))
+        self.context.live_planner()?.draw(Call::Direct(Direct::new(vertices, None, instances)))
     }
 
     /// As [`wgpu::RenderPass::draw_indexed`].
     #[inline]
     pub fn draw_indexed(&mut self, indices: Range<u32>, base_vertex: i32, instances: Range<u32>) -> Result<(), Error> {
-        self.context.draw(Call::Direct(Direct::new(indices, Some(base_vertex), instances)))
+        self.context.live_planner()?.draw(Call::Direct(Direct::new(indices, Some(base_vertex), instances)))
     }
 
     /// As [`wgpu::RenderPass::draw_indirect`].
@@ -179,9 +179,9 @@ impl RenderPass<'_> {
         count_source: Option<(&Buffer, BufferAddress)>,
     ) -> Result<(), Error> {
         let planner = &mut self.context.planner;
-        let source = planner.place(source.0, source.1);
-        let count_source = count_source.map(|(buffer, offset)| planner.place(buffer, offset));
-        self.context.draw(Call::Indirect { source, count, count_source, indexed })
+        let source = planner.recorder.place(source.0, source.1);
+        let count_source = count_source.map(|(buffer, offset)| planner.recorder.place(buffer, offset));
+        self.context.live_planner()?.draw(Call::Indirect { source, count, count_source, indexed })
     }
 
     /// Draws as many vertices as `stream` captured, from vertex 0, without reading the count back.
@@ -217,7 +217,7 @@ impl RenderPass<'_> {
         indirect_buffer: &Buffer,
         indirect_offset: BufferAddress,
     ) -> Result<(), Error> {
-        let place = self.context.planner.place(indirect_buffer, indirect_offset);
+        let place = self.context.planner.recorder.place(indirect_buffer, indirect_offset);
         self.context.live_planner()?.draw_mesh_tasks(Grid::Indirect(place))
     }
 }
@@ -233,7 +233,7 @@ impl RenderPass<'_> {
     /// If the pass has no such attachment.
     #[doc(alias = "glClear", alias = "glClearBufferfv")]
     pub fn clear_color(&mut self, index: u32, color: wgpu::Color, mask: wgpu::ColorWrites) -> Result<(), Error> {
-        self.context.live_planner()?.clear_color(index, color, mask)
+        self.context.live_planner()?.clear(Clear::Color { index, color, mask })
     }
 
     /// Clears depth to a value that is clamped to 0 to 1.
@@ -242,7 +242,7 @@ impl RenderPass<'_> {
     /// If the pass has no depth, or only reads it.
     #[doc(alias = "glClearBufferfi")]
     pub fn clear_depth(&mut self, depth: f32) -> Result<(), Error> {
-        self.context.live_planner()?.clear_depth(depth)
+        self.context.live_planner()?.clear(Clear::Depth(depth))
     }
 
     /// Clears the bits in `mask` of the stencil.
@@ -251,7 +251,7 @@ impl RenderPass<'_> {
     /// If the pass has no stencil, or only reads it.
     #[doc(alias = "glClearBufferiv")]
     pub fn clear_stencil(&mut self, stencil: u32, mask: u32) -> Result<(), Error> {
-        self.context.live_planner()?.clear_stencil(stencil, mask)
+        self.context.live_planner()?.clear(Clear::Stencil { value: stencil, mask })
     }
 }
 

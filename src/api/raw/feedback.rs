@@ -3,7 +3,7 @@
 use super::{call, unsigned};
 use crate::api::{Captured, Context, TransformFeedback};
 use crate::pipeline::RenderPipeline;
-use crate::rules::FeedbackRules;
+use crate::rules::{check_feedback_index, check_feedback_range, check_stream};
 use crate::types::{Error, FeedbackBinding, FeedbackState, Profile, require};
 
 const GL_TRANSFORM_FEEDBACK: u32 = 0x8E22;
@@ -63,7 +63,7 @@ pub fn bind_transform_feedback(gl: &mut Context, target: u32, id: u32) {
 /// Checks the range even if it has no buffer.
 fn range(index: u32, buffer: Option<&wgpu::Buffer>, offset: i64, size: i64) -> Result<Option<FeedbackBinding>, Error> {
     let (offset, size) = (unsigned("offset", offset)?, unsigned("size", size)?);
-    FeedbackRules::check_range(index, offset, Some(size))?;
+    check_feedback_range(index, offset, Some(size))?;
     Ok(buffer.map(|buffer| FeedbackBinding::range(buffer, offset, size)))
 }
 
@@ -118,10 +118,11 @@ fn flag(state: &FeedbackState, pname: u32) -> Result<bool, Error> {
 /// One of `glGetIntegerv`'s values, if it is about transform feedback.
 pub(super) fn integer(gl: &Context, pname: u32) -> Option<Result<i64, Error>> {
     let (profile, bound) = (gl.profile(), gl.bound_transform_feedback());
+    let status = gl.planner.feedback.object.status();
     let (name, value) = match pname {
         GL_TRANSFORM_FEEDBACK_BINDING => ("GL_TRANSFORM_FEEDBACK_BINDING", bound.name().into()),
-        GL_TRANSFORM_FEEDBACK_ACTIVE => ("GL_TRANSFORM_FEEDBACK_ACTIVE", gl.feedback.is_active().into()),
-        GL_TRANSFORM_FEEDBACK_PAUSED => ("GL_TRANSFORM_FEEDBACK_PAUSED", gl.feedback.is_paused().into()),
+        GL_TRANSFORM_FEEDBACK_ACTIVE => ("GL_TRANSFORM_FEEDBACK_ACTIVE", status.is_active().into()),
+        GL_TRANSFORM_FEEDBACK_PAUSED => ("GL_TRANSFORM_FEEDBACK_PAUSED", status.is_paused().into()),
         _ => return None,
     };
     Some(profile.check_enum(name, profile != Profile::Gl33).map(|()| value))
@@ -129,7 +130,7 @@ pub(super) fn integer(gl: &Context, pname: u32) -> Option<Result<i64, Error>> {
 
 fn binding(gl: &Context, object: TransformFeedback, index: u32) -> Result<Option<FeedbackBinding>, Error> {
     let mut state = gl.feedback_state(object)?;
-    FeedbackRules::check_index(index).map(|()| state.bindings[index as usize].take())
+    check_feedback_index(index).map(|()| state.bindings[index as usize].take())
 }
 
 fn start_or_size(binding: Option<FeedbackBinding>, pname: u32) -> Result<i64, Error> {
@@ -176,7 +177,7 @@ pub fn transform_feedback_buffer_binding(gl: &mut Context, xfb: u32, index: u32)
 pub fn draw_transform_feedback(gl: &mut Context, id: u32, stream: u32, instance_count: i32) {
     call(gl, |gl| {
         let object = named(gl, "glDrawTransformFeedback", id)?;
-        FeedbackRules::check_stream(stream)?;
+        check_stream(stream)?;
         let instances = unsigned("instance count", instance_count)?;
         gl.draw_captured(&gl.captured(object)?, stream, instances)
     });

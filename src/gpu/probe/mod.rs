@@ -14,7 +14,7 @@ use crate::types::{ContextDescriptor, SampleCounting, vendor};
 pub(super) fn run(gpu: &mut Gpu, descriptor: &ContextDescriptor, info: &wgpu::AdapterInfo) {
     // On a lost device every step of a trial is an error, and none is the caller's.
     if gpu.capabilities.sample_counting == SampleCounting::Auto {
-        let is_exact = may_count_exactly(info) && gpu.with_complaint(|| counts::are_exact(gpu)).0;
+        let is_exact = may_count_exactly(info) && gpu.catching_errors(|| counts::are_exact(gpu)).0;
         gpu.capabilities.sample_counting = if is_exact { SampleCounting::Native } else { SampleCounting::Emulated };
         if !is_exact && may_miss_masked_draws(info) && !descriptor.disabled_workarounds.emulate_occlusion {
             counts::try_masked_draws(gpu);
@@ -25,7 +25,7 @@ pub(super) fn run(gpu: &mut Gpu, descriptor: &ContextDescriptor, info: &wgpu::Ad
         gpu.capabilities.has_independent_blend = has_independent_blend(gpu);
     }
     if info.backend == wgpu::Backend::Dx12 {
-        gpu.capabilities.indirect_loses_built_ins = gpu.with_complaint(|| indirect::loses_built_ins(gpu)).0;
+        gpu.capabilities.indirect_loses_built_ins = gpu.catching_errors(|| indirect::loses_built_ins(gpu)).0;
     }
     // The noop backend draws nothing.
     if gpu.capabilities.emulates_any() && info.backend != wgpu::Backend::Noop {
@@ -58,7 +58,7 @@ fn has_independent_blend(gpu: &Gpu) -> bool {
     };
     let targets = [target(wgpu::ColorWrites::ALL), target(wgpu::ColorWrites::empty())];
     let create = || gpu.device.create_render_pipeline(&pipeline(&module, "shade", &targets));
-    gpu.with_complaint(create).1.is_none()
+    gpu.catching_errors(create).1.is_none()
 }
 
 const BLENDING_SHADER: &str = shader_files!("probe/blending");

@@ -1,20 +1,21 @@
-//! The part of a draw's route that counts its samples in a tally.
+//! Decides how a draw's samples are counted in a tally, and whether the draw marks its tiles.
 
-use super::route::{Split, max_primitives};
+use super::ValidDraw;
+use super::route::Means;
+use crate::gpu::TallyFormat;
 use crate::gpu::records::NO_COUNTER;
 use crate::pipeline::{DrawVariants, Layers, Rewritable, RoutingInfo, Variant};
-use crate::plan::pieces::{DrawRanges, TallyDraw};
-use crate::plan::{Attachments, Planner, Route, ValidDraw};
-use crate::shader::ExtraInput;
+use crate::plan::pieces::{DrawRanges, MarkingCost, Needs, TallyDraw};
+use crate::plan::{Attachments, Planner, Recorder};
 use crate::types::{Error, Target, Unsupported, require};
 
-/// The samples that can be summed in the time that it takes to draw one primitive again.
+/// How many samples of a tally can be summed in the time that it takes to draw one primitive again.
 const SAMPLES_PER_PRIMITIVE: f32 = 48.0;
 
-/// The same for the two more passes that marking needs. No target up to this size is marked.
+/// The same for the two more passes that marking needs. So a target of up to this many samples is never marked.
 const SAMPLES_PER_MARKING: f32 = 32768.0;
 
-/// The guess at the size of an indirect draw. If it is far too low, the draw costs at most twice its time.
+/// The guess at the primitives of an indirect draw. If the guess is far too low, marking at most doubles its time.
 const UNKNOWN_PRIMITIVES: u64 = 1024;
 
 /// How a draw's samples are counted in a tally.
@@ -23,93 +24,112 @@ pub(super) struct Tallied {
     /// The whole draw, as yet without its counter.
     pub draw: TallyDraw,
     /// The layers that one primitive can add to a sample.
-    pub per_primitive: Layers,
-    /// The vertex buffer slot of the gate through which it marks its tiles, if it has one.
-    pub gate_slot: Option<u32>,
+    per_primitive: Layers,
+    /// Present if the draw marks its tiles, and a gate in this vertex buffer slot could leave it out when it is hidden.
+    pub marking_gate: Option<u32>,
 }
 
 impl Tallied {
-    /// The variants that count a draw which would otherwise use `variant`. Notes the gate among them.
-    pub fn choose_variants(&mut self, routing: &RoutingInfo, variant: Variant) -> DrawVariants<Variant> {
-        let mut variants = variant.counting(routing, self.draw.encoding);
-        if self.draw.marking_cost >= 1.0 {
-            variants.marking = None;
-        }
-        let is_gated = variants.marking.is_some_and(|marking| matches!(marking.extra, Some(ExtraInput::Gate { .. })));
-        self.gate_slot = routing.extra_room.filter(|_| is_gated).map(|room| room.slot);
-        variants
-    }
-}
-
-impl Planner {
-    /// Chooses the tally, and splits a draw that could overflow it.
-    pub(super) fn route_tally(
-        &self,
-        route: &mut Route,
+    /// Chooses the tally for a draw under a query of `target`. Also returns the ranges to cut the draw into, if the
+    /// whole of it could overflow the tally.
+    pub fn new(
         draw: &ValidDraw,
-        attachments: &Attachments,
-        pipeline: &Rewritable,
         target: Target,
-    ) -> Result<Tallied, Error> {
+        (attachments, pipeline): (&Attachments, &Rewritable),
+        means: Means,
+        Planner { recorder, counting, .. }: &Planner,
+    ) -> Result<(Self, Option<DrawRanges>), Error> {
         let routing = pipeline.routing();
         let size = attachments.size().ok_or(Unsupported::UnknownAttachmentSize)?;
-        let (primitives, mut per_primitive) = (max_primitives(draw), routing.layers_per_primitive);
+        let (primitives, mut per_primitive) = (draw.max_primitives(), routing.layers_per_primitive);
         let worst = primitives.map(|primitives| per_primitive.times(primitives).worst);
-        // A query of many draws moves on to a deeper encoding, and so does not fill field after field.
-        let with_earlier_draws = worst.map(|layers| layers.saturating_add(self.counting.occlusion_layers));
-        let encoding = routing.tally.encoding_for(with_earlier_draws, self.capabilities.blend_flaws())?;
+        // A query with many draws moves on to an encoding that holds more layers, and so does not fill field after field.
+        let with_earlier_draws = worst.map(|layers| layers.saturating_add(counting.occlusion_layers));
+        let encoding = routing.tally.encoding_for(with_earlier_draws, recorder.capabilities.blend_flaws())?;
         if routing.tally.needs_shadow && routing.writes_depth_stencil {
-            self.check_depth_copy(attachments)?;
+            check_depth_copy(attachments, recorder.capabilities.backend)?;
         }
 
-        // The kernel reports a channel that overflows, so a draw is split only as finely as its usual layers need.
-        // A resolve averages the samples of a pixel and can hide an overflow, so that tally must hold the worst.
+        // The kernel reports a channel that overflows, so a draw is cut only as finely as its usual layers need.
+        // A resolve averages the samples of a pixel and can hide an overflow, so a resolved tally must hold the worst.
         if encoding.weight != 1 {
             per_primitive.usual = per_primitive.worst;
         }
         let layers = primitives.map(|primitives| per_primitive.times(primitives));
         let is_too_deep = layers.is_some_and(|layers| layers.usual > encoding.capacity().into());
-        // A boolean needs no more than a count that is not zero.
-        if let (true, false, Some(direct)) = (is_too_deep, target.is_boolean() || draw.has_geometry, draw.call.direct())
-        {
-            // Where a strip restarts is known only to the GPU, and decides the winding after a cut.
+        // A boolean target is right even after an overflow, and a geometry draw cannot be cut.
+        let is_cut = is_too_deep && !target.is_boolean() && !draw.has_geometry;
+        let ranges = draw.call.direct().filter(|_| is_cut).and_then(|direct| {
+            // Only the GPU knows where a strip restarts, and that decides the winding after a cut.
             let within_instance = !(routing.reads_primitive_index || draw.may_restart());
             let most = encoding.capacity() / per_primitive.usual as u32;
-            let ranges = DrawRanges::new(direct, pipeline.topology(), most, within_instance);
-            route.split = ranges.map_or(Split::Whole, Split::Ranges);
-        }
-        let may_overflow = layers.is_none() || (is_too_deep && !matches!(route.split, Split::Ranges(_)));
+            DrawRanges::new(direct, pipeline.topology(), most, within_instance)
+        });
+        let may_overflow = layers.is_none() || (is_too_deep && ranges.is_none());
         require(encoding.weight == 1 || target.is_boolean() || !may_overflow, || Unsupported::InexactBlending)?;
-        // A geometry stage is costly to run again, and a draw that must be split is large.
-        let is_repeatable = !(draw.has_geometry || is_too_deep);
-        let tally_draw = TallyDraw {
+
+        let samples = size[0] as f32 * size[1] as f32 * attachments.samples() as f32;
+        let marking = choose_marking(draw, routing, samples, is_too_deep).filter(|_| means < Means::NoMarking);
+        let draw = TallyDraw {
             encoding,
             shadow: routing.tally.needs_shadow,
             counter: NO_COUNTER,
             layers: layers.filter(|_| !is_too_deep),
             writes_depth_stencil: routing.writes_depth_stencil,
-            marking_cost: if is_repeatable { marking_cost(draw, size, attachments.samples()) } else { f32::INFINITY },
+            marking,
         };
-        Ok(Tallied { draw: tally_draw, per_primitive, gate_slot: None })
+        Ok((Self { draw, per_primitive, marking_gate: marking.and(routing.marking_gate()) }, ranges))
     }
 
-    fn check_depth_copy(&self, attachments: &Attachments) -> Result<(), Error> {
-        let Some(texture) = attachments.depth_texture() else { return Ok(()) };
-        let is_copyable =
-            texture.usage().intersects(wgpu::TextureUsages::COPY_SRC | wgpu::TextureUsages::TRANSIENT_ATTACHMENT);
-        require(self.capabilities.backend != wgpu::Backend::Gl, || {
-            Unsupported::DepthCopy("wgpu's GL backend cannot copy them")
-        })?;
-        require(is_copyable, || Unsupported::DepthCopy("their texture lacks COPY_SRC"))?;
-        require(attachments.depth_source().is_some(), || {
-            Unsupported::DepthCopy("their texture has several layers, and the view is not from Context::create_view")
-        })
+    /// The variants that count a draw which would otherwise use `variant`.
+    pub fn variants(&self, variant: Variant, routing: &RoutingInfo) -> DrawVariants<Variant> {
+        let marking = self.draw.marking.map(|_| variant.marking(routing));
+        DrawVariants { marking, ..variant.counting(routing, self.draw.encoding) }
+    }
+
+    /// A range of the draw with so many `primitives`, or with `None` all of it, whose samples go to `counter`.
+    pub fn subdraw(&self, primitives: Option<u64>, counter: u32) -> TallyDraw {
+        let layers = primitives.map(|primitives| self.per_primitive.times(primitives));
+        TallyDraw { counter, layers: layers.or(self.draw.layers), ..self.draw }
     }
 }
 
-/// What a second draw costs, as a share of the time that marking can save at best.
-fn marking_cost(draw: &ValidDraw, [width, height]: [u32; 2], samples: u32) -> f32 {
-    let primitives = max_primitives(draw).unwrap_or(UNKNOWN_PRIMITIVES * u64::from(draw.call.draws()));
-    let saving = width as f32 * height as f32 * samples as f32 - SAMPLES_PER_MARKING;
-    primitives as f32 * SAMPLES_PER_PRIMITIVE / saving.max(0.0)
+/// Decides whether a draw can mark its tiles in a target of so many `samples`, and returns what that costs.
+///
+/// The piece marks only if all of its counted draws can, and their costs together [pay](MarkingCost::pays).
+fn choose_marking(draw: &ValidDraw, routing: &RoutingInfo, samples: f32, is_too_deep: bool) -> Option<MarkingCost> {
+    // A geometry stage is costly to run again, and a draw that is too deep for its tally is large.
+    let is_repeatable = routing.tally.marking_groups.is_some() && !draw.has_geometry && !is_too_deep;
+    let saved_samples = samples - SAMPLES_PER_MARKING;
+    let primitives = draw.max_primitives().unwrap_or(UNKNOWN_PRIMITIVES * u64::from(draw.call.draws()));
+    (is_repeatable && saved_samples > 0.0)
+        .then(|| MarkingCost(primitives as f32 * SAMPLES_PER_PRIMITIVE / saved_samples))
+        .filter(|cost| cost.pays())
+}
+
+/// The format of the open piece's tally, if an uncounted draw can leave that tally attached and so save a break.
+pub(super) fn kept_attached(
+    draw: &ValidDraw,
+    needs: &Needs,
+    pipeline: Option<&Rewritable>,
+    recorder: &Recorder,
+) -> Option<TallyFormat> {
+    // A tally stays for only so many uncounted draws, and a query of the caller's could not span the break after them.
+    let format = recorder.plan.idle_tally(needs).filter(|_| !recorder.callers_queries().is_any_open())?.format;
+    // A later subdraw might come after a break, in a piece with no tally.
+    let is_one_subdraw = !draw.has_geometry || draw.call.draws() == 1;
+    (is_one_subdraw && pipeline?.routing().tally.can_attach(format, recorder.capabilities.blend_flaws()))
+        .then_some(format)
+}
+
+/// Checks that a shadow can have its copy of depth and stencil.
+fn check_depth_copy(attachments: &Attachments, backend: wgpu::Backend) -> Result<(), Error> {
+    let Some(texture) = attachments.depth_texture() else { return Ok(()) };
+    let is_copyable =
+        texture.usage().intersects(wgpu::TextureUsages::COPY_SRC | wgpu::TextureUsages::TRANSIENT_ATTACHMENT);
+    require(backend != wgpu::Backend::Gl, || Unsupported::DepthCopy("wgpu's GL backend cannot copy them"))?;
+    require(is_copyable, || Unsupported::DepthCopy("their texture lacks COPY_SRC"))?;
+    require(attachments.depth_source().is_some(), || {
+        Unsupported::DepthCopy("their texture has several layers, and the view is not from Context::create_view")
+    })
 }

@@ -2,12 +2,15 @@
 
 use std::sync::Arc;
 
-use super::route::{Skipping, Split};
+use super::route::Split;
+use super::{Means, Route, ValidDraw, record};
 use crate::gpu::{Arithmetic, Clock, Gpu, Pools, TallyFormat, TextureKey};
 use crate::pipeline::{RenderPipeline, Role, Shaders};
-use crate::plan::{Arrival, Attachments, Call, Direct, Fault, Pass, Planner, SkipWith};
+use crate::plan::{Arrival, Attachments, Call, Direct, Fault, Pass, Planner};
 use crate::rules::BindingPoint;
-use crate::types::{BlendFlaws, Capabilities, ConditionalMode, ContextDescriptor, SampleCounting, Target, Unsupported};
+use crate::types::{
+    BlendFlaws, Capabilities, ConditionalMode, ContextDescriptor, Error, SampleCounting, Target, Unsupported,
+};
 
 const SHADER: &str = "
     @vertex fn vertex(@builtin(instance_index) instance: u32) -> @builtin(position) vec4f { return vec4f(f32(instance)); }
@@ -19,6 +22,14 @@ fn planner(sample_counting: SampleCounting) -> (Planner, Arc<Gpu>) {
 }
 
 fn planner_with(sample_counting: SampleCounting, change: impl FnOnce(&mut Capabilities)) -> (Planner, Arc<Gpu>) {
+    multisampled_planner(sample_counting, 1, change)
+}
+
+fn multisampled_planner(
+    sample_counting: SampleCounting,
+    samples: u32,
+    change: impl FnOnce(&mut Capabilities),
+) -> (Planner, Arc<Gpu>) {
     let (device, queue) = wgpu::Device::noop(&Default::default());
     let mut gpu =
         Gpu::new(&device, &queue, &ContextDescriptor::default().with_sample_counting(sample_counting)).unwrap();
@@ -39,7 +50,7 @@ fn planner_with(sample_counting: SampleCounting, change: impl FnOnce(&mut Capabi
         },
         primitive: Default::default(),
         depth_stencil: None,
-        multisample: Default::default(),
+        multisample: wgpu::MultisampleState { count: samples, ..Default::default() },
         fragment: Some(wgpu::FragmentState {
             module: &module,
             entry_point: None,
@@ -51,7 +62,7 @@ fn planner_with(sample_counting: SampleCounting, change: impl FnOnce(&mut Capabi
     };
     let pipeline = RenderPipeline::new(&gpu, &shaders, &descriptor, None).unwrap();
     let view =
-        Pools::new(&gpu).texture(TextureKey { format, size: [8, 8], samples: 1, usage: wgpu::TextureUsages::empty() });
+        Pools::new(&gpu).texture(TextureKey { format, size: [8, 8], samples, usage: wgpu::TextureUsages::empty() });
     let color = wgpu::RenderPassColorAttachment {
         view: &view,
         depth_slice: None,
@@ -65,17 +76,26 @@ fn planner_with(sample_counting: SampleCounting, change: impl FnOnce(&mut Capabi
 
     let mut planner = Planner::new(gpu.id, gpu.capabilities.clone(), Default::default());
     planner.begin_pass(Pass { label: None, timestamps: None, occlusion_set: None, attachments: Some(attachments) });
-    planner.set_render_pipeline(&pipeline);
+    planner.recorder.set_render_pipeline(&pipeline);
     (planner, gpu)
 }
 
-/// Records a draw, and tells its route in a line.
-fn draw(planner: &mut Planner, call: Call) -> String {
-    let draw = planner.validate_draw(call).unwrap();
-    let Some(route) = planner.route_draw(&draw, SkipWith::Anything).unwrap() else { return "dropped".to_owned() };
-    let variants = route.variants().map(|wanted| planner.pipeline().unwrap().variants(wanted).unwrap());
-    planner.record_draw(&draw, &route, variants.as_ref());
+fn route(planner: &Planner, call: Call) -> Result<Option<Route>, Error> {
+    Route::new(&ValidDraw::new(call, planner).unwrap(), Means::All, planner)
+}
 
+/// Records a draw without a shortcut, and tells its route in a line.
+fn draw(planner: &mut Planner, call: Call) -> String {
+    let mut line = "dropped".to_owned();
+    let last_step = |planner: &mut Planner, routed: super::Routed<'_>| {
+        line = describe(routed.route);
+        record::record(planner, routed);
+    };
+    planner.with_route(call, last_step).unwrap();
+    line
+}
+
+fn describe(route: &Route) -> String {
     let skipping = format!("{:?}", route.skipping);
     let samples = match (&route.raster, route.needs.work) {
         (Some(raster), _) if raster.variants.pass.role.is_some() => match raster.variants.pass.role.unwrap() {
@@ -109,7 +129,7 @@ fn condition(planner: &mut Planner, count: u32) {
 #[test]
 fn the_cpu_counts_what_it_knows_and_a_kernel_the_rest() {
     let (mut planner, gpu) = planner(SampleCounting::Native);
-    assert!(planner.is_draw_plain());
+    assert!(super::shortcuts::is_plain(&planner));
     planner.begin_query(Target::PrimitivesGenerated, BindingPoint::of(Target::PrimitivesGenerated, 0));
     planner.begin_query(Target::SamplesPassed, BindingPoint::OCCLUSION);
     assert_eq!(draw(&mut planner, triangles(1, 0..1)), "skipped: Never, input: Cpu, samples: hardware, parts: 1");
@@ -117,8 +137,9 @@ fn the_cpu_counts_what_it_knows_and_a_kernel_the_rest() {
     let usage = wgpu::BufferUsages::INDIRECT | wgpu::BufferUsages::COPY_SRC;
     let buffer =
         gpu.device.create_buffer(&wgpu::BufferDescriptor { label: None, size: 16, usage, mapped_at_creation: false });
-    let call = Call::Indirect { source: planner.place(&buffer, 0), count: 1, count_source: None, indexed: false };
-    planner.set_rasterizer_discard(true);
+    let call =
+        Call::Indirect { source: planner.recorder.place(&buffer, 0), count: 1, count_source: None, indexed: false };
+    planner.recorder.rasterizer_discard = true;
     assert_eq!(draw(&mut planner, call), "skipped: Never, input: Kernel, samples: not rasterized, parts: 1");
 }
 
@@ -175,9 +196,33 @@ fn a_flawed_blender_counts_in_the_best_way_that_is_left() {
             capabilities.tried_blending = Arc::new(flaws.into());
         });
         planner.begin_query(Target::SamplesPassed, BindingPoint::OCCLUSION);
-        let route = planner.route_draw(&planner.validate_draw(triangles(count, 0..1)).unwrap(), SkipWith::Anything);
-        let encoding = route.map(|route| route.unwrap().tallied().unwrap().draw.encoding);
+        let routed = route(&planner, triangles(count, 0..1));
+        let encoding = routed.map(|route| route.unwrap().tallied().unwrap().draw.encoding);
         assert_eq!(encoding.map(|it| (it.format, it.arithmetic, it.is_fixed)), expected, "{flaws:?}");
+    }
+}
+
+#[test]
+fn a_flaw_of_one_channel_or_of_samples_refuses_only_the_pipelines_that_meet_it() {
+    // These bytes leave a tally one channel beside the caller's target.
+    let narrow = 10;
+    for (flaws, bytes, samples, is_refused) in [
+        (BlendFlaws::ONE_CHANNEL, narrow, 1, true),
+        (BlendFlaws::ONE_CHANNEL, 32, 4, false),
+        (BlendFlaws::MULTISAMPLED, 32, 4, true),
+        (BlendFlaws::MULTISAMPLED, narrow, 1, false),
+    ] {
+        let (mut planner, _) = multisampled_planner(SampleCounting::Emulated, samples, |capabilities| {
+            capabilities.limits.max_color_attachment_bytes_per_sample = bytes;
+            capabilities.tried_blending = Arc::new(flaws.into());
+        });
+        planner.begin_query(Target::SamplesPassed, BindingPoint::OCCLUSION);
+        let routed = route(&planner, triangles(1, 0..1));
+        assert_eq!(
+            routed.err(),
+            is_refused.then(|| Unsupported::InexactBlending.into()),
+            "{flaws:?}, {samples} samples"
+        );
     }
 }
 
@@ -189,7 +234,7 @@ fn a_count_that_was_made_before_its_trial_failed_is_an_error() {
         let id = planner.begin_query(Target::SamplesPassed, BindingPoint::OCCLUSION);
         draw(&mut planner, triangles(1, 0..1));
         planner.end_query(BindingPoint::OCCLUSION);
-        planner.capabilities.tried_blending.get_or_init(|| BlendFlaws::STEP);
+        planner.recorder.capabilities.tried_blending.get_or_init(|| BlendFlaws::STEP);
         id
     });
     let dependents = planner.next_submission();
@@ -201,7 +246,10 @@ fn a_count_that_was_made_before_its_trial_failed_is_an_error() {
         index_of: &|_| Some(0),
     };
     planner.absorb(&dependents, &arrival, &mut Clock::new(1.0));
-    assert_eq!(ids.map(|id| planner.measurement(id).result()), [Some(Err(Fault::InexactBlending)), Some(Ok(7))]);
+    assert_eq!(
+        ids.map(|id| planner.counting.measurement(id).result()),
+        [Some(Err(Fault::InexactBlending)), Some(Ok(7))]
+    );
 }
 
 #[test]
@@ -209,8 +257,8 @@ fn without_independent_blend_a_tally_is_refused_by_name() {
     let (mut planner, _) =
         planner_with(SampleCounting::Emulated, |capabilities| capabilities.has_independent_blend = false);
     planner.begin_query(Target::SamplesPassed, BindingPoint::OCCLUSION);
-    let route = planner.route_draw(&planner.validate_draw(triangles(1, 0..1)).unwrap(), SkipWith::Anything);
-    assert!(route.unwrap_err().to_string().contains("INDEPENDENT_BLEND"));
+    let routed = route(&planner, triangles(1, 0..1));
+    assert!(routed.unwrap_err().to_string().contains("INDEPENDENT_BLEND"));
 }
 
 #[test]
@@ -220,21 +268,21 @@ fn without_indirect_validation_an_imported_draw_with_offsets_is_refused_only_if_
     let id = planner.begin_query(Target::AnySamplesPassed, BindingPoint::OCCLUSION);
     draw(&mut planner, triangles(1, 0..1));
     planner.end_query(BindingPoint::OCCLUSION);
-    planner.finish_plan();
+    planner.recorder.finish_plan();
     planner.next_plan();
-    planner.set_render_pipeline(&RenderPipeline::import(&gpu, planner.pipeline().unwrap().base().unwrap()));
+    planner
+        .recorder
+        .set_render_pipeline(&RenderPipeline::import(&gpu, planner.recorder.pipeline().unwrap().base().unwrap()));
     let offset = Call::Direct(Direct::new(6..9, None, 0..1));
 
     planner.begin_condition(id, ConditionalMode::Wait).unwrap();
-    let refusal = planner.route_draw(&planner.validate_draw(offset).unwrap(), SkipWith::Anything).unwrap_err();
+    let refusal = route(&planner, offset).unwrap_err();
     assert!(refusal.to_string().contains("VALIDATION_INDIRECT_CALL"), "{refusal}");
     assert!(draw(&mut planner, triangles(1, 0..1)).starts_with("skipped: Indirect,"));
-    assert_eq!(planner.lesser_means(SkipWith::NoGate), None);
+    assert_eq!(planner.draw(offset), Err(refusal));
     planner.end_condition();
     planner.begin_condition(id, ConditionalMode::NoWait).unwrap();
-    let means = planner.lesser_means(SkipWith::NoGate).unwrap();
-    let route = planner.route_draw(&planner.validate_draw(offset).unwrap(), means).unwrap();
-    assert_eq!(route.unwrap().skipping, Skipping::Never);
+    assert!(draw(&mut planner, offset).starts_with("skipped: Never,"));
 }
 
 #[test]
@@ -246,5 +294,85 @@ fn without_indirect_validation_a_draw_with_offsets_gets_them_from_a_variant() {
     condition(&mut planner, 1);
     let route = draw(&mut planner, triangles(1, 1..2));
     assert!(route.starts_with("skipped: WithOffsets,"), "{route}");
-    assert!(!planner.try_shortcut(Call::Direct(Direct::new(6..9, None, 0..1))));
+    assert!(!super::shortcuts::try_record(&mut planner, Call::Direct(Direct::new(6..9, None, 0..1))));
+}
+
+#[test]
+fn a_route_says_who_decides_a_condition() {
+    let (mut planner, _) = planner(SampleCounting::Native);
+    let mut verdict = |mode, is_timed: bool| {
+        planner.end_condition();
+        let id = planner.begin_query(Target::AnySamplesPassed, BindingPoint::OCCLUSION);
+        draw(&mut planner, triangles(1, 0..1));
+        planner.end_query(BindingPoint::OCCLUSION);
+        planner.begin_condition(id, mode).unwrap();
+        if is_timed {
+            planner.recorder.plan.timestamp(false, false);
+        }
+        let verdict = route(&planner, triangles(1, 0..1)).unwrap().unwrap().verdict;
+        draw(&mut planner, triangles(1, 0..1));
+        format!("{verdict:?}").split(' ').next().unwrap().to_owned()
+    };
+    assert_eq!(verdict(ConditionalMode::NoWait, false), "Ignore");
+    // The first piece of a pass has no previews.
+    assert_eq!(verdict(ConditionalMode::Wait, false), "ByQuery");
+    assert_eq!(verdict(ConditionalMode::Wait, false), "ByPreview");
+    // The timestamp breaks the pass anyway.
+    assert_eq!(verdict(ConditionalMode::Wait, true), "ByQuery");
+}
+
+/// Gives a planner a seeded series of calls, and returns all that it has recorded, and how many draws had a shortcut.
+fn random_plan(seed: u64, takes_shortcuts: bool) -> (String, usize) {
+    let counting = if seed.is_multiple_of(4) { SampleCounting::Emulated } else { SampleCounting::Native };
+    let (mut planner, _) = planner(counting);
+    let (mut state, mut ended, mut active, mut shortcuts) = (seed, Vec::new(), None, 0);
+    let mut below = |count: usize| {
+        state = state.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1_442_695_040_888_963_407);
+        (state >> 33) as usize % count
+    };
+    for _ in 0..400 {
+        match (below(20), active) {
+            (0..4, None) => {
+                let target = [Target::AnySamplesPassed, Target::SamplesPassed][below(2)];
+                active = Some(planner.begin_query(target, BindingPoint::OCCLUSION));
+            }
+            (0..6, Some(id)) => {
+                planner.end_query(BindingPoint::OCCLUSION);
+                ended.push(id);
+                active = None;
+            }
+            (6..9, _) if !ended.is_empty() => {
+                let (query, mode) =
+                    (ended[ended.len() - 1 - below(ended.len().min(2))], ConditionalMode::ALL[below(8)]);
+                planner.end_condition();
+                planner.begin_condition(query, mode).unwrap();
+            }
+            (9..12, _) => planner.end_condition(),
+            (12, _) if below(4) == 0 => _ = planner.recorder.plan.timestamp(false, below(2) == 0),
+            _ => {
+                let call = triangles([0, 1, 1, 1, 100, 6000][below(6)], [0..1, 0..1, 0..2, 1..2][below(4)].clone());
+                if !takes_shortcuts {
+                    planner.with_route(call, record::record).unwrap();
+                } else if super::shortcuts::is_plain(&planner) && !call.is_empty() {
+                    super::shortcuts::record_plain(&mut planner, call).unwrap();
+                    shortcuts += 1;
+                } else if super::shortcuts::try_record(&mut planner, call) {
+                    shortcuts += 1;
+                } else {
+                    planner.with_route(call, record::record).unwrap();
+                }
+            }
+        }
+    }
+    let measurements: Vec<_> = ended.iter().map(|&id| planner.counting.measurement(id)).collect();
+    (format!("{:?} {measurements:?} {:?}", planner.recorder.plan, planner.conditions), shortcuts)
+}
+
+#[test]
+fn shortcuts_record_what_the_four_steps_would() {
+    for seed in 0..40 {
+        let ((quick, shortcuts), (full, _)) = (random_plan(seed, true), random_plan(seed, false));
+        assert!(shortcuts > 0, "seed {seed} took no shortcut");
+        assert!(quick == full, "seed {seed} records something else with shortcuts");
+    }
 }

@@ -21,7 +21,7 @@ use piece::OpenPiece;
 pub(crate) use ranges::DrawRanges;
 use smallvec::SmallVec;
 pub(crate) use step::{Jobs, OcclusionSet, Piece, PreviewDraw, Step};
-pub(crate) use tally::{Tally, TallyDraw};
+pub(crate) use tally::{MarkingCost, Tally, TallyDraw};
 
 use crate::gpu::records::{self, DrawJob, SumJob, WriteJob, progress};
 use crate::gpu::{Address, Cell, SlotCounts, SlotKind};
@@ -46,6 +46,8 @@ pub(crate) enum Reader {
 pub(crate) struct Plan {
     /// Counts up from 0.
     pub id: u64,
+    /// The number of the submission that the plan will be part of. Submissions count up from 1.
+    pub submission: u64,
     pub steps: Vec<Step>,
     pub ops: OpList,
     /// How many of the first `ops` only repeat the state that the open pass had in the last plan.
@@ -87,6 +89,7 @@ impl Plan {
     pub fn new() -> Self {
         Self {
             id: 0,
+            submission: 1,
             steps: Vec::new(),
             ops: OpList::default(),
             carried_ops: 0,
@@ -405,8 +408,14 @@ impl Plan {
         }
     }
 
-    /// Restores the limits, once every plan so far has been submitted.
+    /// Starts the next submission, once every plan so far has been submitted.
     pub fn next_submission(&mut self) {
+        self.submission += 1;
+        self.restore_room();
+    }
+
+    /// Restores the limits on unsubmitted work.
+    pub fn restore_room(&mut self) {
         self.room = Room::FULL;
     }
 

@@ -24,8 +24,19 @@ pub(crate) struct TallyDraw {
     /// The most that it can add to a texel, if that is known.
     pub layers: Option<Layers>,
     pub writes_depth_stencil: bool,
-    /// What marking its tiles costs, where summing the whole tally costs 1. Infinite if it cannot mark.
-    pub marking_cost: f32,
+    /// `None` if it does not mark its tiles.
+    pub marking: Option<MarkingCost>,
+}
+
+/// The time that some draws take to mark their tiles, as a share of the most time that marking can save.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct MarkingCost(pub f32);
+
+impl MarkingCost {
+    /// Whether marking is quicker than summing the whole tally.
+    pub fn pays(self) -> bool {
+        self.0 < 1.0
+    }
 }
 
 impl TallyDraw {
@@ -102,12 +113,14 @@ pub(super) struct OpenTally {
     /// The fields of each channel, from the lowest up. Only the last can still grow.
     channels: [SmallVec<[Field; 4]>; 4],
     writes_depth_stencil: bool,
-    marking_cost: f32,
+    /// The cost of all its draws together. `None` if one of them does not mark.
+    marking: Option<MarkingCost>,
 }
 
 impl OpenTally {
     pub fn new(kind: TallyKind) -> Self {
-        Self { kind, idle_draws: 0, channels: Default::default(), writes_depth_stencil: false, marking_cost: 0.0 }
+        let marking = Some(MarkingCost(0.0));
+        Self { kind, idle_draws: 0, channels: Default::default(), writes_depth_stencil: false, marking }
     }
 
     pub fn outlasts_idle_draw(&self) -> bool {
@@ -143,7 +156,7 @@ impl OpenTally {
         fields.push(field);
         self.idle_draws = 0;
         self.writes_depth_stencil |= draw.writes_depth_stencil;
-        self.marking_cost += draw.marking_cost;
+        self.marking = self.marking.zip(draw.marking).map(|(earlier, new)| MarkingCost(earlier.0 + new.0));
         draw.encoding.blend_constant(field.channel, field.shift)
     }
 
@@ -161,7 +174,7 @@ impl OpenTally {
         Tally {
             kind: self.kind,
             writes_depth_stencil: self.writes_depth_stencil,
-            is_marked: self.marking_cost < 1.0,
+            is_marked: self.marking.is_some_and(MarkingCost::pays),
             channels,
         }
     }
@@ -179,7 +192,7 @@ mod tests {
     fn adding(format: TallyFormat, counter: u32, triangles: Option<u32>) -> TallyDraw {
         let layers = triangles.map(|triangles| TRIANGLE.times(triangles.into()));
         let encoding = Encoding { format, arithmetic: Arithmetic::Add, is_fixed: false, weight: 1 };
-        TallyDraw { encoding, shadow: false, counter, layers, writes_depth_stencil: false, marking_cost: 0.0 }
+        TallyDraw { encoding, shadow: false, counter, layers, writes_depth_stencil: false, marking: None }
     }
 
     /// Adds draws until one does not fit, with their worst layers on one sample. Checks that each query can

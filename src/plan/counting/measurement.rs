@@ -114,7 +114,7 @@ impl Measurement {
     }
 
     /// Refuses one that has no result, or will have none. Deep overdraw leaves no doubt that a sample passed.
-    pub(super) fn check(&self, as_boolean: bool) -> Result<(), Fault> {
+    pub fn check(&self, as_boolean: bool) -> Result<(), Fault> {
         match self.fault {
             Some(Fault::OverdrawTooDeep) if as_boolean => Ok(()),
             fault => fault.map_or(Ok(()), Err),
@@ -122,11 +122,22 @@ impl Measurement {
     }
 
     /// The result, if the CPU knows it. That can be before it is available.
-    pub(super) fn known(&self) -> Option<u64> {
+    pub fn known(&self) -> Option<u64> {
         match self.result {
             Some(Ok(result)) => Some(result),
             _ => self.sum.cells.is_empty().then(|| self.count()),
         }
+    }
+
+    /// The last piece in which the GPU adds to it.
+    pub fn last_piece(&self) -> u64 {
+        self.piece
+    }
+
+    /// Its occlusion slot, if one slot of this plan is all that it has counted.
+    pub fn sole_slot(&self, plan: u64) -> Option<Cell> {
+        let [cell] = self.sum.cells[..] else { return None };
+        (cell.kind == SlotKind::Occlusion && cell.plan == plan && self.sum.plus == 0).then_some(cell)
     }
 
     fn count(&self) -> u64 {
@@ -228,6 +239,11 @@ impl Measurements {
     }
 
     /// `None` if its query was deleted while it was active.
+    #[inline]
+    pub fn get(&self, id: MeasurementId) -> Option<&Measurement> {
+        self.all.get(id)
+    }
+
     pub fn get_mut(&mut self, id: MeasurementId) -> Option<&mut Measurement> {
         self.all.get_mut(id)
     }

@@ -1,10 +1,11 @@
 //! A query's value on the GPU: for a condition, or in one of the caller's buffers.
 
 use super::measurement::Sum;
-use super::pieces::Reader;
-use super::{MeasurementId, Planner};
+use super::{Counting, MeasurementId};
 use crate::gpu::records::{WriteJob, split};
 use crate::gpu::{Address, Clock};
+use crate::plan::pieces::Reader;
+use crate::plan::{Plan, Recorder};
 use crate::types::{BufferRole, Error, QueryParameter, ResultType, Target, Unsupported, require};
 
 /// More cells than this are added up once, and not by each kernel thread that needs their sum.
@@ -13,21 +14,21 @@ const FEW_CELLS: usize = 16;
 /// 1 in 32.32 fixed point.
 const UNSCALED: u64 = 1 << 32;
 
-impl Planner {
+impl Counting {
     /// Puts a measurement's value where a kernel can add it up. Its cells in earlier plans are imported.
-    pub(super) fn value_record(&mut self, id: MeasurementId, reader: Reader) -> Address {
+    pub fn value_record(&mut self, id: MeasurementId, reader: Reader, plan: &mut Plan) -> Address {
         let sum = self.measurements.sum(id);
-        for cell in sum.cells.iter().filter(|cell| cell.plan != self.plan.id) {
-            self.dependencies.plans.insert(cell.plan);
+        for cell in sum.cells.iter().filter(|cell| cell.plan != plan.id) {
+            self.imported_plans.insert(cell.plan);
         }
         if sum.cells.len() > FEW_CELLS {
             // A sum that is made before the piece serves the readers after it too.
-            let is_complete = self.measurements[id].piece < self.plan.piece_number();
-            let cells = self.plan.push_sum(&sum.cells, if is_complete { Reader::BeforePiece } else { reader });
+            let is_complete = self.measurements[id].piece < plan.piece_number();
+            let cells = plan.push_sum(&sum.cells, if is_complete { Reader::BeforePiece } else { reader });
             self.measurements.note_sum(id, Sum { cells, ..*sum });
         }
         let sum = self.measurements.sum(id);
-        self.plan.push_value(sum.plus, sum.minus, &sum.cells, reader)
+        plan.push_value(sum.plus, sum.minus, &sum.cells, reader)
     }
 
     /// Writes one parameter of a measurement that has ended to `buffer`, at `offset`.
@@ -38,16 +39,17 @@ impl Planner {
         ty: ResultType,
         (buffer, offset): (&wgpu::Buffer, u64),
         clock: &Clock,
+        Recorder { plan, handles, .. }: &mut Recorder,
     ) -> Result<(), Error> {
         BufferRole::Query.check_range(buffer, offset, ty.size())?;
         BufferRole::Query.check_usage(buffer, wgpu::BufferUsages::COPY_DST)?;
         let measurement = &self.measurements[id];
-        self.plan.check_room(32 + measurement.sum.cells.len() as u64)?;
+        plan.check_room(32 + measurement.sum.cells.len() as u64)?;
 
         let (target, result) = (measurement.target(), measurement.known());
         let is_resolved_late =
             target.is_timer() && self.capabilities.workarounds.late_timestamp_resolve && result.is_none();
-        let is_available = !is_resolved_late && self.measurements.is_available_in(id, self.plan.piece_number());
+        let is_available = !is_resolved_late && self.measurements.is_available_in(id, plan.piece_number());
         let known = match parameter {
             QueryParameter::Target => Some(target.gl_enum().into()),
             QueryParameter::ResultAvailable => Some(is_available.into()),
@@ -60,7 +62,7 @@ impl Planner {
             }
         };
         let job = known.is_none().then(|| WriteJob {
-            value: self.value_record(id, Reader::AfterPiece),
+            value: self.value_record(id, Reader::AfterPiece, plan),
             output: 0,
             output_words: 0,
             scale: split(if target.is_timer() { clock.period() } else { UNSCALED }),
@@ -74,8 +76,8 @@ impl Planner {
             },
         });
         let words = split(known.unwrap_or(0).min(ty.max()));
-        let destination = self.handles.place(buffer, offset);
-        self.plan.store(&words[..ty.size() as usize / 4], job, destination, buffer.usage());
+        let destination = handles.place(buffer, offset);
+        plan.store(&words[..ty.size() as usize / 4], job, destination, buffer.usage());
         Ok(())
     }
 }

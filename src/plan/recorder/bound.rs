@@ -2,8 +2,8 @@
 
 use smallvec::SmallVec;
 
-use super::Op;
 use crate::compat::IMMEDIATES_NEED_PIPELINE;
+use crate::plan::Op;
 
 // The most that any wgpu device has.
 const BIND_GROUPS: u32 = 8;

@@ -3,7 +3,7 @@
 use smallvec::SmallVec;
 use wgpu::{LoadOp, Operations, StoreOp, TextureFormat, TextureUsages, TextureView};
 
-use super::Piece;
+use crate::plan::Piece;
 use crate::types::{Error, require};
 
 /// What wgpu does not tell of a view, and the caller can.

@@ -5,7 +5,7 @@ use std::hash::BuildHasher;
 
 use rustc_hash::FxBuildHasher;
 
-use super::Id;
+use crate::plan::Id;
 
 const HINTS: usize = 4096;
 

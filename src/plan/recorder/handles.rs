@@ -3,9 +3,9 @@
 use std::sync::Arc;
 
 use super::bind_groups::BindGroups;
-use super::pieces::{Place, Span};
-use super::{Call, FeedbackJob, Id, Op, Positions, Slice};
 use crate::pipeline::RenderPipeline;
+use crate::plan::pieces::{Place, Span};
+use crate::plan::{Call, FeedbackJob, Id, Op, Positions, Slice};
 
 /// What the ids and spans in the plan stand for.
 #[derive(Debug, Default)]
@@ -27,7 +27,7 @@ pub(crate) struct Handles {
 
 /// Appends `item`, and returns its id.
 #[inline]
-pub(super) fn push<T>(list: &mut Vec<T>, item: T) -> Id {
+pub(crate) fn push<T>(list: &mut Vec<T>, item: T) -> Id {
     list.push(item);
     (list.len() - 1) as Id
 }
@@ -93,7 +93,7 @@ impl Handles {
     }
 
     /// Copies a command here from the handles of a bundle, or a state command from those of another plan.
-    pub(super) fn adopt(&mut self, op: Op, from: &Self) -> Op {
+    pub fn adopt(&mut self, op: Op, from: &Self) -> Op {
         match op {
             Op::SetRenderPipeline(id) => {
                 Op::SetRenderPipeline(push(&mut self.render_pipelines, from.render_pipelines[id as usize].clone()))

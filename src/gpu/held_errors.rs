@@ -4,18 +4,18 @@ use super::Gpu;
 use super::device::now;
 
 /// wgpu's errors on this thread, for as long as this lives. A browser reports them too late, so there it hears none.
-pub(crate) struct Complaints<'a> {
+pub(crate) struct HeldErrors<'a> {
     gpu: &'a Gpu,
     /// The inner one first, which is the order in which they must be popped.
     scopes: Option<[wgpu::ErrorScopeGuard; 2]>,
     first: Option<wgpu::Error>,
 }
 
-impl<'a> Complaints<'a> {
+impl<'a> HeldErrors<'a> {
     pub fn listen(gpu: &'a Gpu) -> Self {
-        let mut complaints = Self { gpu, scopes: None, first: None };
-        complaints.push_scopes();
-        complaints
+        let mut held_errors = Self { gpu, scopes: None, first: None };
+        held_errors.push_scopes();
+        held_errors
     }
 
     /// Runs code of the caller's, whose errors take wgpu's usual way.
