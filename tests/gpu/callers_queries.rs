@@ -112,3 +112,20 @@ fn one_with_no_draw_replaces_its_old_result() {
     inside(&mut begin(&stage, &mut gl, &set), 0, |_| {});
     assert_eq!(seen(&stage, &mut gl, &set), [false]);
 }
+
+#[test]
+fn one_does_not_begin_at_a_draw_that_is_not_rasterized() {
+    let (stage, mut gl) = open();
+    let (set, arguments) = (set(&stage, 1), stage.buffer(&[6u32, 1, 0, 0], Usage::INDIRECT | Usage::COPY_SRC));
+    let mut pass = begin(&stage, &mut gl, &set);
+    stage.bind_rect(&mut pass, [0, 0, 4, 1], 0.5);
+    inside(&mut pass, 0, |pass| {
+        pass.set_rasterizer_discard(true);
+        measure(pass, Target::PrimitivesGenerated, |pass| pass.draw_indirect(&arguments, 0).unwrap());
+        pass.set_rasterizer_discard(false);
+        pass.flush();
+        pass.draw(0..6, 0..1).unwrap();
+    });
+    drop(pass);
+    assert_eq!(seen(&stage, &mut gl, &set), [true]);
+}

@@ -252,3 +252,21 @@ fn a_future_does_not_fail_with_commands_from_before_its_query() {
     drop(held);
     assert_eq!(block_on(future), Ok(4));
 }
+
+#[test]
+fn a_condition_outlives_dropped_commands_that_added_up_its_query() {
+    let (stage, mut gl) = open();
+    // A result in this many parts is added up once for all draws of a submission.
+    let visible = measure(&mut &mut gl, Target::AnySamplesPassedConservative, |gl| {
+        (0..20).for_each(|_| stage.rect(&mut stage.begin(gl), [0, 0, 1, 1], 0.5));
+    });
+    let first = gl.finish();
+    counted_when(&stage, &mut gl, visible, 3);
+    let dropped = gl.finish();
+    let query = counted_when(&stage, &mut gl, visible, 5);
+    let last = gl.finish();
+    stage.queue.submit(first);
+    drop(dropped);
+    stage.queue.submit(last);
+    assert_eq!(gl.result(query), Ok(5));
+}

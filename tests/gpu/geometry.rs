@@ -245,6 +245,8 @@ fn a_rasterized_stage_stores_once_for_each_input() {
     let mut pass = stage.begin(&mut gl);
     pass.set_pipeline(&pipeline);
     pass.set_bind_group(0, &common::bind_buffers(&stage.device, &pipeline.get_bind_group_layout(0), &[&runs]), &[]);
+    // After a flush, a group is bound again only for a draw that needs it.
+    pass.flush();
     let samples = measure(&mut pass, Target::SamplesPassed, |pass| pass.draw(0..5, 0..1).unwrap());
     drop(pass);
     assert_eq!((gl.result(samples), stage.read::<u32>(&mut gl, &runs)), (Ok(15), vec![5]));
@@ -252,13 +254,18 @@ fn a_rasterized_stage_stores_once_for_each_input() {
 
 /// Draws the pixel at (32, 31) for each triangle, through a geometry stage that may emit `max_vertices`.
 pub fn dot_pipeline(gl: &Context, max_vertices: u32) -> RenderPipeline {
+    dot_pipeline_with(gl, max_vertices, None)
+}
+
+fn dot_pipeline_with(gl: &Context, max_vertices: u32, layout: Option<&wgpu::PipelineLayout>) -> RenderPipeline {
     let source = "struct V { @builtin(position) at: vec4f } fn emit_vertex(stream: u32, vertex: V) {}
         @vertex fn place() -> V { return V(vec4f(1.0 / 64, 1.0 / 64, 0.5, 1)); }
         fn first(input: array<V, 3>) { emit_vertex(0u, input[0]); }";
     let feedback =
         FeedbackDescriptor::default().with_geometry(GeometryState::new("first", Primitive::Points, max_vertices));
     let module = shader(gl, &[source, FRAGMENT]);
-    gl.create_feedback_pipeline(&common::pipeline(&module, ["place", "shade"], &[], RGBA), &feedback).unwrap()
+    let descriptor = common::pipeline(&module, ["place", "shade"], &[], RGBA);
+    gl.create_feedback_pipeline(&wgpu::RenderPipelineDescriptor { layout, ..descriptor }, &feedback).unwrap()
 }
 
 #[test]
@@ -288,12 +295,19 @@ fn a_bind_group_that_the_stage_does_not_use_may_be_destroyed() {
         &gl,
         "@group(0) @binding(0) var<uniform> tint: vec4f; @fragment fn shade() -> @location(0) vec4f { return tint; }",
     );
-    let tint = stage.buffer(&[0f32; 4], Usage::UNIFORM);
-    let mut pass = stage.begin(&mut gl);
-    pass.set_bind_group(0, &common::bind_buffers(&stage.device, &tinted.get_bind_group_layout(0), &[&tint]), &[]);
-    pass.flush();
-    tint.destroy();
-    pass.set_pipeline(&dot_pipeline(&pass, 1));
-    pass.draw(0..3, 0..1).unwrap();
-    assert_eq!(stage.image(&mut pass).at(32, 31), WHITE);
+    let group_layout = tinted.get_bind_group_layout(0);
+    let explicit = stage.device.create_pipeline_layout(&wgpu::PipelineLayoutDescriptor {
+        bind_group_layouts: &[Some(&group_layout)],
+        ..Default::default()
+    });
+    for layout in [None, Some(&explicit)] {
+        let tint = stage.buffer(&[0f32; 4], Usage::UNIFORM);
+        let mut pass = stage.begin(&mut gl);
+        pass.set_bind_group(0, &common::bind_buffers(&stage.device, &group_layout, &[&tint]), &[]);
+        pass.flush();
+        tint.destroy();
+        pass.set_pipeline(&dot_pipeline_with(&pass, 1, layout));
+        pass.draw(0..3, 0..1).unwrap();
+        assert_eq!(stage.image(&mut pass).at(32, 31), WHITE);
+    }
 }

@@ -5,7 +5,7 @@ use wgpu_gl_query::limits::MAX_PASSES_PER_PART;
 
 use crate::support::*;
 
-fn open_cutting() -> (Stage, Context) {
+pub fn open_cutting() -> (Stage, Context) {
     let mut workarounds = Workarounds::default();
     workarounds.few_command_buffers = true;
     open_with(ContextDescriptor::default().with_workarounds(workarounds))
@@ -14,6 +14,12 @@ fn open_cutting() -> (Stage, Context) {
 /// Records passes that only clear.
 fn idle(stage: &Stage, gl: &mut Context, passes: u32) {
     (0..passes).for_each(|_| drop(stage.begin(gl)));
+}
+
+/// Records enough passes to end a part, in a framebuffer of their own.
+pub fn fill_part(stage: &Stage, gl: &mut Context) {
+    let other = Framebuffer::new(&stage.device, [1; 2], 1);
+    (0..MAX_PASSES_PER_PART).for_each(|_| drop(other.begin(gl, Color::BLACK)));
 }
 
 /// A query of 3 samples, one of 4 in the next part, and one of 5 in a third.
@@ -167,4 +173,38 @@ fn a_part_may_discard_a_transient_attachment() {
     idle(&stage, &mut gl, MAX_PASSES_PER_PART);
     let query = counted(&stage, &mut gl, 3);
     assert_eq!((gl.result(query), gl.counters().submissions), (Ok(3), 2));
+}
+
+#[test]
+fn a_part_that_is_dropped_leaves_no_count_in_the_tally() {
+    let mut descriptor = ContextDescriptor::default().with_sample_counting(SampleCounting::Emulated);
+    descriptor.workarounds.few_command_buffers = true;
+    let (stage, mut gl) = open_with(descriptor);
+    // A part is full 50 passes short of the limit. One of these fills it with the draw, and one with the sum.
+    for passes in MAX_PASSES_PER_PART - 52..MAX_PASSES_PER_PART - 49 {
+        idle(&stage, &mut gl, passes);
+        counted(&stage, &mut gl, 3);
+        idle(&stage, &mut gl, 5);
+        let mut parts: Vec<_> = gl.finish_in_parts().collect();
+        assert_eq!(parts.len(), 2);
+        parts.pop();
+        stage.queue.submit(parts);
+        let next = counted(&stage, &mut gl, 11);
+        assert_eq!(gl.result(next), Ok(11), "after {passes} passes");
+    }
+}
+
+#[test]
+fn what_a_pass_discards_after_a_use_of_the_encoder_a_later_part_can_draw() {
+    let (stage, mut gl) = open_cutting();
+    drop(stage.begin(&mut gl));
+    gl.flush();
+    let ops = wgpu::Operations { load: wgpu::LoadOp::Load, store: wgpu::StoreOp::Discard };
+    let color =
+        color_attachment(&stage.framebuffer.color).map(|color| wgpu::RenderPassColorAttachment { ops, ..color });
+    gl.begin_render_pass(&wgpu::RenderPassDescriptor { color_attachments: &[color], ..Default::default() }).encoder();
+    fill_part(&stage, &mut gl);
+    stage.rect(&mut stage.begin(&mut gl), [0, 0, 1, 1], 0.5);
+    stage.queue.submit(gl.finish_in_parts().collect::<Vec<_>>());
+    assert_eq!(stage.image(&mut gl).at(0, 0), WHITE);
 }

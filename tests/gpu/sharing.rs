@@ -51,11 +51,13 @@ fn geometry_draws_that_must_copy_a_whole_buffer_break_the_pass_and_do_not_pile_u
     let mut pass = stage.begin(&mut gl);
     pass.set_pipeline(&pipeline);
     pass.set_vertex_buffer(0, many_points(&stage).slice(..));
-    let indices = stage.buffer(&(0..50).collect::<Vec<u32>>(), Usage::INDEX | Usage::COPY_SRC);
+    let indices = stage.buffer(&(100..150).collect::<Vec<u32>>(), Usage::INDEX | Usage::COPY_SRC);
     pass.set_index_buffer(indices.slice(..), wgpu::IndexFormat::Uint32);
     (0..50).for_each(|n| pass.draw_indexed(n..n + 1, 0, 0..1).unwrap());
     drop(pass);
-    assert_eq!(stage.image(&mut gl).pixels.iter().filter(|&&pixel| pixel == WHITE).count(), 50);
+    let image = stage.image(&mut gl);
+    assert_eq!(image.pixels.iter().filter(|&&pixel| pixel == WHITE).count(), 50);
+    assert!((1..=50).all(|x| image.at(x, 2) == WHITE));
     assert!(gl.counters().pooled_bytes < 40 << 20, "{:?}", gl.counters());
 }
 
@@ -161,16 +163,43 @@ fn passes_share_the_stand_in_of_a_transient_attachment() {
 
 #[test]
 fn commands_that_are_submitted_late_leave_the_stand_in_of_an_open_pass_alone() {
+    for began_earlier in [false, true] {
+        let (stage, mut gl) = open();
+        if began_earlier {
+            let mut pass = begin_transient(&stage, &mut gl);
+            pass.flush();
+            stage.rect(&mut pass, [10, 10, 5, 4], 0.125);
+        } else {
+            draw_with_a_break(&stage, &mut gl);
+        }
+        gl.end_pass();
+        let held = gl.finish();
+        let mut pass = begin_transient(&stage, &mut gl);
+        stage.rect(&mut pass, [10, 10, 4, 4], 0.25);
+        pass.flush();
+        stage.queue.submit(held);
+        let behind = measure(&mut pass, Target::SamplesPassed, |pass| stage.rect(pass, [10, 10, 5, 4], 0.5));
+        assert_eq!(pass.result(behind), Ok(4));
+    }
+}
+
+#[test]
+fn two_transient_attachments_of_a_pass_each_have_a_stand_in() {
     let (stage, mut gl) = open();
-    draw_with_a_break(&stage, &mut gl);
-    gl.end_pass();
-    let held = gl.finish();
-    let mut pass = begin_transient(&stage, &mut gl);
-    stage.rect(&mut pass, [10, 10, 4, 4], 0.25);
-    pass.flush();
-    stage.queue.submit(held);
-    let behind = measure(&mut pass, Target::SamplesPassed, |pass| stage.rect(pass, [10, 10, 5, 4], 0.5));
-    assert_eq!(pass.result(behind), Ok(4));
+    let usage = wgpu::TextureUsages::RENDER_ATTACHMENT | wgpu::TextureUsages::TRANSIENT_ATTACHMENT;
+    let descriptor =
+        wgpu::TextureDescriptor { sample_count: 4, ..common::texture_descriptor(COLOR_FORMAT, [SIZE; 2], usage) };
+    let targets = [Color::RED, Color::GREEN].map(|color| {
+        let view = stage.device.create_texture(&descriptor).create_view(&Default::default());
+        (view, common::attachment(&stage.device, COLOR_FORMAT, [SIZE; 2], 1), color)
+    });
+    let color_attachments = &targets.each_ref().map(|(view, resolved, color)| {
+        let ops = wgpu::Operations { load: wgpu::LoadOp::Clear(*color), store: wgpu::StoreOp::Discard };
+        Some(wgpu::RenderPassColorAttachment { view, depth_slice: None, resolve_target: Some(resolved), ops })
+    });
+    gl.begin_render_pass(&wgpu::RenderPassDescriptor { color_attachments, ..Default::default() }).flush();
+    let pixels = targets.map(|(_, resolved, _)| Image::read(&mut gl, &stage.device, &resolved).unwrap().at(0, 0));
+    assert_eq!(pixels, [[255, 0, 0, 255], [0, 255, 0, 255]]);
 }
 
 #[test]

@@ -2,6 +2,7 @@
 
 use wgpu::{LoadOp, StoreOp};
 
+use crate::parts::{fill_part, open_cutting};
 use crate::support::*;
 
 const FORMAT: wgpu::TextureFormat = wgpu::TextureFormat::Depth24PlusStencil8;
@@ -70,4 +71,42 @@ fn a_bundle_of_wgpus_gets_the_reference_through_a_pipeline_that_has_not_drawn() 
     pass.set_stencil_reference(5);
     pass.execute_bundles([&bundle.finish(&Default::default())]).unwrap();
     assert_eq!(stage.image(&mut pass).at(0, 0), WHITE);
+}
+
+#[test]
+fn a_stencil_that_one_part_discards_a_later_one_can_clear() {
+    for format in [FORMAT, wgpu::TextureFormat::Stencil8] {
+        let (stage, mut gl) = open_cutting();
+        let view = &common::attachment(&stage.device, format, [SIZE; 2], 1);
+        let open_pass = |gl: &mut Context, load, store| {
+            let depth_stencil_attachment = Some(wgpu::RenderPassDepthStencilAttachment {
+                view,
+                depth_ops: format.has_depth_aspect().then(Default::default),
+                stencil_ops: Some(wgpu::Operations { load, store }),
+            });
+            gl.open_render_pass(&wgpu::RenderPassDescriptor {
+                color_attachments: &[color_attachment(&stage.framebuffer.color)],
+                depth_stencil_attachment,
+                ..Default::default()
+            });
+        };
+        open_pass(&mut gl, LoadOp::Clear(1), StoreOp::Store);
+        gl.end_pass();
+        gl.flush();
+        open_pass(&mut gl, LoadOp::Load, StoreOp::Discard);
+        fill_part(&stage, &mut gl);
+        open_pass(&mut gl, LoadOp::Clear(5), StoreOp::Store);
+        gl.end_pass();
+        stage.queue.submit(gl.finish_in_parts().collect::<Vec<_>>());
+
+        let module = shader(&gl, &[VERTEX, FRAGMENT]);
+        let mut descriptor = testing(&module);
+        descriptor.depth_stencil.as_mut().unwrap().format = format;
+        open_pass(&mut gl, LoadOp::Load, StoreOp::Store);
+        let mut pass = gl.render_pass().unwrap();
+        pass.set_pipeline(&pass.create_render_pipeline(&descriptor).unwrap());
+        pass.set_stencil_reference(5);
+        stage.rect(&mut pass, [0, 0, 1, 1], 0.5);
+        assert_eq!(stage.image(&mut pass).at(0, 0), WHITE, "{format:?}");
+    }
 }

@@ -305,3 +305,14 @@ fn a_clear_between_marked_draws_costs_no_break() {
     drop(pass);
     assert_eq!((gl.result(before), gl.result(after), gl.counters().pass_breaks), (Ok(25), Ok(0), 0));
 }
+
+#[test]
+fn a_draw_with_no_vertex_buffer_is_refused_after_tiles_were_reset() {
+    let (large, mut gl) = Large::new(1);
+    let scope = large.stage.device.push_error_scope(wgpu::ErrorFilter::Validation);
+    large.count(&mut large.begin(&mut gl), [0, 0, 1, 1], 1);
+    // So large a draw is not repeated to mark tiles, where wgpu would refuse it in any case.
+    let query = measure(&mut large.begin(&mut gl), Target::SamplesPassed, |pass| pass.draw(0..3, 0..100_000).unwrap());
+    assert_eq!(gl.result(query), Err(Error::CommandsRejected));
+    assert!(pollster::block_on(scope.pop()).is_some());
+}

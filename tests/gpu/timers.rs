@@ -35,3 +35,20 @@ fn slow_work_does_not_run_ahead_of_a_timestamp() {
     let plain = breaks_after_a_timestamp(&stage, &mut gl, |pass| pass.draw(0..6, 0..1).unwrap());
     assert_eq!([in_geometry, counted(100, &mut gl), counted(2, &mut gl)], [1, 1, plain]);
 }
+
+#[test]
+fn a_strip_is_not_searched_for_restarts_ahead_of_a_timestamp() {
+    let (stage, mut gl) = open();
+    let module = shader(&gl, &[VERTEX, FRAGMENT]);
+    let mut descriptor = descriptor(&module, RGBA);
+    descriptor.primitive.topology = wgpu::PrimitiveTopology::TriangleStrip;
+    descriptor.primitive.strip_index_format = Some(wgpu::IndexFormat::Uint32);
+    let strips = gl.create_render_pipeline(&descriptor).unwrap();
+    let indices = stage.buffer(&[0u32, 1, 2, 3], Usage::INDEX | Usage::COPY_SRC);
+    let breaks = breaks_after_a_timestamp(&stage, &mut gl, |pass| {
+        pass.set_pipeline(&strips);
+        pass.set_index_buffer(indices.slice(..), wgpu::IndexFormat::Uint32);
+        measure(pass, Target::PrimitivesGenerated, |pass| pass.draw_indexed(0..4, 0, 0..1).unwrap());
+    });
+    assert_eq!(breaks, 1);
+}

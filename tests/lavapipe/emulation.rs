@@ -166,6 +166,11 @@ fn alpha_to_coverage() {
 }
 
 #[test]
+fn alpha_to_coverage_with_no_first_target() {
+    Case { targets: Vec::new(), ..wgsl(ALPHA) }.multisampled(true).check();
+}
+
+#[test]
 fn no_fragment_stage_and_no_output() {
     Case::default().check();
     Case::default().multisampled(false).check();

@@ -128,3 +128,19 @@ fn a_bundle_makes_its_stores_under_rasterizer_discard() {
     stage.begin(&mut gl).draw_bundles([&bundle.finish(&Default::default()).unwrap()]).unwrap();
     assert_eq!((stage.read::<u32>(&mut gl, &runs), stage.image(&mut gl).at(0, 0)), (vec![6], CLEAR));
 }
+
+#[test]
+fn a_pipeline_that_only_captures_needs_no_attachment_outside_a_capture() {
+    let (stage, mut gl) = open_writable();
+    let module = shader(&gl, &[COUNTING]);
+    let mut descriptor = points(&module);
+    descriptor.vertex.buffers = POSITIONS;
+    let pipeline = gl.create_feedback_pipeline(&descriptor, &FeedbackDescriptor::new(POSITION)).unwrap();
+    let mut pass = gl.begin_render_pass(&Default::default());
+    pass.set_pipeline(&pipeline);
+    pass.set_bind_group(0, &counter(&stage, &pipeline).1, &[]);
+    stage.bind_rect(&mut pass, [0, 0, 1, 1], 0.5);
+    let arguments = stage.buffer(&[6u32, 1, 0, 0], Usage::INDIRECT | Usage::COPY_SRC);
+    let points = measure(&mut pass, Target::PrimitivesGenerated, |pass| pass.draw_indirect(&arguments, 0).unwrap());
+    assert_eq!(pass.result(points), Ok(6));
+}

@@ -200,3 +200,46 @@ fn statistics_begin_after_a_dispatch_with_immediates() {
     drop(pass);
     assert_eq!(gl.result(query), Ok(12));
 }
+
+#[test]
+fn an_empty_query_of_the_callers_gets_a_pass_of_its_own_after_an_indirect_dispatch() {
+    let (stage, mut gl) = open_counting(SampleCounting::Native);
+    let ty = wgpu::QueryType::PipelineStatistics(wgpu::PipelineStatisticsTypes::COMPUTE_SHADER_INVOCATIONS);
+    let set = stage.device.create_query_set(&wgpu::QuerySetDescriptor { label: None, ty, count: 1 });
+    let mut pass = gl.begin_compute_pass(&Default::default());
+    pass.set_pipeline(&stage.kernel("@compute @workgroup_size(4) fn main() {}"));
+    pass.dispatch_workgroups_indirect(&stage.buffer(&[1u32; 3], Usage::INDIRECT), 0).unwrap();
+    pass.begin_pipeline_statistics_query(&set, 0).unwrap();
+    pass.end_pipeline_statistics_query().unwrap();
+    drop(pass);
+    assert_eq!((stage.resolve(&mut gl, &set, 1), gl.counters().pass_breaks), (vec![0], 1));
+}
+
+#[test]
+fn a_bundle_whose_second_draw_needs_a_break_is_whole_in_a_query_of_the_callers() {
+    let (stage, mut gl) = open_counting(SampleCounting::Native);
+    let mut bundle = gl.create_render_bundle_encoder(&common::bundle_descriptor(&[Some(COLOR_FORMAT)], DEPTH_FORMAT));
+    bundle.set_pipeline(&stage.pipeline);
+    bundle.set_vertex_buffer(0, stage.buffer(&rect_vertices([0, 1, 3, 1], 0.5), Usage::VERTEX).slice(..));
+    // The first has no triangle, so only the second needs the context's occlusion set in place of the caller's.
+    bundle.draw(0..2, 0..1);
+    bundle.draw_indirect(&stage.buffer(&[6u32, 1, 0, 0], Usage::INDIRECT | Usage::COPY_SRC), 0);
+    let (bundle, set) = (bundle.finish(&Default::default()).unwrap(), callers_set(&stage, 1));
+    let occlusion = wgpu::QuerySetDescriptor { label: None, ty: wgpu::QueryType::Occlusion, count: 1 };
+    let occlusion = stage.device.create_query_set(&occlusion);
+    let mut pass = stage.framebuffer.pass(Some(Color::TRANSPARENT), |descriptor| {
+        gl.begin_render_pass(&wgpu::RenderPassDescriptor { occlusion_query_set: Some(&occlusion), ..descriptor })
+    });
+    pass.set_pipeline(&stage.pipeline);
+    pass.begin_occlusion_query(0).unwrap();
+    stage.rect(&mut pass, [0, 0, 1, 1], 0.5);
+    pass.end_occlusion_query().unwrap();
+    pass.begin_pipeline_statistics_query(&set, 0).unwrap();
+    let samples = measure(&mut pass, Target::SamplesPassed, |pass| {
+        measure(pass, Target::PrimitivesGenerated, |pass| pass.draw_bundles([&bundle]).unwrap());
+    });
+    drop(pass);
+    assert_eq!(gl.result(samples), Ok(3));
+    // A driver need not shade vertices that make no triangle.
+    assert!(matches!(stage.resolve(&mut gl, &set, 1)[..], [6 | 8]));
+}

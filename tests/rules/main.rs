@@ -85,6 +85,7 @@ macro_rules! expect {
 // After the macro, which it uses.
 mod feedback;
 mod refusals;
+mod room;
 
 fn unless(is_present: bool, error: u32) -> u32 {
     if is_present { NONE } else { error }

@@ -6,10 +6,10 @@ use crate::support::*;
 
 const POSITION: FeedbackBufferLayout<'static> = FeedbackBufferLayout { stream: 0, outputs: &[Output::Position] };
 const READABLE: Usage = Usage::STORAGE.union(Usage::COPY_SRC);
-const MIB: u64 = 1 << 20;
+pub const MIB: u64 = 1 << 20;
 
 /// A noop device with `required_features`, on which a kernel can bind at most one MiB of a buffer.
-fn noop(required_features: Features, descriptor: &ContextDescriptor) -> (Stage, Context) {
+pub fn noop(required_features: Features, descriptor: &ContextDescriptor) -> (Stage, Context) {
     let required_limits =
         wgpu::Limits { max_storage_buffer_binding_size: MIB, max_multiview_view_count: 2, ..Default::default() };
     let (device, queue) =
@@ -17,17 +17,17 @@ fn noop(required_features: Features, descriptor: &ContextDescriptor) -> (Stage, 
     Stage::new(device, queue, descriptor)
 }
 
-fn plain_noop() -> (Stage, Context) {
+pub fn plain_noop() -> (Stage, Context) {
     noop(Features::empty(), &ContextDescriptor::default())
 }
 
-fn sized(stage: &Stage, size: u64) -> wgpu::Buffer {
+pub fn sized(stage: &Stage, size: u64) -> wgpu::Buffer {
     let usage = Usage::VERTEX | Usage::INDEX | Usage::STORAGE;
     stage.device.create_buffer(&wgpu::BufferDescriptor { label: None, size, usage, mapped_at_creation: false })
 }
 
 /// Begins to capture with a pipeline that reads one word from each of `slots` vertex buffers, and sets it.
-fn begin_capture(stage: &Stage, pass: &mut RenderPass<'_>, topology: PrimitiveTopology, slots: u32) {
+pub fn begin_capture(stage: &Stage, pass: &mut RenderPass<'_>, topology: PrimitiveTopology, slots: u32) {
     let inputs: String = (0..slots).map(|slot| format!("@location({slot}) in{slot}: f32, ")).collect();
     let sum: String = (0..slots).map(|slot| format!(" + in{slot}")).collect();
     let source = format!("@vertex fn place({inputs}) -> @builtin(position) vec4f {{ return vec4f(0{sum}); }}");
@@ -47,7 +47,7 @@ fn begin_capture(stage: &Stage, pass: &mut RenderPass<'_>, topology: PrimitiveTo
 }
 
 /// A pipeline whose geometry stage emits a struct with these members.
-fn emitting(gl: &Context, members: &str) -> Result<RenderPipeline, Error> {
+pub fn emitting(gl: &Context, members: &str) -> Result<RenderPipeline, Error> {
     let source = "struct V { @builtin(position) at: vec4f } @vertex fn place() -> V { return V(); }
         fn emit_vertex(stream: u32, vertex: Emitted) {}
         fn emit(input: array<V, 3>) { emit_vertex(0u, Emitted()); }";

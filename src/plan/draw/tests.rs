@@ -19,6 +19,14 @@ fn planner(sample_counting: SampleCounting) -> (Planner, Arc<Gpu>) {
 }
 
 fn planner_with(sample_counting: SampleCounting, change: impl FnOnce(&mut Capabilities)) -> (Planner, Arc<Gpu>) {
+    multisampled_planner(sample_counting, 1, change)
+}
+
+fn multisampled_planner(
+    sample_counting: SampleCounting,
+    samples: u32,
+    change: impl FnOnce(&mut Capabilities),
+) -> (Planner, Arc<Gpu>) {
     let (device, queue) = wgpu::Device::noop(&Default::default());
     let mut gpu =
         Gpu::new(&device, &queue, &ContextDescriptor::default().with_sample_counting(sample_counting)).unwrap();
@@ -39,7 +47,7 @@ fn planner_with(sample_counting: SampleCounting, change: impl FnOnce(&mut Capabi
         },
         primitive: Default::default(),
         depth_stencil: None,
-        multisample: Default::default(),
+        multisample: wgpu::MultisampleState { count: samples, ..Default::default() },
         fragment: Some(wgpu::FragmentState {
             module: &module,
             entry_point: None,
@@ -51,7 +59,7 @@ fn planner_with(sample_counting: SampleCounting, change: impl FnOnce(&mut Capabi
     };
     let pipeline = RenderPipeline::new(&gpu, &shaders, &descriptor, None).unwrap();
     let view =
-        Pools::new(&gpu).texture(TextureKey { format, size: [8, 8], samples: 1, usage: wgpu::TextureUsages::empty() });
+        Pools::new(&gpu).texture(TextureKey { format, size: [8, 8], samples, usage: wgpu::TextureUsages::empty() });
     let color = wgpu::RenderPassColorAttachment {
         view: &view,
         depth_slice: None,
@@ -178,6 +186,30 @@ fn a_flawed_blender_counts_in_the_best_way_that_is_left() {
         let route = planner.route_draw(&planner.validate_draw(triangles(count, 0..1)).unwrap(), SkipWith::Anything);
         let encoding = route.map(|route| route.unwrap().tallied().unwrap().draw.encoding);
         assert_eq!(encoding.map(|it| (it.format, it.arithmetic, it.is_fixed)), expected, "{flaws:?}");
+    }
+}
+
+#[test]
+fn a_flaw_of_one_channel_or_of_samples_refuses_only_the_pipelines_that_meet_it() {
+    // These bytes leave a tally one channel beside the caller's target.
+    let narrow = 10;
+    for (flaws, bytes, samples, is_refused) in [
+        (BlendFlaws::ONE_CHANNEL, narrow, 1, true),
+        (BlendFlaws::ONE_CHANNEL, 32, 4, false),
+        (BlendFlaws::MULTISAMPLED, 32, 4, true),
+        (BlendFlaws::MULTISAMPLED, narrow, 1, false),
+    ] {
+        let (mut planner, _) = multisampled_planner(SampleCounting::Emulated, samples, |capabilities| {
+            capabilities.limits.max_color_attachment_bytes_per_sample = bytes;
+            capabilities.tried_blending = Arc::new(flaws.into());
+        });
+        planner.begin_query(Target::SamplesPassed, BindingPoint::OCCLUSION);
+        let route = planner.route_draw(&planner.validate_draw(triangles(1, 0..1)).unwrap(), SkipWith::Anything);
+        assert_eq!(
+            route.err(),
+            is_refused.then(|| Unsupported::InexactBlending.into()),
+            "{flaws:?}, {samples} samples"
+        );
     }
 }
 
