@@ -26,6 +26,13 @@ impl Options {
     }
 }
 
+/// The library's optional features. With `REPLAY_TALLY` set, the one for atomic counts is left out, as in a browser.
+pub fn wanted_features() -> wgpu::Features {
+    let mut features = wgpu_gl_query::optional_features();
+    features.set(wgpu::Features::SHADER_EARLY_DEPTH_TEST, std::env::var_os("REPLAY_TALLY").is_none());
+    features
+}
+
 /// Parses `auto`, `native` or `emulated`.
 pub fn parse_samples(word: &str) -> Result<SampleCounting, String> {
     match word {
@@ -106,7 +113,7 @@ impl Gpu {
         let (features, required_limits) = if options.baseline {
             (wgpu::Features::TIMESTAMP_QUERY, wgpu::Limits::default())
         } else {
-            (wgpu_gl_query::optional_features() | PROGRAM_FEATURES, adapter.limits())
+            (wanted_features() | PROGRAM_FEATURES, adapter.limits())
         };
         let descriptor = wgpu::DeviceDescriptor {
             required_features: adapter.features() & features,

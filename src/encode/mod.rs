@@ -1,5 +1,6 @@
 //! Turns a plan into wgpu commands, with pooled objects and the library's kernels.
 
+mod atomic;
 mod bundle;
 mod clear;
 mod commands;
@@ -51,6 +52,7 @@ struct Resources {
     bind_groups: KernelBindGroups,
     clears: clear::ClearPipelines,
     tallies: tally::Tallies,
+    atomic_layout: Option<wgpu::BindGroupLayout>,
 }
 
 /// Encodes plans, one after the other, into the commands of the next submission.
@@ -71,6 +73,7 @@ impl Encoder {
             bind_groups: KernelBindGroups::default(),
             clears: clear::ClearPipelines::default(),
             tallies: tally::Tallies::default(),
+            atomic_layout: None,
         };
         Self {
             gpu: gpu.clone(),
@@ -183,6 +186,7 @@ impl Encoder {
             bound: Bound::default(),
             kept: Vec::new(),
             geometry: GeometryDraws::default(),
+            atomic_counts: None,
             counted: None,
             summed: None,
             is_next_in_queue,
@@ -244,6 +248,7 @@ struct StepEncoder<'a> {
     plan: &'a Plan,
     handles: &'a Handles,
     geometry: GeometryDraws,
+    atomic_counts: Option<atomic::AtomicCounts>,
     /// The last piece, until its tally is emptied.
     counted: Option<tally::Counted<'a>>,
     /// The tally that was summed last, until it is reset.

@@ -11,8 +11,8 @@ use crate::compat::IMMEDIATES_NEED_PIPELINE;
 use crate::gpu::{QuerySet, SlotKind, insert_tally};
 use crate::pipeline::{RenderPipeline, Rewritable};
 use crate::plan::{
-    ArenaIndices, Attachments, Bound, Call, ClearAspect, ExtraSource, Grid, Id, Key, Keys, Marking, OcclusionSet, Op,
-    Piece, Shading, Slice, SpecialDraw, Tally,
+    ArenaIndices, AtomicBinding, Attachments, Bound, Call, ClearAspect, ExtraSource, Grid, Id, Key, Keys, Marking,
+    OcclusionSet, Op, Piece, Shading, Slice, SpecialDraw, Tally,
 };
 
 /// A wgpu pass that a piece is being replayed into.
@@ -30,6 +30,8 @@ pub(super) struct Replay<'a> {
     pub has_cleared: bool,
     /// Present if indirect draws can make direct ones lose their offsets.
     pub offsets: Option<DrawOffsets>,
+    /// The atomic count that the pass has bound, if no other bind group may have replaced it.
+    pub atomic: Option<AtomicBinding>,
 }
 
 impl<'a> Replay<'a> {
@@ -43,6 +45,7 @@ impl<'a> Replay<'a> {
             deferred: Keys::NONE,
             has_cleared: false,
             offsets: None,
+            atomic: None,
         }
     }
 }
@@ -74,6 +77,9 @@ impl<'a> StepEncoder<'a> {
         timestamps: PassTimestamps<'_>,
     ) {
         self.kernel_pass = None;
+        if let Some(counters) = piece.atomic_counters {
+            self.begin_atomic_counts(counters);
+        }
         let tally = piece.tally.map(|tally| self.tally_target(tally, attachments));
         let (mut colors, mut depth_stencil_attachment) = (attachments.colors(piece), attachments.depth_stencil(piece));
         let has_cleared =
@@ -113,6 +119,7 @@ impl<'a> StepEncoder<'a> {
         });
         self.replay(Replay { has_cleared, ..Replay::new(pass, piece, attachments) });
         self.counted = counted;
+        self.collect_atomic_counts();
     }
 
     fn occlusion_set(&self, piece: &Piece) -> Option<Cow<'a, QuerySet>> {
@@ -208,6 +215,7 @@ impl<'a> StepEncoder<'a> {
             Op::SetBindGroup { .. } if replay.drawing == Drawing::Marks => {}
             Op::SetBindGroup { index, group, offsets } => {
                 replay.deferred.remove(Key::BindGroup(index));
+                replay.atomic.take_if(|atomic| atomic.group == index);
                 pass.set_bind_group(
                     index,
                     group.map(|id| &handles.bind_groups[id as usize]),
@@ -268,7 +276,7 @@ impl<'a> StepEncoder<'a> {
             }
             Op::ExecuteBundle { bundle, .. } => {
                 pass.execute_bundles([&handles.bundles[bundle as usize]]);
-                (replay.pipeline, replay.deferred) = (Pipeline::Other, Keys::NONE);
+                (replay.pipeline, replay.deferred, replay.atomic) = (Pipeline::Other, Keys::NONE, None);
             }
             Op::Lend => {
                 self.keep_draw_offsets(replay, None);
@@ -357,7 +365,7 @@ impl<'a> StepEncoder<'a> {
     fn special_draw(&mut self, replay: &mut Replay<'_>, mut draw: SpecialDraw) {
         let mut replaced = smallvec::SmallVec::<[Key; 4]>::new();
         match draw.shading {
-            Shading::Variant { pipeline, shadow, marking, geometry_job } => {
+            Shading::Variant { pipeline, shadow, marking, geometry_job, atomic } => {
                 let chosen = match replay.drawing {
                     Drawing::Picture => Some((pipeline, None)),
                     Drawing::Shadow => shadow.map(|shadow| (shadow, None)),
@@ -374,6 +382,13 @@ impl<'a> StepEncoder<'a> {
                 if let Some(geometry) = geometry_job.and_then(|job| self.geometry.binding(job)) {
                     replay.pass.set_bind_group(geometry.index, &geometry.group, &[]);
                     replaced.push(Key::BindGroup(geometry.index));
+                    replay.atomic = None;
+                }
+                if let Some(atomic) = atomic {
+                    self.bind_atomic_count(replay, atomic);
+                    // The atomic count stays bound for the next draw, unless the caller has a group in its place.
+                    let key = Key::BindGroup(atomic.group);
+                    replaced.extend(self.bound.get(key).map(|_| key));
                 }
             }
             Shading::Clear { .. } if replay.has_cleared || replay.drawing != Drawing::Picture => return,

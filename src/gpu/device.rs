@@ -42,6 +42,7 @@ impl Gpu {
             limits: device.limits(),
             backend: info.backend,
             tried_blending: Arc::default(),
+            atomic_draws: Default::default(),
             misses_masked_draws: Arc::default(),
             has_independent_blend: true,
             indirect_loses_built_ins: false,

@@ -31,6 +31,7 @@ pub(crate) enum Kernel {
     TallySum {
         multisampled: bool,
     },
+    CollectAtomics,
     Scan,
     StripTiles,
     StripList,
@@ -42,7 +43,7 @@ pub(crate) enum Kernel {
 
 impl Kernel {
     #[cfg(test)]
-    pub const ALL: [Self; 14] = [
+    pub const ALL: [Self; 15] = [
         Self::Empty,
         Self::Copy,
         Self::CheckDraws,
@@ -51,6 +52,7 @@ impl Kernel {
         Self::Evaluate,
         Self::TallySum { multisampled: false },
         Self::TallySum { multisampled: true },
+        Self::CollectAtomics,
         Self::Scan,
         Self::StripTiles,
         Self::StripList,
@@ -101,6 +103,10 @@ impl Kernel {
             Self::TallySum { multisampled: true } => (
                 label!("sum tally"),
                 shader_files!("common/wide", "common/arena", "tally/tiles", "tally/multisampled", "tally/sum"),
+            ),
+            Self::CollectAtomics => (
+                label!("collect atomic counts"),
+                shader_files!("common/grid", "common/wide", "common/arena", "atomic/collect"),
             ),
             Self::Scan => (
                 label!("scan"),

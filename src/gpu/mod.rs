@@ -1,6 +1,7 @@
 //! The device, and the library's own objects on it: pools, arenas, kernels and tally formats.
 
 mod arena;
+mod atomic;
 mod attempt;
 mod bind_groups;
 mod blocks;
@@ -20,6 +21,7 @@ mod timestamps;
 #[cfg(test)]
 pub(crate) use arena::Layout;
 pub(crate) use arena::{Address, Arena, Cell, RESOLVE_STEP, SET_SIZE, SlotCounts, SlotKind, records};
+pub(crate) use atomic::{ATOMIC_BYTES, ATOMIC_STRIDE, atomic_layout};
 pub(crate) use attempt::Attempt;
 pub(crate) use bind_groups::KernelBindGroups;
 pub(crate) use blocks::{Block, Blocks, BufferRange};

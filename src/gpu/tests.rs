@@ -55,6 +55,7 @@ fn constants_have_the_values_that_kernels_use() {
     ] {
         assert_eq!(constant(&check_draws, name), value, "{name}");
     }
+    assert_eq!(constant(&module(Kernel::CollectAtomics), "ATOMIC_STRIDE"), super::ATOMIC_STRIDE);
     let tally_sum = module(Kernel::TallySum { multisampled: false });
     for (name, value) in
         [("HALF_START", HALF_START.to_bits()), ("STEP_CAPACITY", STEP_CAPACITY), ("TILE_SIZE", TILE_SIZE)]

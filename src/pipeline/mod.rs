@@ -1,5 +1,6 @@
 //! Render pipelines that the library can see into, and their cached variants.
 
+mod atomic;
 mod descriptor;
 mod layout;
 mod module;
@@ -23,7 +24,7 @@ use tally::TallyOptions;
 pub(crate) use variant::{DrawVariants, Role, Variant};
 use wgpu::{PrimitiveTopology, ShaderStages};
 
-use crate::gpu::{Attempt, Gpu, Kernel, label, lock, marking_layout};
+use crate::gpu::{Attempt, Gpu, Kernel, atomic_layout, label, lock, marking_layout};
 use crate::rules::Topology;
 use crate::shader::{ExtraInput, VertexLayout, with_geometry};
 use crate::types::{CapturedOutput, Error, FeedbackDescriptor, Primitive, Unsupported, require};
@@ -263,11 +264,34 @@ impl RenderPipeline {
         if variant.role == Some(Role::Mark) {
             let refusal = || Error::Pipeline("the layout that marks tiles is refused, or not accepted yet".into());
             descriptor.layout = Some(self.marking_layout().ok_or_else(refusal)?.clone());
+        } else if variant.role == Some(Role::Atomic) {
+            descriptor.layout = Some(self.layout_with_atomic(rewritable)?);
         }
         rewritable.gpu.note_created();
         let made = variant.create(&rewritable.gpu, descriptor, &rewritable.routing);
         variants.push((variant, made.clone()));
         made
+    }
+
+    /// The caller's bind groups that the shaders use, and the library's for an atomic count.
+    fn layout_with_atomic(
+        &self,
+        Rewritable { gpu, descriptor, routing, .. }: &Rewritable,
+    ) -> Result<wgpu::PipelineLayout, Error> {
+        let used = groups_of(descriptor.stages());
+        let layout_at = |index: u32| match used.contains(&index) {
+            true => Some(self.get_bind_group_layout(index)),
+            false => (Some(index) == routing.atomic_group).then(|| atomic_layout(gpu)),
+        };
+        gpu.checked(Error::Pipeline, || {
+            let last = used.last().copied().max(routing.atomic_group).unwrap_or_default();
+            let layouts: Vec<_> = (0..=last).map(layout_at).collect();
+            gpu.device.create_pipeline_layout(&wgpu::PipelineLayoutDescriptor {
+                label: label!("atomic count"),
+                bind_group_layouts: &layouts.iter().map(Option::as_ref).collect::<Vec<_>>(),
+                immediate_size: routing.immediate_size,
+            })
+        })
     }
 
     /// The library's bind group, and then those of the vertex shader, once wgpu has accepted that.
@@ -345,8 +369,14 @@ impl RenderPipeline {
             wanted.extend([false, true].map(|inverted| with_extra(ExtraInput::Gate { inverted })));
         }
         for start in starts {
-            if counts {
-                routing.tally.encoding_for(None, capabilities.blend_flaws())?;
+            let has_atomic = counts && routing.atomic_group.is_some() && !self.has_geometry();
+            let has_atomic = has_atomic && self.variant(start.with_role(Role::Atomic)).is_ok();
+            // A draw that could use an atomic still counts in a tally that its piece already has, if it is able to.
+            let tallies = counts.then(|| routing.tally.encoding_for(None, capabilities.blend_flaws()));
+            if let Some(encoding) =
+                tallies.filter(|encoding| !has_atomic || (encoding.is_ok() && !routing.tally.needs_shadow))
+            {
+                encoding?;
                 for encoding in routing.tally.encodings(capabilities.blend_flaws()) {
                     let DrawVariants { pass, shadow, .. } = start.counting(routing, encoding);
                     let idle = shadow.is_none().then(|| start.with_role(Role::Idle(encoding.format)));

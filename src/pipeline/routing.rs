@@ -3,6 +3,7 @@
 use naga::{AddressSpace, BuiltIn};
 use wgpu::{BufferUsages, CompareFunction};
 
+use super::atomic::atomic_group;
 use super::{PipelineDescriptor, PreviewInfo, ProgrammableStage, TallyOptions};
 use crate::types::Capabilities;
 
@@ -62,6 +63,8 @@ pub(crate) struct RoutingInfo {
     /// The bytes of immediates that the vertex stage reads, and that any stage does.
     pub vertex_immediate_size: u32,
     pub immediate_size: u32,
+    /// Present if its samples can be counted by an atomic, which is then bound at this index.
+    pub atomic_group: Option<u32>,
     pub tally: TallyOptions,
     pub preview: PreviewInfo,
 }
@@ -87,6 +90,7 @@ impl RoutingInfo {
             extra_room: extra_room(&capabilities.limits, descriptor),
             vertex_immediate_size: descriptor.vertex.immediate_size(),
             immediate_size: descriptor.stages().map(ProgrammableStage::immediate_size).max().unwrap_or(0),
+            atomic_group: atomic_group(capabilities, descriptor),
             tally: TallyOptions::new(capabilities, descriptor),
             preview: PreviewInfo::new(descriptor),
         }

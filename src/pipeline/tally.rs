@@ -145,7 +145,7 @@ pub(super) fn drops_after_early_tests(descriptor: &PipelineDescriptor) -> bool {
     descriptor.fragment.as_ref().is_some_and(|stage| tests_early(stage) && drops_samples(descriptor, stage))
 }
 
-fn tests_early(stage: &ProgrammableStage) -> bool {
+pub(super) fn tests_early(stage: &ProgrammableStage) -> bool {
     stage.entry().early_depth_test == Some(naga::EarlyDepthTest::Force)
 }
 

@@ -8,7 +8,7 @@ use super::{PipelineDescriptor, ProgrammableStage, RoutingInfo};
 use crate::gpu::{Encoding, Gpu, MARKING_FORMAT, MARKING_SHADER, SHADOW_FORMAT, TallyFormat, insert_tally};
 use crate::shader::{
     ExtraInput, FragmentEdit, Keep, SampleMask, Varying, VertexEdit, VertexLayout, needed_locations, parse_wgsl,
-    remove_side_effects,
+    remove_side_effects, with_atomic_count,
 };
 use crate::types::{Error, Unsupported};
 
@@ -21,6 +21,8 @@ pub(crate) enum Role {
     Idle(TallyFormat),
     /// Counts, and has no other effect than on depth and stencil.
     Shadow(Encoding),
+    /// Draws as the caller's pipeline does, and counts with an atomic.
+    Atomic,
     /// Only marks the tiles that it covers.
     Mark,
     /// Writes no attachment, and is otherwise the caller's pipeline.
@@ -65,7 +67,7 @@ impl Variant {
         }
     }
 
-    /// `descriptor` is the caller's. For [`Role::Mark`] it must have the layout of marking.
+    /// `descriptor` is the caller's. For [`Role::Mark`] and [`Role::Atomic`] it must have the layout of that role.
     pub(super) fn create(
         self,
         gpu: &Gpu,
@@ -80,6 +82,7 @@ impl Variant {
         }
         match self.role {
             Some(Role::Mark) => mark_tiles(gpu, &mut descriptor, routing)?,
+            Some(Role::Atomic) => count_atomically(gpu, &mut descriptor, routing)?,
             _ => self.edit_fragment(gpu, &mut descriptor, &unwritten)?,
         }
         self.edit_vertex(gpu, &mut descriptor, routing, &unwritten)?;
@@ -150,7 +153,7 @@ impl Variant {
         let tally = match self.role {
             Some(Role::Count(encoding) | Role::Shadow(encoding)) => Some((encoding.target(), Some(encoding.output()))),
             Some(Role::Idle(format)) => Some((format.idle_target(), None)),
-            Some(Role::Mark | Role::Preview) | None => None,
+            Some(Role::Atomic | Role::Mark | Role::Preview) | None => None,
         };
         if let Some((target, output)) = tally {
             let location = insert_tally(&mut descriptor.targets, target);
@@ -184,6 +187,15 @@ fn is_never_rasterized(gpu: &Gpu, descriptor: &PipelineDescriptor) -> bool {
     matches!(gpu.capabilities.backend, wgpu::Backend::Dx12 | wgpu::Backend::BrowserWebGpu)
         && descriptor.fragment.is_none()
         && descriptor.depth_stencil.as_ref().is_some_and(|state| !has_test(state))
+}
+
+fn count_atomically(gpu: &Gpu, descriptor: &mut PipelineDescriptor, routing: &RoutingInfo) -> Result<(), Error> {
+    // A multisampled draw is counted so only if its own fragment shader has no effect.
+    let per_sample = descriptor.multisample.count > 1;
+    let own = descriptor.fragment.as_ref().filter(|_| !per_sample).map(ProgrammableStage::specialize).transpose()?;
+    let module = with_atomic_count(own, routing.atomic_group.unwrap_or_default(), per_sample);
+    descriptor.fragment = Some(ProgrammableStage::generated(gpu, descriptor.label.as_deref(), module)?);
+    Ok(())
 }
 
 /// Replaces all that follows the rasterizer. With no test, the draw covers at least what it counted.

@@ -33,8 +33,8 @@ pub(crate) use feedback::{
     Feedback, FeedbackJob, FeedbackObject, FeedbackOutput, Positions, Sizing, VertexInput, Write,
 };
 pub(crate) use pieces::{
-    ArenaIndices, Call, CapturedCount, ClearAspect, Direct, ExtraSource, Grid, Id, Indices, Jobs, Marking,
-    OcclusionSet, Op, Piece, Plan, PreviewDraw, Shading, Slice, SpecialDraw, Step, Tally,
+    ArenaIndices, AtomicBinding, Call, CapturedCount, ClearAspect, Direct, ExtraSource, Grid, Id, Indices, Jobs,
+    Marking, OcclusionSet, Op, Piece, Plan, PreviewDraw, Shading, Slice, SpecialDraw, Step, Tally,
 };
 pub(crate) use recorder::{
     Attachments, Bound, CallersQuery, Handles, Key, Keys, Pass, Recorded, TimestampWrites, ViewInfo, intern, srgb_twin,

@@ -168,7 +168,7 @@ fn output_struct(module: &mut Module, outputs: &[Output]) -> Handle<Type> {
     module.types.insert(Type { name: Some("RewrittenOutput".to_owned()), inner }, Span::UNDEFINED)
 }
 
-fn empty_shader() -> Module {
+pub(super) fn empty_shader() -> Module {
     let entry_point = naga::EntryPoint {
         name: String::new(),
         stage: naga::ShaderStage::Fragment,

@@ -82,6 +82,12 @@ pub(crate) fn link(mut caller: Module, library: &Module, links: &Links) -> Resul
     Ok(caller)
 }
 
+/// Copies a function of the library's, which calls no other, into the caller's module with the variables that it uses.
+pub(super) fn import_function(caller: &mut Module, library: &Module, function: Handle<Function>) -> Handle<Function> {
+    let function = Import::new(caller, library, &FxHashMap::default()).function(caller, &library.functions[function]);
+    caller.functions.append(function, Span::UNDEFINED)
+}
+
 fn signature(function: &Function) -> impl Iterator<Item = Handle<Type>> {
     function.arguments.iter().map(|argument| argument.ty).chain(function.result.as_ref().map(|result| result.ty))
 }

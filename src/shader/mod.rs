@@ -3,6 +3,7 @@
 //! A variant's rewrite takes a module with one entry point. That entry point becomes an ordinary
 //! function, so its early returns and helpers need no care, and a new entry point calls it.
 
+mod atomic;
 mod feedback;
 mod fragment;
 mod link;
@@ -18,6 +19,7 @@ mod walk;
 mod wgsl;
 mod wrapper;
 
+pub(crate) use atomic::with_atomic_count;
 #[cfg(test)]
 pub(crate) use feedback::ComponentKind;
 pub(crate) use feedback::{

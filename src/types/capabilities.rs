@@ -8,7 +8,7 @@ use wgpu::Features;
 use super::{SampleCounting, Target, Workarounds};
 
 /// Each optional feature, and what its absence costs.
-const COSTS: [(Features, &str); 6] = [
+const COSTS: [(Features, &str); 7] = [
     (Features::TIMESTAMP_QUERY, "timers have 0 counter bits and read 0"),
     (Features::TIMESTAMP_QUERY_INSIDE_ENCODERS, "a timer that borders no pass costs a small compute pass"),
     (Features::TIMESTAMP_QUERY_INSIDE_PASSES, "a timer between two draws breaks the pass"),
@@ -18,8 +18,12 @@ const COSTS: [(Features, &str); 6] = [
         "a conditional draw with a first instance binds its instance buffers again, and may need a variant",
     ),
     (
+        Features::SHADER_EARLY_DEPTH_TEST,
+        "emulated sample counting always blends into an extra attachment, which breaks the pass every few queries",
+    ),
+    (
         Features::FLOAT32_BLENDABLE,
-        "emulated sample counting breaks the pass twice as often, and after 27,647 primitives at the latest",
+        "sample counting by blending breaks the pass twice as often, and after 27,647 primitives at the latest",
     ),
 ];
 
@@ -43,6 +47,8 @@ pub struct Capabilities {
     pub(crate) backend: wgpu::Backend,
     /// What a trial of the blender has found. A browser tells that only later.
     pub(crate) tried_blending: Arc<OnceLock<BlendFlaws>>,
+    /// The kinds of draw for which a probe has found an atomic count exact.
+    pub(crate) atomic_draws: AtomicDraws,
     /// Set once a browser's probe has found the fault that [`Workarounds::emulate_occlusion`] is for.
     pub(crate) misses_masked_draws: Arc<AtomicBool>,
     /// Whether the colour targets of one pipeline may differ in blend and write mask.
@@ -69,6 +75,21 @@ bitflags::bitflags! {
         const ONE_CHANNEL = 1 << 4;
         /// Adding to a multisampled `f16`.
         const MULTISAMPLED = 1 << 5;
+    }
+}
+
+bitflags::bitflags! {
+    /// Kinds of draw whose samples a fragment shader might count with an atomic. A GPU may get each right or wrong.
+    #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+    pub(crate) struct AtomicDraws: u8 {
+        /// They write colour, to one sample a pixel.
+        const COLORED = 1;
+        /// They write no colour, and have one sample a pixel.
+        const MASKED = 1 << 1;
+        /// They write no colour, and have several samples a pixel.
+        const MULTISAMPLED = 1 << 2;
+        /// They discard, and write neither depth nor stencil. Such a draw is also `COLORED` or `MASKED`.
+        const DISCARDING = 1 << 3;
     }
 }
 
@@ -159,6 +180,10 @@ pub(crate) const DISPATCH_STATISTICS: &[Target] = NATIVE_STATISTICS.split_at(4).
 impl std::fmt::Display for Capabilities {
     fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         write!(formatter, "sample counting: {:?}", self.sample_counting)?;
+        if !self.atomic_draws.is_empty() {
+            let names: Vec<String> = self.atomic_draws.iter_names().map(|(name, _)| name.to_lowercase()).collect();
+            write!(formatter, " (by an atomic in draws that are {})", names.join(", "))?;
+        }
         if self.emulates_all() {
             write!(formatter, " (every occlusion target is emulated)")?;
         }

@@ -68,7 +68,10 @@ pub enum SampleCounting {
     Auto,
     /// Trust the hardware's occlusion query, without a probe.
     Native,
-    /// Count in an extra attachment, with rewritten fragment shaders. Exact on every backend.
+    /// Count with rewritten fragment shaders, which is exact on every backend.
+    ///
+    /// They add to an atomic where the device has `SHADER_EARLY_DEPTH_TEST` and that is exact for the draw. Otherwise
+    /// they blend into an extra attachment.
     Emulated,
 }
 
@@ -144,6 +147,11 @@ pub struct Workarounds {
     /// Windows. A probe switches it on, on Intel's GPUs and in browsers. A browser tells its outcome only later, so
     /// there the first frame may go without, and [`Capabilities`](crate::Capabilities) shows it only when printed.
     pub emulate_occlusion: bool,
+    /// Emulate every count by blending into an extra attachment, as browsers must, and none with a fragment atomic.
+    ///
+    /// A context uses the atomic only for the kinds of draw that a probe has shown it to count exactly. This switch is
+    /// for a fault that the probe misses.
+    pub count_by_blending: bool,
 }
 
 /// PCI vendor ids.
@@ -185,6 +193,7 @@ impl ContextDescriptor {
             restore_draw_offsets: on(&[Dx12]),
             clear_before_resolve: on(&[Vulkan, Dx12]) && info.vendor == vendor::INTEL,
             emulate_occlusion: false,
+            count_by_blending: false,
         }
     }
 }

@@ -11,7 +11,7 @@ pub mod limits;
 mod profile;
 mod slab;
 
-pub(crate) use capabilities::{BlendFlaws, DISPATCH_STATISTICS, DRAW_STATISTICS, NATIVE_STATISTICS};
+pub(crate) use capabilities::{AtomicDraws, BlendFlaws, DISPATCH_STATISTICS, DRAW_STATISTICS, NATIVE_STATISTICS};
 pub use capabilities::{Capabilities, Counters, optional_features};
 pub(crate) use descriptor::vendor;
 pub use descriptor::{ContextDescriptor, SampleCounting, Workarounds};

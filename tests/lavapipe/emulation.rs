@@ -5,10 +5,11 @@ use wgpu::TextureFormat;
 use crate::support::common::city::{Camera, City, Queries, SKY};
 use crate::support::*;
 
-/// Native counting, then emulation in an `f32`, then emulation in an `f16`.
-fn setups(required: Features) -> [(Stage, Context); 3] {
+/// Native counting, then emulation by atomics where they are exact, then in an `f32`, then in an `f16`.
+fn setups(required: Features) -> [(Stage, Context); 4] {
     [
         (SampleCounting::Native, Features::empty()),
+        (SampleCounting::Emulated, Features::SHADER_EARLY_DEPTH_TEST),
         (SampleCounting::Emulated, Features::FLOAT32_BLENDABLE),
         (SampleCounting::Emulated, Features::empty()),
     ]
@@ -308,7 +309,7 @@ fn the_edges_of_a_wireframe_triangle_each_count_where_they_overlap() {
         queries.map(|query| pass.result(query).unwrap())
     });
     let native = counts[0][0];
-    assert!(native > 11 && counts == [[native; 3]; 3], "{counts:?}");
+    assert!(native > 11 && counts == [[native; 3]; 4], "{counts:?}");
 }
 
 #[test]

@@ -1,5 +1,6 @@
 //! What needs lavapipe: its optional features, and its exact native counts to compare with.
 
+mod atomic;
 mod clipping;
 mod emulation;
 mod features;

@@ -46,9 +46,11 @@ pub fn open() -> (Stage, Context) {
     open_with(ContextDescriptor::default())
 }
 
-pub fn open_with(descriptor: ContextDescriptor) -> (Stage, Context) {
+/// A descriptor that asks for emulation gets the tally on every set-up. `open` gets atomic counts where it emulates.
+pub fn open_with(mut descriptor: ContextDescriptor) -> (Stage, Context) {
     let options = Options::from_env().unwrap();
-    let features = if options.baseline { Features::TIMESTAMP_QUERY } else { optional_features() };
+    descriptor.workarounds.count_by_blending |= descriptor.sample_counting == SampleCounting::Emulated;
+    let features = if options.baseline { Features::TIMESTAMP_QUERY } else { replay::setup::wanted_features() };
     let counting =
         if descriptor.sample_counting == SampleCounting::Auto { options.samples } else { descriptor.sample_counting };
     open_device(features, Features::empty(), &descriptor.with_sample_counting(counting))

@@ -134,6 +134,10 @@ pub fn emulated() -> Environment {
     [main_adapter(), environment(&[("REPLAY_SAMPLES", "emulated")])].concat()
 }
 
+fn tallied() -> Environment {
+    [emulated(), environment(&[("REPLAY_TALLY", "1")])].concat()
+}
+
 pub fn baseline() -> Environment {
     [emulated(), environment(&[("REPLAY_BASELINE", "1")])].concat()
 }
@@ -154,7 +158,11 @@ fn rust_tests() -> Result<()> {
         )?;
         test("documentation", "--doc", Vec::new())?;
     }
-    let mut setups = vec![("emulated samples", emulated()), ("WebGPU's baseline", baseline())];
+    let mut setups = vec![
+        ("emulated samples", emulated()),
+        ("emulated samples, all in the tally", tallied()),
+        ("WebGPU's baseline", baseline()),
+    ];
     if debian::has_apt() {
         setups.push((
             "SwiftShader",

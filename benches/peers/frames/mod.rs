@@ -7,6 +7,7 @@ mod ours;
 
 use mesh::Mesh;
 use ours::Objects;
+use wgpu::Features;
 use wgpu_gl_query::{ConditionalMode, SampleCounting, Target};
 
 use crate::common::Result;
@@ -51,11 +52,15 @@ pub struct Frame {
     /// The objects write no depth.
     is_glass: bool,
     is_indirect: bool,
-    /// There is no wall, and the fragment shader is costly.
+    has_wall: bool,
+    /// The fragment shader is costly.
     is_costly: bool,
+    /// There are four colour targets, which leave no room for a tally, and the depth cannot be copied.
+    is_deferred: bool,
     target: Target,
     counting: SampleCounting,
-    has_float32: bool,
+    /// The optional features that the device goes without.
+    left_out: Features,
     samples: u32,
     size: [u32; 2],
 }
@@ -67,13 +72,21 @@ const MESHES: Frame = Frame {
     rings: 14,
     is_glass: false,
     is_indirect: false,
+    has_wall: true,
     is_costly: false,
+    is_deferred: false,
     target: Target::SamplesPassed,
     counting: SampleCounting::Emulated,
-    has_float32: true,
+    left_out: Features::empty(),
     samples: 1,
     size: VIEWPORT,
 };
+
+/// The same, counted as in a browser: in the tally, and never by an atomic.
+const TALLIED: Frame = Frame { left_out: Features::SHADER_EARLY_DEPTH_TEST, ..MESHES };
+
+/// The same with a tally of `f16`.
+const HALF: Frame = Frame { left_out: TALLIED.left_out.union(Features::FLOAT32_BLENDABLE), ..MESHES };
 
 /// Spheres of 9800 triangles, which are worth culling.
 const BATCHED: Frame = Frame {
@@ -98,10 +111,17 @@ impl Frame {
             "meshes" => MESHES,
             "boxes" => Self { way: Way::Boxes, ..MESHES },
             "meshes-indirect" => Self { is_indirect: true, ..MESHES },
-            "meshes-f16" => Self { has_float32: false, ..MESHES },
-            "boxes-f16" => Self { way: Way::Boxes, has_float32: false, ..MESHES },
+            "meshes-open" => Self { has_wall: false, ..MESHES },
+            "meshes-deferred" => Self { is_deferred: true, ..MESHES },
+            "boxes-4x" => Self { way: Way::Boxes, samples: 4, ..MESHES },
+            "meshes-tally" => TALLIED,
+            "boxes-tally" => Self { way: Way::Boxes, ..TALLIED },
+            "meshes-indirect-tally" => Self { is_indirect: true, ..TALLIED },
+            "meshes-open-tally" => Self { has_wall: false, ..TALLIED },
+            "meshes-f16" => HALF,
+            "boxes-f16" => Self { way: Way::Boxes, ..HALF },
             "meshes-4x" => Self { samples: 4, ..MESHES },
-            "meshes-costly" => Self { is_costly: true, ..MESHES },
+            "meshes-costly" => Self { is_costly: true, has_wall: false, ..MESHES },
             "meshes-4k" => Self { size: [3840, 2160], ..MESHES },
             "meshes-2000" => Self { objects: 2000, ..MESHES },
             _ => return None,
@@ -117,7 +137,7 @@ impl Frame {
 
     /// Ours, and ours in another way to compare it with.
     pub fn contenders(self, gpu: &Gpu) -> Result<Field> {
-        let gpu = if self.has_float32 { gpu.clone() } else { gpu.without(wgpu::Features::FLOAT32_BLENDABLE)? };
+        let gpu = if self.left_out.is_empty() { gpu.clone() } else { gpu.without(self.left_out)? };
         let peer = match self.way {
             Way::Plain | Way::Interleaved(_) => Some(("batched", Self { way: Way::Batched, ..self })),
             _ if self.size != VIEWPORT => Some(("720p", MESHES)),

@@ -34,3 +34,17 @@ fn costly(in: Varyings) -> @location(0) vec4f {
     }
     return vec4f(light / 8.0, 1.0);
 }
+
+struct Surface {
+    @location(0) color: vec4f,
+    @location(1) normal: vec4f,
+    @location(2) material: vec4f,
+    @location(3) glow: vec4f,
+}
+
+// Fills the four targets of a deferred renderer.
+@fragment
+fn deferred(in: Varyings) -> Surface {
+    let color = vec4f(0.5 + 0.5 * in.normal, 1.0);
+    return Surface(color, color.yzxw, color.zxyw, 1.0 - color);
+}

@@ -5,7 +5,7 @@ use wgpu_gl_query::{Context, Error, Query, RenderPass, RenderPipeline, SampleCou
 
 use super::{Frame, Mesh, Step, VIEWPORT, WALL};
 use crate::common::image::Image;
-use crate::common::{self, COLOR_FORMAT, Framebuffer, Result};
+use crate::common::{self, COLOR_FORMAT, DEPTH_FORMAT, Framebuffer, Result};
 use crate::{Contender, Gpu};
 
 /// A mesh on the GPU.
@@ -51,6 +51,8 @@ pub struct Objects {
     device: wgpu::Device,
     gl: Context,
     framebuffer: Framebuffer,
+    /// The colour targets after the first.
+    more_targets: Vec<wgpu::TextureView>,
     wall: (RenderPipeline, wgpu::BindGroup),
     proxy: RenderPipeline,
     pipeline: RenderPipeline,
@@ -87,23 +89,30 @@ impl Objects {
             step_mode: wgpu::VertexStepMode::Vertex,
             attributes: &wgpu::vertex_attr_array![0 => Float32x3],
         })];
+        let (cheap, target_count) = if frame.is_deferred { ("deferred", 4) } else { ("cheap", 1) };
         let create = |fragment: &str, write_mask: ColorWrites, writes_depth: bool| {
-            let targets = [Some(wgpu::ColorTargetState { write_mask, ..COLOR_FORMAT.into() })];
+            let targets = vec![Some(wgpu::ColorTargetState { write_mask, ..COLOR_FORMAT.into() }); target_count];
             gl.create_render_pipeline(&wgpu::RenderPipelineDescriptor {
                 depth_stencil: common::depth_test(wgpu::CompareFunction::LessEqual, writes_depth),
                 multisample: wgpu::MultisampleState { count: frame.samples, ..Default::default() },
                 ..common::pipeline(&shader, ["place", fragment], &buffers, &targets)
             })
         };
-        let solid = create("cheap", ColorWrites::ALL, true)?;
-        let proxy = create("cheap", ColorWrites::empty(), false)?;
-        let pipeline = create(if frame.is_costly { "costly" } else { "cheap" }, ColorWrites::ALL, !frame.is_glass)?;
+        let solid = create(cheap, ColorWrites::ALL, true)?;
+        let proxy = create(cheap, ColorWrites::empty(), false)?;
+        let pipeline = create(if frame.is_costly { "costly" } else { cheap }, ColorWrites::ALL, !frame.is_glass)?;
         let layout = solid.get_bind_group_layout(0);
         let group = |placement: [f32; 4]| {
             common::bind_buffers(&device, &layout, &[&common::buffer(&device, &placement, BufferUsages::UNIFORM)])
         };
         let sphere = Mesh::sphere(frame.rings);
         let object = |placement: [f32; 4]| (Buffers::new(&device, &sphere, frame.is_indirect), group(placement));
+        let mut framebuffer = Framebuffer::new(&device, frame.size, frame.samples);
+        if frame.is_deferred {
+            let descriptor =
+                common::texture_descriptor(DEPTH_FORMAT, frame.size, wgpu::TextureUsages::RENDER_ATTACHMENT);
+            framebuffer.depth = device.create_texture(&descriptor).create_view(&wgpu::TextureViewDescriptor::default());
+        }
         Ok(Self {
             steps: frame.steps(true),
             objects: frame.placements().map(object).collect(),
@@ -111,7 +120,8 @@ impl Objects {
             wall: (solid, group(WALL)),
             cube: Buffers::new(&device, &Mesh::cube(), false),
             proxy,
-            framebuffer: Framebuffer::new(&device, frame.size, frame.samples),
+            framebuffer,
+            more_targets: (1..target_count).map(|_| common::attachment(&device, COLOR_FORMAT, frame.size, 1)).collect(),
             results: Vec::new(),
             pass_breaks: 0,
             expected: None,
@@ -123,9 +133,15 @@ impl Objects {
     }
 
     fn draw(&mut self) -> std::result::Result<(), Error> {
-        let mut pass = self.framebuffer.begin(&mut self.gl, wgpu::Color::BLACK);
+        let mut pass = self.framebuffer.pass(Some(wgpu::Color::BLACK), |descriptor| {
+            let mut colors = descriptor.color_attachments.to_vec();
+            let like_first =
+                |view| Some(wgpu::RenderPassColorAttachment { view, ..descriptor.color_attachments[0].clone()? });
+            colors.extend(self.more_targets.iter().map(like_first));
+            self.gl.begin_render_pass(&wgpu::RenderPassDescriptor { color_attachments: &colors, ..descriptor })
+        });
         pass.set_viewport(0.0, 0.0, VIEWPORT[0] as f32, VIEWPORT[1] as f32, 0.0, 1.0);
-        if !self.frame.is_costly {
+        if self.frame.has_wall {
             self.cube.draw(&mut pass, &self.wall.0, &self.wall.1)?;
         }
         for &step in &self.steps {

@@ -18,7 +18,7 @@ const COLOR_FORMAT: TextureFormat = TextureFormat::Rgba8Unorm;
 const DEPTH_FORMAT: TextureFormat = TextureFormat::Depth24PlusStencil8;
 
 /// x, y, width, height and depth. The sizes are odd, to show counts that are rounded to tiles or quads.
-const RECTANGLES: [[f32; 5]; 7] = [
+pub(super) const RECTANGLES: [[f32; 5]; 7] = [
     [3.0, 5.0, 37.0, 23.0, 0.5],
     // Partly behind the first, wholly behind it, and partly off the target.
     [30.0, 20.0, 21.0, 13.0, 0.75],
@@ -31,11 +31,11 @@ const RECTANGLES: [[f32; 5]; 7] = [
 ];
 
 /// The rectangles of each query.
-const DRAWS: [Range<u32>; 5] = [0..1, 1..2, 2..3, 3..4, 4..7];
+pub(super) const DRAWS: [Range<u32>; 5] = [0..1, 1..2, 2..3, 3..4, 4..7];
 
 /// The fragment stage of a state.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Shading {
+pub(super) enum Shading {
     None,
     Opaque,
     Blended,
@@ -47,9 +47,19 @@ enum Shading {
     ReversingDepth,
 }
 
+impl Shading {
+    pub fn entry_point(self) -> &'static str {
+        match self {
+            Self::Discarding => "discarding",
+            Self::ReversingDepth => "reversing_depth",
+            _ => "plain",
+        }
+    }
+}
+
 /// What the samples of a state are tested against.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Test {
+pub(super) enum Test {
     None,
     ReadDepth,
     WrittenDepth,
@@ -103,8 +113,8 @@ fn record<'a>(gpu: &'a Gpu, states: &[(Shading, Test, u32)]) -> Trial<'a> {
     let module = gpu.wgsl_module(label!("probe"), SHADER);
     let mut trial = Trial::new(gpu, 8 * u64::from(count), wgpu::BufferUsages::QUERY_RESOLVE);
     for (&(shading, test, samples), first_slot) in states.iter().zip((0..).step_by(DRAWS.len())) {
-        let mut pass = begin_pass(&mut trial, &set, (shading, test, samples));
-        pass.set_pipeline(&pipeline(gpu, &module, (shading, test, samples)));
+        let mut pass = begin_pass(&mut trial, Some(&set), (shading, test, samples));
+        pass.set_pipeline(&pipeline(gpu, &module, (shading, test, samples), None));
         pass.set_vertex_buffer(0, rectangles.slice(..));
         for (instances, slot) in DRAWS.into_iter().zip(first_slot..) {
             pass.begin_occlusion_query(slot);
@@ -117,7 +127,7 @@ fn record<'a>(gpu: &'a Gpu, states: &[(Shading, Test, u32)]) -> Trial<'a> {
 }
 
 /// The count of each draw, worked out pixel by pixel.
-fn expected((shading, test, samples): (Shading, Test, u32)) -> [u32; DRAWS.len()] {
+pub(super) fn expected((shading, test, samples): (Shading, Test, u32)) -> [u32; DRAWS.len()] {
     let mut depths = vec![cleared_depth(test); (SIZE * SIZE) as usize];
     DRAWS.map(|draw| {
         let mut pixels = 0;
@@ -141,9 +151,9 @@ fn expected((shading, test, samples): (Shading, Test, u32)) -> [u32; DRAWS.len()
     })
 }
 
-fn begin_pass(
+pub(super) fn begin_pass(
     trial: &mut Trial<'_>,
-    set: &QuerySet,
+    set: Option<&QuerySet>,
     (shading, test, samples): (Shading, Test, u32),
 ) -> wgpu::RenderPass<'static> {
     let view = |format: TextureFormat| {
@@ -168,35 +178,35 @@ fn begin_pass(
         }),
         ..Default::default()
     };
-    trial.commands.begin_render_pass(descriptor, Some(set))
+    trial.commands.begin_render_pass(descriptor, set)
 }
 
-fn pipeline(
+/// The pipeline of a state. `counting` has a fragment shader to use in place of the state's own, and its layout.
+pub(super) fn pipeline(
     gpu: &Gpu,
     module: &wgpu::ShaderModule,
     (shading, test, samples): (Shading, Test, u32),
+    counting: Option<(&wgpu::ShaderModule, &wgpu::PipelineLayout)>,
 ) -> wgpu::RenderPipeline {
     let targets = [Some(wgpu::ColorTargetState {
         format: COLOR_FORMAT,
         blend: (shading == Shading::Blended).then_some(wgpu::BlendState::ALPHA_BLENDING),
         write_mask: if shading == Shading::Masked { ColorWrites::empty() } else { ColorWrites::ALL },
     })];
-    let fragment = match shading {
-        Shading::Discarding => "discarding",
-        Shading::ReversingDepth => "reversing_depth",
-        _ => "plain",
-    };
     let attributes = wgpu::vertex_attr_array![0 => Float32x4, 1 => Float32];
     let buffers = [Some(wgpu::VertexBufferLayout {
         array_stride: size_of::<[f32; 5]>() as u64,
         step_mode: wgpu::VertexStepMode::Instance,
         attributes: &attributes,
     })];
-    let mut descriptor = super::pipeline(module, fragment, &targets);
+    let mut descriptor = super::pipeline(module, shading.entry_point(), &targets);
     descriptor.vertex.buffers = &buffers;
     descriptor.primitive.topology = wgpu::PrimitiveTopology::TriangleStrip;
     descriptor.multisample.count = samples;
     descriptor.fragment.take_if(|_| shading == Shading::None);
+    if let Some(((module, layout), fragment)) = counting.zip(descriptor.fragment.as_mut()) {
+        (fragment.module, fragment.entry_point, descriptor.layout) = (module, None, Some(layout));
+    }
     descriptor.depth_stencil = depth_stencil(test);
     gpu.device.create_render_pipeline(&descriptor)
 }

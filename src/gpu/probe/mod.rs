@@ -1,5 +1,6 @@
 //! Small trials that find out, when a context is made, what wgpu does not tell about its device.
 
+mod atomic;
 mod blending;
 mod counts;
 mod indirect;
@@ -30,6 +31,10 @@ pub(super) fn run(gpu: &mut Gpu, descriptor: &ContextDescriptor, info: &wgpu::Ad
     // The noop backend draws nothing.
     if gpu.capabilities.emulates_any() && info.backend != wgpu::Backend::Noop {
         blending::try_out(gpu);
+        let capabilities = &gpu.capabilities;
+        if capabilities.has(wgpu::Features::SHADER_EARLY_DEPTH_TEST) && !capabilities.workarounds.count_by_blending {
+            gpu.capabilities.atomic_draws = atomic::exact_draws(gpu);
+        }
     } else {
         gpu.capabilities.tried_blending.get_or_init(Default::default);
     }

@@ -260,8 +260,8 @@ impl Counting {
         self.occlusion_layers = self.occlusion_layers.saturating_add(layers.unwrap_or(u64::MAX));
     }
 
-    /// Notes that the occlusion query counts in the tally of the open piece.
-    pub(super) fn note_tallied(&mut self, plan: &Plan) {
+    /// Notes that the occlusion query counts by emulation in the open piece.
+    pub(super) fn note_emulated(&mut self, plan: &Plan) {
         if let Some(measurement) = self.at(BindingPoint::OCCLUSION).and_then(|(_, id)| self.measurements.get_mut(id)) {
             measurement.piece = plan.piece_number();
             // In a browser, the probe of blending may yet find that this count was inexact.

@@ -9,6 +9,7 @@
 //!
 //! The three commonest kinds of draw have `shortcuts`, which record the same in less time.
 
+mod emulation;
 mod record;
 mod route;
 mod shortcuts;
@@ -71,7 +72,8 @@ impl Planner {
                 Err(error) => error.clone(),
             };
             means = match means {
-                Means::All => Means::NoMarking,
+                Means::All => Means::NoAtomic,
+                Means::NoAtomic => Means::NoMarking,
                 Means::NoMarking => Means::NoGate,
                 Means::NoGate => self.conditions.run_unskipped(refusal).map(|_| Means::NoSkipping)?,
                 Means::NoSkipping => return Err(refusal),

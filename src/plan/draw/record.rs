@@ -1,5 +1,6 @@
 //! Adds a routed draw to the plan. Nothing here decides anything, and nothing can fail.
 
+use super::emulation::Emulation;
 use super::route::{Arguments, InputCounting, Split, Subdraw};
 use super::skipping::Skipping;
 use super::{Routed, ValidDraw};
@@ -9,8 +10,8 @@ use crate::pipeline::DrawVariants;
 use crate::plan::feedback::{KernelDraw, SizedBy};
 use crate::plan::pieces::{Admitted, ExtraBuffer, IndirectSources, Reader, TallyUse, Work, argument_words};
 use crate::plan::{
-    ArenaIndices, Call, CapturedCount, Counting, Direct, ExtraSource, Id, Marking, Plan, Planner, Recorder, Shading,
-    SpecialDraw, intern,
+    ArenaIndices, AtomicBinding, Call, CapturedCount, Counting, Direct, ExtraSource, Id, Marking, Plan, Planner,
+    Recorder, Shading, SpecialDraw, intern,
 };
 use crate::rules::BindingPoint;
 
@@ -26,7 +27,7 @@ impl<'a> Routed<'a> {
     fn record_each(self, subdraws: impl Iterator<Item = Subdraw>, planner: &mut Planner) {
         let mut arguments = None;
         for (index, subdraw) in subdraws.enumerate() {
-            let blend_constant = self.admit(subdraw, planner);
+            let admitted = self.admit(subdraw, planner);
             // The input of the whole draw is counted and captured once, in the piece of its first subdraw.
             if index == 0 {
                 arguments = self.record_input(planner);
@@ -39,7 +40,7 @@ impl<'a> Routed<'a> {
                 _ => None,
             };
             if self.route.raster.is_some() {
-                self.rasterize(subdraw, arguments, geometry, blend_constant, planner);
+                self.rasterize(subdraw, arguments, geometry, admitted, planner);
             }
         }
     }
@@ -49,12 +50,12 @@ impl<'a> Routed<'a> {
         Some(KernelDraw { call: self.draw.call, indices: self.draw.indices, work, route })
     }
 
-    /// Finds a subdraw its piece, and opens its slots. Returns the blend constant that counts it in a tally.
-    fn admit(self, subdraw: Subdraw, planner: &mut Planner) -> Option<[f32; 4]> {
+    /// Finds a subdraw its piece, and opens its slots.
+    fn admit(self, subdraw: Subdraw, planner: &mut Planner) -> Admitted {
         let (Planner { recorder, counting, conditions, .. }, Self { draw, route, .. }) = (planner, self);
-        let is_tallied = route.tallied().is_some();
+        let is_emulated = route.emulation().is_some();
         let counter =
-            if is_tallied { counting.counter(BindingPoint::OCCLUSION, &mut recorder.plan) } else { NO_COUNTER };
+            if is_emulated { counting.counter(BindingPoint::OCCLUSION, &mut recorder.plan) } else { NO_COUNTER };
         let needs = route.needs_of(subdraw, draw, counter);
         if draw.has_geometry {
             // The open slot counts vertex shader invocations, and this draw's vertex shader is the library's.
@@ -62,14 +63,16 @@ impl<'a> Routed<'a> {
         }
         conditions.note_command(route.verdict);
         let mut admitted = recorder.admit(&needs);
+        if is_emulated {
+            counting.note_emulated(&recorder.plan);
+        }
         if let Some(Work { tally: TallyUse::Count(tally), .. }) = needs.work {
             counting.note_layers(tally.layers.map(|layers| layers.worst));
-            counting.note_tallied(&recorder.plan);
             // The occlusion slot of a tallied draw only feeds the gate that marks. It is no part of the result.
             admitted = Admitted { occlusion: None, ..admitted };
         }
         counting.credit(admitted, route.raster.as_ref().map_or(&[], |raster| raster.statistics), &recorder.plan);
-        admitted.blend_constant
+        admitted
     }
 
     /// Counts, checks and captures the whole draw. Returns the address of its arguments, if they are in the arena.
@@ -133,7 +136,7 @@ impl<'a> Routed<'a> {
         subdraw: Subdraw,
         arguments: Option<Address>,
         geometry: Option<(Id, Call)>,
-        blend_constant: Option<[f32; 4]>,
+        Admitted { blend_constant, atomic, .. }: Admitted,
         planner: &mut Planner,
     ) {
         let direct = if let Subdraw::Range(direct) = subdraw { Some(direct) } else { self.draw.call.direct() };
@@ -153,6 +156,10 @@ impl<'a> Routed<'a> {
             shadow: shadow.as_ref().map(|shadow| intern(&mut recorder.handles.variants, shadow)),
             marking,
             geometry_job: geometry.map(|(job, _)| job),
+            atomic: match (self.route.emulation(), atomic) {
+                (Some(&Emulation::Atomic { group }), Some(index)) => Some(AtomicBinding { group, index }),
+                _ => None,
+            },
         };
         let extra = extra_buffer(self.route.skipping, direct, recorder);
         recorder.plan.push_special(SpecialDraw { call, shading, extra, first_instance, blend_constant });

@@ -3,6 +3,7 @@
 use wgpu::BufferUsages;
 
 use super::ValidDraw;
+use super::emulation::Emulation;
 use super::skipping::Skipping;
 use super::tally::{self, Tallied};
 use crate::pipeline::{DrawVariants, RenderPipeline, Rewritable, Role, Variant};
@@ -74,8 +75,8 @@ pub(super) enum Subdraw {
 /// How a draw runs in the pass.
 #[derive(Debug)]
 pub(super) struct Raster {
-    /// Present if its samples are counted in a tally.
-    pub tallied: Option<Tallied>,
+    /// Present if its samples are counted by emulation.
+    pub emulation: Option<Emulation>,
     /// The hardware statistics that may count it.
     pub statistics: &'static [Target],
     pub variants: DrawVariants<Variant>,
@@ -85,6 +86,8 @@ pub(super) struct Raster {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Means {
     All,
+    /// Emulated samples are counted in a tally.
+    NoAtomic,
     /// No tiles are marked, so the whole tally is summed.
     NoMarking,
     NoGate,
@@ -171,21 +174,22 @@ impl Route {
             callers_queries.check_none("a draw with a geometry stage")?;
         }
 
-        let mut tallied = None;
+        let mut emulation = None;
         if let Some(target) = emulated {
             callers_queries.check_none("a draw whose samples are counted by emulation")?;
             let pipeline = pipeline.ok_or(Unsupported::Opaque("emulated sample counting"))?;
-            let (counted, ranges) = Tallied::new(draw, target, (attachments, pipeline), means, planner)?;
+            let (counted, ranges) =
+                Emulation::new((draw, &self.needs), target, (attachments, pipeline), means, planner)?;
             self.split = ranges.map_or(self.split, Split::Ranges);
-            self.needs.runs_ahead |= counted.draw.shadow;
-            tallied = Some(counted);
+            self.needs.runs_ahead |= matches!(counted, Emulation::Tally(tallied) if tallied.draw.shadow);
+            emulation = Some(counted);
         }
         if let (true, false, Some(direct)) = (self.verdict.is_pending(), draw.has_geometry, draw.call.direct()) {
             // A gate runs the draw even when it is skipped, so nothing may count or capture its vertices.
             let is_unobserved = draw.is_visible
                 && draw.input.is_none()
                 && draw.feedback.is_none()
-                && tallied.is_none()
+                && emulation.is_none()
                 && work.statistics.is_none()
                 && !callers_queries.is_open(CallersQuery::Statistics);
             let may_gate = is_unobserved && means < Means::NoGate;
@@ -194,15 +198,17 @@ impl Route {
         }
 
         let variant = Variant { role: None, extra: self.skipping.extra_input(), hidden: !draw.is_visible };
-        let variants = if let Some((tallied, pipeline)) = tallied.as_ref().zip(pipeline) {
+        let variants = if let Some((Emulation::Tally(tallied), pipeline)) = emulation.as_ref().zip(pipeline) {
             tallied.variants(variant, pipeline.routing())
+        } else if emulation.is_some() {
+            DrawVariants { pass: variant.with_role(Role::Atomic), ..DrawVariants::default() }
         } else if let Some(format) = tally::kept_attached(draw, &self.needs, pipeline, &planner.recorder) {
             self.needs.work = Some(Work { tally: TallyUse::Idle, ..work });
             DrawVariants { pass: variant.with_role(Role::Idle(format)), ..DrawVariants::default() }
         } else {
             DrawVariants { pass: variant, ..DrawVariants::default() }
         };
-        self.raster = Some(Raster { tallied, statistics, variants });
+        self.raster = Some(Raster { emulation, statistics, variants });
         Ok(())
     }
 
@@ -227,8 +233,12 @@ impl Route {
         (replaces_state || variants != DrawVariants::default()).then_some(variants)
     }
 
+    pub(super) fn emulation(&self) -> Option<&Emulation> {
+        self.raster.as_ref()?.emulation.as_ref()
+    }
+
     pub(super) fn tallied(&self) -> Option<&Tallied> {
-        self.raster.as_ref()?.tallied.as_ref()
+        if let Emulation::Tally(tallied) = self.emulation()? { Some(tallied) } else { None }
     }
 
     /// The most layers that the draw can add to a sample of a tally, if the CPU knows.
@@ -244,9 +254,18 @@ impl Route {
         }
     }
 
-    /// What one subdraw needs of its piece. If it is counted in a tally, its samples go to `counter`.
+    /// What one subdraw needs of its piece. If its samples are counted by emulation, they go to `counter`.
     pub(super) fn needs_of(&self, subdraw: Subdraw, draw: &ValidDraw, counter: u32) -> Needs {
-        let Some(tallied) = self.tallied() else { return self.needs };
+        let tallied = match self.emulation() {
+            None => return self.needs,
+            Some(Emulation::Atomic { .. }) => {
+                return Needs {
+                    work: self.needs.work.map(|work| Work { atomic: Some(counter), ..work }),
+                    ..self.needs
+                };
+            }
+            Some(Emulation::Tally(tallied)) => tallied,
+        };
         let primitives = match (subdraw, draw.topology) {
             (Subdraw::Range(direct), Some(topology)) => Some(direct.primitives(topology)),
             _ => None,

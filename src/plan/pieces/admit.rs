@@ -2,7 +2,7 @@
 
 use super::tally::OpenTally;
 use super::{OcclusionSet, Op, Plan, TallyDraw};
-use crate::gpu::{Cell, SET_SIZE, SlotKind, TallyKind};
+use crate::gpu::{ATOMIC_STRIDE, Cell, SET_SIZE, SlotKind, TallyKind};
 
 /// Scratch memory that the geometry draws of one piece may hold at once.
 const PIECE_SCRATCH_BYTES: u64 = 32 << 20;
@@ -44,6 +44,8 @@ pub(crate) struct Needs {
 pub(crate) struct Work {
     pub tally: TallyUse,
     pub occlusion: bool,
+    /// The counter of the query for which its fragment shader adds to an atomic count, if it does.
+    pub atomic: Option<u32>,
     /// The kind of statistics slot that counts it, if one does.
     pub statistics: Option<SlotKind>,
     /// Its pass must have the caller's occlusion set.
@@ -76,7 +78,7 @@ enum Hazard {
     CaptureOvertakesDraw,
     /// Arguments and indices are read before any capture of the piece, and an earlier one may write them.
     FetchOvertakesCapture,
-    /// Geometry draws hold their scratch memory until the pass ends.
+    /// Geometry draws and atomic counts hold their scratch memory until the pass ends.
     TooMuchScratch,
 }
 
@@ -86,6 +88,8 @@ pub(crate) struct Admitted {
     pub occlusion: Option<Cell>,
     pub statistics: Option<Cell>,
     pub blend_constant: Option<[f32; 4]>,
+    /// Which of the piece's atomic counts it adds to.
+    pub atomic: Option<u32>,
 }
 
 impl Plan {
@@ -97,6 +101,10 @@ impl Plan {
             && piece.tally.is_none()
             && piece.timestamps.is_empty()
             && piece.stored_usages.is_none()
+    }
+
+    pub fn has_tally(&self) -> bool {
+        self.piece.tally.is_some()
     }
 
     /// The tally that an uncounted draw could share a piece with.
@@ -158,6 +166,7 @@ impl Plan {
         };
         self.piece.has_work = true;
         let mut admitted = Admitted { blend_constant: self.enter_tally(work.tally), ..Admitted::default() };
+        admitted.atomic = work.atomic.map(|counter| self.enter_atomic(counter));
         if work.callers_set {
             self.piece.occlusion_set = Some(OcclusionSet::Callers);
         }
@@ -247,6 +256,16 @@ impl Plan {
             (TallyUse::Count(_), None) => !piece.has_work,
         };
         tally_fits && set_fits
+    }
+
+    /// The index of the piece's atomic count for a counter. The draws of a query follow each other, and share one.
+    fn enter_atomic(&mut self, counter: u32) -> u32 {
+        let piece = &mut self.piece;
+        if piece.atomic_counters.last() != Some(&counter) {
+            piece.atomic_counters.push(counter);
+            piece.scratch_bytes += u64::from(ATOMIC_STRIDE);
+        }
+        piece.atomic_counters.len() as u32 - 1
     }
 
     fn enter_tally(&mut self, usage: TallyUse) -> Option<[f32; 4]> {

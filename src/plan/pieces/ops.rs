@@ -312,9 +312,24 @@ pub(crate) struct SpecialDraw {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Shading {
     /// Variants of the caller's pipeline: for the pass, for its shadow, and for marking its tiles.
-    Variant { pipeline: Id, shadow: Option<Id>, marking: Option<Marking>, geometry_job: Option<Id> },
+    Variant {
+        pipeline: Id,
+        shadow: Option<Id>,
+        marking: Option<Marking>,
+        geometry_job: Option<Id>,
+        atomic: Option<AtomicBinding>,
+    },
     /// The value to clear to is the four words at `value`. If `is_whole`, a load operation would do the same.
     Clear { aspect: ClearAspect, value: Address, stencil: u32, is_whole: bool },
+}
+
+/// The atomic count that a draw adds to.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct AtomicBinding {
+    /// The index at which its bind group is set.
+    pub group: u32,
+    /// Its place among the atomic counts of the piece.
+    pub index: u32,
 }
 
 /// How a counted draw is repeated to mark its tiles.

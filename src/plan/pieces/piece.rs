@@ -37,6 +37,8 @@ pub(super) struct OpenPiece {
     /// The commands that end the caller's own open queries.
     pub callers_ends: Vec<Op>,
     pub tally: Option<OpenTally>,
+    /// For each of its atomic counts, the counter that the count is added to after the pass.
+    pub atomic_counters: Vec<u32>,
     /// Whether work, and captures among it, came before the latest [`Plan::fence_captures`].
     pub work_before_fence: bool,
     pub captures_before_fence: bool,
@@ -142,6 +144,11 @@ impl Plan {
         piece.has_work = std::mem::take(&mut self.piece.has_work);
         piece.occlusion_set = self.piece.occlusion_set.take();
         piece.tally = self.piece.tally.take().map(|tally| tally.finish(&mut self.data));
+        if !self.piece.atomic_counters.is_empty() {
+            let (address, count) = (self.data.len() as Address, self.piece.atomic_counters.len() as u32);
+            self.data.append(&mut self.piece.atomic_counters);
+            piece.atomic_counters = Some(Jobs { address, count });
+        }
         // Passes overlap on some GPUs, so a timer is best read by the pass that it measures. A shadow comes first.
         let is_next = piece.has_work && !self.piece.runs_ahead;
         if let (true, Some(&Step::Timestamp { slot, leads: true })) = (is_next, self.steps.last()) {

@@ -92,6 +92,8 @@ pub(crate) struct Piece {
     pub has_work: bool,
     pub occlusion_set: Option<OcclusionSet>,
     pub tally: Option<Tally>,
+    /// The list in the arena of the counters that its atomic counts are added to, if it has any.
+    pub atomic_counters: Option<Jobs>,
     pub begin_timestamp: Option<u32>,
     pub end_timestamp: Option<u32>,
 }
