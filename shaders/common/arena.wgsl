@@ -1,4 +1,4 @@
-// The arena: the one buffer that holds a plan's job records, draw arguments and results.
+// The arena: the block of memory that holds a plan's job records, draw arguments and results.
 
 @group(0) @binding(1) var<storage, read_write> arena: array<atomic<u32>>;
 

@@ -1,4 +1,4 @@
-// Gives a pass something to do, or a pipeline layout something to belong to.
+// An empty kernel. It keeps a pass from being empty, and lets a pipeline be made just to hold a layout.
 
 @compute @workgroup_size(1)
 fn main() {}

@@ -1,7 +1,7 @@
 // Numbers the threads of a dispatch that may be too long for one dimension.
 
 const WORKGROUP_SIZE: u32 = 64u;
-// Twin: gpu::kernels::grid.
+// Twin: gpu::kernels::GRID_WIDTH.
 const GRID_WIDTH: u32 = 32768u;
 
 fn thread_number(id: vec3u) -> u32 {

@@ -19,8 +19,8 @@ fn primitives_in(flags: u32, vertices: u32) -> u32 {
     return select(vertices / corners, vertices - min(vertices, corners - 1u), (flags & STRIP) != 0u);
 }
 
-// Where a corner of a strip's primitive lies, from its first vertex. Every other triangle has
-// two corners swapped, which keeps its winding, and its first or last vertex in place.
+// The offset of one corner of a strip's primitive from the primitive's first vertex. Every other triangle has two
+// corners swapped, which preserves its winding and leaves its first or last vertex in place.
 fn strip_offset(corners: u32, keeps_first: bool, primitive: u32, corner: u32) -> u32 {
     let swapped = select(corner ^ u32(corner < 2u), (3u - corner) % 3u, keeps_first);
     return select(corner, swapped, corners == 3u && (primitive & 1u) == 1u);

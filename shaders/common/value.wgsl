@@ -1,5 +1,5 @@
 // Adds up a value record: what the CPU knew of a query, and the cells that the GPU has filled since.
-// Twins: Plan::push_value, and plan::measurement::Sum.
+// Twins: Plan::push_value, and plan::counting::measurement::Sum.
 
 const CELL_NEGATIVE: u32 = 0x40000000u;
 const CELL_COUNTER: u32 = 0x80000000u;
@@ -19,7 +19,7 @@ fn sides_of(record: u32) -> Sides {
         if (cell & CELL_NEGATIVE) != 0u {
             minus = wide_add(minus, wide_word(address));
         } else if (cell & CELL_COUNTER) != 0u && word(address + 2u) != 0u {
-            // A buffer cannot be handed an error, so it gets what GL gives for an overflow.
+            // The counter is flagged. A query buffer cannot hold an error, so it gets GL's value for an overflow.
             plus = WIDE_MAX;
         } else {
             plus = wide_add(plus, wide_word(address));

@@ -1,4 +1,5 @@
-// One thread a draw: zeroes its arguments if it must not run, and otherwise counts it.
+// Runs one thread for each draw. It zeroes the draw's arguments if the draw must not run, and otherwise counts the
+// draw.
 
 struct Parameters {
     jobs: u32,

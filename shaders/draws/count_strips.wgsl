@@ -1,7 +1,7 @@
-// Counts indexed strips, one row of workgroups a draw.
+// Counts the vertices and primitives of indexed strips, with one row of workgroups for each draw.
 //
-// A primitive ends at each index that, like the one or two before it, is no restart. That test is
-// local, so threads need nothing from each other.
+// A primitive ends at an index if neither that index nor the one or two before it is a restart. That test is local, so
+// threads need nothing from each other.
 
 struct Parameters {
     origin: u32,

@@ -10,10 +10,11 @@ struct Parameters {
     emitted: u32,
     clipped: u32,
     any_overflow: u32,
-    // The counter of the occlusion query, which must hear of a draw that is skipped.
+    // The counter of the occlusion query, which must be flagged if the draw is skipped for being too large.
     occlusion: u32,
     captured_streams: u32,
-    // The vertices written so far, if the CPU has kept count until now. Those of other streams are then 0.
+    // The vertices written to stream 0 so far if the CPU has kept count until now, and otherwise UNKNOWN. While it is
+    // known, the other streams are at 0.
     known_position: u32,
     arguments: u32,
     draw_index: u32,

@@ -1,10 +1,11 @@
 // Copies the vertices that one dispatch captures between scratch memory and their feedback buffer.
 //
-// It copies from the buffer first if words are skipped, which must keep their values.
+// If the layout skips words, the vertices are first copied from the buffer to scratch, so that those words keep their
+// values.
 
 // Twin: encode::feedback::CopyCaptured.
 struct Parameters {
-    // If that is UNKNOWN, the record at `progress` tells it and the primitives.
+    // If `first_vertex` is UNKNOWN, both it and `primitives` are read from the record at `progress`.
     first_vertex: u32,
     primitives: u32,
     progress: u32,

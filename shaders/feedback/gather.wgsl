@@ -7,7 +7,7 @@ struct Parameters {
     first: u32,
     count: u32,
     base_vertex: u32,
-    // This vertex lies past the end of every vertex buffer, and stands for all that do.
+    // This vertex lies past the end of every vertex buffer, and stands for every index that is out of range.
     last_vertex: u32,
     vertex_words: u32,
     output_start: u32,

@@ -1,7 +1,7 @@
 // Runs the caller's geometry function, and turns the strips that it emits into primitives.
 //
-// Its output is never stored as a whole. It runs once to count, and again wherever its vertices
-// are needed, which hands those of one stream to the entry point's `deliver`.
+// The function's output is never stored as a whole. The function runs once to count, and again wherever its vertices
+// are needed. Each run hands the vertices of one stream to the entry point's `deliver`.
 // Generated in front of this: `Emitted`, `MAX_VERTICES`, `OUTPUT_CORNERS` and `run_geometry`.
 
 // For each stream: the number of its next primitive, and the length of its open strip.

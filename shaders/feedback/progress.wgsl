@@ -1,4 +1,4 @@
-// The words in the arena through which the kernels of one draw hand on their results.
+// The progress record: the words in the arena through which the kernels of one draw pass results to each other.
 // Twin: gpu::arena::records::progress.
 
 // These are the members of a `Draw`, in pull.wgsl.

@@ -9,7 +9,7 @@ struct Parameters {
     starts: array<vec4u, 4>,
     limits: array<vec4u, 4>,
     table: vec4u,
-    // The size is 0 if the draw has no indices. Those of a strip have been turned into a list.
+    // `index_size` is 0 if the draw has no indices. The indices of a strip have already been turned into a list.
     index_origin: u32,
     index_size: u32,
     // The feedback buffer being written, its stream, and the word at which its range starts.
@@ -20,7 +20,7 @@ struct Parameters {
     is_copied: u32,
 }
 
-// It comes from the CPU, or from advance.wgsl. Twin: gpu::arena::records::CapturedDraw.
+// One draw, as the CPU or advance.wgsl describes it. Twin: gpu::arena::records::CapturedDraw.
 struct Draw {
     first: u32,
     base_vertex: u32,

@@ -2,7 +2,7 @@
 
 struct Parameters {
     shape: Table,
-    // x is the word of `list` at which it starts.
+    // `start.x` is the word of `list` at which the output starts.
     start: vec4u,
     strips: Strips,
 }

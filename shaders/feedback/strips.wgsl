@@ -1,4 +1,4 @@
-// What the kernels share that turn indexed strips, with their restarts, into a list.
+// Shared code of the kernels that turn indexed strips, with their restarts, into a list.
 
 @group(0) @binding(2) var<storage, read> indices: array<u32>;
 

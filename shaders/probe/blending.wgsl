@@ -1,4 +1,4 @@
-// Covers the scissor with one layer for each three vertices, for the trial of the blender.
+// Covers the scissor with one layer for each three vertices, for the probe of the blender.
 
 @vertex
 fn layer(@builtin(vertex_index) vertex: u32) -> @builtin(position) vec4f {

@@ -11,7 +11,7 @@ fn plain() -> @location(0) vec4f {
     return vec4f(0.5);
 }
 
-// Twins, both: gpu::probe::counts::expected.
+// Twin of the next two entry points: gpu::probe::counts::expected.
 @fragment
 fn discarding(@builtin(position) position: vec4f) -> @location(0) vec4f {
     if u32(position.x) % 3u == 0u {

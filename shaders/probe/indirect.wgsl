@@ -1,4 +1,4 @@
-// Tells that it ran, and what it was told of its dispatch's size.
+// Records that the kernel ran, and the number of workgroups that the built-in reported.
 
 @group(0) @binding(0) var<storage, read_write> findings: vec2u;
 

@@ -1,4 +1,4 @@
-// One thread a query buffer write: turns a value record into GL's result.
+// Runs one thread for each write to a query buffer, which turns a value record into GL's result.
 
 struct Parameters {
     jobs: u32,

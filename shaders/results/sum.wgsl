@@ -1,4 +1,4 @@
-// One thread a value record: adds it to a counter, which then stands for many cells.
+// Runs one thread for each value record, which adds the record to a counter. The counter then stands for many cells.
 
 struct Parameters {
     jobs: u32,

@@ -6,7 +6,7 @@
 fn mark_tile(tile: vec2u) {
     let index = tile.y * tiles.words_per_row + tile.x / 32u;
     let bit = 1u << (tile.x % 32u);
-    // Nearly every fragment finds its tile marked, and a load costs less than a change.
+    // Nearly every fragment finds its tile marked already, and an atomic load costs less than an atomic write.
     if (atomicLoad(&marks[index]) & bit) == 0u {
         atomicOr(&marks[index], bit);
     }

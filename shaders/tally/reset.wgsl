@@ -19,8 +19,8 @@ fn cover_marked_tiles(
     let corner = vec2u(vertex & 1u, vertex >> 1u);
     let column = select(firstTrailingBit(marks), firstLeadingBit(marks) + 1u, corner.x == 1u);
     let tile = vec2u(index % tiles.words_per_row * 32u + column, index / tiles.words_per_row + corner.y);
-    // It reaches a little way into the neighbours, so that no sample on an edge depends on rounding.
-    // They have nothing to lose: they are unmarked, or summed too.
+    // The quad reaches a little way into the neighbouring tiles, so that no sample on an edge depends on rounding. That
+    // loses no counts: those tiles are either unmarked or already summed.
     let texel = vec2f(tile * TILE_SIZE) + (vec2f(corner) - 0.5) * 0.125;
     let place = texel / vec2f(tiles.size) * 2.0 - 1.0;
     let position = select(vec4f(place.x, -place.y, 0.5, 1.0), vec4f(2.0, 2.0, 2.0, 1.0), marks == 0u);

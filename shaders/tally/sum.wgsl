@@ -2,7 +2,8 @@
 //
 // A workgroup takes one sample of a few tiles, and each of its threads sums one column of those that are marked.
 
-// Few, as lavapipe ends a thread's loops after 65,535 turns in all, and a column of 96 fields can take 3700.
+// A workgroup takes only a few tiles, because lavapipe ends a thread's loops after 65,535 iterations in all, and a
+// column with 96 fields can take 3700.
 // Twin: encode::tally::sum.
 const TILES_PER_GROUP: u32 = 8u;
 
@@ -13,8 +14,8 @@ const STEP_CAPACITY: u32 = 27647u;
 // Twin: gpu::arena::records::TallySum.
 struct Parameters {
     tiles: Tiles,
-    // For each channel: a bit at the lowest bit of each field, where the counters of those fields are
-    // listed, and whether it steps and does not add.
+    // For each channel: `fields` has the lowest bit of each field set, `counters` is the address of the list of those
+    // fields' counters, and `steps` tells whether the channel counts by stepping instead of adding.
     fields: vec4u,
     counters: vec4u,
     steps: vec4u,
@@ -42,7 +43,7 @@ fn counts_in(stored: vec4f) -> vec4u {
     return select(vec4u(), counts, parameters.fields != vec4u());
 }
 
-// Takes apart the counts that some texels have in common. It visits only the fields that are not 0.
+// Splits `counts`, which `texels` texels share, into fields, and adds each field that is not 0 to its counter.
 fn add_fields(counts: vec4u, texels: u32) {
     var left = counts;
     while any(left != vec4u()) {

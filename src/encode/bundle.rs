@@ -1,9 +1,9 @@
-//! Makes wgpu's own bundle from the commands of one of ours.
+//! Encodes the commands of one of the library's render bundles into a wgpu render bundle.
 
 use crate::compat::{Debugging, debug_in_bundle};
 use crate::plan::{BundleCommands, Call, Op};
 
-/// Every pipeline that it draws with must be plain.
+/// Every pipeline that the commands draw with must be plain: it has targets, and no geometry stage.
 pub(crate) fn encode_bundle<'a>(encoder: &mut wgpu::RenderBundleEncoder<'a>, commands: &'a BundleCommands) {
     let handles = &commands.handles;
     for op in &commands.ops {

@@ -13,7 +13,7 @@ use crate::shader::shader_files;
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(super) struct ClearKey {
     aspect: ClearAspect,
-    /// It covers the marked tiles of a tally, and not the viewport.
+    /// The pipeline resets the marked tiles of a tally, instead of clearing the viewport.
     is_reset: bool,
     colors: SmallVec<[Option<TextureFormat>; 8]>,
     depth_stencil: Option<TextureFormat>,
@@ -37,7 +37,7 @@ impl ClearKey {
         }
     }
 
-    /// For two pipelines that suit the pass of a replay and write nothing. Only one has a bind group.
+    /// The keys of two pipelines that suit the pass of `replay` and write nothing. Only the first has a bind group.
     pub fn idle(replay: &Replay<'_>) -> [Self; 2] {
         let tally = replay.piece.tally.map(|tally| tally.kind);
         let attached = tally.filter(|tally| !tally.shadow).map(|tally| tally.format.texture_format());
@@ -52,7 +52,7 @@ impl ClearKey {
         [Self { is_reset: true, ..key.clone() }, key]
     }
 
-    /// For the reset of a tally, which is beside `attachments` or in a pass of its own.
+    /// The key of the pipeline that resets a tally. The tally is beside `attachments`, or alone in a pass of its own.
     pub fn reset(tally: TextureKey, attachments: Option<&Attachments>) -> Self {
         let mut colors = SmallVec::from_slice(attachments.map_or(&[], Attachments::color_formats));
         let index = insert_tally(&mut colors, tally.format);
@@ -69,7 +69,8 @@ impl ClearKey {
 
 /// The clear shader for these colour targets.
 ///
-/// It writes them all, and masks leave out the others. lavapipe crashes on some targets that have no output.
+/// The shader has an output for every target, because lavapipe crashes on some targets that have none. Write masks
+/// protect the targets that are not cleared.
 fn clear_source(formats: &[Option<TextureFormat>]) -> String {
     let (mut members, mut values) = (String::new(), String::new());
     // A pass with no colour target still needs a `Colors` for the shader to compile.
@@ -96,7 +97,7 @@ pub(super) struct ClearPipelines(FxHashMap<ClearKey, ClearPipeline>);
 #[derive(Clone, Debug)]
 pub(super) struct ClearPipeline {
     pub raw: wgpu::RenderPipeline,
-    /// The layout of its bind group. Only a reset has one.
+    /// The layout of the pipeline's bind group. Only a pipeline that resets a tally has one.
     pub layout: Option<wgpu::BindGroupLayout>,
 }
 

@@ -4,21 +4,22 @@ use super::discard::Discarded;
 use crate::gpu::{CommandEncoder, Gpu};
 use crate::types::limits::MAX_PASSES_PER_PART;
 
-/// More passes than lie between two places at which a part can end.
+/// An upper bound on the passes between two places at which a part can end.
 const PASSES_BETWEEN_CUTS: u32 = 50;
 
 /// Whether a plan's commands may be cut into parts.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Cutting {
     Allowed,
-    /// The caller will submit them all at once, so nothing would be gained.
+    /// The caller will submit all parts at once, so cutting would gain nothing.
     Useless,
 }
 
 /// What has been encoded since the last submission.
 #[derive(Debug, Default)]
 pub(super) struct Commands {
-    /// The parts that are full. They are not finished yet, as that is what takes Metal's command buffers.
+    /// The parts that are full. Their encoders are not finished yet, because finishing is what takes Metal's command
+    /// buffers.
     full: Vec<wgpu::CommandEncoder>,
     current: Option<CommandEncoder>,
     /// The context's count of passes when the current part began.
@@ -41,7 +42,7 @@ impl Commands {
         })
     }
 
-    /// Whether the current part must end, now that the context has encoded so many passes.
+    /// Whether the current part must end. `passes` is the context's count of encoded passes.
     pub fn is_part_full(&self, passes: u64) -> bool {
         passes - self.first_pass + self.discarded.passes() > u64::from(MAX_PASSES_PER_PART - PASSES_BETWEEN_CUTS)
     }
@@ -53,7 +54,8 @@ impl Commands {
         }
     }
 
-    /// Ends the current part so that another can follow, and adds the passes that this takes to the count.
+    /// Ends the current part so that another can follow. Discarded attachments are loaded again first, and the passes
+    /// which do that are added to `passes`.
     pub fn cut(&mut self, passes: &mut u64) {
         if let Some(commands) = &mut self.current {
             self.discarded.load_again(&mut commands.raw);

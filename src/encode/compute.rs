@@ -16,7 +16,8 @@ impl StepEncoder<'_> {
             .commands()
             .begin_compute_pass(&wgpu::ComputePassDescriptor { label, timestamp_writes })
             .forget_lifetime();
-        // Bind groups from an earlier plan wait for a dispatch that needs them. The caller may have destroyed the others.
+        // A bind group from an earlier plan is set only when a dispatch needs it, because the caller may have destroyed
+        // the resources of a group that is no longer needed.
         let (mut deferred, mut is_pipeline_new) = (Keys::NONE, false);
         let restored = self.bound.positions().into_iter().map(|position| position as usize);
         for position in restored.chain(piece.ops.clone()) {

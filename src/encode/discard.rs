@@ -1,4 +1,4 @@
-//! `StoreOp::Discard`, where a pass or a command buffer ends that the caller does not know of.
+//! Carries out `StoreOp::Discard` where the library ends a pass or a command buffer without the caller's knowledge.
 
 use rustc_hash::FxHashMap;
 use wgpu::{LoadOp, Operations, StoreOp};
@@ -6,10 +6,11 @@ use wgpu::{LoadOp, Operations, StoreOp};
 use crate::gpu::{Gpu, label};
 use crate::plan::{Attachments, Piece};
 
-/// Discards for a pass that ends with nothing drawn since its last plan. Returns whether there was anything to.
+/// Discards the attachments of a pass that ends with nothing drawn since its last plan. Returns whether there was
+/// anything to discard.
 ///
-/// The caller may have presented or destroyed its attachments since then, with no idea that the open
-/// pass would touch them again. So only what is to be discarded is attached, and only if it still exists.
+/// The caller may have presented or destroyed the attachments since that plan, not knowing that the open pass would
+/// touch them again. So this attaches only the textures that are to be discarded and still exist.
 pub(super) fn discard<'a>(
     gpu: &Gpu,
     attachments: &Attachments,
@@ -38,8 +39,8 @@ pub(super) fn discard<'a>(
     has_any
 }
 
-/// The same in a submission of its own, whose errors are ignored. A texture may be destroyed
-/// before the next flush, and a browser does not even tell in time that it is.
+/// Runs [`discard`] in a submission of its own, and ignores its errors. A texture may be destroyed before the next
+/// flush, and a browser does not report in time that a texture is destroyed.
 pub(super) fn discard_at_once(gpu: &Gpu, attachments: &Attachments) -> bool {
     let scope = gpu.device.push_error_scope(wgpu::ErrorFilter::Validation);
     let mut commands = None;
@@ -54,13 +55,14 @@ pub(super) fn discard_at_once(gpu: &Gpu, attachments: &Attachments) -> bool {
 
 /// The views that one part of a submission has discarded, each with its depth slice.
 ///
-/// wgpu loses what a command buffer draws into a texture, if that is finished before an earlier one which
-/// discards the texture is submitted. So a part loads them again before it ends, which has wgpu zero them.
+/// wgpu loses what a command buffer draws into a texture if the command buffer is finished before an earlier one, which
+/// discards the texture, is submitted. So each part loads its discarded views again before it ends, which makes wgpu
+/// zero them.
 #[derive(Debug, Default)]
 pub(super) struct Discarded(FxHashMap<(wgpu::TextureView, Option<u32>), Option<std::num::NonZeroU32>>);
 
 impl Discarded {
-    /// Notes what a pass discards. A transient attachment can never be loaded.
+    /// Notes the views that a pass discards. Transient attachments are left out, because they can never be loaded.
     pub fn note(&mut self, pass: &wgpu::RenderPassDescriptor<'_>) {
         let colors = pass.color_attachments.iter().flatten().filter(|color| discards(Some(color.ops)));
         let depth_stencil = (pass.depth_stencil_attachment.iter())
@@ -106,7 +108,7 @@ fn discards<V>(ops: Option<Operations<V>>) -> bool {
     ops.is_some_and(|ops| ops.store == StoreOp::Discard)
 }
 
-/// wgpu has no direct way to ask, but refuses a view of a destroyed texture.
+/// Whether `texture` is destroyed. wgpu has no direct way to ask, but refuses to make a view of a destroyed texture.
 fn is_known_destroyed(gpu: &Gpu, texture: &wgpu::Texture) -> bool {
     !gpu.is_browser()
         && gpu.catching_errors(|| texture.create_view(&wgpu::TextureViewDescriptor::default())).1.is_some()

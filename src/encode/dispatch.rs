@@ -1,4 +1,4 @@
-//! Runs kernels, and shows them the caller's buffers.
+//! Dispatches kernels, and binds or copies the caller's buffers for them.
 
 use smallvec::SmallVec;
 use wgpu::{BindingResource, BufferUsages};
@@ -9,7 +9,8 @@ use crate::plan::{Indices, Jobs, Slice};
 
 /// Bytes for the parameters of one dispatch: the largest alignment that a device may ask for.
 const PARAMETER_BYTES: usize = 256;
-/// The smallest and largest page of parameters. Each is twice the last, as many plans have only a dispatch or two.
+/// The sizes of the smallest and largest page of parameters. Pages start small, as many plans have only a dispatch or
+/// two, and each is twice the size of the last.
 const PAGE_BYTES: std::ops::RangeInclusive<usize> = 2 * PARAMETER_BYTES..=256 * PARAMETER_BYTES;
 
 /// `shaders/draws/count_strips.wgsl` is given one thread for this many indices, up to a limit.
@@ -19,12 +20,12 @@ const INDICES_PER_THREAD: u64 = 64;
 #[derive(Debug, Default)]
 pub(super) struct Parameters {
     page: Option<Block>,
-    /// What goes to that page.
+    /// The bytes that will be uploaded to `page`.
     bytes: Vec<u8>,
 }
 
 impl Parameters {
-    /// Fills the last page. The earlier ones were filled when they were full.
+    /// Uploads the current page. Earlier pages were uploaded when they became full.
     pub fn upload(&mut self, queue: &wgpu::Queue) {
         if let Some(page) = &self.page {
             queue.write_buffer(&page.buffer, page.offset, &self.bytes);
@@ -58,7 +59,7 @@ impl StepEncoder<'_> {
         self.uniforms(words, PARAMETER_BYTES)
     }
 
-    /// A binding of `size` bytes that starts with `words`. What follows them is not to be read.
+    /// A binding of `size` bytes that starts with `words`. The shader must not read beyond `words`.
     pub fn uniforms(&mut self, words: &[u32], size: usize) -> BufferRange {
         let parameters = &mut self.parameters;
         let page_bytes = parameters.page.as_ref().map_or(0, |page| page.size as usize);
@@ -168,7 +169,7 @@ impl StepEncoder<'_> {
         self.copy(source, self.arena().range(), 4 * u64::from(address));
     }
 
-    /// Shows a slice of whole words to a kernel: in place if it can be bound, else as a copy.
+    /// Makes a slice of whole words readable by a kernel: in place if its buffer can be bound, and otherwise as a copy.
     pub fn expose(&mut self, slice: Slice) -> KernelInput {
         let can_bind = slice.size > 0 && self.handles.buffer(slice.buffer).usage().contains(BufferUsages::STORAGE);
         if can_bind { self.in_place(slice) } else { self.concatenate(&[slice], self.scratch(slice.size)) }

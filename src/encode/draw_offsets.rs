@@ -1,7 +1,7 @@
 //! Keeps the first vertex and instance of direct draws, under [`Workarounds::restore_draw_offsets`].
 //!
-//! On DX12 those are root constants. An indirect draw zeroes them, but wgpu keeps its copy, and does not set them
-//! again for a draw that has the same. It does after a change of root signature.
+//! On DX12 these offsets are root constants. An indirect draw zeroes them, but wgpu keeps its cached copy, and so does
+//! not set them again for a direct draw with the same offsets. wgpu does set them after a change of root signature.
 //!
 //! [`Workarounds::restore_draw_offsets`]: crate::Workarounds::restore_draw_offsets
 
@@ -26,7 +26,8 @@ impl Default for DrawOffsets {
 }
 
 impl DrawOffsets {
-    /// Notes the next draw, or with `None` any number of unseen ones. Returns whether that could lose its offsets.
+    /// Notes the next draw, and returns whether it could lose its offsets. `None` stands for any number of draws that
+    /// the library cannot see.
     fn would_be_lost(&mut self, call: Option<Call>) -> bool {
         let offsets = match call {
             // wgpu leaves an empty draw out.
@@ -53,7 +54,8 @@ pub(super) fn may_change_root_signature(gpu: &Gpu, plan: &Plan, piece: &Piece) -
 }
 
 impl StepEncoder<'_> {
-    /// Call it before the pipeline is set for `call`, or with `None` for a bundle or a lent pass.
+    /// Makes sure that a draw gets its offsets. Call this before setting the pipeline for `call`. Pass `None` for a
+    /// bundle or a lent pass.
     #[inline(always)]
     pub(super) fn keep_draw_offsets(&mut self, replay: &mut Replay<'_>, call: Option<Call>) {
         if replay.offsets.as_mut().is_some_and(|offsets| offsets.would_be_lost(call)) {
@@ -61,7 +63,8 @@ impl StepEncoder<'_> {
         }
     }
 
-    /// Sets two pipelines with different layouts. The next draw's can share a root signature with only one.
+    /// Forces a change of root signature by setting two pipelines with different layouts. The next draw's pipeline can
+    /// share a root signature with at most one of them.
     #[cold]
     fn change_root_signature(&mut self, replay: &mut Replay<'_>) {
         for key in ClearKey::idle(replay) {

@@ -6,7 +6,8 @@
 //! 4. `commit` finds what fits, and updates positions and counters.
 //! 5. Each feedback buffer is written by a dispatch of its own, so two may be one buffer.
 //!
-//! Where the CPU has sized the draws, only the last step is left. A large mesh then has each vertex shaded once.
+//! Where the CPU has sized the draws, only step 5 is needed. A large indexed mesh may then have each vertex shaded once
+//! and copied by index.
 
 use bytemuck::{Pod, Zeroable};
 use smallvec::SmallVec;
@@ -22,13 +23,14 @@ use crate::shader::FIRST_SOURCE_BINDING;
 
 /// The indices of a strip that one thread takes. Twin: `shaders/feedback/strips.wgsl`.
 const TILE_INDICES: u32 = 32;
-/// The entries of a prefix sum that one entry of the next level sums. Twin: `shaders/feedback/table.wgsl`.
+/// How many entries of a prefix sum add up to one entry of the next level. Twin: `shaders/feedback/table.wgsl`.
 const SCAN_RADIX: u32 = 128;
 /// The bits of `Advance::phases`. Twin: `shaders/feedback/advance.wgsl`.
 const MEASURE: u32 = 1;
 const COMMIT: u32 = 2;
 
-/// A draw of unknown size may capture little into a large range, so each thread copies several words.
+/// The most threads that copy captured vertices. A draw of unknown size may capture little into a large range, so
+/// beyond this limit each thread copies several words.
 const MAX_COPY_THREADS: u32 = 1 << 16;
 
 /// The parameters of `shaders/feedback/pull.wgsl`.
@@ -82,7 +84,7 @@ struct Table {
     shape: [u32; 4],
 }
 
-/// What the shaders that run the caller's code read.
+/// The inputs of the shaders that run the caller's code.
 struct Inputs {
     pull: Pull,
     draws: BufferRange,
@@ -95,7 +97,7 @@ struct Inputs {
 pub(super) struct GeometryBinding {
     pub index: u32,
     pub group: wgpu::BindGroup,
-    /// Kept from other jobs until the draw is encoded.
+    /// Held so that no other job reuses these blocks before the draw is encoded.
     _scratch: Vec<Block>,
 }
 
@@ -103,7 +105,7 @@ pub(super) struct GeometryBinding {
 pub(super) struct GeometryDraws {
     /// In the order of their jobs' ids.
     bindings: Vec<(Id, GeometryBinding)>,
-    /// A dispatch writes a table while it reads copies, so those cannot share a buffer.
+    /// A dispatch writes a table while it reads copied inputs, so tables and copies cannot share a buffer.
     tables: Blocks,
     copies: Blocks,
 }
@@ -300,7 +302,8 @@ impl StepEncoder<'_> {
         inputs
     }
 
-    /// Shows a kernel, in one binding, some vertex buffers and then the indices, or the list that those of a strip make.
+    /// Puts some vertex buffers, followed by the indices, into one binding for a kernel. The indices of a strip with
+    /// primitive restart are first turned into a list.
     fn source(
         &mut self,
         job: &FeedbackJob,
@@ -331,7 +334,8 @@ impl StepEncoder<'_> {
         source
     }
 
-    /// Copies slices into one block, with `spare` bytes after them. It lasts until the job's draw is encoded.
+    /// Copies slices into one block, with `spare` bytes after them. If the job is rasterized, the block lasts until its
+    /// draw is encoded.
     fn copy_inputs(&mut self, job: &FeedbackJob, slices: &[Slice], spare: u64) -> KernelInput {
         let bytes = slices.iter().map(|slice| slice.size).sum::<u64>() + spare;
         let block = if job.is_rasterized {
@@ -342,7 +346,7 @@ impl StepEncoder<'_> {
         self.concatenate(slices, block)
     }
 
-    /// Writes the list to a buffer, from a word on.
+    /// Turns the indices of strips into a list of primitives, which it writes to `list` from word `start` on.
     fn list_strips(
         &mut self,
         advance: &Advance,
@@ -365,7 +369,7 @@ impl StepEncoder<'_> {
         );
     }
 
-    /// A table that `is_rasterized` lasts until the piece has been drawn.
+    /// Allocates the table of a prefix sum. If `is_rasterized` is set, the table lasts until the piece has been drawn.
     fn table(&mut self, entries: u32, y_is_max: bool, is_rasterized: bool) -> Table {
         let second = entries.div_ceil(SCAN_RADIX);
         let third = second.div_ceil(SCAN_RADIX);
@@ -382,7 +386,7 @@ impl StepEncoder<'_> {
         }
     }
 
-    /// Scans as many entries as the progress record holds at `count`.
+    /// Runs the prefix sum over `table`. The number of entries is in word `count` of the progress record.
     fn scan(&mut self, table: &Table, progress: Address, count: u32) {
         let [second, third, levels, y_is_max] = table.shape;
         for level in 0..levels {

@@ -1,6 +1,7 @@
 //! Sets immediates where they belong to a pipeline: on wgpu 30, and on wgpu's GL backend.
 //!
-//! Pipelines are set only at their first draw, and may be the library's. So the immediates are set again after each.
+//! A pipeline is set only at its first draw, and may be one of the library's. So the immediates are set again after
+//! each change of pipeline.
 
 use super::StepEncoder;
 use super::render::{Drawing, Replay};
@@ -21,7 +22,8 @@ impl StepEncoder<'_> {
             Some(routing) => routing.immediate_size,
             None => u32::MAX,
         };
-        // An imported pipeline does not tell its size. So it gets them through the pipelines that they were set under.
+        // The size of an imported pipeline's immediates is unknown. So each write of immediates is repeated under the
+        // pipeline that was current when the caller made it.
         let repeats_pipelines = IMMEDIATES_NEED_PIPELINE && routing.is_none();
         let mut has_owner = true;
         for position in self.bound.positions() {

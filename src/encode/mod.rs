@@ -115,7 +115,8 @@ impl Encoder {
         self.commands.pop_debug_group();
     }
 
-    /// Frees what has gone unused. Call it once for each submission, and say if all earlier ones are submitted.
+    /// Frees the pooled objects that have gone unused. Call it once for each submission. `may_submit` tells whether all
+    /// earlier submissions have reached the queue.
     pub fn age(&mut self, may_submit: bool) {
         self.resources.tallies.end_submission();
         let evicted = self.resources.pools.age(may_submit);
@@ -128,13 +129,13 @@ impl Encoder {
         self.stand_ins.end_submission()
     }
 
-    /// Reuses no buffer, texture or query set that was made so far, as one of them may be invalid.
+    /// Stops reusing every buffer, texture and query set made so far, as one of them may be invalid.
     pub fn forget_objects(&mut self) {
         self.resources.pools.forget();
         self.resources.bind_groups = KernelBindGroups::default();
     }
 
-    /// Has wgpu report again what it finds wrong with the buffers that kernels were given.
+    /// Makes wgpu report its errors about the buffers in the kernels' bind groups again.
     pub fn repeat_errors(&mut self) {
         self.resources.bind_groups.repeat_errors(&self.gpu);
     }
@@ -197,7 +198,8 @@ impl Encoder {
         arena
     }
 
-    /// Replaces the transient attachments that must last, and learns the formats that the library's own pipelines need.
+    /// Replaces the transient attachments that must outlast one wgpu pass, and learns the view formats that the
+    /// library's own pipelines need.
     fn prepare_attachments(&mut self, plan: &Plan, passes: &mut [Pass]) {
         for step in &plan.steps {
             let Step::Piece(piece) = step else { continue };
@@ -244,7 +246,7 @@ struct StepEncoder<'a> {
     plan: &'a Plan,
     handles: &'a Handles,
     geometry: GeometryDraws,
-    /// The last piece, until its tally is emptied.
+    /// The last piece that counted in a tally, until that tally is emptied.
     counted: Option<tally::Counted<'a>>,
     /// The tally that was summed last, until it is reset.
     summed: Option<tally::Summed>,
@@ -260,7 +262,7 @@ struct StepEncoder<'a> {
     kernel_pass: Option<wgpu::ComputePass<'static>>,
     /// The state that the caller's pass had at the end of its last piece.
     bound: Bound,
-    /// Whether a piece of that pass has had the caller's store operations.
+    /// Whether a piece of the caller's current pass has used the caller's store operations.
     has_stored: bool,
     /// Whether all that was recorded before this plan has been submitted.
     is_next_in_queue: bool,
@@ -283,14 +285,14 @@ impl<'a> StepEncoder<'a> {
         &mut self.commands.current(self.gpu).raw
     }
 
-    /// Begins a render pass that is no piece of the caller's.
+    /// Begins a render pass of the library's own, which is not a piece of the caller's pass.
     fn own_render_pass(&mut self, descriptor: wgpu::RenderPassDescriptor<'_>) -> wgpu::RenderPass<'static> {
         self.kernel_pass = None;
         self.counters.passes += 1;
         self.commands.current(self.gpu).begin_render_pass(descriptor, None)
     }
 
-    /// Ends the part if it is full. It must leave its tally as it found it, as the next part may never run.
+    /// Ends the current part if it is full. The tally is reset first, because the next part may never run.
     fn end_full_part(&mut self) {
         if self.cuts_parts && self.counted.is_none() && self.commands.is_part_full(self.counters.passes) {
             self.reset_tally();

@@ -32,10 +32,11 @@ impl<'a> StepEncoder<'a> {
         }
     }
 
-    /// Shares a piece's timestamps out between its pass and the commands round it. A wgpu pass writes to one
-    /// query set, and the caller's own has the first claim.
+    /// Decides which of a piece's timestamps its wgpu pass writes, and which go before or after the pass. A wgpu pass
+    /// writes to only one query set, and the caller's set has priority.
     ///
-    /// Writes one that must come before the pass. Returns those of the pass, and a slot to write after it.
+    /// Writes at once a timestamp that must precede the pass. Returns the pass's timestamps, and a slot to write after
+    /// it.
     fn place_timestamps(&mut self, piece: &Piece, pass: &'a Pass) -> (PassTimestamps<'a>, Option<u32>) {
         let mut timestamps = pass.timestamps.as_ref().and_then(|&TimestampWrites { ref set, begin, end }| {
             let (begin, end) = (begin.filter(|_| piece.begins_timer), end.filter(|_| piece.last));

@@ -6,7 +6,7 @@ use crate::gpu::{SET_SIZE, label};
 use crate::plan::{Id, Op, Piece, PreviewDraw};
 
 impl StepEncoder<'_> {
-    /// Draws them into the caller's attachments, as those are before the piece that begins at `start`.
+    /// Draws the previews against the caller's attachments, as they are before the piece that begins at `start`.
     pub(super) fn previews(&mut self, pass: Id, start: usize, draws: &[PreviewDraw]) {
         let (Some(attachments), Some(first)) = (&self.passes[pass as usize].attachments, draws.first()) else { return };
         let piece = Piece { pass, ..Piece::default() };
@@ -24,7 +24,7 @@ impl StepEncoder<'_> {
         let mut replay = Replay::new(pass, &piece, attachments);
 
         let state = self.bound.clone();
-        // The state before the piece is known already, but this pass has been given none of it.
+        // `bound` already has the state from before the piece, but none of that state is set on this new pass yet.
         let (mut noted, mut repeated) = (start, 0);
         for query in draws.chunk_by(|draw, next| draw.slot == next.slot) {
             replay.pass.begin_occlusion_query(query[0].slot % SET_SIZE);
@@ -41,7 +41,8 @@ impl StepEncoder<'_> {
         self.bound = state;
     }
 
-    /// Sets what commands from position `first` on have left of the state. What only other draws used is left out.
+    /// Sets the current state that was recorded at position `first` or later. State that has since been replaced is
+    /// left out, as only other draws used it.
     fn repeat_state_from(&mut self, replay: &mut Replay<'_>, first: usize) {
         for position in self.bound.positions().into_iter().map(|position| position as usize) {
             if position >= first && !matches!(self.plan.ops.get(position), Op::PushDebugGroup(_)) {

@@ -21,10 +21,11 @@ pub(super) struct Replay<'a> {
     pub piece: &'a Piece,
     pub attachments: &'a Attachments,
     pub drawing: Drawing,
-    /// Pipelines are set at their first draw: the caller's may not suit the piece's attachments.
+    /// The pipeline that the wgpu pass has now. A pipeline is set only at its first draw, because the caller's pipeline
+    /// may not suit the piece's attachments.
     pub pipeline: Pipeline,
-    /// Bindings from an earlier plan are set at the first draw that needs them. The caller may have
-    /// destroyed the others, and wgpu would then refuse the whole submission.
+    /// The bindings from an earlier plan that are not set yet. Each is set at the first draw that needs it. The caller
+    /// may have destroyed the resources of an unneeded binding, and wgpu would then refuse the whole submission.
     pub deferred: Keys,
     /// The piece's clears have become its load operations.
     pub has_cleared: bool,
@@ -51,9 +52,9 @@ impl<'a> Replay<'a> {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Drawing {
     Picture,
-    /// It only counts, for the real pass that follows.
+    /// The replay only counts samples, ahead of the real pass.
     Shadow,
-    /// It only marks the tiles of the counted draws.
+    /// The replay only marks the tiles of the counted draws.
     Marks,
 }
 
@@ -131,7 +132,7 @@ impl<'a> StepEncoder<'a> {
         self.bound = current;
     }
 
-    /// Restores the state of the last piece, and replays this one.
+    /// Restores the state that the previous piece ended with, and replays the piece of `replay`.
     fn replay(&mut self, mut replay: Replay<'_>) {
         let ops = &self.plan.ops;
         replay.offsets = self.gpu.capabilities.workarounds.restore_draw_offsets.then(DrawOffsets::default);
@@ -150,8 +151,8 @@ impl<'a> StepEncoder<'a> {
             |position, op| {
                 if let (Op::ExecuteBundle { .. }, Drawing::Picture) = (op, replay.drawing) {
                     self.keep_draw_offsets(&mut replay, None);
-                    // wgpu gives the driver the stencil reference only through a pipeline that uses it. `bound`
-                    // forgets the pipeline when it notes the bundle.
+                    // Set the pipeline first, because wgpu gives the driver the stencil reference only through a
+                    // pipeline that uses it. This cannot wait: `bound` forgets the pipeline when it notes the bundle.
                     self.use_callers_pipeline(&mut replay);
                 }
                 self.bound.note(position, op);
@@ -192,7 +193,7 @@ impl<'a> StepEncoder<'a> {
         }
     }
 
-    /// Gives the pass what a draw of the caller's needs, but for its pipeline.
+    /// Sets any deferred bindings that a draw of the caller's needs. Does not set the pipeline.
     #[inline(always)]
     pub(super) fn use_callers_bindings(&mut self, replay: &mut Replay<'_>, is_indexed: bool) {
         if replay.deferred != Keys::NONE {
@@ -236,7 +237,7 @@ impl<'a> StepEncoder<'a> {
                 pass.set_vertex_buffer(slot, slice.map(|slice| handles.buffer_slice(slice)))
             }
             Op::SetIndexBuffer { slice, format } => pass.set_index_buffer(handles.buffer_slice(slice), format),
-            // They are set with the next draw's pipeline.
+            // The immediates will be set together with the next draw's pipeline.
             Op::SetImmediates { .. } if IMMEDIATES_NEED_PIPELINE && replay.pipeline != Pipeline::Callers => {
                 replay.pipeline = Pipeline::Other;
             }
@@ -353,7 +354,7 @@ impl<'a> StepEncoder<'a> {
         }
     }
 
-    /// Draws with some of the pass's state replaced, and then puts the caller's back.
+    /// Draws with some of the pass's state replaced, and then restores the caller's state.
     fn special_draw(&mut self, replay: &mut Replay<'_>, mut draw: SpecialDraw) {
         let mut replaced = smallvec::SmallVec::<[Key; 4]>::new();
         match draw.shading {
@@ -426,7 +427,8 @@ impl<'a> StepEncoder<'a> {
         }
     }
 
-    /// Binds the groups of the caller's vertex shader where its marking variant has them: after the library's.
+    /// Binds the groups of the caller's vertex shader where the marking variant expects them: after the library's
+    /// group.
     fn bind_groups_for_marking(&self, pass: &mut wgpu::RenderPass<'_>) {
         let groups = self.callers_pipeline().and_then(RenderPipeline::marking_groups).unwrap_or_default();
         for (&callers_index, index) in groups.iter().zip(1..) {
@@ -437,7 +439,7 @@ impl<'a> StepEncoder<'a> {
         }
     }
 
-    /// Gives one part of the pass's state back to the caller.
+    /// Restores one item of the pass's state to what the caller set, or to its default.
     fn restore(&mut self, replay: &mut Replay<'_>, key: Key) {
         if let Some(position) = self.bound.get(key) {
             return self.repeat(replay, position);
@@ -450,7 +452,7 @@ impl<'a> StepEncoder<'a> {
                 let [width, height] = replay.attachments.best_size();
                 set_viewport(pass, [0, 0, width, height]);
             }
-            // A draw that lacks its buffer must be refused, and not read ours.
+            // Unbind the library's buffer, so that wgpu refuses a later draw for which the caller has bound none.
             Key::VertexBuffer(slot) => pass.set_vertex_buffer(slot, None),
             Key::BindGroup(index) => pass.set_bind_group(index, None, &[]),
             Key::Scissor | Key::Pipeline | Key::IndexBuffer => {}
@@ -477,7 +479,8 @@ impl<'a> StepEncoder<'a> {
         let has_viewport = self.bound.get(Key::Viewport).is_some();
         let [width, height] = attachments.best_size();
         match self.current(Key::Scissor) {
-            // lavapipe lets samples leak past a scissor edge that cuts a primitive, so none is cut.
+            // Fit the viewport to the scissor, because lavapipe lets samples leak past a scissor edge that cuts a
+            // primitive.
             Some(Op::SetScissor(area))
                 if area[2] > 0 && area[3] > 0 && (has_viewport || attachments.size().is_some()) =>
             {

@@ -1,6 +1,7 @@
 //! Pooled textures that stand in for transient attachments, which cannot outlast a pass break.
 //!
-//! No caller can tell: a transient attachment is always cleared first and discarded last. So passes can share them.
+//! Passes can share stand-ins without the caller noticing, because a transient attachment is always cleared at the
+//! start of its pass and discarded at the end.
 
 use std::sync::Arc;
 
@@ -10,11 +11,12 @@ use crate::plan::Attachments;
 /// The stand-ins of the submission that is being encoded.
 #[derive(Debug, Default)]
 pub(super) struct StandIns {
-    /// Those of the passes that began in this submission.
+    /// The stand-ins of the passes that began in this submission.
     shared: Vec<(TextureKey, Arc<TextureLease>)>,
-    /// Those of a pass that began in an earlier one. No other pass gets them, as that may yet be submitted late.
+    /// The stand-ins of a pass that began in an earlier submission. No other pass gets them, because that submission
+    /// may still reach the queue late.
     carried: Vec<Arc<TextureLease>>,
-    /// Those of the latest pass, while it is open.
+    /// The stand-ins of the latest pass, while it is open.
     open: Vec<Arc<TextureLease>>,
 }
 
@@ -23,8 +25,8 @@ impl StandIns {
     pub fn replace(&mut self, gpu: &Gpu, pools: &mut Pools, attachments: &mut Attachments) {
         self.open.clear();
         attachments.replace_transient(|texture| {
-            // A shadow copies depth. wgpu's GL backend cannot, and there a multisampled texture that could be
-            // copied stays black.
+            // A shadow copies the depth attachment, so that needs `COPY_SRC`. The exception is wgpu's GL backend, which
+            // cannot copy depth, and where a multisampled texture with that usage stays black.
             let is_copied = texture.format().is_depth_stencil_format() && gpu.capabilities.backend != wgpu::Backend::Gl;
             let usage = if is_copied { wgpu::TextureUsages::COPY_SRC } else { wgpu::TextureUsages::empty() };
             self.take(pools, TextureKey::like(texture, usage))
@@ -44,12 +46,12 @@ impl StandIns {
         wgpu::TextureView::clone(lease)
     }
 
-    /// `open` has the attachments of the pass that goes on in the next plan, if one does.
+    /// Keeps open only the stand-ins among `open`, the attachments of the pass that goes on in the next plan, if any.
     pub fn end_plan(&mut self, open: Option<&Attachments>) {
         self.open.retain(|lease| open.is_some_and(|open| open.textures().any(|texture| texture == lease.texture())));
     }
 
-    /// Returns all that the submission may draw to.
+    /// Ends the submission, and returns all stand-ins that it may draw to.
     pub fn end_submission(&mut self) -> Vec<Arc<TextureLease>> {
         let mut used = std::mem::replace(&mut self.carried, self.open.clone());
         used.extend(self.shared.drain(..).map(|(_, lease)| lease));

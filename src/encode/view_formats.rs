@@ -1,7 +1,7 @@
 //! Clears in a pass whose views may be sRGB where their textures are not, or the other way round.
 //!
-//! A clear's pipeline needs the formats of the views. wgpu does not tell them, and they are otherwise
-//! learnt from the first pipeline that the caller sets.
+//! A clear's pipeline needs the formats of the views, which wgpu does not tell. They are usually learnt from the first
+//! pipeline that the caller sets. This module handles the clears for which they are still unknown.
 
 use wgpu::{LoadOp, Operations, StoreOp, TextureSampleType};
 
@@ -32,7 +32,7 @@ pub(super) fn clears(plan: &Plan, piece: &Piece) -> impl Iterator<Item = (ClearA
     })
 }
 
-/// Makes the clears of a piece its load operations.
+/// Turns the clears of a piece into the load operations of its attachments.
 pub(super) fn clear_by_loading(
     plan: &Plan,
     piece: &Piece,
@@ -64,9 +64,10 @@ pub(super) fn clear_by_loading(
     }
 }
 
-/// Finds out the formats by trial: wgpu refuses a render bundle of another format than its pass.
+/// Finds out the formats of the views by trying each candidate: wgpu refuses a render bundle whose format differs from
+/// that of its pass.
 ///
-/// A browser says so too late. There the textures' formats stay the best guess.
+/// A browser reports the refusal too late, so there the textures' formats remain the best guess.
 pub(super) fn learn_by_trial(gpu: &Gpu, attachments: &mut Attachments) {
     if gpu.is_browser() {
         return;
@@ -81,7 +82,7 @@ pub(super) fn learn_by_trial(gpu: &Gpu, attachments: &mut Attachments) {
 }
 
 fn has_format(gpu: &Gpu, attachments: &Attachments, index: usize, format: wgpu::TextureFormat) -> bool {
-    // These are the operations that every attachment allows. They are never submitted.
+    // Every attachment allows these operations. They never run, as the commands are not submitted.
     let ops = Operations { load: LoadOp::Clear(wgpu::Color::TRANSPARENT), store: StoreOp::Discard };
     let color = attachments.colors(&Piece::default()).swap_remove(index);
     let color = color.map(|color| wgpu::RenderPassColorAttachment { ops, ..color });

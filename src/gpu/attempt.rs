@@ -13,7 +13,7 @@ impl<F: Future<Output = Option<wgpu::Error>> + wgpu::WasmNotSend> CaughtError fo
 /// A value that was made with wgpu's errors held back, in a browser too.
 pub(crate) struct Attempt<T> {
     value: T,
-    /// A browser tells only in a later task whether there was an error.
+    /// The pending result of the error scope. A browser tells only in a later task whether there was an error.
     caught: Mutex<Pin<Box<dyn CaughtError>>>,
     is_valid: OnceLock<bool>,
 }

@@ -7,10 +7,11 @@ use wgpu::BindingResource;
 use super::{Gpu, label};
 use crate::types::Counters;
 
-/// Submissions that a group may go unused for. It is short, as a group keeps the caller's buffers alive.
+/// How many submissions a bind group may go unused before it is dropped. The number is small, because a bind group
+/// keeps the caller's buffers alive.
 const IDLE_SUBMISSIONS: u64 = 16;
 
-/// What a kernel can bind, owned.
+/// An owned handle to a resource that a kernel can bind.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 enum Resource {
     Buffer(wgpu::Buffer, u64, Option<wgpu::BufferSize>),
@@ -82,7 +83,7 @@ impl KernelBindGroups {
         }
     }
 
-    /// Lets go of the textures that their pool has given up.
+    /// Drops the bind groups that hold any of `views`, which the texture pool has evicted.
     pub fn forget_textures(&mut self, views: &[wgpu::TextureView]) {
         let is_gone =
             |(_, resource): &(u32, Resource)| matches!(resource, Resource::Texture(view) if views.contains(view));
@@ -91,7 +92,8 @@ impl KernelBindGroups {
         }
     }
 
-    /// Makes this submission's groups again and forgets them all, after wgpu's error was held back.
+    /// Creates this submission's bind groups again, so that wgpu repeats an error that was held back. Then empties the
+    /// cache.
     ///
     /// The caller then hears which buffer was at fault, and not only that a group of ours is invalid.
     pub fn repeat_errors(&mut self, gpu: &Gpu) {

@@ -54,7 +54,7 @@ impl std::ops::Deref for Block {
     }
 }
 
-/// Hands out blocks that have one purpose, and end their use at about the same time.
+/// Hands out blocks that have the same purpose, and that go out of use at about the same time.
 #[derive(Debug)]
 pub(crate) struct Blocks {
     purpose: Purpose,
@@ -82,7 +82,7 @@ impl Blocks {
         block
     }
 
-    /// Has later blocks share no buffer with earlier ones.
+    /// Starts a new buffer, so that later blocks share no buffer with earlier ones.
     pub fn restart(&mut self) {
         self.rest = None;
     }

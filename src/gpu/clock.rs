@@ -2,13 +2,14 @@
 
 use web_time::{Duration, Instant};
 
-/// How long the best estimate of the gap between the two clocks is trusted, as they drift.
+/// How long the best estimate of the gap between the GPU's and the CPU's clocks is trusted. The two clocks drift apart.
 const ANCHOR_LIFE: Duration = Duration::from_secs(10);
 
 /// The largest step back, in nanoseconds, that is put down to passes which overlap on the GPU.
 const MAX_INVERSION: u64 = 1_000_000_000;
 
-/// Metal resolves a timestamp that failed as 0 or as all ones. Twin: `shaders/results/evaluate.wgsl`.
+/// Whether a timestamp succeeded. Metal resolves a failed timestamp as 0 or as all ones. Twin: `is_valid` in
+/// `shaders/results/evaluate.wgsl`.
 fn is_valid(ticks: u64) -> bool {
     ticks != 0 && ticks >> 63 == 0
 }
@@ -25,7 +26,7 @@ struct Restart {
 pub(crate) struct Clock {
     /// Nanoseconds in a tick, in 32.32 fixed point, so that kernels get the same answers.
     period: u64,
-    /// Makes up for every restart of the hardware's counter.
+    /// The nanoseconds that are added to timestamps to make up for restarts of the hardware's counter.
     bias: u64,
     /// A recent restart, which may turn out to have been a stale timestamp.
     restart: Option<Restart>,
@@ -66,7 +67,7 @@ impl Clock {
         if is_sound { self.nanoseconds(end - start) } else { 0 }
     }
 
-    /// Takes the next timestamp, in the order in which they were issued.
+    /// Converts the next timestamp to nanoseconds. Timestamps must be passed in the order in which they were issued.
     pub fn timestamp(&mut self, ticks: u64) -> u64 {
         if !is_valid(ticks) {
             self.disjoint = true;
@@ -89,16 +90,16 @@ impl Clock {
 
     /// Moves the bias if the counter has restarted, or has come back from what looked like a restart.
     ///
-    /// A small step back moves nothing, or each frame's would add up to a drift.
+    /// A small step back leaves the bias alone. Otherwise the small steps of each frame would add up to a drift.
     fn follow_restarts(&mut self, counter: u64) {
-        // A counter that has run on for a while from its new value did restart.
+        // Once the counter has run on for a while from its new value, the restart is taken to be real.
         self.restart = self.restart.filter(|restart| self.latest - restart.time <= MAX_INVERSION);
         let distance = |bias: u64| counter.saturating_add(bias).abs_diff(self.latest);
         if let Some(restart) = self.restart.filter(|restart| distance(restart.bias) < distance(self.bias)) {
             (self.bias, self.restart, self.disjoint) = (restart.bias, None, true);
         }
         let step_back = self.latest.saturating_sub(counter.saturating_add(self.bias));
-        // A counter that has lost half of its value has restarted, however young it was.
+        // A counter that has lost over half of its value has restarted, even if the step back is small.
         if step_back > MAX_INVERSION || step_back > counter {
             self.restart.get_or_insert(Restart { bias: self.bias, time: self.latest });
             self.disjoint = true;

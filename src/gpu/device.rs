@@ -1,4 +1,4 @@
-//! The device, as every part that makes wgpu objects shares it.
+//! The device, as it is shared by all modules that make wgpu objects.
 
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
@@ -31,7 +31,7 @@ pub(crate) struct Gpu {
 }
 
 impl Gpu {
-    /// Finds out what the device can do. That may take a probe, and a wait for it.
+    /// Finds out what the device can do. That may mean running probes and waiting for them.
     pub fn new(device: &wgpu::Device, queue: &wgpu::Queue, descriptor: &ContextDescriptor) -> Result<Self, Error> {
         static NEXT_ID: AtomicU64 = AtomicU64::new(0);
         let info = device.adapter_info();
@@ -84,7 +84,7 @@ impl Gpu {
         })
     }
 
-    /// wgpu's `create_buffer_init` panics on a lost device.
+    /// Makes a buffer that holds `contents`. This avoids wgpu's `create_buffer_init`, which panics on a lost device.
     pub fn buffer_with(&self, label: wgpu::Label<'_>, contents: &[u8], usage: BufferUsages) -> wgpu::Buffer {
         let (size, usage) = (contents.len() as u64, usage | BufferUsages::COPY_DST);
         let buffer =
@@ -118,21 +118,22 @@ impl Gpu {
         })
     }
 
-    /// Runs `work`, and returns wgpu's error about it too.
+    /// Runs `work`, and returns its value with the error that wgpu reported meanwhile, if any.
     ///
-    /// A browser reports errors only later, so there the error takes wgpu's usual way.
+    /// A browser reports errors only later, so there nothing is caught, and wgpu handles the error as usual.
     pub fn catching_errors<T>(&self, work: impl FnOnce() -> T) -> (T, Option<wgpu::Error>) {
         let held_errors = HeldErrors::listen(self);
         (work(), held_errors.first())
     }
 
-    /// Runs `create`, and turns wgpu's error about it into an error.
+    /// Runs `create`. If wgpu reports an error, passes its message to `error` and returns the result.
     pub fn checked<T>(&self, error: impl FnOnce(String) -> Error, create: impl FnOnce() -> T) -> Result<T, Error> {
         let (created, caught) = self.catching_errors(create);
         caught.map_or(Ok(created), |caught| Err(error(caught.to_string())))
     }
 
-    /// Makes a shader module. wgpu's error about one only says where to ask for the cause.
+    /// Makes a shader module. On failure, returns the compiler's messages, as wgpu's own error only says where to find
+    /// them.
     pub fn shader_module(&self, descriptor: wgpu::ShaderModuleDescriptor<'_>) -> Result<wgpu::ShaderModule, Error> {
         let (module, caught) = self.catching_errors(|| self.device.create_shader_module(descriptor));
         let Some(caught) = caught else { return Ok(module) };
@@ -141,7 +142,8 @@ impl Gpu {
         Err(Error::Shader(if causes.is_empty() { caught.to_string() } else { causes.join("\n") }))
     }
 
-    /// wgpu does not show a layout's entries, but refuses a bind group that lacks one. A browser does so too late.
+    /// Whether a bind group layout is known to have no entries. wgpu does not show a layout's entries, but refuses a
+    /// bind group that lacks one. A browser refuses too late, so there the answer is always `false`.
     pub fn is_known_empty(&self, layout: impl FnOnce() -> wgpu::BindGroupLayout) -> bool {
         let create = || {
             self.device.create_bind_group(&wgpu::BindGroupDescriptor {
@@ -153,14 +155,14 @@ impl Gpu {
         !self.is_browser() && self.catching_errors(create).1.is_none()
     }
 
-    /// A small mapped buffer, for the sake of what wgpu reports about it.
+    /// A small buffer that is mapped at creation. It holds no data, and serves only to make wgpu report something.
     pub fn mapped_stub(&self, label: wgpu::Label<'_>) -> wgpu::Buffer {
         // Mapping alone would give Vulkan a buffer with no usage, which it forbids.
         let usage = BufferUsages::MAP_WRITE | BufferUsages::COPY_SRC;
         self.device.create_buffer(&wgpu::BufferDescriptor { label, size: 8, usage, mapped_at_creation: true })
     }
 
-    /// Asks whether a native device is lost, at the cost of a buffer. wgpu has no direct way.
+    /// Whether a native device is lost. wgpu has no direct way to ask, so this creates a buffer and checks its mapping.
     pub fn is_lost(&self) -> bool {
         !self.is_browser()
             && !self.catching_errors(|| self.mapped_stub(label!("liveness")).get_mapped_range_mut(..).is_ok()).0
@@ -168,9 +170,9 @@ impl Gpu {
 
     /// Lets wgpu run the callbacks of finished work. `false` if the device was lost meanwhile.
     ///
-    /// A loss is otherwise reported through those callbacks. But where the driver reports it to this very
-    /// poll, wgpu has no error to give, and panics. With `panic = "abort"` that ends the process, as it
-    /// would in the caller's own poll.
+    /// A loss is normally reported through those callbacks. But if the driver reports the loss to this very poll, wgpu
+    /// has no error to return, and panics. This function catches the panic. With `panic = "abort"` the process ends, as
+    /// it would in the caller's own poll.
     pub fn poll(&self, poll: wgpu::PollType) -> bool {
         let outcome = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| match self.device.poll(poll) {
             // A submission that wgpu refused has an index that can never be waited for.
@@ -206,7 +208,7 @@ impl Drop for CountedBytes {
     }
 }
 
-/// The output of a future that is ready, as wgpu's are outside a browser.
+/// The output of a future if it is ready now. Outside a browser, wgpu's futures always are.
 pub(super) fn now<T>(future: impl Future<Output = T>) -> Option<T> {
     match std::pin::pin!(future).poll(&mut Context::from_waker(Waker::noop())) {
         Poll::Ready(output) => Some(output),
@@ -214,7 +216,8 @@ pub(super) fn now<T>(future: impl Future<Output = T>) -> Option<T> {
     }
 }
 
-/// Locks a mutex. Ours guard caches and free lists, which a panic elsewhere leaves whole.
+/// Locks a mutex, even a poisoned one. The library's mutexes guard caches and free lists, which stay valid after a
+/// panic.
 pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

@@ -3,10 +3,11 @@
 use super::Gpu;
 use super::device::now;
 
-/// wgpu's errors on this thread, for as long as this lives. A browser reports them too late, so there it hears none.
+/// Catches wgpu's errors on this thread for as long as it lives. It catches none in a browser, which reports them too
+/// late.
 pub(crate) struct HeldErrors<'a> {
     gpu: &'a Gpu,
-    /// The inner one first, which is the order in which they must be popped.
+    /// The error scopes, with the inner scope first, which is the order in which they must be popped.
     scopes: Option<[wgpu::ErrorScopeGuard; 2]>,
     first: Option<wgpu::Error>,
 }
@@ -18,7 +19,7 @@ impl<'a> HeldErrors<'a> {
         held_errors
     }
 
-    /// Runs code of the caller's, whose errors take wgpu's usual way.
+    /// Runs code of the caller's without catching its errors, so that wgpu handles them as usual.
     pub fn except<T>(&mut self, work: impl FnOnce() -> T) -> T {
         self.pop_scopes();
         let value = work();

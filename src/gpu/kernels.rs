@@ -5,7 +5,7 @@ use rustc_hash::FxHashMap;
 use super::{Gpu, label};
 use crate::shader::shader_files;
 
-/// Threads in a workgroup of every kernel.
+/// Threads in a workgroup of the kernels that are dispatched on a [`grid`].
 pub(crate) const WORKGROUP_SIZE: u32 = 64;
 
 /// Workgroups in a row of a grid. Twin: `shaders/common/grid.wgsl`.

@@ -16,7 +16,7 @@ use crate::types::Workarounds;
 /// Submissions that an item may go unused for before it is freed.
 pub(super) const IDLE_SUBMISSIONS: u64 = 64;
 
-/// A pooled object. A browser frees only what is destroyed, or waits for its garbage collector.
+/// A pooled object. It must be destroyed explicitly, or a browser keeps its memory until garbage collection.
 pub(crate) trait Pooled: Clone {
     fn destroy(&self);
 }
@@ -47,7 +47,7 @@ impl Pooled for Staging {
 
 #[derive(Debug)]
 struct Shelf<K, T: Pooled> {
-    /// Each with the time at which it came back, the latest last.
+    /// The idle items, each with the time at which it was returned. The latest comes last.
     idle: FxHashMap<K, Vec<(T, CountedBytes, u64)>>,
     now: u64,
     /// Counts the calls of [`Pool::forget`].
@@ -81,7 +81,7 @@ impl<K: Copy + Eq + Hash, T: Pooled> Pool<K, T> {
         }
     }
 
-    /// Leaves every item so far to wgpu, which frees each when no commands use it.
+    /// Stops reusing all items made so far. wgpu frees each of them once no commands use it.
     fn forget(&self) {
         let shelf = &mut *lock(&self.0);
         shelf.idle.clear();
@@ -117,12 +117,12 @@ pub(crate) struct Lease<K: Copy + Eq + Hash, T: Pooled> {
 }
 
 impl<K: Copy + Eq + Hash, T: Pooled> Lease<K, T> {
-    /// Has the item destroyed, and not reused, when the lease ends.
+    /// Marks the item to be destroyed, instead of reused, when the lease ends.
     pub fn spoil(&mut self) {
         self.home = Weak::new();
     }
 
-    /// Has the item neither reused nor destroyed, as commands that use it may yet be submitted.
+    /// Marks the item to be neither reused nor destroyed, as commands that use it may yet be submitted.
     pub fn leave_to_wgpu(&mut self) {
         self.bytes_counted = None;
     }
@@ -155,10 +155,10 @@ impl<K: Copy + Eq + Hash, T: Pooled> Drop for Lease<K, T> {
 
 /// What a pooled buffer is for.
 ///
-/// The kinds never trade buffers. Arenas and parameters are filled by `Queue::write_buffer`, which
-/// overtakes recorded commands, so they are held until their plan is done. The positions of transform feedback
-/// last from one submission to the next, so commands that are submitted late must not find them. Scratch is touched
-/// only in command order, and is free again as soon as its commands are encoded.
+/// A buffer never changes its purpose. Arenas and parameters are filled by `Queue::write_buffer`, which overtakes
+/// recorded commands, so they are held until their plan is done. The positions of transform feedback last from one
+/// submission to the next, so their buffers must not be ones that commands submitted late could still write. Scratch
+/// memory is touched only in command order, and is free again as soon as its commands are encoded.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Purpose {
     Arena,
@@ -246,23 +246,24 @@ impl Pools {
         &self.gpu.capabilities.workarounds
     }
 
-    /// Frees what has gone unused, and returns the textures among it. Call it once for each submission.
+    /// Frees the objects that have gone unused, and returns the freed textures. Call it once for each submission.
     ///
-    /// Commands that are not submitted yet may still use what is freed here, so that is left to wgpu
-    /// unless `all_submitted`.
+    /// The objects are destroyed at once only if `all_submitted` is set. Otherwise unsubmitted commands may still use
+    /// them, so wgpu is left to free them.
     pub fn age(&mut self, all_submitted: bool) -> Vec<wgpu::TextureView> {
         self.blocks = Default::default();
         self.buffers.age(all_submitted, |_, unused| unused >= IDLE_SUBMISSIONS);
         self.staging.age(all_submitted, |_, unused| unused >= IDLE_SUBMISSIONS);
         self.query_sets.age(all_submitted, |_, unused| unused >= IDLE_SUBMISSIONS);
         self.timestamps.age();
-        // A size that was drawn to in the last submission may be one of several in each frame.
+        // Textures of an outdated size go early, but not after just one unused submission: a frame may draw to several
+        // sizes.
         self.textures.age(all_submitted, |key, unused| {
             unused >= IDLE_SUBMISSIONS || (unused >= 2 && !self.sizes.is_current(key.size))
         })
     }
 
-    /// Reuses nothing that was made so far. wgpu gives no way to tell which object it could not allocate.
+    /// Stops reusing all objects made so far, because wgpu gives no way to tell which object it could not allocate.
     pub fn forget(&mut self) {
         self.blocks = Default::default();
         self.buffers.forget();
@@ -272,12 +273,12 @@ impl Pools {
         self.timestamps.forget();
     }
 
-    /// Keeps idle buffers and textures from being destroyed with the pools, for commands that outlive those.
+    /// Keeps idle buffers and textures from being destroyed with the pools, for commands that outlive the pools.
     pub fn keep_alive(&self) -> impl wgpu::WasmNotSendSync + use<> {
         (self.buffers.clone(), self.textures.clone())
     }
 
-    /// Sizes are powers of two, so that frames of about the same size share buffers.
+    /// Rounds a buffer size up to a power of two, so that frames of about the same size can reuse each other's buffers.
     pub(super) fn size_class(&self, bytes: u64) -> u64 {
         let limits = &self.gpu.capabilities.limits;
         bytes
@@ -314,7 +315,7 @@ impl Pools {
         })
     }
 
-    /// A part of a buffer that only blocks of this submission share.
+    /// A block of a buffer that is shared only with other blocks of this submission.
     pub fn block(&mut self, purpose: Purpose, bytes: u64) -> Block {
         let mut blocks = self.blocks[purpose as usize].take().unwrap_or(Blocks::new(purpose));
         let block = blocks.take(self, bytes);
@@ -387,7 +388,7 @@ fn what_a_context_leaves_is_destroyed_once_no_commands_need_it() {
 
 #[cfg(test)]
 impl Pools {
-    /// Makes every idle object invalid, as one is that wgpu had no memory for.
+    /// Makes every idle object of one kind invalid, as if wgpu had had no memory for it.
     pub fn destroy_idle(&self, kind: &str) {
         fn destroy<K, T: Pooled>(pool: &Pool<K, T>) {
             lock(&pool.0).idle.values().flatten().for_each(|(item, ..)| item.destroy());

@@ -2,10 +2,10 @@
 
 use std::collections::VecDeque;
 
-/// The sizes that are remembered.
+/// How many sizes are remembered.
 const REMEMBERED: usize = 256;
 
-/// Textures of up to this many texels are too small to be worth telling apart from their neighbours.
+/// Textures of up to this many texels are too small for a change of size to be treated as a resize.
 const SMALL_TEXELS: u64 = 128 * 128;
 
 type Size = [u32; 2];
@@ -20,8 +20,8 @@ struct Seen {
 
 /// The sizes of the textures that were asked for, the latest last.
 ///
-/// A frame's targets come in the same order each time. A window goes from each size to one that is
-/// nearly the same, and when it is dragged back, it comes to each from the other side.
+/// A frame's targets come in the same order each time, so each size follows the same size as before. A window that is
+/// resized goes from each size to a nearly equal one, and when it is dragged back, the sizes come in reverse order.
 #[derive(Debug, Default)]
 pub(super) struct SizeHistory(VecDeque<Seen>);
 

@@ -1,7 +1,7 @@
 //! The *tally*: the extra attachment in which emulated samples are counted.
 //!
-//! Each channel of a texel holds a whole number. The queries of a piece share its bits out as *fields*,
-//! and the blend constant tells a draw which field to count in.
+//! Each channel of a texel holds a whole number. Its bits are divided into *fields*, one for each query of a piece, and
+//! the blend constant tells a draw which field to count in.
 
 use wgpu::{BlendFactor, ColorWrites, TextureFormat};
 
@@ -14,7 +14,7 @@ pub(crate) const SHADOW_FORMAT: TextureFormat = TextureFormat::Rgba8Unorm;
 /// The target of a pass that marks tiles. Nothing is written to it, but a pass must have one.
 pub(crate) const MARKING_FORMAT: TextureFormat = TextureFormat::R8Unorm;
 
-/// The fragment shader of that pass.
+/// The fragment shader that marks tiles.
 pub(crate) const MARKING_SHADER: &str = shader_files!("tally/tiles", "tally/mark");
 
 /// The side of the squares in which a tally is marked, summed and reset. Twin: `shaders/tally/tiles.wgsl`.
@@ -23,7 +23,7 @@ pub(crate) const TILE_SIZE: u32 = 32;
 /// What an `f16` channel counts down from. Twin: `shaders/tally/sum.wgsl`.
 pub(crate) const HALF_START: f32 = 32768.0;
 
-/// What a layer of [`Arithmetic::Step`] multiplies it by: the largest `f16` below 1.
+/// The factor by which a layer of [`Arithmetic::Step`] multiplies a channel: the largest `f16` below 1.
 pub(crate) const HALF_STEP: f32 = 1.0 - 1.0 / 2048.0;
 
 /// The texels of a tally.
@@ -75,7 +75,8 @@ impl TallyFormat {
         if self.is_half() { HALF_START } else { 0.0 }
     }
 
-    /// What [`Arithmetic::Add`] adds for a count of 1. An `f16` counts down, to start where a step does.
+    /// What [`Arithmetic::Add`] adds for a count of 1. An `f16` counts down, so that adding and stepping share a start
+    /// value.
     pub fn unit(self) -> f32 {
         if self.is_half() { -HALF_START / 2048.0 } else { 1.0 }
     }
@@ -103,7 +104,7 @@ pub(crate) enum Arithmetic {
 pub(crate) struct Encoding {
     pub format: TallyFormat,
     pub arithmetic: Arithmetic,
-    /// It does without the blend constant, and so can count only in the lowest field of channel 0.
+    /// The variant does not use the blend constant, and so can count only in the lowest field of channel 0.
     pub is_fixed: bool,
     /// What one layer adds to a field: 1, or the number of samples that a resolve will average.
     pub weight: u32,
@@ -137,7 +138,8 @@ impl Encoding {
     /// What the fragment shader writes to every channel.
     pub fn output(self) -> f32 {
         match (self.arithmetic, self.is_fixed) {
-            // Some GPUs clamp the blend constant to 1, so this is the highest bit, and the constant scales it down.
+            // Some GPUs clamp the blend constant to 1, so the shader writes the highest bit, and the constant scales it
+            // down.
             (Arithmetic::Add, false) => self.format.unit() * self.highest_bit(),
             (Arithmetic::Add, true) => self.format.unit() * self.weight as f32,
             (Arithmetic::Step, _) => HALF_STEP,

@@ -6,7 +6,7 @@ use super::device::CountedBytes;
 use super::pool::IDLE_SUBMISSIONS;
 use super::{Gpu, RESOLVE_STEP, SET_SIZE, label, lock};
 
-/// Slots in a page: what one aligned resolve can start at.
+/// Slots in a page. A page starts where an aligned resolve can start.
 pub(crate) const PAGE_SLOTS: u32 = RESOLVE_STEP;
 
 const _: () = assert!(SET_SIZE / PAGE_SLOTS == u128::BITS);
@@ -42,7 +42,7 @@ impl Set {
 }
 
 impl Drop for Set {
-    /// Commands that are not submitted hold their arenas, and so their pages and this.
+    /// Destroying the set is safe: unsubmitted commands hold their arenas, which hold their pages, which hold the set.
     fn drop(&mut self) {
         self.set.destroy();
     }
@@ -61,7 +61,7 @@ impl Drop for Page {
     }
 }
 
-/// The timestamp slots of one plan. They start at the start of a page, or else all lie on one.
+/// The timestamp slots of one plan. Either they begin at the start of a page, or they all lie on one page.
 #[derive(Debug, Default)]
 pub(super) struct TimestampSlots {
     pages: Vec<Arc<Page>>,

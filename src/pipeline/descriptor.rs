@@ -1,4 +1,4 @@
-//! A render pipeline's descriptor, owned, from which it and its variants are made.
+//! An owned copy of a render pipeline's descriptor, from which the pipeline and its variants are made.
 
 use super::{ProgrammableStage, Shaders};
 use crate::gpu::Gpu;
@@ -74,7 +74,7 @@ impl PipelineDescriptor {
     }
 
     pub fn writes_stencil(&self) -> bool {
-        // wgpu leaves out the face that is culled, but points and lines never are.
+        // wgpu ignores the stencil state of a culled face, but points and lines are never culled.
         let cull_mode = self.primitive.cull_mode.filter(|_| self.primitive.topology.is_triangles());
         self.depth_stencil.as_ref().is_some_and(|state| !state.is_stencil_read_only(cull_mode))
     }

@@ -14,7 +14,7 @@ use crate::types::Error;
 /// Entries by group and binding.
 type Entries = BTreeMap<(u32, u32), wgpu::BindGroupLayoutEntry>;
 
-/// The layout that `stages` imply, each with the stages in which its resources are to be visible.
+/// Derives the layout that `stages` imply. Each stage comes with the visibility that its resources are to have.
 ///
 /// No vertex stage sees the bindings in `kernels_write`, so they do not need `VERTEX_WRITABLE_STORAGE`.
 pub(super) fn derive(
@@ -47,8 +47,8 @@ pub(super) fn derive(
     }
     let immediate_size = stages.iter().map(|(stage, _)| stage.immediate_size()).max().unwrap_or(0);
     create(gpu, &entries, immediate_size).or_else(|_| {
-        // wgpu's own default layouts take a binding array for one binding. That is allowed where an array
-        // is not: beside a uniform buffer, or past the device's limits.
+        // Try again with each binding array as a single binding, as in wgpu's own default layouts. A single binding is
+        // allowed where an array is not: beside a uniform buffer, or past the device's limits.
         entries.values_mut().for_each(|entry| entry.count = None);
         create(gpu, &entries, immediate_size)
     })
@@ -87,7 +87,7 @@ fn filters(stage: &ProgrammableStage, global: naga::Handle<naga::GlobalVariable>
     pairs.map(|pair| is_filterable(pair.image)).min()
 }
 
-/// What satisfies both stages. If nothing does, wgpu says so when it checks the second.
+/// The binding type that satisfies both stages. If no type does, wgpu reports an error when it checks the shaders.
 fn stricter(first: BindingType, second: BindingType) -> BindingType {
     match (first, second) {
         (BindingType::Buffer { min_binding_size: a, .. }, BindingType::Buffer { min_binding_size: b, .. }) if b > a => {

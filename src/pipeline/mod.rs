@@ -1,4 +1,4 @@
-//! Render pipelines that the library can see into, and their cached variants.
+//! Render pipelines whose shaders and state the library knows, and their cached variants.
 
 mod descriptor;
 mod layout;
@@ -30,7 +30,7 @@ use crate::types::{CapturedOutput, Error, FeedbackDescriptor, Primitive, Unsuppo
 
 /// A render pipeline whose draws a [`Context`](crate::Context) can count, skip and capture.
 ///
-/// Clones are cheap, and share their variants.
+/// Clones are cheap. They share the pipeline's [variants](Variants), the altered copies that the library compiles.
 #[derive(Clone)]
 pub struct RenderPipeline(Arc<Inner>);
 
@@ -50,7 +50,7 @@ pub(crate) struct Rewritable {
     /// How the caller's vertices make primitives, and the buffers that they come from.
     topology: Topology,
     vertex_layouts: Vec<(u32, VertexLayout)>,
-    /// What is rasterized. With a geometry stage, its vertex stage is the library's.
+    /// Describes the pipeline that rasterizes. With a geometry stage, its vertex stage is the library's.
     descriptor: PipelineDescriptor,
     routing: RoutingInfo,
     program: Option<Arc<Program>>,
@@ -78,17 +78,19 @@ impl Rewritable {
     }
 }
 
-/// Which variants of a pipeline [`Context::prepare_pipeline`](crate::Context::prepare_pipeline) makes.
+/// Which variants of a pipeline [`Context::prepare_pipeline`](crate::Context::prepare_pipeline) compiles.
+///
+/// A variant is a copy of your pipeline that the library has altered, with rewritten shaders or one more target.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Variants {
-    /// Those of emulated sample counting. There are none where counting is native.
+    /// The variants for emulated sample counting. There are none where the device counts natively.
     SampleCounting,
-    /// Those of conditional draws, and of the queries that they depend on.
+    /// The variants for conditional draws, and for the draws of the queries that conditions depend on.
     Conditions,
-    /// Both, their combinations, and those of rasterizer discard.
+    /// The variants for sample counting, for conditions, for both together, and for rasterizer discard.
     All,
-    /// None. A feedback pipeline's kernels are compiled whichever is chosen.
+    /// No variants. The compute kernels that run capture and a geometry stage are compiled whichever value you choose.
     KernelsOnly,
 }
 
@@ -118,12 +120,13 @@ impl RenderPipeline {
                 descriptor.stages().zip([ShaderStages::VERTEX | kernels, ShaderStages::FRAGMENT]).collect();
             descriptor.layout = Some(layout::derive(gpu, &stages, &kernels_write)?);
         }
-        // Linking a geometry stage replaces the vertex stage with one that lacks whatever only its stores read.
+        // Look before linking. Linking a geometry stage replaces the vertex stage with one that makes no stores, and so
+        // no longer reads the buffers that only those stores needed.
         let kernels_read = routing::buffers_read(&descriptor);
         let program = feedback
             .map(|feedback| Program::link(gpu, &mut descriptor, topology, feedback, has_explicit_layout).map(Arc::new))
             .transpose()?;
-        // The vertex stage that rasterizes makes no store, but it may still ask for the size of what is stored to.
+        // The vertex stage that rasterizes makes no stores, but it may still ask for the size of a written resource.
         let is_written = |global: &naga::GlobalVariable| global.binding.is_some_and(|it| kernels_write.contains(&it));
         let needs_written =
             descriptor.has_targets() && descriptor.vertex.globals().any(|(_, global, _)| is_written(global));
@@ -146,7 +149,7 @@ impl RenderPipeline {
         let inner = Inner { context: gpu.id, base, rewritable: Some(rewritable), needed_groups: OnceLock::new() };
         let pipeline = Self(Arc::new(inner));
         if gpu.is_browser() {
-            // A browser's answer takes a while, and the first counted draw should find it.
+            // A browser takes a while to accept the layout. Ask now, so that the first counted draw finds the answer.
             pipeline.marking_layout();
         }
         Ok(pipeline)
@@ -170,20 +173,20 @@ impl RenderPipeline {
         }
     }
 
-    /// What it captures, in the order of its [`FeedbackDescriptor`].
+    /// The outputs that the pipeline captures, in the order of its [`FeedbackDescriptor`].
     #[doc(alias = "glGetTransformFeedbackVarying")]
     pub fn captured_outputs(&self) -> &[CapturedOutput] {
         self.program().map_or(&[], |program| program.outputs())
     }
 
-    /// The bytes that one vertex takes at a feedback binding. 0 if it writes none there.
+    /// The bytes that one captured vertex takes at a feedback binding, or 0 if the pipeline writes nothing there.
     #[doc(alias = "GL_TRANSFORM_FEEDBACK_BUFFER_STRIDE")]
     pub fn feedback_stride(&self, binding: u32) -> wgpu::BufferAddress {
         let mut buffers = self.program().into_iter().flat_map(|program| program.buffers());
         buffers.find(|usage| usage.binding == binding).map_or(0, |usage| usage.stride)
     }
 
-    /// Compiles the kernels of a geometry stage, and that which `captures`.
+    /// Compiles the kernel that counts a geometry stage's output, and the capture kernel too if `captures` is set.
     pub(crate) fn compile_kernels(&self, captures: bool) -> Result<(), Error> {
         match self.rewritable() {
             Some(Rewritable { gpu, program: Some(program), .. }) => program.compile(gpu, captures),
@@ -207,7 +210,7 @@ impl RenderPipeline {
         self.rewritable()?.program.as_ref()
     }
 
-    /// The caller's bind groups that the variant which marks tiles has, from index 1 on.
+    /// The indices of the caller's bind groups that the tile-marking variant uses. It binds them from index 1 on.
     pub(crate) fn marking_groups(&self) -> Option<&[u32]> {
         self.rewritable()?.routing.tally.marking_groups.as_deref()
     }
@@ -228,11 +231,12 @@ impl RenderPipeline {
             let rewritable = self.rewritable();
             let mut used = groups_of(rewritable.into_iter().flat_map(|rewritable| rewritable.descriptor.stages()));
             if let Some(program) = self.program().filter(|_| self.has_geometry()) {
-                // The layout has the groups that only the stage's stores use, and the library binds its own group.
+                // The layout also has the groups that only the geometry stage's stores use. The library binds its own
+                // group, so the caller need not.
                 used.extend(program.callers_groups());
                 used.retain(|&index| index != program.group());
             }
-            // An explicit layout may have groups that no shader uses. A geometry stage replaces it.
+            // An explicit layout may have groups that no shader uses, unless a geometry stage has replaced the layout.
             let has_other_groups =
                 rewritable.is_none_or(|rewritable| rewritable.has_explicit_layout) && !self.has_geometry();
             let is_needed = |index: u32| {
@@ -270,9 +274,11 @@ impl RenderPipeline {
         made
     }
 
-    /// The library's bind group, and then those of the vertex shader, once wgpu has accepted that.
+    /// The layout of the tile-marking variant: the library's bind group, then the vertex shader's groups. `None` until
+    /// wgpu has accepted the layout.
     ///
-    /// Limits count all entries of the caller's layouts, and wgpu does not tell what those are.
+    /// wgpu may refuse it, because limits count all entries of the caller's layouts, and wgpu does not show those
+    /// entries.
     fn marking_layout(&self) -> Option<&wgpu::PipelineLayout> {
         let (Rewritable { gpu, descriptor, marking_layout: layout, .. }, base) = self.rewritable().zip(self.base())?;
         let groups = self.marking_groups()?;
@@ -297,17 +303,17 @@ impl RenderPipeline {
         })
     }
 
-    /// `None` if it was imported.
+    /// `None` if the pipeline was imported.
     pub(crate) fn preview_info(&self) -> Option<PreviewInfo> {
         Some(self.rewritable()?.routing.preview)
     }
 
-    /// What its draws may do to depth and stencil.
+    /// What the pipeline's draws may do to depth and stencil.
     pub(crate) fn changes(&self) -> Changes {
         self.preview_info().map_or(Changes::all(), |info| info.makes)
     }
 
-    /// The pipeline that previews its draws, if they can be previewed.
+    /// The variant that previews this pipeline's draws, if they can be previewed.
     pub(crate) fn for_preview(&self) -> Option<wgpu::RenderPipeline> {
         let info = self.preview_info()?;
         let base = self.base().filter(|_| info.is_repeatable && !self.has_geometry())?;
@@ -335,7 +341,7 @@ impl RenderPipeline {
         let with_extra = |extra: ExtraInput| Variant { extra: Some(extra), ..Variant::default() };
 
         if which != Variants::SampleCounting {
-            // Conditions do without a preview if this cannot be made.
+            // Conditions do without a preview if its variant cannot be made.
             _ = self.for_preview();
         }
         let mut starts = vec![Variant::default()];
@@ -352,7 +358,7 @@ impl RenderPipeline {
                     let idle = shadow.is_none().then(|| start.with_role(Role::Idle(encoding.format)));
                     wanted.extend([pass].into_iter().chain(shadow).chain(idle));
                 }
-                // Marking only saves time, so draws do without it if it cannot be made.
+                // Marking only saves time, so draws do without it if its variant cannot be made.
                 _ = self.variant(start.marking(routing));
             }
             wanted.extend(

@@ -12,7 +12,7 @@ use crate::types::{Error, Unsupported};
 
 type Registry = Mutex<FxHashMap<wgpu::ShaderModule, Arc<ValidModule>>>;
 
-/// A [`wgpu::ShaderModule`] whose source its context has kept, so that it can be rewritten.
+/// A [`wgpu::ShaderModule`] whose source the context keeps, so that the library can rewrite the shader.
 ///
 /// It dereferences to wgpu's type: write `module: &shader` in a pipeline descriptor as usual.
 /// It may be dropped once its pipelines are made.
@@ -56,7 +56,7 @@ impl Shaders {
         let module = parse(&descriptor.source)?;
         // In a browser wgpu would write the WGSL itself, and lose the layout or panic.
         let is_translated = gpu.is_browser() && !matches!(descriptor.source, wgpu::ShaderSource::Wgsl(_));
-        // wgpu goes before our own validation, as its errors quote the source.
+        // Let wgpu check the module before we validate it, because wgpu's errors quote the source.
         let raw = if is_translated || (gpu.capabilities.backend == wgpu::Backend::Dx12 && has_point_size(&module)) {
             compile(gpu, descriptor.label, module.clone())?
         } else {

@@ -16,14 +16,14 @@ bitflags::bitflags! {
     }
 }
 
-/// What the planner needs to know to draw a copy of a draw ahead of its place.
+/// What the planner needs to know to preview a pipeline's draws.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct PreviewInfo {
-    /// Whether a second draw passes the samples that the first does, given the same depth and stencil.
+    /// Whether a repeated draw passes the same samples as the first, given the same depth and stencil.
     pub is_repeatable: bool,
-    /// Whether it writes no attachment, and so needs no variant for that.
+    /// Whether the pipeline writes no attachment, so that its previews need no variant.
     pub writes_nothing: bool,
-    /// What its draws may do.
+    /// The changes that the pipeline's draws may make.
     pub makes: Changes,
     /// The changes that can make a hidden sample pass its tests.
     pub revealed_by: Changes,
@@ -59,20 +59,22 @@ impl PreviewInfo {
         }
     }
 
-    /// The changes that can reveal or hide a sample. What depth reveals by moving one way, it hides by moving back.
+    /// The changes that can reveal or hide a sample. If depth reveals samples by moving one way, it hides them by
+    /// moving the other way.
     pub fn depends_on(self) -> Changes {
         if self.revealed_by.intersects(Changes::DEPTH) { self.revealed_by | Changes::DEPTH } else { self.revealed_by }
     }
 }
 
-/// Turns off every write to an attachment. The shaders stay, and GL and Vulkan both promise that masks move no sample.
+/// Turns off every write to an attachment. The shaders stay the same, and GL and Vulkan both promise that write masks
+/// do not change which samples are covered.
 pub(super) fn mask_writes(descriptor: &mut PipelineDescriptor) {
     for target in descriptor.targets.iter_mut().flatten() {
         target.write_mask = ColorWrites::empty();
     }
     if let Some(state) = &mut descriptor.depth_stencil {
         state.depth_write_enabled = state.depth_write_enabled.and(Some(false));
-        // A write mask of 0 could turn off the test too.
+        // Keep the stencil by its operations, because a write mask of 0 could turn off the stencil test too.
         for face in [&mut state.stencil.front, &mut state.stencil.back] {
             [face.fail_op, face.depth_fail_op, face.pass_op] = [StencilOperation::Keep; 3];
         }

@@ -16,23 +16,23 @@ use crate::types::{
     require,
 };
 
-/// The storage buffers of the kernel that lists a strip's primitives.
+/// How many storage buffers the kernel that lists a strip's primitives needs.
 const STRIP_STORAGE_BUFFERS: usize = 4;
 
-/// The uniform buffers that the library's group has if it can: its parameters, and the draws.
+/// How many uniform buffers the library's group has if the limits allow: one for parameters, and one for the draws.
 const OWN_UNIFORM_BUFFERS: usize = 2;
 
 /// The uniform buffers that a kernel may branch on under `Workarounds::few_uniform_buffers`.
 const SAFE_UNIFORM_BUFFERS: usize = 3;
 
-/// What one feedback binding takes.
+/// What a program writes to one feedback binding.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct BufferUse {
     pub binding: u32,
     pub stream: u32,
     /// Bytes of one vertex.
     pub stride: u64,
-    /// Some of them are skipped.
+    /// Some bytes of each vertex are skipped, and must keep their contents.
     pub has_gaps: bool,
 }
 
@@ -48,7 +48,7 @@ pub(crate) struct Runner {
 }
 
 impl Runner {
-    /// `None` until [`Program::compile`] has succeeded, which it has for any draw that was recorded.
+    /// `None` until [`Program::compile`] has succeeded. A draw is recorded only after that.
     pub fn pipeline(&self) -> Option<&wgpu::ComputePipeline> {
         self.pipeline.get()?.as_ref().ok()
     }
@@ -86,7 +86,8 @@ pub(crate) struct Geometry {
     pub draw_layout: Option<wgpu::BindGroupLayout>,
 }
 
-/// What GL would call a program: pipelines that differ only in other state share its identity.
+/// What GL would call a program. Pipelines with the same vertex shader, constants and feedback descriptor count as the
+/// same program, whatever their other state.
 #[derive(Debug)]
 pub(crate) struct Program {
     identity: (wgpu::ShaderModule, usize, Vec<String>, String),
@@ -96,7 +97,7 @@ pub(crate) struct Program {
     capture: Option<Runner>,
     group: u32,
     callers_groups: Vec<u32>,
-    /// The ways in which the caller's groups may hold a buffer.
+    /// The usages by which the caller's bind groups may hold a buffer.
     bound_usages: wgpu::BufferUsages,
     glue: Glue,
     /// What is captured: the input's primitives, or the geometry stage's.
@@ -106,7 +107,7 @@ pub(crate) struct Program {
 }
 
 impl Program {
-    /// With a geometry stage, this makes `descriptor` the one that rasterizes stream 0.
+    /// Links the program. If a geometry stage is rasterized, this also changes `descriptor` to rasterize stream 0.
     pub(super) fn link(
         gpu: &Gpu,
         descriptor: &mut PipelineDescriptor,
@@ -132,7 +133,7 @@ impl Program {
             limits.max_vertex_buffers.min(16),
         )?;
         let glue = Glue::new(vertex.specialize()?, vertex.written().collect(), &layouts, topology, feedback, bindings)?;
-        // The kernels are compiled later, so this is where a layout that they cannot use is found out.
+        // The kernels are compiled later. Compile a stub now, so that a layout which they cannot use is an error here.
         let has_kernels = feedback.geometry.is_some() || !glue.outputs.is_empty();
         let callers_layout = if has_explicit_layout && has_kernels && !gpu.is_browser() {
             kernel(gpu, glue.naming_resources()?, descriptor.layout.as_ref())?
@@ -186,7 +187,7 @@ impl Program {
         })
     }
 
-    /// Compiles the kernels that a draw needs, unless they are already.
+    /// Compiles the kernels that a draw needs, unless they are compiled already.
     pub(super) fn compile(&self, gpu: &Gpu, captures: bool) -> Result<(), Error> {
         let counting = self.geometry.iter().map(|geometry| &geometry.count);
         counting.chain(self.capture.iter().filter(|_| captures)).try_for_each(|runner| runner.compile(gpu, &self.glue))
@@ -200,7 +201,7 @@ impl Program {
         self.provoking_vertex == ProvokingVertex::First
     }
 
-    /// Whether vertices with the same attributes are the same, and shading one too many does no harm.
+    /// Whether the shader's outputs depend only on its attributes, and shading an extra vertex has no side effects.
     pub fn depends_on_attributes_alone(&self) -> bool {
         !self.has_side_effects && !self.glue.reads_vertex_index()
     }
@@ -217,12 +218,12 @@ impl Program {
         self.geometry.as_ref()
     }
 
-    /// The feedback bindings that it writes.
+    /// The feedback bindings that the program writes.
     pub fn buffers(&self) -> &[BufferUse] {
         &self.buffers
     }
 
-    /// The kernel that writes them, if there are any.
+    /// The kernel that writes the feedback buffers. `None` if the program writes none.
     pub fn capture(&self) -> Option<&Runner> {
         self.capture.as_ref()
     }
@@ -241,12 +242,13 @@ impl Program {
         &self.callers_groups
     }
 
-    /// Whether one of those groups could hold `buffer`. wgpu does not tell what a group holds.
+    /// Whether a bind group that the kernels use could hold `buffer`. wgpu does not tell what a group holds.
     pub fn may_bind(&self, buffer: &wgpu::Buffer) -> bool {
         buffer.usage().intersects(self.bound_usages)
     }
 
-    /// For each binding of vertex data in the kernels, the vertex buffer slots that it holds. The last has the indices too.
+    /// For each binding of vertex data in the kernels, the vertex buffer slots that it holds. The last binding also
+    /// holds the indices.
     pub fn sources(&self) -> &[Vec<u32>] {
         &self.glue.sources
     }
@@ -261,12 +263,13 @@ impl Program {
     }
 }
 
-/// Shares what the caller's stage leaves of the device's limits among the library's buffers.
+/// Chooses how the library's buffers are bound, within what the caller's vertex stage leaves of the device's limits.
 fn choose_bindings(gpu: &Gpu, vertex: &ProgrammableStage, group: u32, has_geometry: bool) -> Bindings {
     let limits = &gpu.capabilities.limits;
     let uniforms = buffers_in(vertex, |space| space == naga::AddressSpace::Uniform);
     let do_draws_fit = uniforms + OWN_UNIFORM_BUFFERS <= limits.max_uniform_buffers_per_shader_stage as usize;
-    // The output, a geometry stage's table, and perhaps the draws.
+    // The storage buffers that are always needed: the output, a geometry stage's table, and the draws if they cannot be
+    // a uniform buffer.
     let fixed = 1 + usize::from(has_geometry) + usize::from(!do_draws_fit);
     let spare = (limits.max_storage_buffers_per_shader_stage as usize).saturating_sub(fixed + storage_buffers(vertex));
     let mut bindings =
@@ -276,7 +279,7 @@ fn choose_bindings(gpu: &Gpu, vertex: &ProgrammableStage, group: u32, has_geomet
             bindings.are_parameters_uniform = false;
             bindings.max_sources -= 1;
         }
-        // Only a geometry stage reads the draws at a constant index, which is what the defect takes.
+        // The defect needs a read at a constant index, and only a geometry stage reads the draws in that way.
         if has_geometry && do_draws_fit && uniforms + 1 >= SAFE_UNIFORM_BUFFERS && bindings.max_sources > 1 {
             bindings.are_draws_uniform = false;
             bindings.max_sources -= 1;
@@ -313,7 +316,7 @@ struct Linker<'a> {
 }
 
 impl Linker<'_> {
-    /// The layout of the library's group, and the caller's layout with that in a free place.
+    /// Makes the layout of the library's bind group, and a pipeline layout with that group beside the caller's groups.
     fn layouts(
         &self,
         entry: Entry,
@@ -331,7 +334,8 @@ impl Linker<'_> {
         bindings.extend((FIRST_SOURCE_BINDING..).take(self.glue.sources.len()).map(|binding| storage(binding, true)));
         let own_storage_buffers = bindings.iter().filter(|&&(_, ty)| ty != uniform).count();
         self.check_storage_buffers(own_storage_buffers, visibility)?;
-        // wgpu does not show a layout's entries, so those that the shader does not use were not counted.
+        // The check above missed any entries that the shader does not use, because wgpu does not show a layout's
+        // entries. So wgpu may still find a limit exceeded.
         let explain = |caught: String| {
             let added = format!("{own_storage_buffers} storage buffers of the library's are added to the layout");
             Error::Pipeline(format!("for capture or the geometry stage, {added}. {caught}"))

@@ -1,4 +1,4 @@
-//! What a pipeline does that decides how its draws can be counted and skipped.
+//! The properties of a pipeline that decide how its draws can be counted and skipped.
 
 use naga::{AddressSpace, BuiltIn};
 use wgpu::{BufferUsages, CompareFunction};
@@ -11,7 +11,8 @@ use crate::types::Capabilities;
 pub(crate) struct ExtraRoom {
     pub slot: u32,
     pub location: u32,
-    /// Whether no depth test, now or later, can tell such a variant from the pipeline itself.
+    /// Whether a variant with the attribute is sure to give the same depth test results as the caller's pipeline, in
+    /// its own draws and in later ones.
     pub is_invariant: bool,
 }
 
@@ -24,7 +25,7 @@ pub(crate) struct Layers {
     /// The bound that holds unless clipping makes a triangle overlap itself.
     pub usual: u64,
     /// The bound that always holds. The corners of a clipped triangle are rounded to the rasterizer's grid, which can
-    /// fold the fan of a thin one over itself.
+    /// fold the fan of a thin triangle over itself.
     pub worst: u64,
 }
 
@@ -48,18 +49,18 @@ impl Layers {
 /// What the planner needs to know of a pipeline to route its draws.
 #[derive(Debug)]
 pub(crate) struct RoutingInfo {
-    /// The ways in which a draw reads buffers, besides indices and arguments.
+    /// The usages by which a draw reads buffers, besides its indices and indirect arguments.
     pub reads: BufferUsages,
     pub has_vertex_side_effects: bool,
     pub writes_depth_stencil: bool,
     pub uses_stencil_reference: bool,
-    /// Cutting an instance in two would change what the fragment shader sees.
+    /// The fragment shader reads the primitive index, which would change if an instance were cut into subdraws.
     pub reads_primitive_index: bool,
     pub reads_instance_index: bool,
     pub reads_vertex_index: bool,
     pub layers_per_primitive: Layers,
     pub extra_room: Option<ExtraRoom>,
-    /// The bytes of immediates that the vertex stage reads, and that any stage does.
+    /// The bytes of immediates that the vertex stage reads. `immediate_size` is the most that any stage reads.
     pub vertex_immediate_size: u32,
     pub immediate_size: u32,
     pub tally: TallyOptions,
@@ -67,7 +68,7 @@ pub(crate) struct RoutingInfo {
 }
 
 impl RoutingInfo {
-    /// `kernels_read` tells the ways in which the caller's code reads buffers when it runs as a kernel.
+    /// `kernels_read` has the usages by which the caller's code reads buffers when it runs as a kernel.
     pub fn new(capabilities: &Capabilities, descriptor: &PipelineDescriptor, kernels_read: BufferUsages) -> Self {
         Self {
             reads: buffers_read(descriptor) | kernels_read,
@@ -109,7 +110,7 @@ pub(crate) fn buffer_usage(space: AddressSpace) -> BufferUsages {
     }
 }
 
-/// The ways in which a pipeline's stages read buffers.
+/// The usages by which a pipeline's stages read buffers.
 pub(super) fn buffers_read(descriptor: &PipelineDescriptor) -> BufferUsages {
     let spaces =
         descriptor.stages().flat_map(ProgrammableStage::globals).map(|(_, global, _)| buffer_usage(global.space));
@@ -135,8 +136,9 @@ fn extra_room(limits: &wgpu::Limits, descriptor: &PipelineDescriptor) -> Option<
     (slot < limits.max_vertex_buffers).then_some(ExtraRoom { slot, location, is_invariant })
 }
 
-/// Two compilations of a shader may round a position differently. A test for equal depth shows that: the
-/// pipeline's own, or a later one against what it has written.
+/// Whether a tiny change of depth could show. Two compilations of a shader may round a position differently. A depth
+/// test that involves equality shows the difference: either the pipeline's own test, or a later draw's test against the
+/// depth that this pipeline wrote.
 fn needs_exact_depth(state: &wgpu::DepthStencilState) -> bool {
     use CompareFunction::{Equal, GreaterEqual, LessEqual, NotEqual};
     !state.is_depth_read_only() || matches!(state.depth_compare, Some(Equal | NotEqual | LessEqual | GreaterEqual))

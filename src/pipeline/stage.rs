@@ -8,12 +8,12 @@ use crate::gpu::Gpu;
 use crate::shader::{self, Varying};
 use crate::types::Error;
 
-/// A module that naga has validated, and what it found out.
+/// A module that naga has validated, with the results of naga's analysis.
 #[derive(Debug)]
 pub(crate) struct ValidModule {
     pub module: naga::Module,
     info: ModuleInfo,
-    /// wgpu got it as WGSL that naga wrote, in which entry points and overrides may have other names.
+    /// wgpu got the module as WGSL that naga wrote, in which entry points and overrides may have other names.
     is_renamed: bool,
 }
 
@@ -61,7 +61,7 @@ impl ProgrammableStage {
         Ok(Self { raw: compile(gpu, label, module)?, entry_point: None, source, entry: 0, constants: Vec::new() })
     }
 
-    /// The same stage, as wgpu can take it.
+    /// The stage to give to wgpu. It is compiled again if it refers by name to something that naga may have renamed.
     pub fn for_wgpu(&self, gpu: &Gpu, label: wgpu::Label<'_>) -> Result<Self, Error> {
         let uses_names = self.entry_point.is_some() || !self.constants.is_empty();
         if self.source.is_renamed && uses_names {
@@ -102,7 +102,8 @@ impl ProgrammableStage {
         written.filter_map(|(_, global, _)| global.binding)
     }
 
-    /// Whether it uses a buffer or texture that some draw of its pass may write. wgpu lets none write the others.
+    /// Whether the stage declares as writable any buffer or texture that it uses. wgpu lets no draw of the same pass
+    /// write the stage's other resources.
     pub fn binds_writable(&self) -> bool {
         let types = &self.source.module.types;
         self.globals().any(|(_, global, _)| {

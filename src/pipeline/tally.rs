@@ -11,20 +11,21 @@ use crate::types::{BlendFlaws, Capabilities, Error, Unsupported, require};
 /// How a pipeline's samples can be counted by emulation.
 #[derive(Debug)]
 pub(crate) struct TallyOptions {
-    /// Each holds more layers than the one before, but fewer queries.
+    /// The usable formats. Each holds more layers than the one before, but fewer queries.
     formats: SmallVec<[TallyFormat; 2]>,
-    /// The caller's targets need the blend constant.
+    /// The caller's targets need the blend constant, so the library cannot use it to choose a query's field.
     is_fixed: bool,
-    /// The samples that a resolve averages before the tally is read.
+    /// How many samples a resolve averages before the tally is read. `None` if the tally is not resolved.
     averaged: Option<u32>,
-    /// The tally blends in another way than some target beside it, and the device cannot do that.
+    /// The tally would need a different blend state from a target beside it, and the device lacks independent blending.
     lacks_independent_blend: bool,
     /// No tally can be attached beside the caller's targets, so a shadow counts.
     pub needs_shadow: bool,
     /// The vertex shader's bind groups, if there can be a variant that marks tiles.
     ///
-    /// That has the library's group at index 0, and these after it. wgpu binds every group again that follows
-    /// one which has changed, and lavapipe waits for all draws so far when that has a buffer which they write.
+    /// The marking variant has the library's group at index 0, and these groups after it. The library's group comes
+    /// first because wgpu rebinds every group that follows a changed one, and lavapipe waits for all earlier draws when
+    /// a rebound group has a buffer that they write.
     pub marking_groups: Option<Vec<u32>>,
     samples: u32,
 }
@@ -52,7 +53,7 @@ impl TallyOptions {
         }
     }
 
-    /// The ways to count that have none of these flaws, those with room for the most queries first.
+    /// The encodings that none of `flaws` affects. The encodings with room for the most queries come first.
     pub fn encodings(&self, flaws: BlendFlaws) -> impl Iterator<Item = Encoding> {
         let is_fixed = self.is_fixed || flaws.contains(BlendFlaws::CONSTANT);
         let is_exact = move |format: &TallyFormat| {
@@ -66,7 +67,8 @@ impl TallyOptions {
         formats.filter(is_exact).flat_map(move |format| encodings_in(format, is_fixed, self.averaged, can_step))
     }
 
-    /// The first encoding that holds so many layers. If none does, or their number is not known, the deepest.
+    /// The first encoding that holds `layers` layers. If none does, or `layers` is `None`, the encoding that holds the
+    /// most.
     pub fn encoding_for(&self, layers: Option<u64>, flaws: BlendFlaws) -> Result<Encoding, Error> {
         require(!self.lacks_independent_blend, || {
             Unsupported::NoIndependentBlend("emulated sample counting beside a colour target")
@@ -82,14 +84,15 @@ impl TallyOptions {
         Ok(encoding)
     }
 
-    /// Whether an uncounted draw can leave such a tally attached.
+    /// Whether an uncounted draw can run in a pass that has a tally of this format attached.
     pub fn can_attach(&self, format: TallyFormat, flaws: BlendFlaws) -> bool {
         !(self.needs_shadow || self.lacks_independent_blend)
             && self.encodings(flaws).any(|encoding| encoding.format == format)
     }
 }
 
-/// Sets of formats, the best first. A set serves if its last and deepest format can be attached.
+/// Sets of tally formats, the best first. A set is usable if its last format, which holds the most layers, can be
+/// attached.
 fn format_choices(capabilities: &Capabilities, samples: u32) -> &'static [&'static [TallyFormat]] {
     use TallyFormat::{R16, R32, Rgba16, Rgba32, Spread};
     match (capabilities.has(Features::FLOAT32_BLENDABLE), samples) {
@@ -101,15 +104,15 @@ fn format_choices(capabilities: &Capabilities, samples: u32) -> &'static [&'stat
     }
 }
 
-/// The ways to count in one format, the shallower first. `averaged` is the samples that a resolve mixes.
+/// The encodings of one format, by rising capacity in layers. `averaged` is how many samples a resolve averages.
 fn encodings_in(format: TallyFormat, is_fixed: bool, averaged: Option<u32>, can_step: bool) -> SmallVec<[Encoding; 2]> {
     let add = Encoding { format, arithmetic: Arithmetic::Add, is_fixed, weight: averaged.unwrap_or(1) };
     let step = Encoding { arithmetic: Arithmetic::Step, weight: 1, ..add };
     match format {
         TallyFormat::Spread => can_step.then_some(Encoding { is_fixed: true, ..step }).into_iter().collect(),
-        // An average of stepped values tells nothing.
+        // A resolve rules out stepping, because the counts cannot be recovered from an average of stepped values.
         _ if !format.is_half() || averaged.is_some() || !can_step => [add].into_iter().collect(),
-        // A fixed field is alone in its channel anyway.
+        // Adding would only let fields share a channel, and a fixed field has its channel to itself anyway.
         _ if is_fixed => [step].into_iter().collect(),
         _ => [add, step].into(),
     }
@@ -140,7 +143,7 @@ fn can_attach(capabilities: &Capabilities, descriptor: &PipelineDescriptor, tall
         && !(is_dual_source || lacks_coverage_target || drops_after_early_tests(descriptor))
 }
 
-/// Under early tests GL counts a sample that the shader then drops, and blending would not.
+/// Whether the pipeline forces early tests and may then drop samples. GL counts such samples, but a tally would not.
 pub(super) fn drops_after_early_tests(descriptor: &PipelineDescriptor) -> bool {
     descriptor.fragment.as_ref().is_some_and(|stage| tests_early(stage) && drops_samples(descriptor, stage))
 }
@@ -158,12 +161,13 @@ fn drops_samples(descriptor: &PipelineDescriptor, stage: &ProgrammableStage) -> 
             .any(|output| matches!(output.built_in(), Some(BuiltIn::FragDepth | BuiltIn::SampleMask)))
 }
 
-/// The fragment stage, if it has a say in which samples pass.
+/// The fragment stage, if it affects which samples are counted.
 pub(super) fn deciding_fragment(descriptor: &PipelineDescriptor) -> Option<&ProgrammableStage> {
     descriptor.fragment.as_ref().filter(|stage| drops_samples(descriptor, stage) && !tests_early(stage))
 }
 
-/// The groups of the vertex shader, if they leave room for one more, and it gives the same positions when run again.
+/// The vertex shader's bind groups, if the pipeline can mark tiles. That needs room for one more group, and a vertex
+/// shader that gives the same positions when it runs again.
 fn marking_groups(capabilities: &Capabilities, descriptor: &PipelineDescriptor) -> Option<Vec<u32>> {
     let vertex = &descriptor.vertex;
     let is_storage = |global: &naga::GlobalVariable| {
@@ -177,7 +181,7 @@ fn marking_groups(capabilities: &Capabilities, descriptor: &PipelineDescriptor) 
     let may_change = capabilities.has(Features::VERTEX_WRITABLE_STORAGE)
         && vertex.globals().any(|(_, global, _)| is_storage(global));
     let used = groups_of([vertex]);
-    // A resolve touches every texel anyway.
+    // Marking saves nothing if the tally is resolved, because a resolve touches every texel.
     let sums_all = capabilities.workarounds.sum_every_tile || capabilities.resolves_tally(descriptor.multisample.count);
     let has_room = (used.len() as u32) < capabilities.limits.max_bind_groups;
     (has_room && !sums_all && !may_change).then_some(used)

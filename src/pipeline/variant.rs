@@ -12,14 +12,14 @@ use crate::shader::{
 };
 use crate::types::{Error, Unsupported};
 
-/// What a variant is for: something to do with a tally, or a preview.
+/// What a variant is for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Role {
     /// Draws as the caller's pipeline does, and counts.
     Count(Encoding),
-    /// Draws as the caller's pipeline does, in a piece that has a tally.
+    /// Draws as the caller's pipeline does, in a piece that has a tally, but does not count.
     Idle(TallyFormat),
-    /// Counts, and has no other effect than on depth and stencil.
+    /// Counts in a shadow pass. Besides the tally, it writes only depth and stencil.
     Shadow(Encoding),
     /// Only marks the tiles that it covers.
     Mark,
@@ -31,7 +31,7 @@ pub(crate) enum Role {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Variant {
     pub role: Option<Role>,
-    /// What its vertex shader reads from one more attribute.
+    /// What the variant's vertex shader reads from one extra attribute.
     pub extra: Option<ExtraInput>,
     pub hidden: bool,
 }
@@ -49,13 +49,13 @@ impl Variant {
         Self { role: Some(role), ..self }
     }
 
-    /// The variant that marks the tiles of a draw which would otherwise use this one.
+    /// The variant that marks the tiles of a draw which would otherwise use `self`.
     pub fn marking(self, routing: &RoutingInfo) -> Self {
         let gate = routing.marking_gate().map(|_| ExtraInput::Gate { inverted: false });
         Self { extra: self.extra.or(gate), ..self.with_role(Role::Mark) }
     }
 
-    /// The variants that count a draw which would otherwise use this one. They mark no tiles.
+    /// The variants that count a draw which would otherwise use `self`. The result has no marking variant.
     pub fn counting(self, routing: &RoutingInfo, encoding: Encoding) -> DrawVariants<Self> {
         let needs_shadow = routing.tally.needs_shadow;
         DrawVariants {
@@ -65,14 +65,15 @@ impl Variant {
         }
     }
 
-    /// `descriptor` is the caller's. For [`Role::Mark`] it must have the layout of marking.
+    /// Compiles the variant from the caller's `descriptor`. For [`Role::Mark`], `descriptor` must already have the
+    /// marking layout.
     pub(super) fn create(
         self,
         gpu: &Gpu,
         mut descriptor: PipelineDescriptor,
         routing: &RoutingInfo,
     ) -> Result<wgpu::RenderPipeline, Error> {
-        // A shadow repeats the draw, so it must not write these again.
+        // A shadow repeats the draw, so it must not write the shaders' storage resources a second time.
         let unwritten: Vec<naga::ResourceBinding> =
             descriptor.stages().filter(|_| self.is_shadow()).flat_map(ProgrammableStage::written).collect();
         if self.role == Some(Role::Preview) {
@@ -186,7 +187,8 @@ fn is_never_rasterized(gpu: &Gpu, descriptor: &PipelineDescriptor) -> bool {
         && descriptor.depth_stencil.as_ref().is_some_and(|state| !has_test(state))
 }
 
-/// Replaces all that follows the rasterizer. With no test, the draw covers at least what it counted.
+/// Makes `descriptor` mark tiles, by replacing everything after the rasterizer. With no depth or stencil test, the
+/// marking draw covers at least the samples that the real draw counted.
 fn mark_tiles(gpu: &Gpu, descriptor: &mut PipelineDescriptor, routing: &RoutingInfo) -> Result<(), Error> {
     let groups = routing.tally.marking_groups.as_deref().unwrap_or_default();
     let mut vertex = descriptor.vertex.specialize()?;

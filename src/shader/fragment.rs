@@ -11,9 +11,9 @@ use super::{Varying, add_type, inputs, location, outputs};
 /// Which of the shader's colour outputs stay. Depth and sample mask always do.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Keep {
-    /// All but one at this location, where the tally is.
+    /// All outputs, except an output at this location, which the tally takes.
     AllExcept(Option<u32>),
-    /// The one that alpha-to-coverage reads.
+    /// Only the output that alpha-to-coverage reads.
     Coverage,
     Nothing,
 }
@@ -33,14 +33,14 @@ pub(crate) struct FragmentEdit {
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct SampleMask {
     pub bits: u32,
-    /// The shader runs for each sample and discards the others, where it cannot output a mask.
+    /// Instead of outputting a mask, the shader runs for each sample and discards the samples that are not in `bits`.
     pub discards: bool,
 }
 
 type Output = (Binding, Handle<Type>, Handle<Expression>);
 
 impl FragmentEdit {
-    /// Edits `module`, or a shader that does nothing if there is none.
+    /// Edits `module`. With `None`, it edits a fragment shader that does nothing.
     pub fn apply(self, module: Option<Module>) -> Module {
         let mut module = module.unwrap_or_else(empty_shader);
         let originals = outputs(&module, &module.entry_points[0].function);
@@ -103,7 +103,7 @@ impl FragmentEdit {
     }
 }
 
-/// Outputs `mask`, or what it leaves of the shader's own.
+/// Outputs `mask` as the sample mask, ANDed with the shader's own sample mask if it has one.
 fn output_mask(module: &mut Module, wrapper: &mut Wrapper, outputs: &mut Vec<Output>, mask: u32) {
     let (binding, mask) = (Binding::BuiltIn(BuiltIn::SampleMask), wrapper.literal(Literal::U32(mask)));
     match outputs.iter_mut().find(|(other, ..)| *other == binding) {
@@ -131,7 +131,7 @@ fn is_per_sample(input: &Varying) -> bool {
     )
 }
 
-/// Gives every sample of a pixel the position of its centre, which a shader that runs once would get.
+/// Gives every sample the position of its pixel's centre, which is what a shader that runs once for each pixel gets.
 fn centre_position(module: &Module, wrapper: &mut Wrapper) {
     wrapper.change_input(module, BuiltIn::Position { invariant: false }, |wrapper, position, ty| {
         let half = wrapper.literal(Literal::F32(0.5));

@@ -21,10 +21,10 @@ pub(crate) struct Links {
     pub to_library: Vec<(&'static str, Handle<Function>)>,
 }
 
-/// The caller's module with the library's entry point, and all that this calls on both sides.
+/// Adds the library's entry point to the caller's module, and keeps only what that entry point uses from both modules.
 ///
-/// A struct or array in the signature of a linked function of the library stands for the caller's
-/// type in that place, wherever the library uses it.
+/// Where a linked function of the library has a struct or array in its signature, that type is replaced throughout the
+/// library's shader by the type at the same place in the caller's function.
 pub(crate) fn link(mut caller: Module, library: &Module, links: &Links) -> Result<Module, Error> {
     let resolve = |pairs: &[(&str, Handle<Function>)]| {
         let resolved = pairs.iter().map(|&(name, callers)| {
@@ -44,8 +44,8 @@ pub(crate) fn link(mut caller: Module, library: &Module, links: &Links) -> Resul
     }
     let mut import = Import::new(&mut caller, library, &stand_ins);
 
-    // naga wants each function after those that it calls. So first come the library's that do not
-    // reach the caller's, then the caller's, and then the rest.
+    // naga wants each function to come after the functions that it calls. So the order is: the library's functions that
+    // never call the caller's, then the caller's functions, then the rest of the library's.
     let mut callers_functions = caller.functions.take();
     let (mut own_places, mut callers_places) = (Functions::default(), Functions::default());
     let mut waiting = Vec::new();
@@ -177,7 +177,7 @@ impl<'a> Import<'a> {
         }
     }
 
-    /// A copy of one of the library's functions, which still calls the library's.
+    /// Copies one of the library's functions. The calls in the copy still use the library's function handles.
     fn function(&mut self, module: &mut Module, function: &Function) -> Function {
         let mut function = function.clone();
         for ty in walk::declared_types(&mut function) {

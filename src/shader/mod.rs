@@ -42,7 +42,7 @@ macro_rules! shader_files {
 }
 pub(crate) use shader_files;
 
-/// Checks a module for itself. wgpu checks it against the device.
+/// Validates a module with all capabilities allowed. wgpu checks it against the device later.
 pub(crate) fn validate(module: &Module) -> Result<ModuleInfo, Error> {
     Validator::new(ValidationFlags::all(), Capabilities::all())
         .validate(module)
@@ -118,7 +118,7 @@ pub(crate) struct Varying {
     pub name: Option<String>,
     pub binding: Option<Binding>,
     pub ty: Handle<Type>,
-    /// Its index in its struct, unless it is bare.
+    /// Its index in its struct. `None` if it is not a member of a struct.
     pub member: Option<u32>,
 }
 
@@ -139,7 +139,7 @@ impl Varying {
     }
 }
 
-/// The varyings in an argument or result: itself, or the members of its struct.
+/// The varyings in an argument or result: the members if it is a struct, and otherwise the value itself.
 pub(crate) fn varyings(module: &Module, ty: Handle<Type>, binding: Option<&Binding>) -> Vec<Varying> {
     match &module.types[ty].inner {
         TypeInner::Struct { members, .. } => {

@@ -18,7 +18,7 @@ pub(crate) fn ignore_point_size(module: &mut Module) {
         let point_size = members.iter_mut().find(|member| member.binding == Some(Binding::BuiltIn(BuiltIn::PointSize)));
         if let Some(member) = point_size {
             member.binding = Some(super::location(free, naga::Interpolation::Perspective));
-            // naga does not allow two types that are alike.
+            // Rename the type, because naga does not allow two identical types.
             ty.name = Some(format!("Outputs{}", handle.index()));
             if module.types.get(&ty).is_none() {
                 module.types.replace(handle, ty);

@@ -56,7 +56,7 @@ fn vertex_variants_translate() {
     }
 }
 
-/// The caller's names are those of the kernels' own items, and must not meet them.
+/// The caller's shader uses the same names as the kernels' own items, and the two must not clash.
 #[test]
 fn feedback_shaders_translate() {
     let layout = VertexLayout {
@@ -127,7 +127,7 @@ fn side_effects_are_removed_with_all_that_does_not_decide_coverage() {
         assert!(text.contains("discard") && text.contains("3u") && text.contains("frag_depth"), "{body}\n{text}");
         translate(&module);
     }
-    // The sizes do not change.
+    // Reading the size of a written resource is allowed, because stores do not change it.
     translate(&shadow_of("append(1u); cut(arrayLength(&log.items) + textureDimensions(image).x);").unwrap());
 }
 
@@ -246,7 +246,8 @@ fn only_the_varyings_that_decide_coverage_are_needed() {
     assert_eq!(needed_locations(&edit.apply(Some(module))), [3, 5]);
 }
 
-/// naga would not report such a store as a use of the texture, and a shadow would make it a second time.
+/// naga would not report a store through a texture argument as a use of the texture, so a shadow would repeat the
+/// store.
 #[test]
 fn a_store_to_a_texture_argument_is_refused() {
     let source = "alias Page = texture_storage_2d<r32uint, read_write>;

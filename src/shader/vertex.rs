@@ -1,4 +1,4 @@
-//! Changes when a vertex shader runs, and what it takes as its instance and vertex.
+//! Rewrites a vertex shader to skip its work, to hide its vertices, or to offset its instance and vertex index.
 
 use naga::{
     BinaryOperator, BuiltIn, Expression, Handle, Interpolation, Literal, Module, Scalar, Statement, Type, TypeInner,
@@ -13,9 +13,10 @@ const OUT_OF_SIGHT: [f32; 4] = [4.0, 4.0, 0.0, 1.0];
 /// What an extra `vec2<u32>` attribute tells the shader.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum ExtraInput {
-    /// The shader runs only if it is not zero, or zero if `inverted`.
+    /// The shader runs only if the attribute is not zero. With `inverted`, it runs only if the attribute is zero.
     Gate { inverted: bool },
-    /// Its words are added to the instance and vertex index, for an indirect draw that leaves those offsets out.
+    /// The attribute's two words are added to the instance and vertex index, for an indirect draw that leaves those
+    /// offsets out.
     Offsets,
 }
 

@@ -62,7 +62,7 @@ pub(super) fn expression_operands(expression: &mut Expression) -> Operands<'_> {
     }
 }
 
-/// What a statement reads and gives a value to. The range of an `Emit` is not among them.
+/// The expressions that a statement reads or gives a value to. The range of an `Emit` is not among them.
 pub(super) fn statement_operands(statement: &mut Statement) -> Operands<'_> {
     use Statement as S;
     match statement {

@@ -1,4 +1,4 @@
-//! Polls a native device until a signal is set: on this thread, or on another for a future.
+//! Polls a native device until a signal is set: on the calling thread, or on a background thread for a future.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
@@ -10,11 +10,12 @@ use super::readback::Signal;
 use crate::gpu::{Gpu, lock};
 use crate::plan::Fault;
 
-/// How long a poll waits when it must not wait for good.
+/// The timeout of a poll that must not block indefinitely.
 const SHORT_WAIT: Duration = Duration::from_millis(5);
 
 pub(super) fn poll_until(gpu: &Gpu, signal: &Signal, index: Option<&wgpu::SubmissionIndex>, stop: Option<&AtomicBool>) {
-    // With no index, a poll also waits for later work. wgpu's GL backend locks other threads out meanwhile.
+    // Block only where that is harmless. With no index, a poll also waits for later work, and on wgpu's GL backend a
+    // poll locks other threads out while it waits.
     let may_block = stop.is_none() && index.is_some() && gpu.capabilities.backend != wgpu::Backend::Gl;
     let timeout = (!may_block).then_some(SHORT_WAIT);
     while signal.get().is_none() && !stop.is_some_and(|stop| stop.load(Ordering::Relaxed)) {
@@ -44,15 +45,15 @@ impl Driver {
         let stop = Arc::new(AtomicBool::new(false));
         let poll = {
             let (gpu, signal, stop) = (gpu.clone(), signal.clone(), stop.clone());
-            // The caller's callbacks run inside a poll. One that panics has been reported by the panic hook,
-            // and must not leave the future waiting for good.
+            // The caller's callbacks run inside a poll. If one panics, the panic hook has reported it, and polling must
+            // go on so that the future still completes.
             move || {
                 while catch_unwind(AssertUnwindSafe(|| poll_until(&gpu, &signal, index.as_ref(), Some(&stop)))).is_err()
                 {
                 }
             }
         };
-        // With no thread to be had, blocking is better than never finishing.
+        // If no thread can be spawned, poll here: blocking is better than never finishing.
         let thread =
             std::thread::Builder::new().name("wgpu-gl-query poll".into()).spawn(poll.clone()).map_err(|_| poll()).ok();
         let driver = Arc::new(Self { stop, thread });

@@ -1,4 +1,4 @@
-//! Ends a submission: encodes it, adds its read-back, and submits it or hands it out.
+//! Ends a submission: encodes it, adds its read-back, and submits it or gives it to the caller.
 
 use std::sync::Arc;
 
@@ -11,10 +11,10 @@ use crate::encode::{Borrower, Cutting};
 use crate::gpu::{Arena, HeldErrors, TextureLease, label};
 use crate::plan::Planner;
 
-/// Whether a submission is followed until it has completed.
+/// Whether the library tracks a submission until it has completed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Follow {
-    /// Only if a query or a pooled object depends on that. Any other needs no read-back.
+    /// Only if a query or a pooled object depends on the submission. Other submissions need no read-back.
     IfNeeded,
     Always,
 }
@@ -45,7 +45,8 @@ impl Submitter {
         }
     }
 
-    /// As [`flush`](Self::flush), but while the caller holds commands, these wait for them.
+    /// Like [`flush`](Self::flush), but keeps the order: while the caller holds earlier commands, the new commands
+    /// wait.
     pub fn flush_in_order(&mut self, planner: &mut Planner, follow: Follow) {
         if self.is_held_up() {
             self.keep_unsubmitted(planner, follow, Cutting::Allowed);
@@ -56,7 +57,7 @@ impl Submitter {
         }
     }
 
-    /// Gives the caller what has been recorded, to submit.
+    /// Returns what has been recorded as command buffers, for the caller to submit.
     pub fn finish(
         &mut self,
         planner: &mut Planner,
@@ -68,7 +69,7 @@ impl Submitter {
         self.unsubmitted.hand_out()
     }
 
-    /// Ends the submission with commands that tell when they are submitted, and keeps them.
+    /// Ends the submission and keeps its parts for later. Each part gets a hook that reports when it is submitted.
     fn keep_unsubmitted(&mut self, planner: &mut Planner, follow: Follow, cutting: Cutting) {
         let Some(Ready { parts, followed, stand_ins }) = self.end_submission(planner, follow, cutting) else { return };
         // Arenas and stand-ins stay out of their pools, and the pools alive, for as long as the commands could still run.
@@ -85,7 +86,7 @@ impl Submitter {
         }
     }
 
-    /// Encodes the planner's plan, and has it begin the next.
+    /// Encodes the planner's current plan, and makes the planner begin the next plan.
     pub(super) fn encode(&mut self, planner: &mut Planner, cutting: Cutting, mut borrower: Option<Borrower<'_>>) {
         if self.is_lost {
             planner.recorder.finish_plan();
@@ -93,7 +94,8 @@ impl Submitter {
             for (earlier, _) in &self.in_flight {
                 self.next.keep_if_needed(earlier, planner);
             }
-            // A caller who submits decides the order. Only a browser leaves no other safe way to discard.
+            // A caller who submits decides the order, so the library does not submit a discard by itself. The exception
+            // is a browser, where there is no other safe way to discard.
             let may_submit = self.unsubmitted.is_empty() && (!self.caller_submits || self.gpu.is_browser());
             let arena = self.watching_for_loss(|Self { encoder, next, .. }, held_errors| {
                 let mut lend = |pass: &mut wgpu::RenderPass<'static>| {
@@ -108,10 +110,10 @@ impl Submitter {
         planner.next_plan();
     }
 
-    /// Runs `work`, which may make wgpu objects, and finds out if the device was lost before.
+    /// Runs `work`, which may make wgpu objects, and checks whether the device turns out to be lost.
     ///
-    /// What a lost device makes is invalid, and wgpu would report its use as the caller's mistake. So
-    /// wgpu's errors are held back. Any other mistake is reported when the commands are finished.
+    /// The objects that a lost device makes are invalid, and wgpu would report their use as the caller's mistake. So
+    /// wgpu's errors are held back during `work`. Errors with other causes are reported when the commands are finished.
     fn watching_for_loss<T>(&mut self, work: impl FnOnce(&mut Self, &mut HeldErrors<'_>) -> T) -> T {
         let (gpu, created) = (self.gpu.clone(), self.gpu.resources_created());
         let mut held_errors = HeldErrors::listen(&gpu);
@@ -124,7 +126,7 @@ impl Submitter {
         value
     }
 
-    /// `None` if there is nothing to submit.
+    /// Ends the current submission and returns its commands, or `None` if there is nothing to submit.
     fn end_submission(&mut self, planner: &mut Planner, follow: Follow, cutting: Cutting) -> Option<Ready> {
         self.encode(planner, cutting, None);
         let stand_ins = self.encoder.take_stand_ins();
@@ -146,7 +148,7 @@ impl Submitter {
             return None;
         }
         self.submissions += parts.len() as u64;
-        // Only a read-back tells that a pooled object is invalid.
+        // A submission that uses pooled objects is followed, because only a read-back reveals that one is invalid.
         let uses_pools = !arenas.is_empty() || !stand_ins.is_empty();
         if follow == Follow::IfNeeded && !uses_pools && !dependents.has_measurements() {
             return Some(Ready { parts, followed: None, stand_ins });
@@ -162,7 +164,8 @@ impl Submitter {
         Some(Ready { parts, followed: Some(submission), stand_ins })
     }
 
-    /// Ends each part with a read-back. That of the last has the arenas' results.
+    /// Ends each part with a read-back. The last part's read-back carries the arenas' results, unless a late resolve of
+    /// timestamps has to carry them.
     fn read_back(
         &mut self,
         parts: &mut [(wgpu::CommandEncoder, Arc<Status>)],

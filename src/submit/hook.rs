@@ -1,11 +1,12 @@
 //! Learns the moment at which the caller submits a command buffer.
 //!
-//! wgpu has no callback for that. Its others come with a later poll, or in a browser with a later task, which is
-//! too late to tell held commands from submitted ones, or to submit what waits for them before the caller's next.
+//! wgpu has no callback for a submit. Its other callbacks come with a later poll, or in a browser with a later task.
+//! That is too late to tell held commands from submitted ones, or to submit the commands that wait for them before the
+//! caller submits again.
 //!
-//! But a submit refuses at once to map a buffer that is mapped already. `BufferSlice::map_async` reports that
-//! through its callback, and `map_buffer_on_submit` calls it, though its documentation still speaks of a panic.
-//! The test below fails on a wgpu that behaves otherwise.
+//! So the hook asks to map a buffer that is mapped already, which a submit refuses at once. `map_buffer_on_submit`
+//! calls `BufferSlice::map_async`, which reports the refusal through its callback, although the documentation still
+//! speaks of a panic. The test below fails on a wgpu that behaves otherwise.
 
 use crate::gpu::{Gpu, label};
 
@@ -19,7 +20,7 @@ impl SubmitHook {
         Self(gpu.mapped_stub(label!("always mapped")))
     }
 
-    /// Calls `callback` before the submit of `commands` returns, or drops it with them.
+    /// Calls `callback` before the submit of `commands` returns. If the commands are dropped, so is the callback.
     pub fn call_on_submit(
         &self,
         commands: &wgpu::CommandEncoder,

@@ -26,7 +26,7 @@ use crate::gpu::{Arena, Clock, Gpu, Pools};
 use crate::plan::{Dependents, Planner};
 use crate::types::Counters;
 
-/// Has one context's plans encoded and submitted, and follows them until they are read back.
+/// Encodes and submits one context's plans, and tracks them until their results are read back.
 #[derive(Debug)]
 pub(crate) struct Submitter {
     gpu: Arc<Gpu>,
@@ -37,7 +37,7 @@ pub(crate) struct Submitter {
     in_flight: VecDeque<(Arc<Submission>, Dependents)>,
     clock: Clock,
     is_lost: bool,
-    /// Made at their first use.
+    /// `stamps` and `submit_hook` are made at their first use.
     stamps: Option<Stamps>,
     submit_hook: Option<SubmitHook>,
     /// Whether the caller has ever asked for command buffers to submit.
@@ -52,7 +52,7 @@ struct NextSubmission {
     first_plan: u64,
     /// The arenas of its plans, in order. Some plans need none.
     arenas: Vec<Arc<Arena>>,
-    /// The earlier submissions whose results it reads. It fails if one of them does.
+    /// The earlier submissions whose results this submission reads. It fails if one of them does.
     needs: Vec<Arc<Submission>>,
 }
 
@@ -125,7 +125,7 @@ impl Submitter {
         self.unsubmitted.is_held_up()
     }
 
-    /// The encoder, once all that the planner has recorded is in it.
+    /// Encodes all that the planner has recorded, and returns the encoder.
     pub fn encoder(&mut self, planner: &mut Planner) -> &mut Encoder {
         self.encode(planner, Cutting::Allowed, None);
         &mut self.encoder
@@ -138,7 +138,8 @@ impl Submitter {
         borrower: impl FnOnce(&mut wgpu::RenderPass<'static>) -> T,
     ) -> Option<T> {
         let (mut borrower, mut outcome) = (Some(borrower), None);
-        // A panic waits until the plan is encoded. Half of it would be encoded again otherwise.
+        // A panic in `borrower` is held until the whole plan is encoded. Otherwise half of the plan would be encoded
+        // twice.
         let mut call = |pass: &mut wgpu::RenderPass<'static>| {
             outcome = borrower.take().map(|borrower| catch_unwind(AssertUnwindSafe(|| borrower(pass))));
         };

@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex, Weak};
 
 use crate::gpu::lock;
 
-/// Tells whether one command buffer has reached the queue, and in order.
+/// Tells whether one command buffer has reached the queue, and whether it did so in order.
 #[derive(Debug)]
 pub(super) struct Status {
     /// Its place among all the context's command buffers, from 1.
@@ -13,7 +13,7 @@ pub(super) struct Status {
     /// The highest place that has been submitted.
     latest: Arc<AtomicU64>,
     is_submitted: AtomicBool,
-    /// Its commands no longer exist: they were submitted, in order or not, or dropped.
+    /// The commands no longer exist: they were dropped, or submitted in any order.
     is_gone: AtomicBool,
 }
 
@@ -25,7 +25,7 @@ impl Status {
         }
     }
 
-    /// Whether it was submitted before any later one.
+    /// Whether the command buffer was submitted, and no later command buffer was submitted before it.
     pub fn is_submitted(&self) -> bool {
         self.is_submitted.load(Ordering::SeqCst)
     }
@@ -39,8 +39,8 @@ impl Status {
     }
 }
 
-/// Travels with a command buffer, and so tells when that is submitted or dropped. Either way, the commands
-/// that waited for it are submitted then.
+/// Travels with a command buffer, and records when the command buffer is submitted or dropped. In both cases the guard
+/// then submits the commands that were waiting for it.
 #[derive(Debug)]
 pub(super) struct StatusGuard {
     status: Arc<Status>,
@@ -63,7 +63,7 @@ impl Drop for StatusGuard {
             self.status.is_gone.store(true, Ordering::SeqCst);
         };
         match self.unsubmitted.upgrade() {
-            // A second panic, from wgpu's error handler, would abort.
+            // Submit nothing during a panic: a second panic, from wgpu's error handler, would abort.
             Some(unsubmitted) if !std::thread::panicking() => unsubmitted.submit_if(|lists| {
                 note();
                 !lists.is_held_up()
@@ -75,10 +75,11 @@ impl Drop for StatusGuard {
 
 #[derive(Debug, Default)]
 struct Lists {
-    /// The submissions that the caller was given, and may still hold.
+    /// The command buffers that the caller was given, and may still hold.
     handed_out: Vec<Arc<Status>>,
-    /// Those that a future needs, and that must wait for the caller's. They are finished only then: wgpu
-    /// would lose what they draw into a texture that the caller's commands are yet to discard.
+    /// Commands that a future needs, but that must wait until the caller has submitted earlier ones. Their encoders are
+    /// finished only then, or wgpu would lose what they draw into a texture that the caller's commands have yet to
+    /// discard.
     waiting: Vec<(wgpu::CommandEncoder, Arc<Status>)>,
 }
 
@@ -140,7 +141,7 @@ impl Unsubmitted {
         lock(&self.lists).waiting.push((commands, status));
     }
 
-    /// Gives the caller all that is waiting. Each is finished only when the caller takes it.
+    /// Gives the caller all waiting commands. Each encoder is finished only when the caller takes it from the iterator.
     pub fn hand_out(&self) -> impl ExactSizeIterator<Item = wgpu::CommandBuffer> + use<> {
         let waiting = lock(&self.lists).take_waiting();
         waiting.into_iter().map(wgpu::CommandEncoder::finish)

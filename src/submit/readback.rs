@@ -31,7 +31,8 @@ impl Signal {
     }
 }
 
-/// Lives in the map callback, which wgpu drops uncalled with a command buffer that is dropped.
+/// Signals `NotSubmitted` when it is dropped. It lives in the map callback, which wgpu drops without calling it if the
+/// command buffer is dropped.
 struct SignalOnDrop(Arc<Signal>);
 
 impl Drop for SignalOnDrop {
@@ -42,8 +43,8 @@ impl Drop for SignalOnDrop {
 
 /// A buffer that holds the 64-bit numbers 1 and 2.
 ///
-/// wgpu maps a read-back buffer even if it refused the commands that should have filled it. So each
-/// read-back also copies the number that the buffer did not hold before.
+/// wgpu maps a read-back buffer even if it refused the commands that should have filled it. To prove that its commands
+/// ran, each read-back also copies the *stamp* that the read-back buffer did not hold before.
 #[derive(Debug)]
 pub(super) struct Stamps(wgpu::Buffer);
 
@@ -62,7 +63,7 @@ impl Stamps {
     }
 }
 
-/// A mapped copy of some arenas' results, on its way.
+/// A pending copy of some arenas' results to a buffer that the CPU will map.
 #[derive(Debug)]
 pub(super) struct Readback {
     staging: StagingLease,
@@ -72,7 +73,7 @@ pub(super) struct Readback {
 }
 
 impl Readback {
-    /// Ends `commands` with the copy, and has it mapped once they are submitted.
+    /// Adds the copy to the end of `commands`, and asks wgpu to map the buffer once they are submitted.
     pub fn new(pools: &Pools, stamps: &Stamps, commands: &mut wgpu::CommandEncoder, arenas: &[Arc<Arena>]) -> Self {
         let bytes = 8 + arenas.iter().map(|arena| 8 * u64::from(arena.result_cells())).sum::<u64>();
         let mut staging = pools.staging(bytes);
@@ -101,7 +102,7 @@ impl Readback {
     /// The cells of all arenas, one after the other, once the buffer is mapped.
     pub fn read(&mut self, is_submitted: bool) -> Option<Result<Vec<u64>, Fault>> {
         let signalled = self.signal.get()?;
-        // wgpu also drops our callback if one of the caller's panics before it. The buffer is mapped by then.
+        // wgpu also drops our callback if a callback of the caller's panics before it. The buffer is mapped by then.
         let is_mapped = signalled.is_ok() || (is_submitted && signalled == Err(Fault::NotSubmitted));
         Some(if is_mapped { Ok(()) } else { signalled }.and_then(|()| {
             let fault = signalled.err().unwrap_or(Fault::DeviceLost);

@@ -1,4 +1,4 @@
-//! Takes in the submissions that have been read back: by polling, blocking or awaiting.
+//! Retires the submissions that have been read back, by polling, blocking or awaiting.
 
 use std::sync::Arc;
 
@@ -9,7 +9,7 @@ use crate::plan::{Fault, Measurement, Planner};
 use crate::types::{Error, require};
 
 impl Submitter {
-    /// The newest submission of which this and all earlier results are known.
+    /// The number of the newest submission whose results are known, along with those of all earlier submissions.
     pub fn last_retired(&self, planner: &Planner) -> u64 {
         self.in_flight.front().map_or(planner.submission(), |(oldest, _)| oldest.number()) - 1
     }
@@ -34,13 +34,13 @@ impl Submitter {
         }
     }
 
-    /// Ends every wait, as nothing more will arrive.
+    /// Marks the device as lost and ends every wait, as no more results will arrive.
     pub fn abandon(&mut self) {
         self.is_lost = true;
         self.in_flight.drain(..).for_each(|(submission, _)| submission.abandon());
     }
 
-    /// Lets the device report what has finished, and takes it in.
+    /// Polls the device without blocking, and retires the submissions that have finished.
     pub fn poll(&mut self, planner: &mut Planner) {
         if !self.in_flight.is_empty() {
             self.unsubmitted.submit_due();
@@ -68,7 +68,7 @@ impl Submitter {
         Ok(())
     }
 
-    /// Completes a copy of a measurement as its submissions arrive, without the context.
+    /// A future that completes a copy of a measurement as its submissions are read back. It does not need the context.
     pub fn complete(&self, mut measurement: Measurement) -> impl Future<Output = Result<u64, Error>> + use<> {
         let is_needed = |submission: &&Arc<Submission>| {
             measurement.result().is_none() && Some(submission.number()) <= measurement.last_submission()
@@ -77,7 +77,7 @@ impl Submitter {
             self.in_flight.iter().map(|(submission, _)| submission).take_while(is_needed).cloned().collect();
         let (gpu, unsubmitted, mut clock) = (self.gpu.clone(), self.unsubmitted.clone(), self.clock);
         async move {
-            // Commands that wait for the caller's must outlive a context that is dropped meanwhile.
+            // Commands that wait for the caller's commands must survive even if the context is dropped meanwhile.
             let _unsubmitted = unsubmitted;
             for submission in submissions {
                 let outcome = settled(&gpu, &submission).await?;

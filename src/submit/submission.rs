@@ -9,7 +9,7 @@ use super::readback::{Readback, Signal};
 use crate::gpu::{Arena, Gpu, lock};
 use crate::plan::{Arrival, Fault};
 
-/// The values of the cells of all its arenas, one arena after the other.
+/// The values of the cells of all of a submission's arenas, one arena after the other, or why they are missing.
 pub(super) type Outcome = Result<Vec<u64>, Fault>;
 
 /// One of the command buffers of a submission. Each can be dropped, overtaken or refused by itself.
@@ -32,10 +32,10 @@ impl Part {
     }
 }
 
-/// What a submission holds until it has settled.
+/// What a submission holds until its outcome is known.
 #[derive(Debug)]
 pub(super) struct Pending {
-    /// Those that have not been read, in order. The last has the results; the others only prove that they ran.
+    /// The parts that have not been read, in order. The last has the results; the others only prove that they ran.
     pub parts: VecDeque<Part>,
     /// Commands that resolve timestamps once all parts have completed, and their read-back.
     pub late: Option<(wgpu::CommandEncoder, Readback)>,
@@ -57,7 +57,7 @@ impl Pending {
     }
 }
 
-/// A submission on its way. The context and futures share it; whoever looks first settles it.
+/// A submission in flight. The context and futures share it, and whichever looks first reads its outcome.
 #[derive(Debug)]
 pub(super) struct Submission {
     number: u64,
@@ -128,7 +128,7 @@ impl Submission {
         Some((pending.parts.front()?.readback.signal.clone(), pending.index.clone()))
     }
 
-    /// Ends every wait for it.
+    /// Ends every wait for this submission with `DeviceLost`.
     pub fn abandon(&self) {
         let signals: Vec<Arc<Signal>> = (lock(&self.pending).iter())
             .flat_map(|pending| &pending.parts)
@@ -137,7 +137,7 @@ impl Submission {
         signals.iter().for_each(|signal| signal.set(Err(Fault::DeviceLost)));
     }
 
-    /// Its outcome, if that has arrived. Earlier submissions must be settled first.
+    /// Reads and returns the submission's outcome, if it has arrived. Earlier submissions must be settled first.
     pub fn settle(&self, gpu: &Gpu) -> Option<&Outcome> {
         if let Some(outcome) = self.outcome.get() {
             return Some(outcome);

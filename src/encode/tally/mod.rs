@@ -1,8 +1,9 @@
 //! The passes of emulated sample counting.
 //!
-//! A tally is loaded, not cleared, so that the cost follows the pixels that are drawn. After each piece
-//! its tiles are marked, summed, and reset to where counting starts. So every submission leaves an `f32`
-//! tally as it found it, and clears an `f16` one first. One that fails or is dropped cannot spoil the next.
+//! A tally is loaded, not cleared, so that the cost follows the pixels that are drawn. After each piece the tally's
+//! tiles are marked, summed, and reset to the value at which counting starts. Every submission leaves an `f32` tally as
+//! it found it, and clears an `f16` tally before using it. So a submission that fails or is dropped cannot spoil the
+//! next.
 
 mod reset;
 mod resolve;
@@ -37,7 +38,7 @@ impl Tallies {
         self.in_use.clear();
     }
 
-    /// The texture of this key, and whether the submission has yet to use it.
+    /// The tally texture for `key`, and whether this is its first use in the submission.
     fn texture(&mut self, pools: &mut Pools, key: TextureKey) -> (wgpu::TextureView, bool) {
         if let Some((_, lease)) = self.in_use.iter().find(|(other, _)| *other == key) {
             return ((*lease).clone(), false);
@@ -87,7 +88,7 @@ impl TallyTarget {
 pub(super) struct Counted<'a> {
     pub piece: &'a Piece,
     pub attachments: &'a Attachments,
-    /// The state that it began with.
+    /// The state that the piece began with.
     pub bound: Bound,
     pub target: TallyTarget,
 }
@@ -103,8 +104,9 @@ impl StepEncoder<'_> {
             usage: if is_resolved { TextureUsages::empty() } else { TextureUsages::TEXTURE_BINDING },
         };
         let (view, is_first_use) = self.resources.tallies.texture(&mut self.resources.pools, key);
-        // An `f32` tally starts at 0, as a new texture does, and nothing else in the pool has its key. An
-        // `f16` one is cleared in each submission, as the one that cleared it before may never have run.
+        // An `f32` tally needs no clear: it starts at 0, as a new texture does, and nothing else in the pool has its
+        // key. An `f16` tally is cleared in each submission, as the submission that cleared it before may never have
+        // run.
         let mut target = TallyTarget { tally, key, view, needs_clear: is_first_use && format.is_half() };
         self.reset_before(&mut target);
         target

@@ -1,6 +1,6 @@
-//! Puts a tally that has been summed back to where counting starts.
+//! Resets a tally that has been summed to the value at which counting starts.
 //!
-//! That waits for the next piece with a tally, as it can then most often do without a pass of its own.
+//! The reset is put off until the next piece with a tally, because it can usually share that piece's pass.
 
 use wgpu::LoadOp;
 
@@ -18,7 +18,7 @@ pub(in crate::encode) struct Summed {
 }
 
 impl StepEncoder<'_> {
-    /// Sees to the reset that is due, before a piece counts in `next`. It may be left to that piece's pass.
+    /// Handles a pending reset before a piece counts in `next`. Where possible, the reset is left to that piece's pass.
     pub(super) fn reset_before(&mut self, next: &mut TallyTarget) {
         let Some(Summed { target, .. }) = &self.summed else { return };
         if target.key == next.key && !target.tally.is_marked {
@@ -29,7 +29,7 @@ impl StepEncoder<'_> {
         }
     }
 
-    /// Makes the reset that is due, in a pass of its own.
+    /// Makes the pending reset, if there is one, in a pass of its own.
     pub(in crate::encode) fn reset_tally(&mut self) {
         let Some(target) = self.summed.as_ref().map(|summed| summed.target.clone()) else { return };
         let load = if target.tally.is_marked { LoadOp::Load } else { target.clear() };
@@ -59,7 +59,7 @@ impl StepEncoder<'_> {
         pass.set_bind_group(0, group.as_ref(), &[]);
         pass.set_vertex_buffer(0, marks.slice(0, marks.size));
         pass.draw(0..4, 0..target.mark_words());
-        // A draw of the caller's that lacks a binding must be refused, and not read ours.
+        // Unbind the library's resources, so that wgpu refuses a draw for which the caller has bound none.
         pass.set_bind_group(0, None, &[]);
         pass.set_vertex_buffer(0, None);
     }

@@ -1,4 +1,4 @@
-//! Resolves a multisampled tally, for a backend on which a kernel cannot read one.
+//! Resolves a multisampled tally, for backends on which a kernel cannot read a multisampled texture.
 
 use wgpu::{LoadOp, TextureUsages};
 

@@ -28,7 +28,7 @@ impl StepEncoder<'_> {
 
     /// Draws the counted draws again, with a fragment shader that marks their tiles.
     ///
-    /// In the first draw that would cost the caller's fragment shader its early depth test.
+    /// Marking in the real draw would cost the caller's fragment shader its early depth test.
     fn mark_tiles(&mut self, Counted { piece, attachments, bound, target }: &Counted<'_>, marks: &BufferRange) {
         self.commands().clear_buffer(&marks.buffer, marks.offset, Some(4 * u64::from(target.mark_words())));
         let parameters = self.parameters(bytemuck::cast_slice(&[target.tiles()]));

@@ -26,7 +26,7 @@ pub(crate) struct Arena {
     sets: [Vec<QuerySetLease>; SlotKind::ALL.len()],
     timestamps: TimestampSlots,
     clears_before_resolve: bool,
-    /// The parameters of its kernels, and the positions that they write.
+    /// The blocks that hold the parameters of the plan's kernels, and the feedback positions that they write.
     kept: Vec<Block>,
 }
 
@@ -64,7 +64,7 @@ impl Arena {
         (&self.block.buffer, self.block.offset + 4 * u64::from(address))
     }
 
-    /// The same for a cell, counted from the start of the arena.
+    /// The buffer and the offset of a cell. `place` is counted in cells from the start of the arena.
     pub fn cell(&self, place: u32) -> (&wgpu::Buffer, u64) {
         self.word(2 * place)
     }
@@ -73,7 +73,7 @@ impl Arena {
         &self.layout
     }
 
-    /// Keeps blocks from their pool for as long as it lives, and so for as long as its commands could run.
+    /// Keeps `blocks` out of their pool for as long as the arena lives, and so for as long as its commands could run.
     pub fn keep(&mut self, blocks: Vec<Block>) {
         self.kept = blocks;
     }

@@ -6,11 +6,12 @@ use bytemuck::{Pod, Zeroable};
 use super::{Address, Cell, SlotKind};
 use crate::rules::Topology;
 
-/// Stands for "no counter". No address is 0, as word 0 tells where the counters start.
+/// Stands for "no counter". A missing address is 0 instead, which is free because word 0 tells where the counters
+/// start.
 pub(crate) const NO_COUNTER: u32 = u32::MAX;
 
 bitflags! {
-    /// Why a counter's sum is not to be believed.
+    /// Why a counter's sum is not reliable.
     #[derive(Clone, Copy, Debug, PartialEq, Eq)]
     pub(crate) struct CounterFlags: u32 {
         const SATURATED = 1;
@@ -18,7 +19,7 @@ bitflags! {
         const DRAW_TOO_LARGE = 4;
     }
 
-    /// What a cell of a value record is, in the bits above its address.
+    /// The kind of a cell in a value record, stored in the bits above the cell's address.
     #[derive(Clone, Copy, Debug, PartialEq, Eq)]
     pub(crate) struct CellFlags: u32 {
         const NEGATIVE = 1 << 30;
@@ -46,7 +47,7 @@ bitflags! {
         const INDEXED = 1;
         const INVERTED = 2;
         const STRIP = 4;
-        /// The counts come from the indices, in a later kernel.
+        /// The strip may have restarts, so a later kernel works out the counts from the indices.
         const RESTART = 8;
         const NO_FIRST_INSTANCE = 16;
         /// The arguments are those of a dispatch: only the condition applies.
@@ -73,16 +74,16 @@ impl DrawFlags {
 #[repr(C)]
 pub(crate) struct DrawJob {
     pub arguments: Address,
-    /// Where the first words of the arguments were fetched to, and how many they are.
+    /// Where the first words of the arguments were fetched to. `source_words` is their number.
     pub source: Address,
     pub source_words: u32,
     pub flags: DrawFlags,
-    /// A value record, or 0.
+    /// The value record of the draw's condition, or 0 if it has none.
     pub condition: Address,
     /// The vertices or indices that are bound. `u32::MAX` is no limit.
     pub element_limit: u32,
     pub instance_limit: u32,
-    /// The draw count of a multi-draw, or 0, and which of its draws this is.
+    /// The address of a multi-draw's draw count, or 0. `draw_index` is this draw's place in the multi-draw.
     pub draw_count: Address,
     pub draw_index: u32,
     pub primitive_counters: [u32; 3],
@@ -180,7 +181,8 @@ pub(crate) struct CapturedDraw {
     pub written: [u32; 4],
 }
 
-/// Offsets in the words through which the kernels of a draw hand on their results. They start with a [`CapturedDraw`].
+/// Word offsets in the *progress record*, through which the kernels of a draw pass results to each other. The record
+/// starts with a [`CapturedDraw`].
 /// Twin: `shaders/feedback/progress.wgsl`.
 pub(crate) mod progress {
     pub const THREADS: u32 = 7;
@@ -192,7 +194,7 @@ pub(crate) mod progress {
     /// Stands for a position that only the GPU knows.
     pub const UNKNOWN: u32 = u32::MAX;
 
-    /// The words between the offsets at which any device can bind a uniform buffer.
+    /// The alignment, in words, at which any device can bind a uniform buffer.
     pub const ALIGNMENT: usize = 64;
     /// A shader binds this many draws, however few it reads.
     pub const BOUND_DRAWS: usize = 64;

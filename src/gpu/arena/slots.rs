@@ -14,13 +14,14 @@ pub(crate) enum SlotKind {
     /// A sum that kernels add to, then its [flags](super::records::CounterFlags).
     Counter,
     Occlusion,
-    /// The occlusion slot of a preview. It is written before those of its piece, so it cannot be numbered among them.
+    /// The occlusion slot of a preview. Previews run before their piece, so their slots cannot be numbered among the
+    /// piece's occlusion slots.
     Preview,
     Timestamp,
     /// One cell for each of [`DRAW_STATISTICS`].
     DrawStatistics,
-    /// The compute invocations. They have sets of their own, as lavapipe of Mesa 22 crashes when a query with that
-    /// counter begins in a render pass that has immediates.
+    /// The compute shader invocations. They have query sets of their own, because lavapipe in Mesa 22 crashes when a
+    /// query with this counter begins in a render pass that has immediates.
     DispatchStatistics,
 }
 
@@ -80,7 +81,7 @@ pub(crate) struct Cell {
     pub kind: SlotKind,
     /// Counted from the first cell of its kind.
     pub index: u32,
-    /// Subtracted, as the start of a timer is.
+    /// The cell is subtracted from the result, as the start of a timer is.
     pub negative: bool,
 }
 

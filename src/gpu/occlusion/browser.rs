@@ -1,7 +1,7 @@
 //! Adds `occlusionQuerySet` to the descriptor that wgpu hands the browser.
 //!
-//! Each method is shadowed on one object, for the length of one wgpu call. No prototype is
-//! touched, and a wgpu that passes the set on gets the same value written twice.
+//! Each JavaScript method is overridden on one object, for the length of one wgpu call. No prototype is touched. If a
+//! later wgpu passes the set on by itself, the same value is just written twice.
 
 use std::cell::RefCell;
 use std::rc::Rc;
@@ -13,7 +13,7 @@ use js_sys::{Function, Reflect};
 /// A JavaScript object, or `undefined` on a backend other than WebGPU.
 pub(super) type Object = JsValue;
 
-/// Calls the method that was shadowed, with one argument.
+/// Calls the method that was overridden, with one argument.
 type Original<'a> = &'a dyn Fn(&JsValue) -> Result<JsValue, JsValue>;
 
 /// Runs `call` while `object.method(argument)` is `hook(original, argument)`.
@@ -34,7 +34,7 @@ fn intercept<T>(
     let wrapper = Closure::<dyn Fn(JsValue) -> Result<JsValue, JsValue>>::new(move |argument: JsValue| {
         hook(&|argument: &JsValue| original.call1(&this, argument), argument)
     });
-    // These fail only on a frozen object, and then the browser reports the missing set.
+    // These writes fail only on a frozen object, and then the browser reports the missing set.
     let _ = Reflect::set(object, &key, wrapper.as_ref());
     let result = call();
     let _ = if own.is_undefined() {
@@ -59,7 +59,8 @@ pub(super) fn catch<T>(device: &wgpu::Device, method: &str, create: impl FnOnce(
     (created, caught.replace(JsValue::UNDEFINED))
 }
 
-/// The object behind a query set. wgpu shows it only by passing it on, so it is taken from a resolve that goes nowhere.
+/// The JavaScript object behind a query set. wgpu reveals it only by passing it to the browser, so this intercepts it
+/// in a resolve that is never submitted.
 pub(super) fn object_of(device: &wgpu::Device, set: &wgpu::QuerySet) -> Object {
     if device.as_webgpu().is_none() {
         return JsValue::UNDEFINED;

@@ -22,7 +22,7 @@ impl QuerySet {
         Self { raw, object }
     }
 
-    /// One that the caller has made.
+    /// Wraps a query set that the caller has made.
     pub fn of(device: &wgpu::Device, raw: &wgpu::QuerySet) -> Self {
         Self { raw: raw.clone(), object: platform::object_of(device, raw) }
     }

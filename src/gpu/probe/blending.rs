@@ -1,6 +1,6 @@
-//! Tries each way of counting in a tally on the device's own blender, over its whole range.
+//! Probes each way of counting in a tally on the device's own blender, over its whole range.
 //!
-//! No API promises that they are exact: Direct3D, for one, allows an `f16` to be off by 0.6 of its last place.
+//! No API promises exact blending. Direct3D, for example, allows an `f16` to be off by 0.6 of its last place.
 
 use std::cell::LazyCell;
 
@@ -12,7 +12,7 @@ use crate::gpu::{Arithmetic, Attempt, Encoding, Gpu, TallyFormat, TextureKey, la
 use crate::shader::shader_files;
 use crate::types::BlendFlaws;
 
-/// For a target with one sample, and for one with four.
+/// The kernels that read a target with one sample, and a target with four.
 pub(super) const READING_SHADERS: [&str; 2] = [shader_files!("probe/read_texels"), shader_files!("probe/read_samples")];
 
 /// The texels that each case has in the findings: more than it has runs, and a whole number of 256 bytes.
@@ -44,12 +44,12 @@ impl Case {
     fn new(format: TallyFormat, arithmetic: Arithmetic, is_fixed: bool) -> Self {
         let encoding = Encoding { format, arithmetic, is_fixed, weight: 1 };
         if arithmetic == Arithmetic::Add && !is_fixed {
-            // Every bit of every channel, the lowest last, when it needs all of the precision.
+            // Count in every bit of every channel. The lowest bit comes last, when adding it needs the full precision.
             let bits = (0..format.bits()).rev();
             let runs = bits.flat_map(|shift| (0..4).map(move |channel| Run { channel, shift, layers: 1 }));
             return Self { encoding, samples: 1, start: 0, runs: runs.collect() };
         }
-        // An `f32` holds too many layers to draw, so it starts near its end.
+        // An `f32` holds too many layers to draw them all, so its case starts near the end of its range.
         let layers = if format.is_half() { encoding.capacity() } else { LAYERS_PER_RUN };
         let channel = if is_fixed { 0 } else { 3 };
         let firsts = (0..layers).step_by(LAYERS_PER_RUN as usize);
@@ -64,7 +64,7 @@ impl Case {
         Self { encoding, samples, start: encoding.capacity() - LAYERS_PER_RUN, runs }
     }
 
-    /// What a channel holds once it has counted so much. Twin: `counts_in` in `shaders/tally/sum.wgsl`.
+    /// The value of a channel whose count is `count`. Twin: `counts_in` in `shaders/tally/sum.wgsl`.
     fn value(&self, count: u32) -> f32 {
         let format = self.encoding.format;
         match self.encoding.arithmetic {
@@ -83,7 +83,7 @@ impl Case {
         })
     }
 
-    /// What to do without if this fails.
+    /// The flaw that the device has if this case fails.
     fn flaw(&self) -> BlendFlaws {
         match self.encoding {
             Encoding { format, .. } if !format.is_half() => BlendFlaws::FLOAT32,
@@ -151,7 +151,7 @@ fn cases(has_float32: bool, reads_samples: bool) -> Vec<Case> {
     whole.chain(brief).filter(is_used).collect()
 }
 
-/// `texels` has a row for each case.
+/// The flaws of the cases that failed. `texels` has a row for each case.
 fn flaws_in(cases: &[Case], texels: &[[f32; 4]]) -> BlendFlaws {
     cases
         .iter()
@@ -171,7 +171,8 @@ pub(super) fn try_out(gpu: &Gpu) {
     });
 }
 
-/// Each case is a submit of its own. One that wgpu refuses, as for a format that it cannot blend, leaves zeros and fails.
+/// Records the cases, and submits each by itself. If wgpu refuses a case, for example because it cannot blend the
+/// format, the row of that case stays zero and the case fails.
 fn record<'a>(gpu: &'a Gpu, cases: &[Case]) -> Trial<'a> {
     let row_bytes = size_of::<[[f32; 4]; ROW]>() as u64;
     let mut trial = Trial::new(gpu, row_bytes * cases.len() as u64, wgpu::BufferUsages::STORAGE);
@@ -208,7 +209,7 @@ mod tests {
 
     use super::*;
 
-    /// A blender, by what it does to its constant and how it rounds a result to so many bits.
+    /// A model of a blender: what it does to the blend constant, and how it rounds a result.
     struct Blender {
         constant: fn(f64) -> f64,
         round: fn(f64) -> f64,

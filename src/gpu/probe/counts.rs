@@ -20,7 +20,7 @@ const DEPTH_FORMAT: TextureFormat = TextureFormat::Depth24PlusStencil8;
 /// x, y, width, height and depth. The sizes are odd, to show counts that are rounded to tiles or quads.
 const RECTANGLES: [[f32; 5]; 7] = [
     [3.0, 5.0, 37.0, 23.0, 0.5],
-    // Partly behind the first, wholly behind it, and partly off the target.
+    // These three lie partly behind the first rectangle, wholly behind it, and partly off the target.
     [30.0, 20.0, 21.0, 13.0, 0.75],
     [7.0, 9.0, 11.0, 5.0, 0.75],
     [61.0, 59.0, 9.0, 9.0, 0.25],
@@ -62,7 +62,7 @@ fn cleared_depth(test: Test) -> f32 {
     if test == Test::ReadDepth { 0.7 } else { 1.0 }
 }
 
-/// Each with its number of samples.
+/// The pipeline states to probe, each with its number of samples.
 const STATES: [(Shading, Test, u32); 8] = [
     (Shading::None, Test::WrittenDepth, 1),
     (Shading::None, Test::WrittenDepth, 4),

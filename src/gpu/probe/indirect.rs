@@ -1,7 +1,7 @@
 //! Finds out whether an indirect call on DX12 tells its shader where it starts.
 //!
-//! wgpu does that while it validates the call. The caller can turn this off with a flag of the instance,
-//! which a device does not show.
+//! wgpu supplies those built-ins while it validates the call. The caller can turn that validation off with an instance
+//! flag, which a device does not show.
 
 use super::Trial;
 use crate::gpu::{Gpu, label};
@@ -9,7 +9,7 @@ use crate::shader::shader_files;
 
 pub(super) const SHADER: &str = shader_files!("probe/indirect");
 
-/// A dispatch shows it, as one flag decides for draws and dispatches alike.
+/// Whether indirect calls lose their built-ins. Probing a dispatch is enough, as one flag decides for draws too.
 pub(super) fn loses_built_ins(gpu: &Gpu) -> bool {
     let mut trial = Trial::new(gpu, 8, wgpu::BufferUsages::STORAGE);
     let kernel = super::kernel(gpu, SHADER);

@@ -1,4 +1,4 @@
-//! Small trials that find out, when a context is made, what wgpu does not tell about its device.
+//! Small probes that find out, when a context is made, what wgpu does not tell about its device.
 
 mod blending;
 mod counts;
@@ -10,9 +10,9 @@ use super::{CommandEncoder, Gpu, label};
 use crate::shader::shader_files;
 use crate::types::{ContextDescriptor, SampleCounting, vendor};
 
-/// Completes the capabilities of `gpu`. It waits for the trials that it runs, but not in a browser.
+/// Completes the capabilities of `gpu` by running probes. It waits for them, except in a browser.
 pub(super) fn run(gpu: &mut Gpu, descriptor: &ContextDescriptor, info: &wgpu::AdapterInfo) {
-    // On a lost device every step of a trial is an error, and none is the caller's.
+    // Errors are caught, because on a lost device every step of a probe fails, through no fault of the caller's.
     if gpu.capabilities.sample_counting == SampleCounting::Auto {
         let is_exact = may_count_exactly(info) && gpu.catching_errors(|| counts::are_exact(gpu)).0;
         gpu.capabilities.sample_counting = if is_exact { SampleCounting::Native } else { SampleCounting::Emulated };
@@ -35,13 +35,14 @@ pub(super) fn run(gpu: &mut Gpu, descriptor: &ContextDescriptor, info: &wgpu::Ad
     }
 }
 
-/// wgpu never asks Vulkan for precise counts. AMD's drivers then decide for each pipeline how exact they
-/// are, so no probe can vouch for the caller's.
+/// Whether a probe can show that the device counts samples exactly. wgpu never asks Vulkan for precise counts. AMD's
+/// drivers then decide for each pipeline how exact the counts are, so no probe can vouch for the caller's pipelines.
 fn may_count_exactly(info: &wgpu::AdapterInfo) -> bool {
     info.backend == wgpu::Backend::Vulkan && ![vendor::AMD, vendor::SAMSUNG].contains(&info.vendor)
 }
 
-/// Chromium's tests find this on Intel's GPUs under Windows. A browser need not tell what it runs on.
+/// Whether occlusion queries may miss draws whose colour writes are masked. Chromium's tests find this defect on
+/// Intel's GPUs under Windows. Every browser is suspect, as it need not tell what it runs on.
 fn may_miss_masked_draws(info: &wgpu::AdapterInfo) -> bool {
     match info.backend {
         wgpu::Backend::BrowserWebGpu => true,
@@ -50,7 +51,8 @@ fn may_miss_masked_draws(info: &wgpu::AdapterInfo) -> bool {
     }
 }
 
-/// Only an adapter tells its downlevel flags, but a device refuses a pipeline that needs one which it lacks.
+/// Whether targets may differ in their blend state. Only an adapter tells its downlevel flags, so this checks whether
+/// the device accepts a pipeline that needs the flag.
 fn has_independent_blend(gpu: &Gpu) -> bool {
     let module = gpu.wgsl_module(label!("probe"), BLENDING_SHADER);
     let target = |write_mask: wgpu::ColorWrites| {
@@ -98,7 +100,7 @@ fn kernel(gpu: &Gpu, source: &str) -> wgpu::ComputePipeline {
     })
 }
 
-/// The commands of one trial, and the buffer in which they leave what they found.
+/// The commands of one probe, and the buffer in which they leave their findings.
 struct Trial<'a> {
     gpu: &'a Gpu,
     commands: CommandEncoder,
@@ -142,7 +144,7 @@ impl<'a> Trial<'a> {
         index
     }
 
-    /// Submits, and waits for the findings. A browser cannot.
+    /// Submits the commands, and waits for the findings. Not for a browser, which cannot wait.
     fn wait(self) -> Option<Vec<u32>> {
         let (gpu, (sender, receiver)) = (self.gpu, mpsc::channel());
         let submission_index = self.submit(move |words| sender.send(words).unwrap_or(()));

@@ -30,7 +30,7 @@ impl VertexLayout {
     }
 }
 
-/// Checks vertex layouts by WebGPU's rules. wgpu does not see those that only kernels read.
+/// Checks vertex layouts by WebGPU's rules. wgpu never sees a layout that only kernels read, and so cannot check it.
 pub(crate) fn check_vertex_layouts(layouts: &[(u32, &VertexLayout)], limits: &wgpu::Limits) -> Result<(), Error> {
     let max_stride = u64::from(limits.max_vertex_buffer_array_stride);
     let mut locations: Vec<u32> = Vec::new();

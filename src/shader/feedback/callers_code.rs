@@ -15,9 +15,10 @@ fn is_u32(module: &Module, argument: &naga::FunctionArgument) -> bool {
     module.types[argument.ty].inner == TypeInner::Scalar(naga::Scalar::U32)
 }
 
-/// The module with a call of the geometry function in front of a vertex entry point. It is never run.
+/// Adds a call of the geometry function to the start of a vertex entry point. The call is never run.
 ///
-/// It makes the function's resources the stage's own, and keeps it alive through compaction.
+/// The call makes the function's resources count as the vertex stage's, and keeps the function alive through
+/// compaction.
 pub(crate) fn with_geometry(
     mut module: Module,
     entry: usize,
@@ -63,10 +64,10 @@ pub(super) struct Argument {
 /// The caller's functions, with what is needed to call them.
 pub(super) struct CallersCode {
     pub module: Module,
-    /// The kernels' stubs are `caller_vertex`, `caller_geometry` and `reset_private_variables`.
+    /// Links the kernels' stubs, `caller_vertex`, `caller_geometry` and `reset_private_variables`, to these functions.
     pub links: Links,
     pub arguments: Vec<Argument>,
-    /// The vertex shader's result, and the vertex that is captured and rasterized.
+    /// `shaded` is the type of the vertex shader's result. `emitted` is the type that is captured and rasterized.
     pub shaded: Handle<Type>,
     pub emitted: Handle<Type>,
     pub outputs: Vec<Leaf>,
@@ -126,7 +127,7 @@ impl CallersCode {
     }
 }
 
-/// Adds a function that gives each private variable its first value.
+/// Adds a function that resets each private variable to its initial value.
 ///
 /// A thread of a geometry stage runs several shaders in turn, and each expects variables of its own.
 fn add_reset(module: &mut Module) -> Handle<Function> {

@@ -1,7 +1,7 @@
 //! Generates the few functions that join the caller's code to the kernels in `shaders/feedback/`.
 //!
-//! They are WGSL, which calls stubs of the caller's functions until it is linked with the real ones.
-//! Only numbers are written into it, never the caller's text.
+//! The functions are generated as WGSL, which calls stubs until it is linked with the caller's real functions. Only
+//! numbers are written into that WGSL, never the caller's text.
 
 use naga::{BuiltIn, Handle, Module, Type, TypeInner};
 
@@ -13,7 +13,7 @@ use crate::shader::link::link;
 use crate::shader::{Varying, VertexLayout, parse_wgsl, remove_side_effects, shader_files};
 use crate::types::{CapturedOutput, Error, FeedbackDescriptor, ProvokingVertex, Unsupported, require};
 
-/// The first binding of vertex data. Those below are declared in `shaders/feedback/`.
+/// The first binding of vertex data. Lower bindings hold the parameters, the draws, the table and the output.
 pub(crate) const FIRST_SOURCE_BINDING: u32 = 4;
 
 /// What the library's bind group has room for.
@@ -22,7 +22,8 @@ pub(crate) struct Bindings {
     pub group: u32,
     /// Vertex buffers past the first `max_sources - 1` share the last source, and so do the indices.
     pub max_sources: usize,
-    /// Each is a storage buffer if the caller has too many uniform buffers.
+    /// Whether the parameters, and the draws, are uniform buffers. Each becomes a storage buffer if the caller has too
+    /// many uniform buffers.
     pub are_parameters_uniform: bool,
     pub are_draws_uniform: bool,
 }
@@ -43,7 +44,7 @@ pub(crate) struct Glue {
     store: String,
     /// The resources that the caller's code writes.
     written: Vec<naga::ResourceBinding>,
-    /// For each source binding, the vertex buffer slots that it holds. The last has the indices too.
+    /// For each source binding, the vertex buffer slots that it holds. The last binding also holds the indices.
     pub sources: Vec<Vec<u32>>,
     /// For each feedback buffer, the words of one vertex.
     pub strides: Vec<u32>,
@@ -130,7 +131,8 @@ impl Glue {
         };
         let library = parse_wgsl(&[&*self.shared, store, common, kernel].join("\n"))?;
         let module = link(self.code.module.clone(), &library, &self.code.links)?;
-        // GL runs a geometry stage once for each input. So it stores only in the run that counts, which always happens.
+        // GL runs a geometry stage once for each input. So the stage keeps its stores only in the run that counts
+        // primitives, which always happens.
         let is_repeat = matches!(entry, Entry::GeometryCapture | Entry::GeometryDraw);
         remove_side_effects(module, if is_repeat { &self.written } else { &[] }, |_| true)
             .ok_or(Unsupported::GeometrySideEffects.into())
@@ -153,7 +155,7 @@ fn number_type(module: &Module, ty: Handle<Type>) -> Option<String> {
         .then(|| size.map_or_else(|| name.clone(), |size| format!("vec{}<{name}>", size as u8)))
 }
 
-/// How the glue spells any type of the caller's. One that it never touches gets a name that will do.
+/// How the glue spells any type of the caller's. A type that the glue never touches is spelt `u32`, as a placeholder.
 fn type_name(module: &Module, ty: Handle<Type>) -> String {
     match module.types[ty].inner {
         TypeInner::Struct { .. } => format!("Caller{}", ty.index()),
@@ -165,7 +167,7 @@ fn type_name(module: &Module, ty: Handle<Type>) -> String {
     }
 }
 
-/// Adds a type, if it is a struct, and the structs in it.
+/// Adds to `structs` every struct in `ty`, including `ty` itself.
 fn add_structs(module: &Module, ty: Handle<Type>, structs: &mut Vec<Handle<Type>>) {
     match module.types[ty].inner {
         TypeInner::Struct { ref members, .. } if !structs.contains(&ty) => {
@@ -201,7 +203,8 @@ fn stubs(code: &CallersCode) -> String {
 
 /// Writes `run_geometry`, and the stubs that only a geometry stage has.
 ///
-/// The corners are shaded in a loop. Compilers inline each call, and SwiftShader took minutes over three.
+/// The corners are shaded in a loop, because compilers inline each call, and three separate calls take SwiftShader
+/// minutes to compile.
 fn run_geometry(corners: u32, takes_primitive_id: bool) -> String {
     let (parameter, argument) = if takes_primitive_id { ("id: u32", "id") } else { ("", "") };
     format!(

@@ -1,7 +1,7 @@
 //! Finds the outputs that a [`FeedbackDescriptor`] names, by GL's rules, and lays them out in their buffers.
 //!
-//! naga makes each element and member of a GLSL or SPIR-V output a varying of its own, and keeps only the last part
-//! of its name. The rest is found by following each back to the variable that it is loaded from.
+//! naga makes each element and member of a GLSL or SPIR-V output a varying of its own, and keeps only the last
+//! component of its name. The whole name is found by tracing each varying back to the variable that it is loaded from.
 
 use naga::{ArraySize, BuiltIn, Expression, Function, Handle, Module, ScalarKind, Statement, Type, TypeInner};
 use rustc_hash::FxHashSet;
@@ -17,9 +17,10 @@ const MAX_STRIDE_WORDS: u32 = 1 << 16;
 pub(super) struct Leaf {
     /// Its whole name, such as `light.colors[1]`.
     name: String,
-    /// The same from the name of its variable's type, as GL names the members of a block. Or GL's name of its built-in.
+    /// Its name starting from the name of its variable's type, which is how GL names the members of a block. For a
+    /// built-in, this is GL's name for the built-in.
     other_name: Option<String>,
-    /// The same from the name of its varying.
+    /// Its name starting from the name of its varying, such as `colors[1]`.
     short_name: String,
     varying: Varying,
     ty: Handle<Type>,
@@ -30,12 +31,13 @@ pub(super) struct Leaf {
 /// Where each captured number goes.
 #[derive(Debug, Default)]
 pub(super) struct Layout {
-    /// For each buffer: the words of a vertex, and each word that is written with the WGSL of its value.
+    /// For each buffer: the stride in words, and the offset and WGSL expression of each word that is written.
     pub buffers: Vec<(u32, Vec<(u32, String)>)>,
     pub outputs: Vec<CapturedOutput>,
 }
 
-/// The variable that an expression points into: its name, that of its type, the path inside it, and the type there.
+/// The variable that an expression points into: the variable's name, its block's name, the path inside the variable,
+/// and the type at the end of that path.
 struct Origin {
     variable: String,
     block: Option<String>,
@@ -43,7 +45,8 @@ struct Origin {
     ty: Handle<Type>,
 }
 
-/// The name of a block, or of an array of blocks. naga has them as structs, but no two variables are the same block.
+/// The name of a block, or of an array of blocks. naga represents a block as a struct, so a struct is taken for a block
+/// if only one variable has that type.
 fn block_name(module: &Module, ty: Handle<Type>) -> Option<String> {
     let element = |ty: Handle<Type>| match module.types[ty].inner {
         TypeInner::Array { base, .. } => base,
@@ -90,7 +93,7 @@ impl Origin {
         Self::of(module, function, pointer)
     }
 
-    /// A block with no instance name has none of its own.
+    /// The whole name. A block with no instance name adds nothing to the names of its members.
     fn name(&self) -> String {
         format!("{}{}", self.variable, self.path).trim_start_matches('.').to_owned()
     }
@@ -124,7 +127,7 @@ pub(super) fn leaves(module: &Module, outputs: Vec<Varying>, entry: Option<&Func
     leaves
 }
 
-/// Adds `whole`, or what it is made of.
+/// Adds `whole` to `leaves`, or its elements and members if it is an array or a struct.
 fn add_leaves(module: &Module, whole: Leaf, leaves: &mut Vec<Leaf>) {
     let mut add = |name: &str, access: &str, ty: Handle<Type>| {
         let part = Leaf {
@@ -154,7 +157,7 @@ fn add_leaves(module: &Module, whole: Leaf, leaves: &mut Vec<Leaf>) {
     }
 }
 
-/// The leaves that are spelt `name`, or else that lie inside what is.
+/// The leaves whose `spelling` is `name`. If there are none, the leaves inside the array or struct called `name`.
 fn spelt<'a>(leaves: &'a [Leaf], name: &str, spelling: fn(&Leaf) -> Option<&str>) -> Option<Vec<&'a Leaf>> {
     let with_rest = |is_rest: fn(&str) -> bool| {
         let is_named = |leaf: &&Leaf| spelling(leaf).and_then(|spelt| spelt.strip_prefix(name)).is_some_and(is_rest);
@@ -166,7 +169,7 @@ fn spelt<'a>(leaves: &'a [Leaf], name: &str, spelling: fn(&Leaf) -> Option<&str>
 fn named<'a>(leaves: &'a [Leaf], name: &str) -> Vec<&'a Leaf> {
     let whole = spelt(leaves, name, |leaf| Some(&leaf.name));
     whole.or_else(|| spelt(leaves, name, |leaf| leaf.other_name.as_deref())).unwrap_or_else(|| {
-        // Several structs may have a member of this name. It stands for the first.
+        // Several structs may have a member of this name. The name then means the member of the first such struct.
         let found = spelt(leaves, name, |leaf| Some(&leaf.short_name)).unwrap_or_default();
         let holder = |leaf: &'a Leaf| leaf.name.strip_suffix(&leaf.short_name);
         found.iter().copied().filter(|leaf| holder(leaf) == holder(found[0])).collect()
@@ -206,12 +209,12 @@ impl Leaf {
         Some((ty(numbers.len() as u32), numbers))
     }
 
-    /// The array that it is an element of.
+    /// The name of the array that this leaf is an element of, if any.
     fn array(&self) -> Option<&str> {
         Some(self.name.strip_suffix(']')?.rsplit_once('[')?.0)
     }
 
-    /// GL's for a built-in that has no other.
+    /// The leaf's own name, or GL's name if the leaf is a built-in that has none.
     fn reported_name(&self) -> &str {
         self.other_name.as_deref().filter(|_| self.name.is_empty()).unwrap_or(&self.name)
     }
@@ -241,7 +244,8 @@ pub(super) fn lay_out(module: &Module, leaves: &[Leaf], descriptor: &FeedbackDes
                 let (size, offset) = (run.len() as u32, 4 * stride);
                 let mut ty = OutputType::Skipped;
                 for leaf in run {
-                    // The streams of a geometry stage emit one struct, but are different outputs to GL.
+                    // All streams of a geometry stage emit the same struct, but GL treats each stream's outputs as
+                    // distinct.
                     require(taken.insert((buffer.stream, &leaf.access)), || {
                         Error::Shader(format!("output {output:?} is captured twice, as a whole or in part"))
                     })?;

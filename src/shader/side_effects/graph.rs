@@ -10,7 +10,7 @@ impl Members {
     pub const NONE: Self = Self(0);
     pub const ALL: Self = Self(u64::MAX);
 
-    /// One member, or the whole value. Those from the 64th on share a bit.
+    /// The member at `index`, or the whole value for `None`. The 64th and later members share one bit.
     pub fn at(index: Option<u32>) -> Self {
         index.map_or(Self::ALL, |index| Self(1 << index.min(63)))
     }

@@ -1,7 +1,8 @@
-//! Removes a shader's stores, so that it can run a second time: in a shadow, or to capture and draw a geometry stage.
+//! Removes a shader's stores, so that it can run a second time: in a shadow, or to capture or rasterize the output of a
+//! geometry stage.
 //!
-//! All that goes with them which has no say in the shader's outputs or in a discard. A loop that
-//! waits for its own store would otherwise never end.
+//! All code that affects neither the shader's outputs nor a discard is removed too. Otherwise a loop that waits for its
+//! own store would never end.
 
 mod graph;
 mod needs;
@@ -18,7 +19,8 @@ use needs::Needs;
 /// The module without its stores to the `written` resources. It keeps only what decides a discard, the outputs for
 /// which `is_needed` holds, and its stores to other buffers.
 ///
-/// `None` if any of those depends on a `written` resource, as it would then behave otherwise without the stores.
+/// `None` if any of the kept code depends on a `written` resource, as it would then behave differently without the
+/// stores.
 pub(crate) fn remove_side_effects(
     mut module: Module,
     written: &[ResourceBinding],
@@ -86,8 +88,8 @@ impl Pruner<'_> {
         for (_, variable) in function.local_variables.iter_mut() {
             variable.init = variable.init.filter(|&init| self.is_needed(init));
         }
-        // A call that is kept for its effect must have a result, but that of one whose result is not needed
-        // may still be an operand, and is about to become a zero.
+        // A call that is kept for its effect must still have a result expression. If the result is not needed, its old
+        // expression may still be an operand, and is about to become a zero. So the call gets a new expression.
         let expressions = &mut function.expressions;
         walk::statements(&mut function.body, &mut |statement| {
             if let Statement::Call { function, result: Some(result), .. } = statement
@@ -147,7 +149,7 @@ impl Pruner<'_> {
         *block = kept;
     }
 
-    /// Gives a value to an operand that must be there, though nothing uses it.
+    /// Replaces an unneeded operand with zero. The operand must be present, although nothing uses its value.
     fn zero_unless_needed(&self, expressions: &mut Arena<Expression>, operand: Handle<Expression>, ty: Handle<Type>) {
         if !self.is_needed(operand) {
             expressions[operand] = Expression::ZeroValue(ty);

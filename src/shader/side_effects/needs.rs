@@ -16,7 +16,7 @@ struct FunctionNodes {
     /// For an argument that is a pointer or a texture, the node stands for what it refers to.
     arguments: Vec<Node>,
     result: Node,
-    /// Needed if every call is, because the function discards or stores to a needed global.
+    /// If this node is needed, so is every call of the function: it discards, or stores to a needed global.
     effect: Node,
     /// Needed if the function stores something needed through a pointer that it was given.
     argument_store: Node,
@@ -34,7 +34,8 @@ pub(super) struct Needs {
 }
 
 impl Needs {
-    /// Finds what the discards depend on, the `outputs` of the entry point, and the stores to the `kept` globals.
+    /// Finds what is needed by the discards, by the `outputs` of the entry point, and by the stores to the `kept`
+    /// globals.
     pub fn find(module: &Module, outputs: Members, kept: &[Handle<GlobalVariable>]) -> Self {
         let ordinary = module.functions.iter().map(|(_, function)| function);
         let bodies: Vec<&Function> = ordinary.chain([&module.entry_points[0].function]).collect();
@@ -97,11 +98,11 @@ struct Referent {
     load: Flow,
     /// How the need of the variable becomes a need of a value that is stored there.
     store: Flow,
-    /// The fact through which callers learn of a needed store. A local variable has none.
+    /// The node through which the function's callers learn of a needed store. A local variable has none.
     tells_callers: Option<Node>,
 }
 
-/// The nodes that make a jump needed, because the statements which it would skip are.
+/// The nodes that stand for the statements which a jump would skip. The jump is needed if those statements are.
 #[derive(Clone, Copy, Debug)]
 struct Surroundings {
     rest_of_function: Node,
@@ -196,7 +197,7 @@ impl Linker<'_> {
         }
     }
 
-    /// The statement that holds a block, its `owner`, is needed if any statement of the block is.
+    /// Adds the edges of a block. `owner`, the statement that holds the block, is needed if any statement in it is.
     fn block(&mut self, block: &Block, owner: Node, mut surroundings: Surroundings) {
         for statement in block.iter().rev().filter(|statement| !matches!(statement, Statement::Emit(_))) {
             let node = self.graph.add_node();
@@ -214,9 +215,11 @@ impl Linker<'_> {
         }
     }
 
-    /// `surroundings` has what follows the statement, and `from_here` has the statement itself too.
+    /// Adds the edges of a statement. `surroundings` covers what follows the statement, and `from_here` also covers the
+    /// statement itself.
     fn statement(&mut self, statement: &Statement, node: Node, surroundings: Surroundings, from_here: Surroundings) {
-        // A loop comes round again, and one case of a switch may fall into the next.
+        // Inside a loop or switch, the statement itself may still follow: a loop repeats, and a case may fall into the
+        // next.
         let inside = Surroundings { innermost_loop_or_switch: node, ..from_here };
         match *statement {
             Statement::Emit(_) | Statement::ImageStore { .. } | Statement::ImageAtomic { .. } => {}

@@ -21,9 +21,9 @@ pub(super) fn check_globals(module: &Module) -> Result<(), Error> {
 
 /// Gives each constant of a function a `let`, so that no operation on it is a constant expression.
 ///
-/// naga drops the `let` of a literal. WGSL refuses a constant expression that overflows, divides by zero or breaks
-/// a function's preconditions, and allows all of that at run time. The module is then fit only to be written, as
-/// naga's validator allows no `Emit` of a constant.
+/// naga drops the `let` of a literal. That matters because WGSL refuses a constant expression that overflows, divides
+/// by zero or breaks a function's preconditions, but allows all of that at run time. Afterwards the module can be
+/// written but not validated, as naga's validator allows no `Emit` of a constant.
 pub(super) fn bind_to_names(module: &mut Module) {
     for function in walk::functions(module) {
         let required = required_constants(function);
@@ -43,10 +43,10 @@ pub(super) fn bind_to_names(module: &mut Module) {
     }
 }
 
-/// Has each function load its constants from variables, so that naga can neither fold nor check them.
+/// Makes each function load its constants from variables, so that naga can neither fold nor check them.
 ///
-/// naga takes the `let` of a constant for a constant. So it refuses `let zero = 0; x / zero`, and an overflow that it
-/// finds when it gives overrides their values. A browser accepts both.
+/// naga treats a `let` that holds a constant as a constant. So it refuses `let zero = 0; x / zero`, and also an
+/// overflow that it finds when it gives overrides their values. A browser accepts both.
 pub(crate) fn hide_in_variables(module: &mut Module) {
     let mut types = module.types.take();
     let constants: Vec<Handle<Type>> = module.constants.iter().map(|(_, constant)| constant.ty).collect();
@@ -99,7 +99,7 @@ fn constants_of_naga(function: &mut Function) -> FxHashSet<Handle<Expression>> {
     required
 }
 
-/// The arguments that WGSL requires to be constant, and that naga writes as it does any other.
+/// The arguments that WGSL requires to be constant, but that naga writes like any other argument.
 fn required_constants(function: &mut Function) -> FxHashSet<Handle<Expression>> {
     let mut required = FxHashSet::default();
     walk::statements(&mut function.body, &mut |statement| {

@@ -1,5 +1,5 @@
-//! Puts several expressions in the place of one. naga wants each after its operands, so the whole
-//! arena is built anew.
+//! Replaces one expression with several. naga wants each expression to come after its operands, so the whole arena of
+//! expressions is rebuilt.
 
 use naga::{Arena, Block, Expression, Function, Handle, Range, Span, Statement};
 
@@ -16,7 +16,7 @@ impl Appender {
 
 /// What took the place of one expression.
 pub(super) struct Replacement {
-    /// All that was appended for it.
+    /// All expressions that were appended in its place.
     appended: Range<Expression>,
     pub value: Handle<Expression>,
 }
@@ -42,7 +42,7 @@ pub(super) fn expand_arena(
     replacements
 }
 
-/// As [`expand_arena`], for a function's expressions and all that refers to them.
+/// Runs [`expand_arena`] on a function's expressions, and updates everything in the function that refers to them.
 pub(super) fn expand_function(
     function: &mut Function,
     replace: impl FnMut(&mut Appender, Handle<Expression>, Expression) -> Handle<Expression>,
@@ -69,7 +69,7 @@ fn renumber(block: &mut Block, expressions: &Arena<Expression>, replacements: &[
         for inner in walk::blocks(&mut statement) {
             renumber(inner, expressions, replacements);
         }
-        // An atomic gives the first expression of its replacement a value, and the others follow from that.
+        // An atomic statement defines the first expression that replaces its result. The others are emitted after it.
         let mut following = atomic_result.into_iter().flat_map(|old| replacements[old.index()].appended.clone());
         if let Statement::Atomic { result, .. } = &mut statement {
             *result = following.next();

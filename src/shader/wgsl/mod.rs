@@ -1,8 +1,8 @@
-//! Writes a module as WGSL that means the same, for a browser, which takes nothing else.
+//! Writes a module as equivalent WGSL for a browser, which accepts no other language.
 //!
-//! naga's writer leaves out member offsets and array strides, and refuses what GLSL and SPIR-V have
-//! and WGSL lacks. So those are first put in terms that it does write. It also writes valid shaders in ways that a
-//! browser refuses.
+//! naga's writer leaves out member offsets and array strides, and refuses the features of GLSL and SPIR-V that WGSL
+//! lacks. So this module first expresses those in terms that naga does write. It also works around the cases in which
+//! naga writes a valid shader in a way that a browser refuses.
 
 mod constants;
 mod expand;
@@ -32,6 +32,7 @@ pub(crate) fn to_wgsl(mut module: Module) -> Result<String, Error> {
     let flags = naga::back::wgsl::WriterFlags::empty();
     let text = naga::back::wgsl::write_string(&module, &info, flags).map_err(|error| shader_error(&error))?;
     let text = constants::with_exact_floats(&text);
-    // naga drops the caller's diagnostic filters, and the original has been accepted already.
+    // Turn the uniformity check off, because naga drops the caller's diagnostic filters. The original shader has been
+    // accepted already.
     Ok(format!("diagnostic(off, derivative_uniformity);\n{}", sizes::with_member_sizes(&module, &text)?))
 }

@@ -41,7 +41,7 @@ fn cut_chains_in(function: &mut Function, flag: Handle<Type>) {
     cut_chains_of(&mut body, function, flag);
     let has_changed = function.local_variables.len() > variables;
     if let (true, Some(result)) = (has_changed, &function.result) {
-        // WGSL no longer sees that every way through a chain returns.
+        // After a cut, WGSL no longer sees that every path through the chain returns, so add a final return.
         let value = function.expressions.append(Expression::ZeroValue(result.ty), Span::UNDEFINED);
         if !matches!(body.last(), Some(Statement::Return { .. })) {
             body.push(Statement::Return { value: Some(value) }, Span::UNDEFINED);
@@ -50,11 +50,13 @@ fn cut_chains_in(function: &mut Function, flag: Handle<Type>) {
     function.body = body;
 }
 
-/// The last `else` of a short chain only sets a flag, and the rest of the chain follows under that flag.
+/// Cuts the chains in a block. The last `else` of each shortened chain only sets a flag, and the rest of the chain
+/// follows in an `if` on that flag.
 fn cut_chains_of(block: &mut Block, function: &mut Function, flag: Handle<Type>) {
     for statement in block.iter_mut() {
         let mut declared = FxHashSet::default();
-        // The rest cannot leave the scope of a value that it uses. The chain is then cut from a later link on.
+        // The rest of the chain cannot move out of the scope of a value that it uses. In that case the cut is tried
+        // again from a later link.
         if let Some(rest) = else_block(statement, MAX_DEPTH, &mut declared)
             && !uses_any(rest, &declared, function)
         {
@@ -73,7 +75,7 @@ fn cut_chains_of(block: &mut Block, function: &mut Function, flag: Handle<Type>)
     }
 }
 
-/// The `else` of the link of a chain at this depth, if the chain goes on in that.
+/// The `else` block of the link at `depth` in an `else if` chain, if the chain continues in that block.
 ///
 /// Adds to `declared` the values that the `else` blocks on the way there compute.
 fn else_block<'a>(

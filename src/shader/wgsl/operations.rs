@@ -44,7 +44,7 @@ pub(super) fn replace_missing(module: &mut Module, info: &ModuleInfo) {
 
 /// Compares the bits of a number, without its sign, with those of infinity. A NaN's are greater.
 ///
-/// A compiler may assume that no float is a NaN, and so would fold `x != x`.
+/// `x != x` would not work, because a compiler may assume that no float is a NaN, and fold it.
 fn compare_with_infinity(
     appender: &mut Appender,
     types: &mut UniqueArena<Type>,

@@ -1,4 +1,4 @@
-//! Says with `@size` where the members of a struct lie, which naga's WGSL writer leaves out.
+//! Adds `@size` attributes to keep the members of structs at their offsets, which naga's WGSL writer leaves out.
 
 use naga::proc::Layouter;
 use naga::{AddressSpace, ArraySize, Handle, Module, Type, TypeInner};
@@ -7,7 +7,7 @@ use rustc_hash::FxHashSet;
 use crate::shader::{shader_error, walk};
 use crate::types::{Error, require};
 
-/// Adds `@size` to the members that a gap follows, in what naga wrote for `module`.
+/// Adds `@size` to each member that is followed by a gap. `text` is the WGSL that naga wrote for `module`.
 ///
 /// naga writes the structs first, in the order of their types, and each member on a line of its own.
 pub(super) fn with_member_sizes(module: &Module, text: &str) -> Result<String, Error> {

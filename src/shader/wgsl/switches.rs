@@ -1,4 +1,4 @@
-//! Switches whose cases do work and then fall into the next, which WGSL does not allow.
+//! Rewrites switches whose cases do work and then fall into the next, which WGSL does not allow.
 
 use naga::{
     BinaryOperator, Block, Expression, Function, Handle, Literal, LocalVariable, Module, Scalar, Span, Statement,
@@ -22,7 +22,7 @@ pub(super) fn remove_fall_through(module: &mut Module) {
     }
 }
 
-/// The first switch only finds the case to start at. The second has all the bodies in a row, each
+/// Replaces a switch with two. The first only finds the case to start at. The second has all the bodies in a row, each
 /// guarded by `start <= its number`, and is a switch only so that `break` still leaves it.
 fn as_two_switches(
     function: &mut Function,
@@ -43,7 +43,7 @@ fn as_two_switches(
         let store = Statement::Store { pointer, value: own };
         finders.push(SwitchCase { value, body: Block::from_vec(vec![store]), fall_through: false });
         if index == last {
-            // With no guard, WGSL still sees that a switch whose cases all return does not end.
+            // The last body has no guard, so that WGSL still sees that a switch whose cases all return never falls out.
             bodies.push(Statement::Block(body));
             break;
         }

@@ -1,8 +1,8 @@
 //! Replaces the types that WGSL cannot spell.
 //!
-//! `@size` can say where every member of a struct lies but the first. So a struct that starts with a
-//! gap gets a member there, and the elements of an array with gaps each get a struct round them. And
-//! the structs that built-in functions return have no names, so their results are copied into ones that do.
+//! `@size` can place every member of a struct except the first. So a struct that starts with a gap gets a padding
+//! member there, and each element of an array with gaps is wrapped in a struct. The structs that built-in functions
+//! return have no names in WGSL, so those results are copied into named structs.
 
 use naga::{Expression, Handle, MathFunction, Module, Scalar, Span, StructMember, Type, TypeInner, UniqueArena};
 use rustc_hash::FxHashMap;
@@ -19,7 +19,7 @@ enum Change {
     Elements(Handle<Type>),
     /// A new first member has this type.
     Front(Handle<Type>),
-    /// It is a named copy of this result of a built-in function.
+    /// The type became a named copy of this struct, which a built-in function returns.
     Named(Handle<Type>),
 }
 
