@@ -158,11 +158,9 @@ fn rust_tests() -> Result<()> {
         )?;
         test("documentation", "--doc", Vec::new())?;
     }
-    let mut setups = vec![
-        ("emulated samples", emulated()),
-        ("emulated samples, all in the tally", tallied()),
-        ("WebGPU's baseline", baseline()),
-    ];
+    // The tests in `gpu` that are about the tally ask for it themselves.
+    test("emulated samples, all in the tally", "--test scripts", tallied())?;
+    let mut setups = vec![("emulated samples", emulated()), ("WebGPU's baseline", baseline())];
     if debian::has_apt() {
         setups.push((
             "SwiftShader",
