@@ -38,10 +38,10 @@
 //!
 //! - You get GL's answer, or an [`Error`] that names the cause. A refused call changes nothing.
 //! - The CPU waits only when you ask it to.
-//! - With no query or condition active, the commands that went in come out.
-//! - WebGPU's baseline is enough. [`optional_features`] make it faster or finer.
+//! - While no query or condition is active, wgpu receives just the commands that you recorded.
+//! - WebGPU's baseline is enough. [`optional_features`] make the library faster, and add timers and statistics.
 //!
-//! Emulators can forward GL's calls to [`raw`].
+//! Emulators can forward GL's calls to the [`raw`] module.
 
 #![warn(clippy::missing_errors_doc)]
 // In a browser wgpu's handles are not `Send`, and nothing here needs them to be.

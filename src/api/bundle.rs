@@ -12,7 +12,7 @@ use crate::pipeline::RenderPipeline;
 use crate::plan::{BundleCommands, BundleContents, Call, Direct, Op, intern};
 use crate::types::{Error, require};
 
-/// A [`wgpu::RenderBundle`] whose draws are counted, captured and skipped as direct ones are.
+/// A [`wgpu::RenderBundle`] whose draws are counted, captured and skipped just like draws made on the pass.
 ///
 /// Run it with [`RenderPass::draw_bundles`](crate::RenderPass::draw_bundles). Clones are cheap.
 #[derive(Clone)]
@@ -146,9 +146,15 @@ impl BundleEncoder {
     /// As [`wgpu::RenderBundleEncoder::finish`].
     ///
     /// # Errors
-    /// If a draw has no pipeline, a pipeline is another context's, the debug groups do not pair up, or wgpu refuses
-    /// the commands. In a browser, wgpu reports that in its own way. wgpu 30 panics, which is printed and then caught.
-    /// It sees the commands of a bundle with a geometry stage, or a pipeline that only captures, when they are flushed.
+    /// - [`Error::NoPipeline`] if a draw has no pipeline.
+    /// - [`Error::ForeignHandle`] if a pipeline belongs to another context.
+    /// - [`Error::NoDebugGroup`] if a debug group was closed when none was open.
+    /// - [`Error::Bundle`] if a debug group is still open, or wgpu refuses the commands. wgpu 30 refuses them with a
+    ///   panic, which is printed and then caught. In a browser, wgpu reports a refusal in its own way.
+    /// - [`Error::DeviceLost`] if wgpu refuses the commands and the device is lost.
+    ///
+    /// If the bundle has a pipeline with a geometry stage, or one that only captures, wgpu does not check the commands
+    /// here. It checks them when they are flushed.
     pub fn finish(self, descriptor: &wgpu::RenderBundleDescriptor<'_>) -> Result<Bundle, Error> {
         let context = self.gpu.id;
         let pipelines = &self.commands.handles.render_pipelines;
@@ -181,7 +187,7 @@ impl BundleEncoder {
         })))
     }
 
-    /// One that is left open would stay open in the pass.
+    /// Checks that the debug groups pair up. A group that the bundle left open would stay open in the pass.
     fn check_debug_groups(&self) -> Result<(), Error> {
         let open = self.commands.ops.iter().try_fold(0_usize, |open, op| match op {
             Op::PushDebugGroup(_) => Some(open + 1),

@@ -11,8 +11,12 @@ impl Context {
     /// A pass's load operations, and commands on the [`encoder`](Self::encoder), are not skipped.
     ///
     /// # Errors
-    /// In ES and WebGL, if conditional rendering is in progress, or if `query` has no object, is
-    /// active, is no occlusion or overflow query, or has lost its result.
+    /// - [`Error::CallNotInProfile`] in ES and WebGL, and [`Error::EnumNotInProfile`] for an inverted mode in GL 3.3.
+    /// - [`Error::ConditionInProgress`] if conditional rendering has already begun.
+    /// - [`Error::ConditionHasNoObject`] if `query` is unknown or was never begun.
+    /// - [`Error::NotAConditionTarget`] if `query` is neither an occlusion query nor an overflow query.
+    /// - [`Error::QueryActive`] if `query` is active.
+    /// - The error that [`try_result`](Self::try_result) would give, if the query's result is known to be lost.
     #[doc(alias = "glBeginConditionalRender")]
     pub fn begin_conditional_render(&mut self, query: Query, mode: ConditionalMode) -> Result<(), Error> {
         let name = self.name_of(query)?;
@@ -29,7 +33,8 @@ impl Context {
     /// Ends conditional rendering.
     ///
     /// # Errors
-    /// If it is not in progress.
+    /// [`Error::NoCondition`] if conditional rendering is not in progress, and [`Error::CallNotInProfile`] in ES and
+    /// WebGL.
     #[doc(alias = "glEndConditionalRender")]
     pub fn end_conditional_render(&mut self) -> Result<(), Error> {
         self.check_alive()?;

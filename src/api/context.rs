@@ -25,12 +25,12 @@ impl std::fmt::Debug for Context {
 impl Context {
     /// Makes a context. Several may share a device.
     ///
-    /// It runs small probes of the GPU, and outside a browser waits for them: of the hardware's counts under
-    /// [`SampleCounting::Auto`](crate::SampleCounting::Auto), of blending where counts are emulated, and of
+    /// This runs small probes on the GPU, and outside a browser it waits for them. They test the hardware's sample
+    /// counts under [`SampleCounting::Auto`](crate::SampleCounting::Auto), blending where counts are emulated, and
     /// indirect calls on DX12.
     ///
     /// # Errors
-    /// If the device has no compute shaders.
+    /// [`Unsupported::NoCompute`](crate::Unsupported::NoCompute) if the device has no compute shaders.
     pub fn new(device: &wgpu::Device, queue: &wgpu::Queue, descriptor: &ContextDescriptor) -> Result<Self, Error> {
         let gpu = Arc::new(Gpu::new(device, queue, descriptor)?);
         Ok(Self {
@@ -62,7 +62,8 @@ impl Context {
         self.submitter.counters()
     }
 
-    /// Whether the device is known to be lost. A context learns that from a read-back that fails.
+    /// Whether the device is known to be lost. A context finds that out when its commands or a read-back fail, or from
+    /// [`notify_device_lost`](Self::notify_device_lost).
     pub fn is_lost(&self) -> bool {
         self.submitter.is_lost()
     }
@@ -79,10 +80,10 @@ impl Context {
 
 /// # Pipelines
 impl Context {
-    /// As [`wgpu::Device::create_shader_module`], but keeps the source.
+    /// As [`wgpu::Device::create_shader_module`], but keeps the source so that the library can rewrite the shader.
     ///
     /// # Errors
-    /// If the shader does not parse or validate.
+    /// [`Error::Shader`] if the shader does not parse or validate.
     pub fn create_shader_module(&self, descriptor: wgpu::ShaderModuleDescriptor<'_>) -> Result<ShaderModule, Error> {
         self.check_alive()?;
         self.shaders.create(&self.gpu, descriptor)
@@ -92,7 +93,10 @@ impl Context {
     /// [`create_shader_module`](Self::create_shader_module).
     ///
     /// # Errors
-    /// If a module comes from elsewhere, or wgpu refuses the descriptor.
+    /// - [`Unsupported::UnknownShader`](crate::Unsupported::UnknownShader) if a module was not made by this context, or
+    ///   has been dropped.
+    /// - [`Error::Shader`] if a module lacks the entry point that the descriptor asks for.
+    /// - [`Error::Pipeline`] if wgpu refuses the descriptor.
     pub fn create_render_pipeline(
         &self,
         descriptor: &wgpu::RenderPipelineDescriptor<'_>,
@@ -103,14 +107,20 @@ impl Context {
 
     /// Makes a pipeline whose outputs can be captured, or that has a geometry stage.
     ///
-    /// The vertex shader also runs as a kernel, so an explicit layout must give its bindings
-    /// `COMPUTE` visibility. A pipeline with no target only captures, and may be used in a pass
-    /// with no attachment. The kernels are compiled at the first draw that needs them, or by
+    /// The library also runs the vertex shader inside compute shaders, so an explicit layout must give its bindings
+    /// `COMPUTE` visibility. A pipeline with no target only captures, and may be used in a pass with no attachment. The
+    /// compute shaders are compiled at the first draw that needs them, or by
     /// [`prepare_pipeline`](Self::prepare_pipeline).
     ///
     /// # Errors
-    /// As [`create_render_pipeline`](Self::create_render_pipeline), and if `feedback` does not
-    /// match the shader, names an output twice, or asks for what the profile lacks.
+    /// The errors of [`create_render_pipeline`](Self::create_render_pipeline), and:
+    ///
+    /// - [`Error::Shader`] if `feedback` does not match the shader, or names an output twice.
+    /// - [`Error::IndexOutOfRange`] if `feedback` has too many buffers, or a stream, a captured vertex or
+    ///   `max_vertices` is too large.
+    /// - [`Error::CallNotInProfile`] for a geometry stage in ES 3.0 or WebGL 2, or a stream other than 0 outside GL
+    ///   4.6.
+    /// - [`Error::Unsupported`] if the library cannot run these shaders on this device.
     pub fn create_feedback_pipeline(
         &self,
         descriptor: &wgpu::RenderPipelineDescriptor<'_>,
@@ -128,16 +138,18 @@ impl Context {
 
     /// Wraps a pipeline that was made without this context, such as a mesh pipeline.
     ///
-    /// Its draws work with hardware occlusion queries, timers and conditions. Whatever needs its
-    /// topology or shaders is refused with [`Unsupported::Opaque`](crate::Unsupported::Opaque).
+    /// Its draws work with hardware occlusion queries, timers and conditions. A draw is refused with
+    /// [`Unsupported::Opaque`](crate::Unsupported::Opaque) if the library would need the pipeline's topology or
+    /// shaders, as it does to count primitives or to emulate sample counts.
     pub fn import_render_pipeline(&self, pipeline: &wgpu::RenderPipeline) -> RenderPipeline {
         RenderPipeline::import(&self.gpu, pipeline)
     }
 
-    /// Compiles a pipeline's feedback kernels and some of its variants now, that would otherwise be compiled at their first draw.
+    /// Compiles now what a pipeline would otherwise compile at the first draw that needs it: the compute shaders that
+    /// capture its vertices, and the rewritten copies of the pipeline that `variants` selects.
     ///
     /// # Errors
-    /// If a draw that needs one of them would be refused.
+    /// If one of them cannot be compiled, the error with which a draw that needs it would be refused.
     pub fn prepare_pipeline(&self, pipeline: &RenderPipeline, variants: Variants) -> Result<(), Error> {
         self.check_alive()?;
         pipeline.check_owner(self.gpu.id)?;
@@ -155,7 +167,7 @@ impl Context {
     /// As [`wgpu::Texture::create_view`], but keeps the view's format, mip level and layer.
     ///
     /// # Errors
-    /// If wgpu refuses the descriptor.
+    /// [`Error::View`] if wgpu refuses the descriptor.
     pub fn create_view(
         &self,
         texture: &wgpu::Texture,
@@ -165,11 +177,13 @@ impl Context {
         self.views.describe(&self.gpu.checked(Error::View, || texture.create_view(descriptor))?, descriptor)
     }
 
-    /// The same for a view that was made elsewhere, from `descriptor`. You may go on using `view` itself, for as
-    /// long as you keep what this returns.
+    /// Tells the context the format, mip level and layer of a view that was made elsewhere from `descriptor`. You may
+    /// go on using `view` itself: the context remembers it for as long as you keep the returned [`KnownView`].
     ///
     /// # Errors
-    /// If no view of that texture can have this descriptor, or `view` is known to have another.
+    /// - [`Error::IndexOutOfRange`] if the texture lacks the descriptor's mip level or layer.
+    /// - [`Error::View`] if the texture cannot be viewed in the descriptor's format, or `view` has already been
+    ///   described differently.
     pub fn describe_view(
         &self,
         view: &wgpu::TextureView,
@@ -182,20 +196,23 @@ impl Context {
 
 /// # Switches
 impl Context {
-    /// While this is on, draws are counted and captured but not rasterized, and clears do nothing.
+    /// Switches rasterizer discard. While it is on, draws are counted and captured but not rasterized, and clears do
+    /// nothing.
     #[doc(alias = "GL_RASTERIZER_DISCARD")]
     pub fn set_rasterizer_discard(&mut self, discard: bool) {
         self.planner.recorder.rasterizer_discard = discard;
     }
 
-    /// While this is on, no query counts draws or dispatches, and none is captured. Timers run on.
+    /// Suspends or resumes counting. While it is suspended, queries do not count draws or dispatches, and transform
+    /// feedback captures nothing. Timers keep running.
     ///
-    /// It is for your own blits and overlays. Returns the setting that it replaces.
+    /// Use this for your own blits and overlays. Returns the previous setting.
     pub fn set_counting_suspended(&mut self, suspended: bool) -> bool {
         self.planner.set_counting_suspended(suspended)
     }
 
-    /// While this is on, commands run whatever the condition. Returns the setting that it replaces.
+    /// Suspends or resumes conditional rendering. While it is suspended, commands run whatever the query's result.
+    /// Returns the previous setting.
     pub fn set_condition_suspended(&mut self, suspended: bool) -> bool {
         self.planner.conditions.set_suspended(suspended)
     }

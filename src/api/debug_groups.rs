@@ -10,7 +10,8 @@ use crate::types::{Error, require};
 /// reach the encoder when the pass ends.
 #[derive(Debug, Default)]
 pub(super) struct DebugGroups {
-    /// The groups that were opened during the pass and are still open. So far they are groups of the pass.
+    /// The groups that were opened during the pass and are still open. Until the pass ends, they are recorded as its
+    /// own groups.
     opened: Vec<String>,
     /// How many groups from before the pass have been closed during it.
     closed: usize,

@@ -9,9 +9,10 @@ use crate::plan::{Call, CapturedCount, Feedback, FeedbackObject, Positions};
 use crate::rules::{check_feedback_binding, check_stream};
 use crate::types::{Error, FeedbackBinding, FeedbackState, Primitive, Profile, require};
 
-/// The name of a transform feedback object: four bindings, whether it is active or paused, and what it captured last.
+/// The name of a transform feedback object. The object holds four buffer bindings, whether it is active or paused, and
+/// how much it last captured.
 ///
-/// A context starts with a default one bound, whose name is 0.
+/// A context starts with the default object bound, whose name is 0.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct TransformFeedback {
     context: u64,
@@ -25,7 +26,7 @@ impl TransformFeedback {
     }
 }
 
-/// How much one span of transform feedback captured. Drawing it reads nothing back.
+/// How many vertices were captured between one begin and end of transform feedback. Drawing them reads nothing back.
 ///
 /// [`RenderPass::draw_transform_feedback`](crate::RenderPass::draw_transform_feedback) draws that many vertices.
 #[derive(Clone)]
@@ -42,22 +43,24 @@ impl std::fmt::Debug for Captured {
 
 /// # Transform feedback objects
 ///
-/// GL 3.3 has only the default one.
+/// GL 3.3 has only the default object.
 impl Context {
-    /// Reserves names. Each gets its object when it is first bound.
+    /// Reserves `count` names. Each name gets its object when it is first bound.
     ///
     /// # Errors
-    /// In GL 3.3, and past [`MAX_QUERY_NAMES`](crate::limits::MAX_QUERY_NAMES) such names.
+    /// [`Error::CallNotInProfile`] in GL 3.3, and [`Error::OutOfMemory`] if there would be more than
+    /// [`MAX_QUERY_NAMES`](crate::limits::MAX_QUERY_NAMES) transform feedback names.
     #[doc(alias = "glGenTransformFeedbacks")]
     pub fn gen_transform_feedbacks(&mut self, count: usize) -> Result<Vec<TransformFeedback>, Error> {
         self.check_feedback_objects("glGenTransformFeedbacks")?;
         self.new_feedback_names(count, false)
     }
 
-    /// Makes objects at once.
+    /// Makes `count` names that have their objects at once, without being bound.
     ///
     /// # Errors
-    /// Outside GL 4.6, and as [`gen_transform_feedbacks`](Self::gen_transform_feedbacks).
+    /// [`Error::CallNotInProfile`] outside GL 4.6, and [`Error::OutOfMemory`] as for
+    /// [`gen_transform_feedbacks`](Self::gen_transform_feedbacks).
     #[doc(alias = "glCreateTransformFeedbacks")]
     pub fn create_transform_feedbacks(&mut self, count: usize) -> Result<Vec<TransformFeedback>, Error> {
         self.check_alive()?;
@@ -72,15 +75,17 @@ impl Context {
         Ok(names.map(|name| TransformFeedback { context, name }).collect())
     }
 
-    /// The handle of a GL name, whether or not that has an object.
+    /// The handle for a GL name, whether or not the name has an object.
     pub fn transform_feedback_from_name(&self, name: u32) -> TransformFeedback {
         TransformFeedback { context: self.gpu.id, name }
     }
 
-    /// Deletes objects. The default one takes the place of one that is bound. Unknown names and 0 are ignored.
+    /// Deletes objects. If the bound object is deleted, the default object becomes bound. Unknown names and 0 are
+    /// ignored.
     ///
     /// # Errors
-    /// If one of them is active, even if it is paused. Then none is deleted.
+    /// [`Error::FeedbackActive`] if one of the objects is active, even if it is paused. No object is deleted then.
+    /// [`Error::CallNotInProfile`] in GL 3.3.
     #[doc(alias = "glDeleteTransformFeedbacks")]
     pub fn delete_transform_feedbacks(&mut self, objects: &[TransformFeedback]) -> Result<(), Error> {
         self.check_feedback_objects("glDeleteTransformFeedbacks")?;
@@ -106,10 +111,12 @@ impl Context {
         object.name != 0 && self.feedback_object(object).is_ok()
     }
 
-    /// Binds an object, or the default one. The calls of transform feedback then act on it.
+    /// Binds an object, or the default object for `None`. Later transform feedback calls act on the bound object.
     ///
     /// # Errors
-    /// If the bound one is active and not paused, or the name was never generated or has been deleted.
+    /// - [`Error::FeedbackActive`] if the object that is bound now is active and not paused.
+    /// - [`Error::UnknownFeedback`] if the name was never generated or has been deleted.
+    /// - [`Error::CallNotInProfile`] in GL 3.3.
     #[doc(alias = "glBindTransformFeedback")]
     pub fn bind_transform_feedback(&mut self, object: Option<TransformFeedback>) -> Result<(), Error> {
         self.check_feedback_objects("glBindTransformFeedback")?;
@@ -132,7 +139,7 @@ impl Context {
     /// Whether an object is active or paused, and its bindings.
     ///
     /// # Errors
-    /// If the name has no object.
+    /// [`Error::UnknownFeedback`] if the name has no object.
     #[doc(alias = "glGetTransformFeedbackiv", alias = "glGetTransformFeedbacki64_v")]
     pub fn feedback_state(&self, object: TransformFeedback) -> Result<FeedbackState, Error> {
         let object = self.feedback_object(object)?;
@@ -143,10 +150,12 @@ impl Context {
         })
     }
 
-    /// What an object had captured when it last ended, to be drawn.
+    /// How much an object had captured when transform feedback last ended in it. Pass the result to
+    /// [`RenderPass::draw_transform_feedback`](crate::RenderPass::draw_transform_feedback).
     ///
     /// # Errors
-    /// If the name has no object, or that has never ended.
+    /// [`Error::NoFeedbackToDraw`] if the name has no object, and [`Error::NeverEnded`] if transform feedback has never
+    /// ended in it.
     #[doc(alias = "glDrawTransformFeedback")]
     pub fn captured(&self, object: TransformFeedback) -> Result<Captured, Error> {
         let name = self.feedback_name(object)?;
@@ -154,11 +163,17 @@ impl Context {
         Ok(Captured { context: self.gpu.id, positions: object.ended.clone().ok_or(Error::NeverEnded(name))? })
     }
 
-    /// Binds a buffer in any object, or unbinds it.
+    /// Sets or clears one buffer binding of `object`, which need not be the bound object.
     ///
     /// # Errors
-    /// If the name has no object, that is active, `index` is 4 or more, the buffer lacks `STORAGE`, or a range is
-    /// empty or not in whole words.
+    /// - [`Error::UnknownFeedback`] if the name has no object.
+    /// - [`Error::IndexOutOfRange`] if `index` is 4 or more.
+    /// - [`Error::Misaligned`] if a range's offset or size is not a multiple of 4, and [`Error::EmptyRange`] if its
+    ///   size is 0.
+    /// - [`Error::MissingUsage`] if the buffer lacks `STORAGE`.
+    /// - [`Unsupported::RangeTooLarge`](crate::Unsupported::RangeTooLarge) if the range does not fit in one storage
+    ///   binding.
+    /// - [`Error::FeedbackActive`] if the object is active, even if it is paused.
     #[doc(alias = "glTransformFeedbackBufferBase", alias = "glTransformFeedbackBufferRange")]
     pub fn set_feedback_binding(
         &mut self,
@@ -195,7 +210,8 @@ impl Context {
 impl Context {
     /// Binds a buffer in the bound object, or unbinds it. The buffer needs `STORAGE`.
     ///
-    /// A slice of a whole buffer is a [base](FeedbackBinding::base) binding, and any other a [range](FeedbackBinding::range).
+    /// A slice that covers its whole buffer becomes a [base](FeedbackBinding::base) binding. Any other slice becomes a
+    /// [range](FeedbackBinding::range).
     ///
     /// # Errors
     /// As [`set_feedback_binding`](Self::set_feedback_binding).
@@ -206,11 +222,12 @@ impl Context {
 
     /// Chooses the program that transform feedback will begin or resume with.
     ///
-    /// A pipeline's program is its vertex shader, the values of its overrides, and its [`FeedbackDescriptor`](crate::FeedbackDescriptor).
-    /// Captured draws may use any pipeline that has the same one. This does not set a pass's pipeline.
+    /// A pipeline's program is its vertex shader, the values of its overrides, and its
+    /// [`FeedbackDescriptor`](crate::FeedbackDescriptor). Captured draws may use any pipeline that has the same
+    /// program. This call does not set a pass's pipeline.
     ///
     /// # Errors
-    /// If transform feedback is active and not paused.
+    /// [`Error::FeedbackActive`] if transform feedback is active and not paused.
     #[doc(alias = "glUseProgram")]
     pub fn use_program(&mut self, pipeline: Option<&RenderPipeline>) -> Result<(), Error> {
         self.check_alive()?;
@@ -221,8 +238,10 @@ impl Context {
     /// Starts capturing draws, at the start of each bound range.
     ///
     /// # Errors
-    /// If it is active, the [program](Self::use_program) captures nothing, or a binding that the
-    /// program uses has no buffer. In WebGL 2, if one buffer is at two bindings.
+    /// - [`Error::FeedbackActive`] if transform feedback is already active.
+    /// - [`Error::NothingToCapture`] if no [program](Self::use_program) is in use, or it captures nothing.
+    /// - [`Error::MissingBuffer`] if a binding that the program uses has no buffer.
+    /// - [`Error::FeedbackBufferBoundTwice`] in WebGL 2, if one buffer is at two bindings.
     #[doc(alias = "glBeginTransformFeedback")]
     pub fn begin_transform_feedback(&mut self, mode: Primitive) -> Result<(), Error> {
         self.check_alive()?;
@@ -233,16 +252,20 @@ impl Context {
     /// Stops capturing until [`resume_transform_feedback`](Self::resume_transform_feedback).
     ///
     /// # Errors
-    /// If it is inactive or already paused, and in GL 3.3.
+    /// [`Error::FeedbackInactive`] if transform feedback is not active, [`Error::FeedbackPaused`] if it is already
+    /// paused, and [`Error::CallNotInProfile`] in GL 3.3.
     #[doc(alias = "glPauseTransformFeedback")]
     pub fn pause_transform_feedback(&mut self) -> Result<(), Error> {
         self.set_feedback_paused(true)
     }
 
-    /// Goes on capturing where it was paused.
+    /// Resumes capturing, at the positions in the buffers where it paused.
     ///
     /// # Errors
-    /// If it is not paused, or another [program](Self::use_program) is in use.
+    /// - [`Error::FeedbackInactive`] if transform feedback is not active, and [`Error::FeedbackNotPaused`] if it is not
+    ///   paused.
+    /// - [`Error::WrongProgram`] if the [program](Self::use_program) in use is not the one that it began with.
+    /// - [`Error::CallNotInProfile`] in GL 3.3.
     #[doc(alias = "glResumeTransformFeedback")]
     pub fn resume_transform_feedback(&mut self) -> Result<(), Error> {
         self.set_feedback_paused(false)
@@ -256,7 +279,7 @@ impl Context {
     /// Ends transform feedback, and returns how much it captured.
     ///
     /// # Errors
-    /// If it is not active.
+    /// [`Error::FeedbackInactive`] if transform feedback is not active.
     #[doc(alias = "glEndTransformFeedback")]
     pub fn end_transform_feedback(&mut self) -> Result<Captured, Error> {
         self.check_alive()?;

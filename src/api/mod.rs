@@ -35,11 +35,18 @@ use crate::submit::Submitter;
 /// GL's query state on one wgpu device, and the commands recorded under it.
 ///
 /// It takes the place of a [`wgpu::CommandEncoder`]: begin passes on it, then
-/// [`flush`](Self::flush). The passes dereference to it, so each call here also works inside one.
+/// [`flush`](Self::flush). The passes dereference to the context, so each call here also works inside a pass.
 ///
-/// Once the device is known to be lost, the calls of queries, conditions and transform feedback, and all draws, clears
-/// and dispatches, return [`Error::DeviceLost`](crate::Error::DeviceLost). A call that is given a handle of another
-/// context returns [`Error::ForeignHandle`](crate::Error::ForeignHandle).
+/// # Common errors
+///
+/// The `# Errors` sections of the methods leave out these two:
+///
+/// - [`Error::DeviceLost`](crate::Error::DeviceLost), once the device [is known to be lost](Self::is_lost). The
+///   fallible calls for queries, conditions, transform feedback, shaders, pipelines and views return it, as do draws,
+///   clears and dispatches. [`pop_debug_group`](Self::pop_debug_group) never does. Calls that return no `Result` do not
+///   report the loss.
+/// - [`Error::ForeignHandle`](crate::Error::ForeignHandle), if a fallible call is given a handle of another context. A
+///   pass's `set_pipeline` cannot fail, so the draw that follows returns the error.
 pub struct Context {
     gpu: Arc<Gpu>,
     shaders: Shaders,

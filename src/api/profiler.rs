@@ -18,7 +18,7 @@ impl ProfilerCommandRecorder for Context {
     }
 
     fn pop_debug_group(&mut self) {
-        // It fails only if the caller has closed the profiler's group already.
+        // This fails only if the caller has already closed the profiler's group.
         _ = Context::pop_debug_group(self);
     }
 }

@@ -13,7 +13,7 @@ pub struct Query {
 }
 
 impl Query {
-    /// The name as GL shows it. Names are not issued again until all 2^32 have been.
+    /// The name as GL shows it. A deleted name is not issued again until the 32-bit names wrap round.
     pub fn name(self) -> u32 {
         self.name
     }
@@ -21,17 +21,17 @@ impl Query {
 
 /// # Query objects
 impl Context {
-    /// Reserves a name. It gets its object, and its target, at its first use.
+    /// Reserves a name. The name gets its query object and its target when it is first used.
     ///
     /// # Errors
-    /// Past [`MAX_QUERY_NAMES`](crate::types::limits::MAX_QUERY_NAMES).
+    /// [`Error::OutOfMemory`] if there would be more than [`MAX_QUERY_NAMES`](crate::limits::MAX_QUERY_NAMES) names.
     #[doc(alias = "glGenQueries")]
     pub fn gen_query(&mut self) -> Result<Query, Error> {
         self.check_new_names(None, 1)?;
         Ok(self.new_name(None))
     }
 
-    /// Reserves `count` names, or none.
+    /// Reserves `count` names. After an error, none is reserved.
     ///
     /// # Errors
     /// As [`gen_query`](Self::gen_query).
@@ -44,14 +44,14 @@ impl Context {
     /// Makes a query object of `target`, available and with result 0.
     ///
     /// # Errors
-    /// As [`gen_query`](Self::gen_query), and outside GL 4.6.
+    /// [`Error::CallNotInProfile`] outside GL 4.6, and [`Error::OutOfMemory`] as for [`gen_query`](Self::gen_query).
     #[doc(alias = "glCreateQueries")]
     pub fn create_query(&mut self, target: Target) -> Result<Query, Error> {
         self.check_new_names(Some(target), 1)?;
         Ok(self.new_name(Some(target)))
     }
 
-    /// Makes `count` query objects, or none.
+    /// Makes `count` query objects. After an error, none is made.
     ///
     /// # Errors
     /// As [`create_query`](Self::create_query).
@@ -78,19 +78,20 @@ impl Context {
         Query { context: self.gpu.id, name }
     }
 
-    /// The raw name of a handle of this context, while the device lives.
+    /// The raw name of a query. Refused if the device is lost, or the handle belongs to another context.
     pub(super) fn name_of(&self, query: Query) -> Result<u32, Error> {
         self.check_alive()?;
         require(query.context == self.gpu.id, || Error::ForeignHandle("query"))?;
         Ok(query.name)
     }
 
-    /// Frees a name. An unknown one is ignored.
+    /// Deletes a query and frees its name. An unknown name is ignored.
     ///
-    /// An active query runs on until it is ended, except in WebGL 2. A condition keeps its result.
+    /// An active query runs on until it is ended, except in WebGL 2, where deleting it ends it. Conditional rendering
+    /// that is in progress goes on using the deleted query's result.
     ///
     /// # Errors
-    /// Only those that every call has.
+    /// Only the [common errors](Self#common-errors).
     #[doc(alias = "glDeleteQueries")]
     pub fn delete_query(&mut self, query: Query) -> Result<(), Error> {
         let name = self.name_of(query)?;
@@ -109,11 +110,18 @@ impl Context {
         self.name_of(query).is_ok_and(|name| self.queries.object(name).is_ok())
     }
 
-    /// Starts a query, which forgets its last result. It may span passes and submissions.
+    /// Begins a query, and discards its previous result. The query may span passes and submissions.
     ///
     /// # Errors
-    /// If the profile lacks `target`, a query is active for it, or `query` is unknown, active,
-    /// of another target or the current condition.
+    /// - [`Error::EnumNotInProfile`] if the profile lacks `target`, and [`Error::TimestampHasNoSpan`] for
+    ///   [`Target::Timestamp`].
+    /// - [`Error::TargetBusy`] if a query is already active for `target`.
+    /// - [`Error::UnknownQuery`] if `query` was never generated or has been deleted.
+    /// - [`Error::QueryActive`] if `query` is active, and [`Error::QueryIsCondition`] if it is the current condition.
+    /// - [`Error::WrongTarget`] if `query` already has another target.
+    /// - [`Error::Unsupported`] if the device cannot count `target` exactly, or a query of your own is using the same
+    ///   hardware.
+    /// - [`Error::OutOfMemory`] if one of the [`limits`](crate::limits) is reached.
     #[doc(alias = "glBeginQuery")]
     pub fn begin_query(&mut self, target: Target, query: Query) -> Result<(), Error> {
         self.begin(target, 0, query)
@@ -122,7 +130,8 @@ impl Context {
     /// As [`begin_query`](Self::begin_query), for one vertex stream.
     ///
     /// # Errors
-    /// Also if `index` is not 0 and the target has no such stream, and outside GL 4.6.
+    /// The errors of [`begin_query`](Self::begin_query), [`Error::IndexOutOfRange`] if `target` has no stream `index`,
+    /// and [`Error::CallNotInProfile`] outside GL 4.6.
     #[doc(alias = "glBeginQueryIndexed")]
     pub fn begin_query_indexed(&mut self, target: Target, index: u32, query: Query) -> Result<(), Error> {
         self.profile().check_gl46("glBeginQueryIndexed")?;
@@ -143,7 +152,7 @@ impl Context {
         self.planner.counting.check_begin(target, &self.planner.recorder, || self.submitter.pools().timestamps_in_use())
     }
 
-    /// Gives a name its new measurement, and lets go of its last.
+    /// Gives a name its new measurement, and releases its previous one.
     fn issue(&mut self, name: u32, target: Target, point: Option<BindingPoint>, measurement: MeasurementId) {
         if let Some(last) = self.queries.issue(name, target, point, measurement) {
             self.planner.release(last);
@@ -153,7 +162,10 @@ impl Context {
     /// Ends the active query of `target`. Its result becomes pending.
     ///
     /// # Errors
-    /// If the profile lacks `target`, or no query of just that target is active.
+    /// - [`Error::EnumNotInProfile`] if the profile lacks `target`, and [`Error::TimestampHasNoSpan`] for
+    ///   [`Target::Timestamp`].
+    /// - [`Error::NoActiveQuery`] if no query of exactly this target is active. Another occlusion target does not
+    ///   match.
     #[doc(alias = "glEndQuery")]
     pub fn end_query(&mut self, target: Target) -> Result<(), Error> {
         self.end(target, 0)
@@ -162,7 +174,8 @@ impl Context {
     /// As [`end_query`](Self::end_query), for one vertex stream.
     ///
     /// # Errors
-    /// Also if `index` is not 0 and the target has no such stream, and outside GL 4.6.
+    /// The errors of [`end_query`](Self::end_query), [`Error::IndexOutOfRange`] if `target` has no stream `index`, and
+    /// [`Error::CallNotInProfile`] outside GL 4.6.
     #[doc(alias = "glEndQueryIndexed")]
     pub fn end_query_indexed(&mut self, target: Target, index: u32) -> Result<(), Error> {
         self.profile().check_gl46("glEndQueryIndexed")?;
@@ -184,8 +197,11 @@ impl Context {
     /// Records the GPU's clock, in nanoseconds, once all earlier commands have completed.
     ///
     /// # Errors
-    /// If the profile has no timers, `target` is not [`Target::Timestamp`], or `query` is unknown,
-    /// active or of another target.
+    /// - [`Error::CallNotInProfile`] if the profile has no timers.
+    /// - [`Error::NotTimestamp`] if `target` is not [`Target::Timestamp`].
+    /// - [`Error::UnknownQuery`], [`Error::QueryActive`] or [`Error::WrongTarget`] if `query` is unknown, is active, or
+    ///   has another target.
+    /// - [`Error::OutOfMemory`] if one of the [`limits`](crate::limits) is reached.
     #[doc(alias = "glQueryCounter")]
     pub fn query_counter(&mut self, query: Query, target: Target) -> Result<(), Error> {
         let name = self.name_of(query)?;
@@ -196,10 +212,10 @@ impl Context {
         Ok(())
     }
 
-    /// The active query of just this target.
+    /// The active query of exactly this target. A query of another occlusion target does not match.
     ///
     /// # Errors
-    /// If the profile lacks `target`.
+    /// [`Error::EnumNotInProfile`] if the profile lacks `target`.
     #[doc(alias = "glGetQueryiv", alias = "GL_CURRENT_QUERY")]
     pub fn current_query(&self, target: Target) -> Result<Option<Query>, Error> {
         self.check_alive()?;
@@ -209,7 +225,8 @@ impl Context {
     /// As [`current_query`](Self::current_query), for one vertex stream.
     ///
     /// # Errors
-    /// Also if `index` is not 0 and the target has no such stream, and outside GL 4.6.
+    /// The errors of [`current_query`](Self::current_query), [`Error::IndexOutOfRange`] if `target` has no stream
+    /// `index`, and [`Error::CallNotInProfile`] outside GL 4.6.
     #[doc(alias = "glGetQueryIndexediv")]
     pub fn current_query_indexed(&self, target: Target, index: u32) -> Result<Option<Query>, Error> {
         self.check_alive()?;
@@ -220,7 +237,7 @@ impl Context {
     /// The width of a target's counter. 0 means that the device cannot count it, and results read 0.
     ///
     /// # Errors
-    /// If the profile lacks `target`, or is ES or WebGL without the timer extension.
+    /// [`Error::EnumNotInProfile`] if the profile lacks `target`, or is ES or WebGL without the timer extension.
     #[doc(alias = "glGetQueryiv", alias = "GL_QUERY_COUNTER_BITS")]
     pub fn counter_bits(&self, target: Target) -> Result<u32, Error> {
         self.check_alive()?;
@@ -232,7 +249,8 @@ impl Context {
     /// The target of a query's latest use.
     ///
     /// # Errors
-    /// If the query has no object, or is active.
+    /// [`Error::UnknownQuery`] if the name is unknown, [`Error::NeverBegun`] if it has no object, and
+    /// [`Error::QueryActive`] if the query is active.
     #[doc(alias = "GL_QUERY_TARGET")]
     pub fn query_target(&self, query: Query) -> Result<Target, Error> {
         Ok(self.queries.ended(self.name_of(query)?)?.target)

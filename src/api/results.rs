@@ -5,7 +5,7 @@ use crate::plan::{MeasurementId, Planner};
 use crate::submit::Follow;
 use crate::types::{Error, Profile, QueryParameter, ResultType, Target, require};
 
-/// The state that only reading results has.
+/// The state that is used only to read results.
 #[derive(Debug, Default)]
 pub(super) struct Reading {
     /// In WebGL, the last submission that had been retired when the current task began.
@@ -26,7 +26,8 @@ impl Context {
         self.planner.counting.measurement(id).last_submission() == Some(self.planner.submission())
     }
 
-    /// Flushes if a measurement needs that, unless it would overtake commands that the caller holds.
+    /// Flushes if the measurement's commands are not submitted yet, unless that would overtake commands that the caller
+    /// holds.
     fn flush_for(&mut self, id: MeasurementId) {
         if self.is_unflushed(id) && !self.submitter.is_held_up() {
             self.flush();
@@ -39,7 +40,13 @@ impl Context {
     /// overtakes commands that you hold from [`finish`](Self::finish).
     ///
     /// # Errors
-    /// If the query has no object or is active, or its commands were lost.
+    /// - [`Error::UnknownQuery`] if the name is unknown, [`Error::NeverBegun`] if it has no object, and
+    ///   [`Error::QueryActive`] if the query is active.
+    /// - [`Error::NotSubmitted`] if command buffers that the result needs were dropped, or submitted out of order.
+    /// - [`Error::CommandsRejected`] if wgpu refused the commands that the result needs.
+    /// - [`Error::OverdrawTooDeep`], [`Error::DrawTooLarge`] or
+    ///   [`Unsupported::InexactBlending`](crate::Unsupported::InexactBlending) if a draw in the query could not be
+    ///   counted.
     #[doc(alias = "GL_QUERY_RESULT_AVAILABLE", alias = "GL_QUERY_RESULT_NO_WAIT")]
     pub fn try_result(&mut self, query: Query) -> Result<Option<u64>, Error> {
         let id = self.ended(query)?;
@@ -61,18 +68,20 @@ impl Context {
         if needs_flush { Ok(None) } else { self.try_result(query) }
     }
 
-    /// The result. Flushes and blocks if need be, so it does not exist in a browser.
+    /// Returns the query's result, after flushing and blocking if need be. A browser cannot block, so this method does
+    /// not exist there.
     ///
     /// # Errors
-    /// As [`try_result`](Self::try_result), and if it needs commands that
-    /// [`finish`](Self::finish) handed out and that are not submitted.
+    /// The errors of [`try_result`](Self::try_result). Also [`Error::NotSubmitted`] if the result needs command buffers
+    /// that you took with [`finish`](Self::finish) and have not submitted.
     #[cfg(not(target_family = "wasm"))]
     #[doc(alias = "GL_QUERY_RESULT")]
     pub fn result(&mut self, query: Query) -> Result<u64, Error> {
         self.wait_for(self.ended(query)?)
     }
 
-    /// Blocks for a measurement where that is possible.
+    /// Blocks until a measurement has its result. A browser cannot block, and gets `WouldBlock` if the result is
+    /// pending.
     fn wait_for(&mut self, id: MeasurementId) -> Result<u64, Error> {
         if let Some(result) = self.planner.counting.measurement(id).result() {
             return Ok(result?);
@@ -91,15 +100,16 @@ impl Context {
 
     /// The result that the query holds now, as a future that does not borrow the context.
     ///
-    /// It flushes if need be. While you hold commands from [`finish`](Self::finish), the later ones wait
-    /// for those. They are submitted right after yours, or go out with the next `finish` or `flush`.
+    /// This flushes if need be. While you hold command buffers from [`finish`](Self::finish), the flushed commands are
+    /// kept back so that they do not overtake yours. They are submitted right after yours, or with the next `finish` or
+    /// `flush`.
     ///
     /// On native backends a helper thread polls the device while the future
     /// is awaited, so any executor will do; wgpu's callbacks may then run on that thread.
     ///
     /// # Errors
-    /// As [`try_result`](Self::try_result), and if, when it is awaited, it needs commands that
-    /// [`finish`](Self::finish) handed out and that are not submitted.
+    /// The errors of [`try_result`](Self::try_result). Also [`Error::NotSubmitted`] if, when the future is awaited, the
+    /// result needs command buffers that you took with [`finish`](Self::finish) and have not submitted.
     pub fn result_async(&mut self, query: Query) -> impl Future<Output = Result<u64, Error>> + use<> {
         let future = self.ended(query).and_then(|id| {
             if self.is_unflushed(id) {
@@ -113,11 +123,15 @@ impl Context {
 
     /// One parameter of a query, clamped to `ty`, under all of the profile's rules.
     ///
-    /// `None` only for [`QueryParameter::ResultNoWait`], while the result is pending.
+    /// Returns `None` only for [`QueryParameter::ResultNoWait`], while the result is pending. Asking for
+    /// [`QueryParameter::Result`] blocks.
     ///
     /// # Errors
-    /// As [`try_result`](Self::try_result), and if the profile lacks `parameter` or `ty`.
-    /// [`QueryParameter::Result`] blocks; in a browser it gives [`Error::WouldBlock`] instead.
+    /// The errors of [`try_result`](Self::try_result), and:
+    ///
+    /// - [`Error::EnumNotInProfile`] if the profile lacks `parameter`, and [`Error::CallNotInProfile`] if it lacks
+    ///   `ty`.
+    /// - [`Error::WouldBlock`] in a browser, if [`QueryParameter::Result`] would have to block.
     #[doc(
         alias = "glGetQueryObjectiv",
         alias = "glGetQueryObjectuiv",
@@ -146,10 +160,11 @@ impl Context {
         Ok(value.map(|value| value.min(ty.max())))
     }
 
-    /// Marks the end of a browser task or frame, and flushes.
+    /// Marks the end of a browser task or frame. It also flushes, unless you hold command buffers from
+    /// [`finish`](Self::finish).
     ///
-    /// In the WebGL 2 profile results become available here and nowhere else: those that had
-    /// arrived before this call. Other profiles need not call it.
+    /// In the WebGL 2 profile, this is the only call that makes results available: it reveals the results that have
+    /// arrived so far. Other profiles need not call it.
     pub fn end_task(&mut self) {
         self.submitter.poll(&mut self.planner);
         self.reading.visible_submission = self.submitter.last_retired(&self.planner);
@@ -160,11 +175,11 @@ impl Context {
 
     /// What the GPU's clock reads now, on the scale of [`Target::Timestamp`]. It never decreases.
     ///
-    /// wgpu cannot read that clock from the CPU, so this is the latest timestamp that was read back
-    /// plus the time since. If there is none yet, the first call issues one, flushes and waits.
+    /// wgpu cannot read that clock from the CPU, so this is the latest timestamp that was read back, plus the CPU time
+    /// since then. If no timestamp has been read back yet, this call records one, flushes and waits for it.
     ///
     /// # Errors
-    /// If the profile has no timers. In a browser, [`Error::WouldBlock`] until that first
+    /// [`Error::EnumNotInProfile`] if the profile has no timers. In a browser, [`Error::WouldBlock`] until the first
     /// timestamp has arrived.
     #[doc(alias = "glGetInteger64v")]
     pub fn current_timestamp(&mut self) -> Result<u64, Error> {
@@ -198,15 +213,25 @@ impl Context {
 impl Context {
     /// Writes one parameter of a query to `buffer`, in command order and without a CPU wait.
     ///
-    /// Exactly [`ty.size()`](ResultType::size) bytes are written, clamped to the type. Later
-    /// commands see them, in this pass too: it breaks before a draw that could read the buffer.
+    /// Exactly [`ty.size()`](ResultType::size) bytes are written, and the value is clamped to the type. Later commands
+    /// see the value, even in this pass: the pass breaks before a draw that could read the buffer.
     ///
-    /// On the GPU a result is pending while the pass that it ended in goes on unbroken and no
-    /// `Result` write has waited for it. Then `ResultAvailable` writes 0, and `ResultNoWait` writes nothing.
+    /// For this call a result is pending until the pass in which the query ended breaks or ends, or until the GPU is
+    /// made to wait for the result, as by a `Result` write. While the result is pending, `ResultAvailable` writes 0 and
+    /// `ResultNoWait` writes nothing.
     ///
     /// # Errors
-    /// Outside GL 4.6, if the query has no object or is active, if `buffer` lacks `COPY_DST`, or if
-    /// `offset` is not a multiple of 4 or leaves too little room.
+    /// - [`Error::CallNotInProfile`] outside GL 4.6.
+    /// - [`Error::UnknownQuery`], [`Error::NeverBegun`] or [`Error::QueryActive`] if the query is unknown, has no
+    ///   object, or is active.
+    /// - [`Error::BufferOverrun`] if the value does not fit at `offset`, and [`Error::Misaligned`] if `offset` is not a
+    ///   multiple of 4.
+    /// - [`Error::MissingUsage`] if `buffer` lacks `COPY_DST`.
+    /// - [`Unsupported::PendingTimer`](crate::Unsupported::PendingTimer) for a timer's pending result, on a backend
+    ///   that resolves timestamps late.
+    /// - [`Error::OutOfMemory`] if one of the [`limits`](crate::limits) is reached.
+    /// - The error that [`try_result`](Self::try_result) would give, if the result is to be written and is known to be
+    ///   lost.
     #[doc(
         alias = "glGetQueryBufferObjectiv",
         alias = "glGetQueryBufferObjectuiv",

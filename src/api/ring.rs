@@ -7,8 +7,9 @@ use crate::types::{Error, Target, require};
 
 /// Takes a measurement again and again, and gives the results as they arrive.
 ///
-/// Beginning a query forgets its last result, and a result takes some frames to arrive. So this keeps as many queries
-/// as are on their way. It never waits, never flushes, and loses no result. `T` is a tag that comes back with each.
+/// Beginning a query discards its previous result, and a result takes some frames to arrive. So the ring keeps one
+/// query for each result that is still on its way. It never waits, never flushes, and loses no result. `T` is a tag of
+/// your choice that comes back with each result.
 ///
 /// ```
 /// # use wgpu_gl_query::*;
@@ -30,16 +31,16 @@ pub struct QueryRing<T = ()> {
     target: Target,
     index: u32,
     active: Option<(Query, T)>,
-    /// Ended and not yet read, the oldest first.
+    /// The queries that have ended and are not yet read, oldest first.
     pending: VecDeque<(Query, T)>,
-    /// Read, and so free to be begun again, the oldest first.
+    /// The queries that have been read and can be begun again, oldest first.
     idle: VecDeque<Query>,
     last_ended: Option<Query>,
     latest: Option<u64>,
 }
 
 impl QueryRing {
-    /// A ring of queries of `target`. It makes them as it needs them.
+    /// Makes a ring for `target`. The ring generates queries as it needs them.
     pub fn new(target: Target) -> Self {
         Self::tagged(target)
     }
@@ -60,7 +61,7 @@ impl<T> QueryRing<T> {
         Self { target, index: 0, active: None, pending, idle, last_ended: None, latest: None }
     }
 
-    /// The same ring on another vertex stream, as in [`Context::begin_query_indexed`].
+    /// Makes the ring count vertex stream `index`, as [`Context::begin_query_indexed`] does.
     #[must_use]
     pub fn with_index(self, index: u32) -> Self {
         Self { index, ..self }
@@ -79,7 +80,7 @@ impl<T> QueryRing<T> {
             0 => gl.begin_query(target, query),
             _ => gl.begin_query_indexed(target, index, query),
         })?;
-        // The caller may have ended the last one through the context.
+        // The caller may have ended the previous query through the context, not through the ring.
         if let Some(ended) = self.active.replace((query, tag)) {
             self.note_ended(ended);
         }
@@ -97,17 +98,17 @@ impl<T> QueryRing<T> {
         Ok(query)
     }
 
-    /// Has `issue` use a query that is free, or a new one.
+    /// Calls `issue` with an idle query, or with a new query if none is free.
     fn issue(
         &mut self,
         gl: &mut Context,
         issue: impl FnOnce(&mut Context, Query) -> Result<(), Error>,
     ) -> Result<Query, Error> {
-        // At most two are passed over: the last that ended, and the condition.
+        // At most two idle queries are passed over: the one that ended last, and the current condition.
         let mut position = 0;
         while let Some(&query) = self.idle.get(position) {
             if gl.name_of(query).is_ok() && !gl.is_query(query) {
-                // The caller has deleted it.
+                // The caller has deleted this query.
                 self.idle.remove(position);
             } else if Some(query) == self.last_ended || gl.queries.is_condition(query.name()) {
                 position += 1;
@@ -128,14 +129,14 @@ impl<T> QueryRing<T> {
 
     /// Ends the measurement, and returns its query.
     ///
-    /// That can be a condition, or be written to a buffer, until the next measurement ends.
+    /// Until the next measurement ends, you can use that query as a condition or write its result to a buffer.
     ///
     /// # Errors
-    /// If none has begun.
+    /// [`Error::NoActiveQuery`] if no measurement has begun.
     pub fn end(&mut self, gl: &mut Context) -> Result<Query, Error> {
         let (query, _) =
             *self.active.as_ref().ok_or(Error::NoActiveQuery { target: self.target, index: self.index })?;
-        // The caller may have ended it through the context, and begun another in its place.
+        // The caller may have ended this query through the context, and begun another query in its place.
         if is_active(gl, query)? {
             match self.index {
                 0 => gl.end_query(self.target)?,
@@ -148,10 +149,10 @@ impl<T> QueryRing<T> {
         Ok(query)
     }
 
-    /// The oldest result that has not been read, with its tag, if it has arrived. Each is given once.
+    /// Returns the oldest unread result with its tag, if that result has arrived. Each result is returned once.
     ///
     /// # Errors
-    /// As [`Context::try_result`]. A result that is lost is reported once, and the next call goes on.
+    /// As [`Context::try_result`]. A lost result is reported once, and the next call moves on to the next result.
     pub fn poll(&mut self, gl: &mut Context) -> Result<Option<(u64, T)>, Error> {
         let Some(&(query, _)) = self.pending.front() else { return Ok(None) };
         gl.name_of(query)?;
@@ -165,7 +166,8 @@ impl<T> QueryRing<T> {
         Ok(tag.map(|tag| (result, tag)))
     }
 
-    /// Reads all results that have arrived, and gives the newest so far. `None` only before the first.
+    /// Reads all results that have arrived, and returns the newest so far. Returns `None` only until the first result
+    /// arrives.
     ///
     /// # Errors
     /// As [`poll`](Self::poll).
@@ -179,7 +181,7 @@ impl<T> QueryRing<T> {
         self.pending.len()
     }
 
-    /// Deletes its queries. If the ring is only dropped, they last as long as the context.
+    /// Deletes the ring's queries. If you only drop the ring, its queries last as long as the context.
     ///
     /// # Errors
     /// As [`Context::delete_query`].

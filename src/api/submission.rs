@@ -8,14 +8,15 @@ use crate::types::{Error, require};
 
 /// # Submission
 impl Context {
-    /// A plain encoder, for copies and for other libraries' passes, at this point of the commands.
+    /// Lends a plain wgpu encoder, for copies and for other libraries' passes. What you record on it runs in order with
+    /// the context's commands.
     ///
     /// Timers measure what is recorded on it. No other query counts it, and no condition skips it.
     /// Inside a pass, this breaks the pass, and resolves its multisampled attachments.
     ///
-    /// A poll for a result may flush, and a long frame may be cut into [parts](Self::finish_in_parts). Either
-    /// ends this encoder. So close the debug groups that you open on it before any other call, or use
-    /// [`push_debug_group`](Self::push_debug_group).
+    /// Later calls can finish this encoder: a poll for a result may flush, and a long frame may be cut into
+    /// [parts](Self::finish_in_parts). So close any debug group that you open on the encoder before you call the
+    /// context again, or use [`push_debug_group`](Self::push_debug_group).
     pub fn encoder(&mut self) -> &mut wgpu::CommandEncoder {
         self.submitter.encoder(&mut self.planner).commands()
     }
@@ -33,7 +34,7 @@ impl Context {
     /// If the group began before the open pass, a debugger shows the rest of that pass inside it.
     ///
     /// # Errors
-    /// If none is open.
+    /// [`Error::NoDebugGroup`] if no such group is open.
     #[doc(alias = "glPopDebugGroup")]
     pub fn pop_debug_group(&mut self) -> Result<(), Error> {
         self.debug_groups.pop(&mut self.planner, &mut self.submitter)
@@ -50,15 +51,15 @@ impl Context {
 
     /// As [`flush`](Self::flush), but hands you the command buffers to submit.
     ///
-    /// Submit them all, in order, before any later ones of this context. Polls wait for that, and
-    /// `flush` does not. If they are dropped or overtaken, the queries that they were part of report
-    /// [`Error::NotSubmitted`].
+    /// Submit them all, in order, before any later commands of this context. Polling for a result submits nothing until
+    /// you have done so, but `flush` submits at once. If the command buffers are dropped, or later commands overtake
+    /// them, the queries that they were part of report [`Error::NotSubmitted`].
     ///
     /// Metal loses the device if these hold more than about 1300 passes, pass breaks included. Per-object
     /// queries can reach that: use [`flush`](Self::flush) or [`finish_in_parts`](Self::finish_in_parts) then.
     ///
-    /// In a browser, a pass that has drawn nothing since its commands were last submitted applies its
-    /// `StoreOp::Discard` in a submission of its own, as you may have destroyed its textures since.
+    /// In a browser, if a pass has drawn nothing since its commands were last submitted, its `StoreOp::Discard` is
+    /// applied in a separate submission. That is because you may have destroyed its textures in the meantime.
     #[must_use = "nothing runs until the command buffers are submitted"]
     pub fn finish(&mut self) -> Vec<wgpu::CommandBuffer> {
         self.submitter.finish(&mut self.planner, Cutting::Useless).collect()
@@ -85,7 +86,7 @@ impl Context {
     /// Flushes, and blocks until the GPU has finished. Every ended query then has its result.
     ///
     /// # Errors
-    /// If commands that [`finish`](Self::finish) handed out are not submitted.
+    /// [`Error::NotSubmitted`] if you took command buffers with [`finish`](Self::finish) and have not submitted them.
     #[cfg(not(target_family = "wasm"))]
     #[doc(alias = "glFinish")]
     pub fn wait_idle(&mut self) -> Result<(), Error> {
@@ -98,8 +99,9 @@ impl Context {
     /// Flushes, and gives a future that completes when the GPU has finished.
     ///
     /// # Errors
-    /// If, when it is awaited, commands that [`finish`](Self::finish) handed out are not submitted. And
-    /// if wgpu refused the commands that were flushed.
+    /// - [`Error::NotSubmitted`] if, when the future is awaited, you have not submitted the command buffers that you
+    ///   took with [`finish`](Self::finish).
+    /// - [`Error::CommandsRejected`] if wgpu refused the commands that this call flushed.
     #[doc(alias = "glFinish")]
     pub fn wait_idle_async(&mut self) -> impl Future<Output = Result<(), Error>> + use<> {
         let future =

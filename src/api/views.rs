@@ -11,11 +11,13 @@ use crate::types::{Error, require};
 /// What is known of each view, and how many times it has been described.
 type Registry = Mutex<FxHashMap<wgpu::TextureView, (ViewInfo, usize)>>;
 
-/// A [`wgpu::TextureView`] whose format, mip level and layer its context knows. wgpu does not tell them.
+/// A [`wgpu::TextureView`] whose format, mip level and layer its context knows. wgpu does not reveal those.
 ///
-/// Emulated sample counting needs them for a texture with several levels or layers, and a clear in a browser for a
-/// view in another format. It dereferences to wgpu's type: write `view: &view` in an attachment as usual.
-/// The context forgets the view when the last clone of this is dropped. Passes that have begun keep what they know.
+/// Emulated sample counting needs them if the texture has several levels or layers. A clear in a browser needs them if
+/// the view's format differs from the texture's.
+///
+/// A `KnownView` dereferences to wgpu's type, so write `view: &view` in an attachment as usual. The context forgets the
+/// view when the last clone is dropped. A pass that has already begun keeps what it knows of the view.
 #[derive(Clone)]
 pub struct KnownView(Arc<Registration>);
 

@@ -1,4 +1,4 @@
-//! All that differs between the versions of wgpu and naga. Each has a file with the same items.
+//! Everything that differs between the versions of wgpu and naga. Each version has a file that defines the same items.
 //!
 //! The macros are patterns, so that a `match` that uses one stays exhaustive on every version.
 

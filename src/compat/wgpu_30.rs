@@ -26,7 +26,7 @@ pub(crate) fn storage_buffer_limit(limits: &wgpu::Limits, _stage: wgpu::ShaderSt
     limits.max_storage_buffers_per_shader_stage
 }
 
-/// This version panics at an invalid bundle, and offers no other way to find out.
+/// wgpu 30 panics at an invalid bundle and offers no other way to detect one, so the panic is caught.
 pub(crate) fn try_bundle(make: impl FnOnce() -> wgpu::RenderBundle) -> Result<wgpu::RenderBundle, String> {
     std::panic::catch_unwind(std::panic::AssertUnwindSafe(make))
         .map_err(|panic| panic.downcast().map_or_else(|_| "wgpu refused it".to_owned(), |message| *message))

@@ -5,7 +5,7 @@ use smallvec::smallvec;
 
 use super::{Debugging, Operands};
 
-/// The fields of a 2D texture with one level, for `..`.
+/// Defaults for a 2D texture with one mip level, for use in struct update syntax.
 pub(crate) const PLAIN_TEXTURE: wgpu::TextureDescriptor<'static> = wgpu::TextureDescriptor {
     label: None,
     size: wgpu::Extent3d { width: 1, height: 1, depth_or_array_layers: 1 },
@@ -18,7 +18,8 @@ pub(crate) const PLAIN_TEXTURE: wgpu::TextureDescriptor<'static> = wgpu::Texture
     texture_binding_view_dimension: None,
 };
 
-/// Whether immediates can be set only after a pipeline and within its layout, and are lost with that layout.
+/// Whether wgpu accepts immediates only after a pipeline is set and within that pipeline's layout, and forgets them
+/// when the layout changes.
 pub(crate) const IMMEDIATES_NEED_PIPELINE: bool = false;
 
 pub(crate) fn submit(queue: &wgpu::Queue, commands: wgpu::CommandBuffer) -> Option<wgpu::SubmissionIndex> {
@@ -34,7 +35,7 @@ pub(crate) fn storage_buffer_limit(limits: &wgpu::Limits, stage: wgpu::ShaderSta
     })
 }
 
-/// Runs `make`, and gives the error about a bundle that wgpu does not send to an error scope.
+/// Runs `make`, and returns any error that wgpu does not send to an error scope. wgpu 31 has no such errors.
 pub(crate) fn try_bundle(make: impl FnOnce() -> wgpu::RenderBundle) -> Result<wgpu::RenderBundle, String> {
     Ok(make())
 }
@@ -61,7 +62,7 @@ pub(crate) fn to_f32(expr: Handle<Expression>) -> Expression {
     Expression::As { expr, target: Scalar::F32 }
 }
 
-/// `ty` is `u32`, or a vector of it.
+/// `ty` must be `u32` or a vector of `u32`.
 pub(crate) fn bitcast_to_u32(expr: Handle<Expression>, ty: Handle<Type>) -> Expression {
     Expression::Bitcast { expr, ty }
 }

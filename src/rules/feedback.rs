@@ -46,14 +46,14 @@ impl FeedbackStatus {
 pub(crate) struct FeedbackDraw {
     /// What reaches transform feedback: the draw's topology, or the geometry stage's.
     pub topology: Topology,
-    /// The vertices that it would write, if it is direct and not indexed.
+    /// The number of vertices that the draw would write. `None` unless the draw is direct and not indexed.
     pub vertices: Option<u64>,
     /// How many more vertices fit in the buffers, if the CPU knows. In ES 3.0 it always does.
     pub room: Option<u32>,
 }
 
 impl FeedbackDraw {
-    /// `mode` is the one that transform feedback began with.
+    /// Checks that the draw may be captured. `mode` is the primitive mode that transform feedback began with.
     pub fn check(self, profile: Profile, mode: Primitive) -> Result<(), Error> {
         let drawn = self.topology.primitive;
         require(drawn == mode, || Error::WrongPrimitive { drawn, expected: mode })?;

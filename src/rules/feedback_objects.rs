@@ -7,14 +7,14 @@ use crate::types::{Error, IdMap, id_map};
 /// What a name stands for.
 #[derive(Debug)]
 enum Slot<T> {
-    /// It has no object until it is first bound.
+    /// The name has no object until it is first bound.
     Generated,
-    /// Its object is in use, and so is kept elsewhere.
+    /// The name's object is bound, so the planner holds it.
     Bound,
     Unbound(T),
 }
 
-/// The objects that are not bound. Name 0 is the default one.
+/// The names of transform feedback objects, and the objects that are not bound. Name 0 is the default object.
 #[derive(Debug)]
 pub(crate) struct FeedbackObjects<T> {
     names: IdMap<u32, Slot<T>>,
@@ -42,7 +42,7 @@ impl<T> FeedbackObjects<T> {
         self.last_name
     }
 
-    /// The object of a name, or `None` if that is the bound one.
+    /// The object of a name, or `None` if the name is the bound one.
     pub fn get(&self, name: u32) -> Result<Option<&T>, Error> {
         match self.names.get(&name) {
             Some(Slot::Unbound(object)) => Ok(Some(object)),
@@ -55,7 +55,8 @@ impl<T> FeedbackObjects<T> {
         if let Some(Slot::Unbound(object)) = self.names.get_mut(&name) { Some(object) } else { None }
     }
 
-    /// Binds a name. `swap` puts its object to use, or a new one if it has none, and gives back the last.
+    /// Binds a name. `swap` receives the name's object, or `None` if it has none yet. It must install that object or a
+    /// new one, and return the object that was bound before.
     pub fn bind(&mut self, name: u32, swap: impl FnOnce(Option<T>) -> T) -> Result<(), Error> {
         let slot = self.names.get_mut(&name).ok_or(Error::UnknownFeedback(name))?;
         let last = match std::mem::replace(slot, Slot::Bound) {

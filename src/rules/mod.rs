@@ -13,9 +13,9 @@ pub(crate) use feedback_objects::FeedbackObjects;
 pub(crate) use queries::{BindingPoint, Queries};
 pub(crate) use topology::Topology;
 
-/// The first free name after `last`, which is never 0.
+/// The first free name after `last`. The result is never 0.
 ///
-/// Names count upward, so that a stale handle meets no other object until they wrap round.
+/// Names count upward, so a stale handle cannot refer to a new object until the names wrap round.
 fn next_name<T>(names: &crate::types::IdMap<u32, T>, last: u32) -> u32 {
     let mut name = last;
     loop {

@@ -1,6 +1,6 @@
 //! Query names, objects and binding points (GL 4.6, sections 4.2 and 10.9).
 //!
-//! Each `check_*` changes nothing. The change that it guards cannot fail.
+//! The `check_*` methods change nothing. Once a check has passed, the change that it guards cannot fail.
 
 use super::next_name;
 use super::version::Version;
@@ -97,7 +97,7 @@ impl<R: Copy> Queries<R> {
         object.map(|object| object.result)
     }
 
-    /// The binding point that deleting `name` vacates: WebGL ends the query, and GL lets it run.
+    /// The binding point whose query ends when `name` is deleted. Only WebGL ends a deleted query; GL lets it run on.
     pub fn point_ended_by_delete(&self, name: u32) -> Option<BindingPoint> {
         if self.version.profile != Profile::WebGl2 {
             return None;
@@ -166,7 +166,7 @@ impl<R: Copy> Queries<R> {
         self.check_reusable(name, target)
     }
 
-    /// Gives `name` a new result, active at `point` if there is one. Returns the result it loses.
+    /// Gives `name` a new result, and makes it active at `point` if one is given. Returns the name's previous result.
     pub fn issue(&mut self, name: u32, target: Target, point: Option<BindingPoint>, result: R) -> Option<R> {
         if let Some(point) = point {
             self.points[point.index()] = Some(Active { name, target });

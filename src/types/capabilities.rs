@@ -23,7 +23,7 @@ const COSTS: [(Features, &str); 6] = [
     ),
 ];
 
-/// The features that make the library faster or finer. It requires none.
+/// The wgpu features that make the library faster, or that timers and shader statistics need. None is required.
 ///
 /// Request `adapter.features() & optional_features()`.
 pub fn optional_features() -> Features {
@@ -34,22 +34,23 @@ pub fn optional_features() -> Features {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Capabilities {
-    /// How samples are counted: never [`SampleCounting::Auto`].
+    /// How samples are counted on this device. This is never [`SampleCounting::Auto`].
     pub sample_counting: SampleCounting,
     /// The workarounds in force.
     pub workarounds: Workarounds,
     pub(crate) features: Features,
     pub(crate) limits: wgpu::Limits,
     pub(crate) backend: wgpu::Backend,
-    /// What a trial of the blender has found. A browser tells that only later.
+    /// The flaws that the probe of blending has found. In a browser they arrive some time after the context is made.
     pub(crate) tried_blending: Arc<OnceLock<BlendFlaws>>,
     /// Set once a browser's probe has found the fault that [`Workarounds::emulate_occlusion`] is for.
     pub(crate) misses_masked_draws: Arc<AtomicBool>,
     /// Whether the colour targets of one pipeline may differ in blend and write mask.
     pub(crate) has_independent_blend: bool,
-    /// An indirect draw's vertex and instance index start at 0, and an indirect dispatch's `num_workgroups` is 0.
+    /// Whether an indirect draw's vertex and instance indices wrongly start at 0, and an indirect dispatch reads 0 for
+    /// `num_workgroups`.
     ///
-    /// That is so on DX12, if the caller has turned off wgpu's validation of indirect calls.
+    /// Both happen on DX12, if the caller has turned off wgpu's validation of indirect calls.
     pub(crate) indirect_loses_built_ins: bool,
 }
 
@@ -73,7 +74,7 @@ bitflags::bitflags! {
 }
 
 impl Capabilities {
-    /// Each of the [`optional_features`] that the device lacks, and what that costs.
+    /// Lists each of the [`optional_features`] that the device lacks, with a sentence on what its absence costs.
     pub fn missing_features(&self) -> impl Iterator<Item = (Features, &'static str)> {
         COSTS.into_iter().filter(|&(feature, _)| !self.has(feature))
     }
@@ -101,22 +102,22 @@ impl Capabilities {
         }
     }
 
-    /// Whether the hardware's occlusion query may decide no result.
+    /// Whether every occlusion target is emulated, because the hardware's occlusion query cannot be trusted.
     pub(crate) fn emulates_all(&self) -> bool {
         self.workarounds.emulate_occlusion || self.misses_masked_draws.load(Ordering::Relaxed)
     }
 
-    /// Whether any target is counted so.
+    /// Whether at least one occlusion target is emulated.
     pub(crate) fn emulates_any(&self) -> bool {
         self.emulates(Target::SamplesPassed) || self.emulates(Target::AnySamplesPassed)
     }
 
-    /// What the trial of the blender has found so far.
+    /// The flaws that the probe of blending has found so far.
     pub(crate) fn found_blend_flaws(&self) -> BlendFlaws {
         self.tried_blending.get().copied().unwrap_or_default()
     }
 
-    /// The ways of counting to do without.
+    /// The ways of counting to avoid: those that failed the probe, and those that a workaround rules out.
     pub(crate) fn blend_flaws(&self) -> BlendFlaws {
         let found = self.found_blend_flaws();
         if self.workarounds.plain_count_blending {
@@ -126,7 +127,7 @@ impl Capabilities {
         }
     }
 
-    /// Whether a tally of so many samples is resolved before a kernel reads it.
+    /// Whether a tally with this sample count is resolved before a kernel reads it.
     pub(crate) fn resolves_tally(&self, samples: u32) -> bool {
         samples > 1 && self.workarounds.resolve_multisampled_counts
     }
@@ -171,7 +172,7 @@ impl std::fmt::Display for Capabilities {
     }
 }
 
-/// What a context has done so far. Work is counted when it is encoded, at a flush.
+/// Counts of what a context has done so far. Work is counted when it is encoded, not when it is recorded.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Counters {
@@ -179,15 +180,15 @@ pub struct Counters {
     pub passes: u64,
     /// Times that one of the caller's passes was ended and resumed, which stores and reloads its attachments.
     pub pass_breaks: u64,
-    /// Dispatches of the library's kernels.
+    /// Dispatches of the library's own compute shaders.
     pub dispatches: u64,
-    /// Batches of commands that were submitted, or handed out to be.
+    /// Batches of commands that were submitted, or handed to you to submit.
     pub submissions: u64,
     /// Times that a call blocked until the GPU had caught up.
     pub cpu_waits: u64,
     /// Buffers, textures, query sets and pipelines made for the library's own use.
     pub resources_created: u64,
-    /// Bind groups made for the library's kernels.
+    /// Bind groups made for the library's own compute shaders.
     pub bind_groups_created: u64,
     /// Bytes of GPU memory that the library holds now, in use or idle.
     pub pooled_bytes: u64,

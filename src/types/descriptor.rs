@@ -19,9 +19,10 @@ pub struct ContextDescriptor {
     pub sample_counting: SampleCounting,
     /// Workarounds to apply besides those that the backend is known to need.
     pub workarounds: Workarounds,
-    /// Workarounds to leave off although the backend is thought to need them. [`workarounds`](Self::workarounds) wins.
+    /// Workarounds to leave off although the backend is thought to need them. A workaround that is also set in
+    /// [`workarounds`](Self::workarounds) stays on.
     ///
-    /// Most were chosen from other projects' reports, and your driver may not need them.
+    /// Most of the defaults were chosen from other projects' reports, and your driver may not need them.
     pub disabled_workarounds: Workarounds,
 }
 
@@ -57,11 +58,12 @@ impl ContextDescriptor {
     }
 }
 
-/// How samples are counted. wgpu itself promises only zero or not zero.
+/// How samples are counted. wgpu's own occlusion queries promise only to tell zero from not zero.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum SampleCounting {
-    /// `Native` on a Vulkan device that a probe shows to count exactly, unless it is AMD's. Else `Emulated`.
+    /// Chooses `Native` on a Vulkan device that a probe shows to count exactly, unless the GPU is of AMD's design.
+    /// Chooses `Emulated` everywhere else.
     ///
     /// [`Context::new`](crate::Context::new) waits for the probe.
     #[default]
@@ -86,12 +88,12 @@ pub enum SampleCounting {
 pub struct Workarounds {
     /// Never reuse an occlusion query set, whose slots may keep old values. For Metal and browsers.
     pub fresh_occlusion_sets: bool,
-    /// Resolve timestamps in a later submission, once theirs has completed. For Metal.
+    /// Resolve timestamps in a later submission, once the submission that wrote them has completed. For Metal.
     ///
-    /// A timer that is still pending can then not be written to a buffer.
+    /// With this on, a timer's result cannot be written to a buffer while it is pending.
     pub late_timestamp_resolve: bool,
-    /// Keep to [`MAX_PENDING_TIMESTAMPS`](crate::types::limits::MAX_PENDING_TIMESTAMPS), as few
-    /// timestamp sets may be alive. For Metal and browsers.
+    /// Enforce [`MAX_PENDING_TIMESTAMPS`](crate::limits::MAX_PENDING_TIMESTAMPS), because the backend allows few
+    /// timestamp query sets at once. For Metal and browsers.
     pub few_timestamp_sets: bool,
     /// Cut long frames into command buffers of at most
     /// [`MAX_PASSES_PER_PART`](crate::limits::MAX_PASSES_PER_PART) passes, which a flush submits one at a
@@ -100,34 +102,38 @@ pub struct Workarounds {
     /// Take strict `ANY_SAMPLES_PASSED` from an emulated count, as the hardware query may call
     /// a hidden draw visible. For wgpu's GL backend.
     pub conservative_occlusion: bool,
-    /// Resolve multisampled counts before a kernel reads them. For wgpu's GL backend.
+    /// Resolve the multisampled attachment of an emulated count before a compute shader sums it. For wgpu's GL backend.
     pub resolve_multisampled_counts: bool,
     /// Apply a pipeline's sample mask in its fragment shader. For Metal and GL, where wgpu ignores that mask.
     ///
     /// On GL, or with alpha-to-coverage, the shader then runs, and makes its stores, once for each sample.
     pub sample_mask_in_shader: bool,
-    /// Sum all of an emulated count's attachment, and not only the tiles that a second draw finds covered.
+    /// Sum the whole attachment of an emulated count. By default the library repeats the counted draws to find the
+    /// tiles that they cover, and sums only those tiles.
     ///
-    /// It is much slower with many queries. It is for a GPU on which one vertex shader can give other
-    /// positions when its fragment shader changes, if that cannot be declared `@invariant`.
+    /// This is much slower with many queries. It is for a GPU on which a vertex shader can give different positions
+    /// when it is paired with another fragment shader, where the position cannot be declared `@invariant`.
     pub sum_every_tile: bool,
-    /// Break a render pass for a timer between two draws, although the device could take it in the pass.
+    /// Break a render pass to write a timestamp between two draws, although the device could write it inside the pass.
     ///
-    /// A tiled GPU runs the pass once for each tile, so there that timer would measure the last tile alone.
-    /// For all but NVIDIA's, AMD's and Intel's GPUs and software drivers.
+    /// A tiled GPU runs the pass once for each tile, so a timer inside the pass would measure only the last tile. For
+    /// all but NVIDIA's, AMD's and Intel's GPUs and software drivers.
     pub timers_between_passes: bool,
-    /// Emulate counts only by adding a fixed number to an `f16`, which asks least of a blender.
+    /// Emulate counts only by adding a fixed number to an `f16`, which is the simplest use of blending.
     ///
-    /// Each query then breaks the pass. A context tries the quicker ways on its GPU, and by itself does without
-    /// those that fail. This is for a fault that its trial misses.
+    /// Each emulated query then breaks the pass. A context probes the faster ways of counting on its GPU, and avoids
+    /// those that fail without being told. This workaround is for a fault that the probe misses.
     pub plain_count_blending: bool,
-    /// Give feedback kernels their parameters in storage buffers if the caller's shader has several uniform buffers.
+    /// Pass the library's parameters to the compute shaders that capture vertices in storage buffers, not uniform
+    /// buffers, if your shader has several uniform buffers.
     ///
-    /// For lavapipe of Mesa 22, which corrupts its heap when it compiles a kernel that branches on a fourth one.
+    /// For lavapipe of Mesa 22, which corrupts its heap when it compiles a compute shader that branches on a fourth
+    /// uniform buffer.
     pub few_uniform_buffers: bool,
-    /// Follow each draw that has a count buffer with an empty one whose count is the largest.
+    /// Follow each multi-draw that has a count buffer with an empty multi-draw that has the largest possible count.
     ///
-    /// For lavapipe, which applies that count to the later indirect draws of the pass, and so to conditional ones.
+    /// For lavapipe, which keeps applying the last count to later indirect draws of the pass. Conditional draws suffer
+    /// too, because the library makes them indirect.
     pub reset_draw_count: bool,
     /// Change the root signature before a direct draw that follows an indirect one, if its first vertex and first
     /// instance are those of the last direct draw.
@@ -138,11 +144,13 @@ pub struct Workarounds {
     ///
     /// For Intel's GPUs on Vulkan and DX12.
     pub clear_before_resolve: bool,
-    /// Count all three occlusion targets by emulation, and use no previews.
+    /// Count all three occlusion targets by emulation. Also never draw a query a second time, ahead of its pass, to
+    /// decide a condition early.
     ///
     /// For a GPU whose occlusion queries go wrong in a draw that writes no colour, as is reported of Intel's on
-    /// Windows. A probe switches it on, on Intel's GPUs and in browsers. A browser tells its outcome only later, so
-    /// there the first frame may go without, and [`Capabilities`](crate::Capabilities) shows it only when printed.
+    /// Windows. On Intel's GPUs and in browsers, a probe switches this on if it finds the fault. In a browser the probe
+    /// finishes later, so the first frame may run without the workaround. There it shows in the printed report of
+    /// [`Capabilities`](crate::Capabilities), but not in this field.
     pub emulate_occlusion: bool,
 }
 
@@ -151,7 +159,7 @@ pub(crate) mod vendor {
     pub const AMD: u32 = 0x1002;
     pub const INTEL: u32 = 0x8086;
     pub const NVIDIA: u32 = 0x10DE;
-    /// Its GPUs are AMD's design.
+    /// Samsung's GPUs are AMD's design.
     pub const SAMSUNG: u32 = 0x144D;
 }
 
@@ -180,7 +188,7 @@ impl ContextDescriptor {
             timers_between_passes: !draws_in_order,
             plain_count_blending: false,
             few_uniform_buffers: info.driver == "llvmpipe" && info.driver_info.starts_with("Mesa 22."),
-            // Under Wine, only the name tells the driver.
+            // Under Wine, only the adapter's name identifies the driver.
             reset_draw_count: info.name.starts_with("llvmpipe"),
             restore_draw_offsets: on(&[Dx12]),
             clear_before_resolve: on(&[Vulkan, Dx12]) && info.vendor == vendor::INTEL,

@@ -80,7 +80,8 @@ gl_enum! {
         SamplesPassed = 0x8914 "GL_SAMPLES_PASSED",
         /// 1 if any sample passes, else 0.
         AnySamplesPassed = 0x8C2F "GL_ANY_SAMPLES_PASSED",
-        /// As [`AnySamplesPassed`](Self::AnySamplesPassed), but a false 1 is allowed. The cheapest.
+        /// Like [`AnySamplesPassed`](Self::AnySamplesPassed), but may give 1 although no sample passed. This is the
+        /// cheapest occlusion target.
         AnySamplesPassedConservative = 0x8D6A "GL_ANY_SAMPLES_PASSED_CONSERVATIVE",
         /// Primitives of one stream, before clipping and culling.
         PrimitivesGenerated = 0x8C87 "GL_PRIMITIVES_GENERATED",
@@ -150,24 +151,31 @@ impl Target {
 }
 
 gl_enum! {
-    /// How a condition treats its query.
+    /// How conditional rendering uses its query's result.
     ///
-    /// No mode makes the CPU wait. They differ only when the query drew in the pass being recorded. There a
-    /// waiting mode breaks the pass as often as it takes. The others break it only a few times, and run the
-    /// commands unless they can tell that GL would skip them.
-    /// The by-region modes act as their plain twins.
+    /// No mode makes the CPU wait. If the CPU does not know the result yet, the GPU skips the commands by itself, in
+    /// every mode. The modes that wait differ from those that do not in two cases:
+    ///
+    /// - The query drew in the current pass, since that pass was last [broken](crate::RenderPass). A mode that waits
+    ///   breaks the pass as often as it must to give GL's answer. A mode that does not wait breaks the pass only a few
+    ///   times, and runs the commands unless the library can tell that GL would skip them.
+    /// - The result is pending and the GPU has no way to skip the command, as with one of wgpu's own bundles, a mesh
+    ///   draw or a lent pass. A mode that waits refuses the command with [`Error::Unsupported`]. A mode that does not
+    ///   wait runs it.
+    ///
+    /// Each by-region mode acts like the mode of the same name without `ByRegion`.
     ConditionalMode, "conditional rendering mode" {
-        /// Run if the result is not zero.
+        /// Run the commands if the result is not zero.
         Wait = 0x8E13 "GL_QUERY_WAIT",
-        /// Run if the result is not zero, or is pending.
+        /// Run the commands if the result is not zero. They may also run while the result is pending.
         NoWait = 0x8E14 "GL_QUERY_NO_WAIT",
         /// As [`Wait`](Self::Wait).
         ByRegionWait = 0x8E15 "GL_QUERY_BY_REGION_WAIT",
         /// As [`NoWait`](Self::NoWait).
         ByRegionNoWait = 0x8E16 "GL_QUERY_BY_REGION_NO_WAIT",
-        /// Run if the result is zero.
+        /// Run the commands if the result is zero.
         WaitInverted = 0x8E17 "GL_QUERY_WAIT_INVERTED",
-        /// Run if the result is zero, or is pending.
+        /// Run the commands if the result is zero. They may also run while the result is pending.
         NoWaitInverted = 0x8E18 "GL_QUERY_NO_WAIT_INVERTED",
         /// As [`WaitInverted`](Self::WaitInverted).
         ByRegionWaitInverted = 0x8E19 "GL_QUERY_BY_REGION_WAIT_INVERTED",
@@ -189,11 +197,11 @@ impl ConditionalMode {
 gl_enum! {
     /// What can be asked of a query object.
     QueryParameter, "query object parameter" {
-        /// The result, once it is known.
+        /// The result. Asking for it waits until it is known.
         Result = 0x8866 "GL_QUERY_RESULT",
         /// 1 if the result is known, else 0.
         ResultAvailable = 0x8867 "GL_QUERY_RESULT_AVAILABLE",
-        /// The result if it is known, else nothing.
+        /// The result if it is known. Otherwise no value is returned or written.
         ResultNoWait = 0x9194 "GL_QUERY_RESULT_NO_WAIT",
         /// GL's value of the query's [`Target`].
         Target = 0x82EA "GL_QUERY_TARGET",

@@ -8,7 +8,7 @@ use super::{ErrorCode, Primitive, Profile, Target};
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
-    /// A raw value is not one of the expected enum.
+    /// A raw value is not a member of the enum that the call expects.
     #[error("{value:#06x} is not a {expected}")]
     UnknownEnum {
         /// The kind of enum that the call takes.
@@ -35,7 +35,7 @@ pub enum Error {
     /// [`Target::Timestamp`] was begun or ended.
     #[error("GL_TIMESTAMP is not begun or ended; use query_counter")]
     TimestampHasNoSpan,
-    /// A query counter was asked of another target than [`Target::Timestamp`].
+    /// `query_counter` was called with a target other than [`Target::Timestamp`].
     #[error("a query counter takes GL_TIMESTAMP, not {0}")]
     NotTimestamp(Target),
     /// A stream, binding or slot index is too large.
@@ -45,7 +45,7 @@ pub enum Error {
         what: &'static str,
         /// The index given.
         index: u32,
-        /// How many there are.
+        /// The number of valid indices.
         count: u32,
     },
     /// A raw count or offset is negative.
@@ -60,7 +60,7 @@ pub enum Error {
     /// The name is 0, was never generated, or was deleted.
     #[error("query {0} was never generated, or has been deleted")]
     UnknownQuery(u32),
-    /// The name has no object: it was never begun.
+    /// The name was generated but has no query object, because it was never begun.
     #[error("query {0} has no object: it was never begun")]
     NeverBegun(u32),
     /// The query is active.
@@ -69,7 +69,7 @@ pub enum Error {
     /// The query is the current condition.
     #[error("query {0} is the condition of conditional rendering")]
     QueryIsCondition(u32),
-    /// The query's first use fixed another target.
+    /// The query already has another target, which its first use fixed.
     #[error("query {query} has target {has}, not {wanted}")]
     WrongTarget {
         /// The query.
@@ -99,13 +99,13 @@ pub enum Error {
     #[error("the {0} belongs to another context")]
     ForeignHandle(&'static str),
 
-    /// Conditional rendering does not nest.
+    /// Conditional rendering is already in progress, and it does not nest.
     #[error("conditional rendering is already in progress")]
     ConditionInProgress,
     /// There is no conditional rendering to end.
     #[error("conditional rendering is not in progress")]
     NoCondition,
-    /// The condition's name has no object.
+    /// The name given as a condition has no query object.
     #[error("query {0} cannot be a condition: it has no object")]
     ConditionHasNoObject(u32),
     /// The condition's target is not an occlusion or overflow target.
@@ -117,7 +117,7 @@ pub enum Error {
     MissingUsage {
         /// The buffer's role.
         buffer: BufferRole,
-        /// Any one of these would do.
+        /// The usages of which the buffer needs at least one.
         any_of: wgpu::BufferUsages,
     },
     /// An offset or size is not a multiple of 4.
@@ -150,7 +150,8 @@ pub enum Error {
     /// No program is in use, or it captures nothing.
     #[error("transform feedback needs use_program with a pipeline that captures outputs")]
     NothingToCapture,
-    /// The pipeline has another program than the one that transform feedback began with.
+    /// The draw's pipeline, or the program in use at a resume, is not the [program](crate::Context::use_program) that
+    /// transform feedback began with.
     #[error("transform feedback began with another program")]
     WrongProgram,
     /// WebGL 2 does not allow one buffer at two bindings.
@@ -159,13 +160,15 @@ pub enum Error {
     /// WebGL 2 does not let a draw read a buffer that is at a feedback binding, even while nothing is captured.
     #[error("the {0} buffer is also bound for transform feedback")]
     BoundForFeedback(BufferRole),
-    /// A feedback range has no bytes. A whole buffer may have none.
+    /// A feedback range has a size of 0. Binding the whole of an empty buffer is allowed.
     #[error("the range of the {0} buffer is empty")]
     EmptyRange(BufferRole),
-    /// The name has no transform feedback object, or for a bind, was never generated or has been deleted.
+    /// The name has no transform feedback object. A bind gives this error only if the name was never generated or has
+    /// been deleted.
     #[error("there is no transform feedback object {0}")]
     UnknownFeedback(u32),
-    /// The same, for a draw. GL gives it another code.
+    /// The name given to a draw has no transform feedback object. GL reports `INVALID_VALUE` for this, unlike for
+    /// [`UnknownFeedback`](Self::UnknownFeedback).
     #[error("there is no transform feedback object {0} to draw")]
     NoFeedbackToDraw(u32),
     /// The object cannot be drawn, as transform feedback has never ended in it.
@@ -187,10 +190,11 @@ pub enum Error {
     /// There is no debug group to close.
     #[error("no debug group is open")]
     NoDebugGroup,
-    /// A draw came before `set_pipeline`.
+    /// A draw or dispatch came before `set_pipeline`.
     #[error("the draw has no pipeline; call set_pipeline first")]
     NoPipeline,
-    /// A clear names an attachment that the pass lacks or cannot write.
+    /// A clear names an attachment that the pass lacks or cannot write, or a call needs an attachment and the pass has
+    /// none.
     #[error("the pass has no {0} attachment that this call can write to")]
     NoAttachment(&'static str),
     /// A shader does not parse or validate, or lacks what a descriptor names.
@@ -208,17 +212,18 @@ pub enum Error {
     /// A query of your own has no query set of its type: `occlusion` or `statistics`.
     #[error("a query of your own needs a query set of type {0}")]
     NoQuerySet(&'static str),
-    /// A query of your own is open already, and those of one type do not nest.
+    /// A query of your own is open already, and queries of the same type do not nest.
     #[error("your own {0} query is open already")]
     CallersQueryOpen(&'static str),
     /// There is no query of your own to end.
     #[error("no {0} query of your own is open")]
     NoCallersQuery(&'static str),
-    /// No exact route exists for the call on this device.
+    /// The library cannot give GL's exact answer for this call on this device.
     #[error(transparent)]
     Unsupported(#[from] Unsupported),
 
-    /// One of the library's [`limits`](crate::limits) was reached.
+    /// The call would exceed one of the library's [`limits`](crate::limits). A few limits give other errors, as their
+    /// documentation says.
     #[error("out of memory: more than {limit} {what}")]
     OutOfMemory {
         /// What is limited.
@@ -226,21 +231,22 @@ pub enum Error {
         /// The limit.
         limit: u64,
     },
-    /// The device was lost. In a browser, a read-back buffer that cannot be mapped is taken for that too.
+    /// The device was lost. In a browser, a failure to map a read-back buffer also counts as a lost device.
     #[error("the device is lost")]
     DeviceLost,
     /// The result needs commands that [`Context::finish`](crate::Context::finish) handed out and
     /// that were dropped, are not yet submitted, or were overtaken by later ones.
     #[error("command buffers taken with finish() were not submitted, or not in order")]
     NotSubmitted,
-    /// wgpu refused the commands that the result needs. Its own error says why, and may be a lack of memory.
+    /// wgpu refused the commands that the result needs. wgpu's own error says why; the cause may be a lack of memory.
     #[error("wgpu refused the commands that this result depends on; its own error says why")]
     CommandsRejected,
-    /// A draw that the library could not cut into parts, such as an indirect one, put more layers on one sample than
-    /// emulated counting can hold.
+    /// A draw covered one sample more times than emulated counting can hold. This happens only to a draw that the
+    /// library could not split into smaller draws, such as an indirect draw.
     #[error("a draw put more layers on one sample than emulated counting can hold; draw fewer primitives at a time")]
     OverdrawTooDeep,
-    /// A draw gave the geometry stage more primitives than it takes, and was skipped.
+    /// A draw gave the geometry stage more than [`MAX_GEOMETRY_PRIMITIVES`](crate::limits::MAX_GEOMETRY_PRIMITIVES)
+    /// primitives, and was skipped.
     #[error("a draw gave the geometry stage more than limits::MAX_GEOMETRY_PRIMITIVES primitives, and was skipped")]
     DrawTooLarge,
     /// The answer needs a wait, which a browser does not allow.
@@ -277,7 +283,7 @@ impl Error {
     }
 }
 
-/// Such as "STORAGE or COPY_SRC".
+/// Lists the usages for a message, such as "STORAGE or COPY_SRC".
 fn usage_names(usages: wgpu::BufferUsages) -> String {
     usages.iter_names().map(|(name, _)| name).collect::<Vec<_>>().join(" or ")
 }
@@ -287,40 +293,44 @@ pub(crate) fn require<E: Into<Error>>(holds: bool, error: impl FnOnce() -> E) ->
     if holds { Ok(()) } else { Err(error().into()) }
 }
 
-/// Why no exact route exists for a call.
+/// Why the library cannot give GL's exact answer for a call.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 pub enum Unsupported {
     /// The device has no compute shaders, as under WebGL.
     #[error("the device has no compute shaders")]
     NoCompute,
-    /// [`SampleCounting::Native`](crate::SampleCounting::Native) on a backend that gives only 0 or 1.
+    /// A `SamplesPassed` query was begun with [`SampleCounting::Native`](crate::SampleCounting::Native), on a backend
+    /// whose occlusion queries give only 0 or 1.
     #[error("this backend's occlusion queries give only 0 or 1; use SampleCounting::Auto")]
     BooleanOcclusion,
     /// A pipeline names a module that is not a live [`ShaderModule`](crate::ShaderModule) of this context.
     #[error("the shader module must come from this context's create_shader_module, and be alive")]
     UnknownShader,
-    /// One of wgpu's render bundles, a mesh draw or an imported pipeline met something that must see inside it.
-    /// A [`Bundle`](crate::Bundle) of this crate has no such limit.
+    /// One of wgpu's render bundles, a mesh draw or an imported pipeline was used with something that needs to know its
+    /// draws or shaders, such as transform feedback. This crate's [`Bundle`](crate::Bundle) has no such limit.
     #[error("wgpu's render bundles, mesh draws and imported pipelines cannot be used with {0}")]
     Opaque(&'static str),
     /// Occlusion queries and wgpu's statistics cannot count a multiview pass, nor can transform feedback capture one.
     #[error("multiview cannot be used with transform feedback, nor can its samples and shader statistics be counted")]
     Multiview,
-    /// Every attachment has several mip levels, and wgpu does not tell which one a view shows.
+    /// Emulated counting needs the size of the attachments. Each of their textures has several mip levels, and wgpu
+    /// does not tell which level a view shows.
     #[error(
         "the attachments' size is unknown, as they have mip levels; use Context::create_view or set_attachment_size"
     )]
     UnknownAttachmentSize,
-    /// The draw must be counted against a copy of depth and stencil, and none can be made.
+    /// The draw must be counted against a copy of the depth and stencil attachment, and that copy cannot be made.
     #[error("this draw is counted against a copy of depth and stencil, but {0}")]
     DepthCopy(&'static str),
     /// The draw must be counted by running it twice, and its coverage depends on its own stores.
     #[error("this draw is counted by running it twice, but its shader reads storage that it writes")]
     SideEffects,
-    /// A geometry stage runs again, without its stores, to be captured or rasterized. Its output must not depend on a
-    /// buffer or texture that it or its vertex shader writes. To be rasterized on a device without
-    /// `VERTEX_WRITABLE_STORAGE`, it must not depend on the size of one either.
+    /// A geometry stage's output depends on a buffer or texture that the stage or its vertex shader writes. The library
+    /// runs the stage again, without its stores, to capture or rasterize it, so the runs could disagree.
+    ///
+    /// To be rasterized on a device without `VERTEX_WRITABLE_STORAGE`, the output must not depend on the size of such a
+    /// buffer or texture either.
     #[error(
         "the geometry stage runs again to be captured or rasterized, but its output depends on storage that it or \
          its vertex shader writes"
@@ -329,7 +339,8 @@ pub enum Unsupported {
     /// The backend cannot count this many samples a pixel.
     #[error("this backend cannot count {0} samples a pixel")]
     SampleCount(u32),
-    /// A conditional draw has a first instance, and the pipeline has no room to tell its shader so.
+    /// A conditional draw has a first instance other than 0, and the device lacks `INDIRECT_FIRST_INSTANCE`. The
+    /// library would pass the value in a vertex buffer, but the pipeline has no free slot or attribute.
     #[error(
         "a conditional draw with a first instance needs INDIRECT_FIRST_INSTANCE, or a free vertex buffer slot and attribute"
     )]
@@ -337,15 +348,16 @@ pub enum Unsupported {
     /// Capture and the geometry stage need a bind group index that the shaders leave unused.
     #[error("capture and the geometry stage need one bind group that the shaders leave unused")]
     NoFreeBindGroup,
-    /// A kernel must read or write more of a buffer than one storage binding holds.
+    /// One of the library's compute shaders must read or write more of a buffer than one storage binding holds.
     #[error("the range of the {0} buffer is too large for max_storage_buffer_binding_size")]
     RangeTooLarge(BufferRole),
-    /// See [`Workarounds::late_timestamp_resolve`](crate::Workarounds::late_timestamp_resolve).
+    /// A timer's result cannot be written to a buffer while it is pending, under
+    /// [`Workarounds::late_timestamp_resolve`](crate::Workarounds::late_timestamp_resolve).
     #[error("on this backend a timer can be written to a buffer only once its result is available")]
     PendingTimer,
-    /// The GPU failed the trial of the blending by which this draw's samples would be counted.
+    /// This draw's samples would be counted by blending, and a probe found that the GPU does not blend exactly enough.
     ///
-    /// In a browser, where that trial ends later, a query that was counted meanwhile can report this too.
+    /// In a browser the probe finishes later. A query that was counted before then can give this error as its result.
     #[error("this GPU does not blend exactly enough to count these samples")]
     InexactBlending,
     /// The device lacks `DownlevelFlags::INDEPENDENT_BLEND`.
@@ -354,7 +366,7 @@ pub enum Unsupported {
     /// Capture or the geometry stage needs more storage buffers than the device's limits allow.
     #[error("capture or the geometry stage needs {needed} storage buffers in one shader, and the limit is {limit}")]
     TooFewStorageBuffers {
-        /// The library's and the shader's own.
+        /// The storage buffers needed: the library's and the shader's own together.
         needed: u32,
         /// The device's limit.
         limit: u32,
@@ -363,10 +375,11 @@ pub enum Unsupported {
     /// wrong built-in values.
     #[error("on DX12, {0} under a pending condition needs InstanceFlags::VALIDATION_INDIRECT_CALL")]
     NoIndirectValidation(&'static str),
-    /// A [lent pass](crate::RenderPass::lend) met something that must see its draws.
+    /// A [lent pass](crate::RenderPass::lend) was used with something that needs to know its draws, such as transform
+    /// feedback.
     #[error("a lent pass cannot be used with {0}")]
     LentPass(&'static str),
-    /// A query in a query set of your own met something that would change its result.
+    /// The call would change the result of [a query in your own query set](crate::RenderPass#your-own-queries).
     #[error("a query in your own query set cannot include {0}")]
     CallersQuery(&'static str),
 }
@@ -416,7 +429,7 @@ impl BufferRole {
         require(value.is_multiple_of(4), || Error::Misaligned { buffer: self, value })
     }
 
-    /// Checks that `size` bytes at `offset` lie in `buffer`, and start on a word.
+    /// Checks that `size` bytes at `offset` lie in `buffer`, and that `offset` is a multiple of 4.
     pub(crate) fn check_range(self, buffer: &wgpu::Buffer, offset: u64, size: u64) -> Result<(), Error> {
         require(offset.saturating_add(size) <= buffer.size(), || Error::BufferOverrun(self))?;
         self.check_aligned(offset)

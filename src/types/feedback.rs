@@ -22,9 +22,10 @@ use super::Primitive;
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct FeedbackDescriptor<'a> {
-    /// What goes to each feedback binding, from 0 up. At most four.
+    /// What is written to each feedback binding, from binding 0 up. There can be at most four.
     pub buffers: &'a [FeedbackBufferLayout<'a>],
-    /// The geometry stage. With one, `buffers` name members of the vertex that it emits.
+    /// The geometry stage, if any. With a geometry stage, the outputs in `buffers` are members of the vertex that the
+    /// stage emits.
     pub geometry: Option<GeometryState<'a>>,
     /// Which vertex of a strip's triangle keeps its place.
     pub provoking_vertex: ProvokingVertex,
@@ -49,23 +50,24 @@ impl<'a> FeedbackDescriptor<'a> {
     }
 }
 
-/// The order in which every other triangle of a strip is captured, and given to a geometry stage.
+/// The order of the vertices in every second triangle of a strip, as it is captured or given to a geometry stage.
 #[doc(alias = "glProvokingVertex")]
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub enum ProvokingVertex {
-    /// 0 1 2, 2 1 3: GL's default, which the Khronos suite demands.
+    /// The first two triangles are 0 1 2 and 2 1 3. This is GL's default, which the Khronos test suite demands.
     #[default]
     Last,
-    /// 0 1 2, 1 3 2. wgpu takes flat outputs from the first vertex, so this list draws just as the strip did.
+    /// The first two triangles are 0 1 2 and 1 3 2. wgpu takes flat outputs from the first vertex, so the captured list
+    /// draws just as the strip did.
     First,
 }
 
 /// What each vertex writes to one feedback buffer.
 #[derive(Clone, Copy, Debug)]
 pub struct FeedbackBufferLayout<'a> {
-    /// The vertex stream that the buffer serves. Only 0 without a geometry stage.
+    /// The vertex stream that is captured into the buffer. It must be 0 unless there is a geometry stage.
     pub stream: u32,
-    /// The outputs, packed with no padding. If there is none, the binding is not used.
+    /// The outputs, packed with no padding. If the list is empty, the binding is not used.
     pub outputs: &'a [Output<'a>],
 }
 
@@ -80,28 +82,28 @@ pub enum Output<'a> {
     /// `@builtin(position)`.
     #[doc(alias = "gl_Position")]
     Position,
-    /// Leaves this many 32-bit words as they are.
+    /// Skips this many 32-bit words of the buffer, and leaves their contents unchanged.
     #[doc(alias = "gl_SkipComponents")]
     Skip(u32),
-    /// All of `@builtin(clip_distances)`. One of them is `Name("gl_ClipDistance[1]")`.
+    /// All of `@builtin(clip_distances)`. To capture a single distance, use a name: `Name("gl_ClipDistance[1]")`.
     #[doc(alias = "gl_ClipDistance")]
     ClipDistances,
 }
 
-/// One thing that a pipeline captures. A struct has one of these for each member.
+/// One output that a pipeline captures. A captured struct is listed member by member.
 #[doc(alias = "glGetTransformFeedbackVarying")]
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct CapturedOutput {
     /// Its name in the shader. Empty if it has none.
     pub name: String,
-    /// Its type, or that of its elements.
+    /// The output's type, or for an array the type of its elements.
     pub ty: OutputType,
-    /// The elements of an array, or the words that are skipped. 1 for anything else.
+    /// The number of elements of an array, or the number of words skipped. It is 1 for any other output.
     pub size: u32,
     /// The feedback binding that it goes to.
     pub binding: u32,
-    /// The byte of each vertex there at which it starts.
+    /// The output's offset in bytes within each vertex of that binding.
     pub offset: u32,
 }
 
@@ -111,11 +113,11 @@ pub struct CapturedOutput {
 pub enum OutputType {
     /// Words that are left as they are.
     Skipped,
-    /// So many `f32`s.
+    /// A scalar or vector with this many `f32` components.
     Float(u32),
-    /// So many `i32`s.
+    /// A scalar or vector with this many `i32` components.
     Sint(u32),
-    /// So many `u32`s.
+    /// A scalar or vector with this many `u32` components.
     Uint(u32),
     /// A matrix of `f32`, column by column.
     Matrix {
@@ -127,7 +129,8 @@ pub enum OutputType {
 }
 
 impl OutputType {
-    /// GL's enum for it, such as `GL_FLOAT_VEC3`. Skipped words have `GL_NONE`, as has what GL has no type for.
+    /// GL's enum for the type, such as `GL_FLOAT_VEC3`. It is `GL_NONE` for skipped words, and for a type that GL
+    /// lacks.
     pub fn gl_enum(self) -> u32 {
         const MATRICES: [[u32; 3]; 3] = [[0x8B5A, 0x8B65, 0x8B66], [0x8B67, 0x8B5B, 0x8B68], [0x8B69, 0x8B6A, 0x8B5C]];
         match self {
@@ -160,8 +163,8 @@ impl OutputType {
 /// }
 /// ```
 ///
-/// The function takes an array of the vertex shader's result, as long as the pipeline's primitives
-/// have corners. A second `u32` parameter, if there is one, gets `gl_PrimitiveIDIn`.
+/// The function takes an array of the vertex shader's result, with one element for each vertex of the pipeline's
+/// primitives. A second `u32` parameter, if there is one, gets `gl_PrimitiveIDIn`.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct GeometryState<'a> {

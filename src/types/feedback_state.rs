@@ -6,24 +6,26 @@ use super::MAX_VERTEX_STREAMS;
 #[derive(Clone, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct FeedbackBinding {
-    /// It needs `STORAGE`.
+    /// The buffer, which needs the `STORAGE` usage.
     pub buffer: wgpu::Buffer,
     /// The byte at which capture starts, a multiple of 4.
     #[doc(alias = "GL_TRANSFORM_FEEDBACK_BUFFER_START")]
     pub offset: wgpu::BufferAddress,
-    /// The bytes of a range. With `None`, capture may go on to the end of the buffer, and GL reports 0.
+    /// The size of the range in bytes. With `None`, capture may go on to the end of the buffer, and GL reports a size
+    /// of 0.
     #[doc(alias = "GL_TRANSFORM_FEEDBACK_BUFFER_SIZE")]
     pub size: Option<wgpu::BufferAddress>,
 }
 
 impl FeedbackBinding {
-    /// A whole buffer, of any size.
+    /// Binds a whole buffer, of any size.
     #[doc(alias = "glBindBufferBase")]
     pub fn base(buffer: &wgpu::Buffer) -> Self {
         Self { buffer: buffer.clone(), offset: 0, size: None }
     }
 
-    /// One or more whole words. As in GL they may reach past the buffer's end, where capture stops.
+    /// Binds a range. `offset` and `size` must be multiples of 4, and `size` must not be 0. As in GL, the range may
+    /// reach past the buffer's end, and capture then stops at that end.
     #[doc(alias = "glBindBufferRange")]
     pub fn range(buffer: &wgpu::Buffer, offset: wgpu::BufferAddress, size: wgpu::BufferAddress) -> Self {
         Self { buffer: buffer.clone(), offset, size: Some(size) }
@@ -47,7 +49,8 @@ impl std::fmt::Debug for FeedbackBinding {
 }
 
 impl From<wgpu::BufferSlice<'_>> for FeedbackBinding {
-    /// A slice of a whole buffer is that buffer, and any other is a range.
+    /// A slice that covers its whole buffer becomes a [base](Self::base) binding. Any other slice becomes a
+    /// [range](Self::range).
     fn from(slice: wgpu::BufferSlice<'_>) -> Self {
         let buffer = slice.buffer();
         if slice.size() == buffer.size() {
@@ -62,10 +65,10 @@ impl From<wgpu::BufferSlice<'_>> for FeedbackBinding {
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct FeedbackState {
-    /// It has begun and not ended.
+    /// Whether transform feedback has begun and not ended. It stays active while it is paused.
     #[doc(alias = "GL_TRANSFORM_FEEDBACK_ACTIVE")]
     pub is_active: bool,
-    /// It is active, and paused.
+    /// Whether transform feedback is active and paused.
     #[doc(alias = "GL_TRANSFORM_FEEDBACK_PAUSED")]
     pub is_paused: bool,
     /// What is at each binding.

@@ -1,10 +1,10 @@
 //! A hash map for ids that count upward.
 
-/// This hash spreads consecutive ids evenly. One that kept them together would leave tombstones
-/// behind as ids come and go, and the table would grow though it held no more.
+/// The Fx hash spreads consecutive ids evenly. A hash that kept them together would leave tombstones behind as ids come
+/// and go, and the table would grow although it held no more items.
 pub(crate) type IdMap<K, V> = rustc_hash::FxHashMap<K, V>;
 
-/// Whether a spike has left so much room for so few items that it is worth giving back.
+/// Whether a collection with capacity `room` holds so few `items` that its memory is worth freeing.
 #[inline]
 pub(crate) fn is_mostly_empty(room: usize, items: usize) -> bool {
     room > 1024 + 8 * items

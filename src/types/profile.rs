@@ -44,7 +44,8 @@ impl Profile {
         matches!(self, Self::Gl46 | Self::Gl46Compatibility)
     }
 
-    /// ES 3.0's transform feedback: no geometry stage, and no draw whose size is unknown.
+    /// Whether the profile has only ES 3.0's transform feedback, which allows no geometry stage and no draw of unknown
+    /// size.
     pub(crate) fn is_es30_level(self) -> bool {
         matches!(self, Self::Es30 | Self::WebGl2)
     }

@@ -1,7 +1,7 @@
 //! A list whose items are found by an id that is never reused.
 //!
-//! A frame goes through its queries in order, with caches that the driver has just emptied. A hash map would
-//! scatter them, which was a third of what the library adds to a query.
+//! Items lie next to each other in memory, because a frame visits its queries in order, just after the driver has
+//! emptied the CPU's caches. A hash map would scatter the items, and each visit would miss the cache.
 
 use super::{IdMap, id_map};
 
@@ -17,7 +17,8 @@ pub(crate) struct Slab<T> {
     /// Each item with the serial number of its id.
     places: Vec<Option<(u64, T)>>,
     vacant: Vec<u32>,
-    /// The items that outlasted a spike, by serial number. Left in their places, they would hold on to its memory.
+    /// The items that were still alive when `places` became mostly empty, by serial number. Moving them here lets the
+    /// memory of `places` be freed.
     survivors: IdMap<u64, T>,
     made: u64,
 }

@@ -27,7 +27,11 @@ impl<'context> ComputePass<'context> {
     /// As [`wgpu::ComputePass::dispatch_workgroups`].
     ///
     /// # Errors
-    /// If no pipeline is set, or the condition has lost its result.
+    /// - [`Error::NoPipeline`] if no pipeline is set, and [`Error::PassEnded`] if the pass has ended.
+    /// - [`Error::IndexOutOfRange`] under a condition, if a count exceeds the device's limit.
+    /// - [`Error::Unsupported`] if the dispatch cannot be counted or skipped exactly.
+    /// - [`Error::OutOfMemory`] if one of the [`limits`](crate::limits) is reached.
+    /// - The error of the condition's query, if its result is lost.
     #[doc(alias = "glDispatchCompute")]
     pub fn dispatch_workgroups(&mut self, x: u32, y: u32, z: u32) -> Result<(), Error> {
         self.context.live_planner()?.dispatch(Grid::Direct([x, y, z]))
@@ -36,7 +40,11 @@ impl<'context> ComputePass<'context> {
     /// As [`wgpu::ComputePass::dispatch_workgroups_indirect`].
     ///
     /// # Errors
-    /// Also if, under a condition, the buffer has neither `STORAGE` nor `COPY_SRC`.
+    /// The errors of [`dispatch_workgroups`](Self::dispatch_workgroups). Under a condition the library reads the buffer
+    /// itself, so there are also:
+    ///
+    /// - [`Error::MissingUsage`] if the buffer lacks `INDIRECT`, or has neither `STORAGE` nor `COPY_SRC`.
+    /// - [`Error::Misaligned`] or [`Error::BufferOverrun`] for a bad offset.
     #[doc(alias = "glDispatchComputeIndirect")]
     pub fn dispatch_workgroups_indirect(
         &mut self,

@@ -11,13 +11,16 @@ use crate::types::{Error, require};
 impl RenderPass<'_> {
     /// As [`wgpu::RenderPass::execute_bundles`], for bundles whose draws are counted, captured and skipped.
     ///
-    /// wgpu's own bundle runs wherever that gives the same answers: with nothing active, under timers and the
-    /// hardware's queries, and under a condition whose result the CPU knows. Otherwise the draws are recorded one by one,
-    /// and so are those that use the stencil reference, which wgpu can fail to give a bundle. So too are a few draws in an
-    /// occlusion query, as that can save a condition on it a break.
+    /// The library runs wgpu's own bundle wherever that gives the same answers: with nothing active, under timers and
+    /// the hardware's queries, and under a condition whose result the CPU knows. Otherwise it records the bundle's
+    /// draws one by one. It also records them one by one in two more cases:
+    ///
+    /// - The draws use the stencil reference, which wgpu can fail to pass to a bundle.
+    /// - The bundle has only a few draws and is inside an occlusion query. A later condition on that query may then
+    ///   avoid a pass break.
     ///
     /// # Errors
-    /// If one of their [draws would be refused](Self#errors-of-draws). Then none of them is drawn.
+    /// The [error of the first draw](Self#errors-of-draws) that would be refused. None of the bundles is drawn then.
     pub fn draw_bundles<'a>(&mut self, bundles: impl IntoIterator<Item = &'a Bundle>) -> Result<(), Error> {
         let bundles: SmallVec<[&BundleContents; 8]> = bundles.into_iter().map(|bundle| &*bundle.0).collect();
         let context = self.gpu.id;
@@ -27,13 +30,14 @@ impl RenderPass<'_> {
         planner.draw_bundles(&bundles)
     }
 
-    /// Lends `draw` a wgpu pass on the same attachments, for crates such as egui and glyphon.
+    /// Calls `draw` with a plain wgpu pass on the same attachments, for crates such as egui and glyphon.
     ///
-    /// It has this pass's viewport, scissor, blend constant and stencil reference, and `draw` must set its own
-    /// pipeline and bindings. Nothing that `draw` sets outlasts it. Timers and the hardware's occlusion and statistics
-    /// queries count what it draws. The pass breaks after it, as it does for [`Context::encoder`].
+    /// The lent pass has this pass's viewport, scissor, blend constant and stencil reference. `draw` must set its own
+    /// pipeline and bindings, and no state that it sets remains afterwards. Timers and the hardware's occlusion and
+    /// statistics queries count its draws. This pass breaks after the call, as it does for [`Context::encoder`].
     ///
-    /// Returns what `draw` does. It is not called under rasterizer discard, or a condition that is known to skip it.
+    /// Returns what `draw` returns. Returns `None` without calling `draw` under rasterizer discard, or under a
+    /// condition that is known to skip it.
     ///
     /// # Errors
     /// [`Unsupported::LentPass`](crate::Unsupported::LentPass) under emulated sample counting, a query of primitives or
@@ -48,15 +52,25 @@ impl RenderPass<'_> {
 
 /// # Your own queries
 ///
-/// wgpu keeps a query to one of its passes, so one of yours cannot span a break. Inside it, a command is refused with
-/// [`Unsupported::CallersQuery`](crate::Unsupported::CallersQuery) if the pass has broken since the query's first
-/// draw, or would have to. So are a clear, a geometry stage, emulated counting, statistics of a draw that is not rasterized, and a query of the context's of the same
-/// kind. The result counts exactly the draws that were accepted. One that is still open ends with the pass.
+/// These calls use your own wgpu query sets. wgpu confines a query to one wgpu pass, so a query of yours cannot span a
+/// pass break. While such a query is open, these are refused with
+/// [`Unsupported::CallersQuery`](crate::Unsupported::CallersQuery):
+///
+/// - any draw, if the pass has broken since the query's first draw, or would have to break for this draw;
+/// - a clear, a draw with a geometry stage, and a draw whose samples are counted by emulation;
+/// - in a statistics query, a draw that is not rasterized;
+/// - a query of the context's that is of the same kind, occlusion or statistics.
+///
+/// The result counts exactly the draws that were accepted. A query that is still open ends with the pass.
 impl RenderPass<'_> {
     /// As [`wgpu::RenderPass::begin_occlusion_query`], in the descriptor's `occlusion_query_set`.
     ///
     /// # Errors
-    /// If the pass has no such set or the set no such index, or an occlusion query is counting: yours or the context's.
+    /// - [`Error::NoQuerySet`] if the pass has no occlusion query set, and [`Error::IndexOutOfRange`] if the set has no
+    ///   such index.
+    /// - [`Error::CallersQueryOpen`] if an occlusion query of yours is open.
+    /// - [`Unsupported::CallersQuery`](crate::Unsupported::CallersQuery) if an occlusion query of the context's is
+    ///   counting.
     pub fn begin_occlusion_query(&mut self, query_index: u32) -> Result<(), Error> {
         self.live_planner()?.begin_callers_query(CallersQuery::Occlusion, None, query_index)
     }
@@ -64,7 +78,7 @@ impl RenderPass<'_> {
     /// As [`wgpu::RenderPass::end_occlusion_query`].
     ///
     /// # Errors
-    /// If none is open.
+    /// [`Error::NoCallersQuery`] if no occlusion query of yours is open.
     pub fn end_occlusion_query(&mut self) -> Result<(), Error> {
         self.live_planner()?.recorder.end_callers_query(CallersQuery::Occlusion)
     }

@@ -29,7 +29,7 @@ macro_rules! impl_shared_pass_methods {
                 self.context.planner.recorder.set_immediates(offset, data);
             }
 
-            /// Opens a debug group. A break closes it, and opens it again.
+            /// Opens a debug group. If the pass breaks, the group is closed before the break and opened again after it.
             pub fn push_debug_group(&mut self, label: &str) {
                 self.context.planner.recorder.push_debug_group(label);
             }
@@ -54,8 +54,11 @@ macro_rules! impl_shared_pass_methods {
             /// [a query of your own](crate::RenderPass#your-own-queries).
             ///
             /// # Errors
-            /// If the set is of another type or has no such index, or a statistics query is counting: yours or the
-            /// context's.
+            /// - [`Error::NoQuerySet`] if the set is not a statistics set, and [`Error::IndexOutOfRange`] if it has no
+            ///   such index.
+            /// - [`Error::CallersQueryOpen`] if a statistics query of yours is open.
+            /// - [`Unsupported::CallersQuery`](crate::Unsupported::CallersQuery) if a statistics query of the context's
+            ///   is counting.
             pub fn begin_pipeline_statistics_query(
                 &mut self,
                 query_set: &wgpu::QuerySet,
@@ -68,7 +71,7 @@ macro_rules! impl_shared_pass_methods {
             #[doc = concat!("As [`wgpu::", stringify!($pass), "::end_pipeline_statistics_query`].")]
             ///
             /// # Errors
-            /// If none is open.
+            /// [`Error::NoCallersQuery`] if no statistics query of yours is open.
             pub fn end_pipeline_statistics_query(&mut self) -> Result<(), Error> {
                 self.context.live_planner()?.recorder.end_callers_query(crate::plan::CallersQuery::Statistics)
             }

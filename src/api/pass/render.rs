@@ -11,20 +11,24 @@ use crate::types::Error;
 
 /// A [`wgpu::RenderPass`] whose draws are counted, captured and skipped as GL's are.
 ///
-/// It dereferences to its [`Context`], for queries and conditions. Where one of those needs it,
-/// the pass is *broken* into several wgpu passes, which keep its contents and all its state.
+/// It dereferences to its [`Context`], for queries and conditions. Where a query or a condition needs it, the library
+/// *breaks* the pass: it ends the wgpu pass and begins another, with the same attachment contents and state.
 ///
 /// # Errors of draws
 ///
-/// A draw is refused, and has no effect, if:
+/// A refused draw has no effect. The errors are:
 ///
-/// - no pipeline is set, or the pass has ended;
-/// - transform feedback does not allow it;
-/// - a kernel must read one of your buffers, and it has neither `STORAGE` nor `COPY_SRC`. Kernels
-///   read the arguments of indirect draws that are conditional or whose primitives are counted, the
-///   indices of counted strips, and all that a captured draw reads;
-/// - no exact route exists on this device: see [`Unsupported`](crate::Unsupported);
-/// - one of the [`limits`](crate::limits) is reached.
+/// - [`Error::NoPipeline`] if no pipeline is set, and [`Error::PassEnded`] if the pass has ended.
+/// - [`Error::WrongProgram`], [`Error::WrongPrimitive`], [`Error::BoundForFeedback`] or [`Error::CallNotInProfile`] if
+///   transform feedback does not allow the draw.
+/// - [`Error::MissingUsage`] if one of the library's compute shaders must read a buffer that has neither `STORAGE` nor
+///   `COPY_SRC`. They read the arguments of indirect draws that are conditional or whose primitives are counted, the
+///   indices of counted strips, and everything that a captured draw reads.
+/// - [`Error::MissingBuffer`], [`Error::BufferOverrun`] or [`Error::Misaligned`] if the library checks the draw's
+///   buffers in place of wgpu, as it does for conditional and captured draws, and finds a mistake.
+/// - [`Error::Unsupported`] if the library cannot give GL's exact answer on this device.
+/// - [`Error::OutOfMemory`] if one of the [`limits`](crate::limits) is reached.
+/// - The error of the condition's query, if its result is lost.
 ///
 /// Other mistakes are wgpu's to report, when the commands are flushed.
 #[derive(Debug)]
@@ -79,18 +83,18 @@ impl<'context> RenderPass<'context> {
         self.context.planner.recorder.set(Op::SetStencilReference(reference));
     }
 
-    /// Tells the size of attachments that are views of mip levels, which wgpu does not reveal.
+    /// Tells the library the size of attachments that are views of mip levels, which wgpu does not reveal.
     ///
-    /// Emulated sample counting needs it if every attachment's texture has several levels, and no view is
-    /// from [`Context::create_view`]. A size that no level has is ignored.
+    /// Emulated sample counting needs this call if every attachment's texture has several levels, and no view is from
+    /// [`Context::create_view`]. A size that no level has is ignored.
     pub fn set_attachment_size(&mut self, width: u32, height: u32) {
         self.context.planner.recorder.set_attachment_size([width, height]);
     }
 
-    /// Tells the format of a colour attachment whose view has another format than its texture.
+    /// Tells the library the format of a colour attachment whose view has a different format from its texture.
     ///
-    /// In a browser, a masked, scissored or conditional clear needs it if the pass has had no pipeline,
-    /// from which it would be learnt, and the view is not from [`Context::create_view`].
+    /// In a browser, a masked, scissored or conditional clear needs the view's format. The library learns it from the
+    /// pass's pipelines or from [`Context::create_view`], so call this only if neither has told it.
     pub fn set_attachment_format(&mut self, index: u32, format: wgpu::TextureFormat) {
         self.context.planner.recorder.set_attachment_format(index, format);
     }
@@ -197,8 +201,9 @@ impl RenderPass<'_> {
         self.context.draw_captured(captured, stream, instance_count)
     }
 
-    /// As [`wgpu::RenderPass::execute_bundles`]. The library cannot see into wgpu's bundles: see
-    /// [`Unsupported::Opaque`](crate::Unsupported::Opaque), and [`draw_bundles`](Self::draw_bundles) for ours.
+    /// As [`wgpu::RenderPass::execute_bundles`]. The library cannot see the draws in wgpu's bundles, so it refuses some
+    /// uses with [`Unsupported::Opaque`](crate::Unsupported::Opaque). The bundles of
+    /// [`draw_bundles`](Self::draw_bundles) have no such limit.
     pub fn execute_bundles<'a, I: IntoIterator<Item = &'a wgpu::RenderBundle>>(
         &mut self,
         render_bundles: I,
@@ -224,22 +229,24 @@ impl RenderPass<'_> {
 
 /// # Clears
 ///
-/// Unlike a load operation, these obey the scissor, rasterizer discard and the condition.
-/// No query counts them.
+/// Unlike a load operation, these clears obey the scissor, rasterizer discard and conditional rendering. No query
+/// counts them.
 impl RenderPass<'_> {
     /// Clears the channels in `mask` of one colour attachment.
     ///
     /// # Errors
-    /// If the pass has no such attachment.
+    /// [`Error::NoAttachment`] if the pass has no colour attachment at `index`.
+    /// [`Unsupported::NoIndependentBlend`](crate::Unsupported::NoIndependentBlend) if the pass has several, and the
+    /// device cannot mask them separately.
     #[doc(alias = "glClear", alias = "glClearBufferfv")]
     pub fn clear_color(&mut self, index: u32, color: wgpu::Color, mask: wgpu::ColorWrites) -> Result<(), Error> {
         self.context.live_planner()?.clear(Clear::Color { index, color, mask })
     }
 
-    /// Clears depth to a value that is clamped to 0 to 1.
+    /// Clears the depth attachment. `depth` is clamped to the range from 0 to 1.
     ///
     /// # Errors
-    /// If the pass has no depth, or only reads it.
+    /// [`Error::NoAttachment`] if the pass has no depth attachment, or its depth is read-only.
     #[doc(alias = "glClearBufferfi")]
     pub fn clear_depth(&mut self, depth: f32) -> Result<(), Error> {
         self.context.live_planner()?.clear(Clear::Depth(depth))
@@ -248,7 +255,7 @@ impl RenderPass<'_> {
     /// Clears the bits in `mask` of the stencil.
     ///
     /// # Errors
-    /// If the pass has no stencil, or only reads it.
+    /// [`Error::NoAttachment`] if the pass has no stencil attachment, or its stencil is read-only.
     #[doc(alias = "glClearBufferiv")]
     pub fn clear_stencil(&mut self, stencil: u32, mask: u32) -> Result<(), Error> {
         self.context.live_planner()?.clear(Clear::Stencil { value: stencil, mask })

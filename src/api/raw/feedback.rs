@@ -17,7 +17,7 @@ fn names(objects: Option<Vec<TransformFeedback>>) -> Vec<u32> {
     objects.into_iter().flatten().map(TransformFeedback::name).collect()
 }
 
-/// The object of a call that names one, as only GL 4.6 can.
+/// The object that `xfb` names, for a direct state access call or a draw. Only GL 4.6 has those calls.
 fn named(gl: &Context, call: &'static str, xfb: u32) -> Result<TransformFeedback, Error> {
     gl.profile().check_gl46(call).map(|()| gl.transform_feedback_from_name(xfb))
 }
@@ -60,20 +60,21 @@ pub fn bind_transform_feedback(gl: &mut Context, target: u32, id: u32) {
     });
 }
 
-/// Checks the range even if it has no buffer.
+/// Makes a range binding. The offset and size are checked even if `buffer` is `None`.
 fn range(index: u32, buffer: Option<&wgpu::Buffer>, offset: i64, size: i64) -> Result<Option<FeedbackBinding>, Error> {
     let (offset, size) = (unsigned("offset", offset)?, unsigned("size", size)?);
     check_feedback_range(index, offset, Some(size))?;
     Ok(buffer.map(|buffer| FeedbackBinding::range(buffer, offset, size)))
 }
 
-/// Binds a [whole buffer](FeedbackBinding::base) in the bound object, or none.
+/// Binds a [whole buffer](FeedbackBinding::base) in the bound object. `None` clears the binding.
 #[doc(alias = "glBindBufferBase")]
 pub fn bind_feedback_buffer_base(gl: &mut Context, index: u32, buffer: Option<&wgpu::Buffer>) {
     call(gl, |gl| gl.set_feedback_binding(gl.bound_transform_feedback(), index, buffer.map(FeedbackBinding::base)));
 }
 
-/// Binds a [range](FeedbackBinding::range) in the bound object, or none. The offset and size of none are ignored.
+/// Binds a [range](FeedbackBinding::range) in the bound object. `None` clears the binding, and `offset` and `size` are
+/// then ignored.
 #[doc(alias = "glBindBufferRange")]
 pub fn bind_feedback_buffer_range(gl: &mut Context, index: u32, buffer: Option<&wgpu::Buffer>, offset: i64, size: i64) {
     call(gl, |gl| {
@@ -91,7 +92,8 @@ pub fn transform_feedback_buffer_base(gl: &mut Context, xfb: u32, index: u32, bu
     });
 }
 
-/// As [`bind_feedback_buffer_range`], in any object. As in GL, the offset and size must be valid even for no buffer.
+/// As [`bind_feedback_buffer_range`], in any object. As in GL, `offset` and `size` must be valid even if `buffer` is
+/// `None`.
 #[doc(alias = "glTransformFeedbackBufferRange")]
 pub fn transform_feedback_buffer_range(
     gl: &mut Context,
@@ -115,7 +117,7 @@ fn flag(state: &FeedbackState, pname: u32) -> Result<bool, Error> {
     }
 }
 
-/// One of `glGetIntegerv`'s values, if it is about transform feedback.
+/// The value of `pname` for `glGetIntegerv`, or `None` if `pname` is not about transform feedback.
 pub(super) fn integer(gl: &Context, pname: u32) -> Option<Result<i64, Error>> {
     let (profile, bound) = (gl.profile(), gl.bound_transform_feedback());
     let status = gl.planner.feedback.object.status();
@@ -172,7 +174,8 @@ pub fn transform_feedback_buffer_binding(gl: &mut Context, xfb: u32, index: u32)
     Some(call(gl, |gl| binding(gl, named(gl, "glGetTransformFeedbacki_v", xfb)?, index))??.buffer)
 }
 
-/// Draws what an object [captured](Context::captured), in the open pass. Its pipeline has the mode.
+/// Draws what an object [captured](Context::captured), in the open pass. GL's `mode` argument is the topology of the
+/// pass's pipeline.
 #[doc(alias = "glDrawTransformFeedback", alias = "glDrawTransformFeedbackStreamInstanced")]
 pub fn draw_transform_feedback(gl: &mut Context, id: u32, stream: u32, instance_count: i32) {
     call(gl, |gl| {

@@ -38,7 +38,8 @@ pub(super) struct State {
     has_reported_loss: bool,
 }
 
-/// Keeps the error of any other call, such as a draw, for [`get_error`].
+/// Keeps the error of a call outside this module, such as a draw, for [`get_error`]. Returns the call's value if it
+/// succeeded.
 #[doc(alias = "glDrawArrays", alias = "glDrawElements", alias = "glClear")]
 pub fn record<T>(gl: &mut Context, result: Result<T, Error>) -> Option<T> {
     result.map_err(|error| _ = gl.raw.error.get_or_insert(error)).ok()
@@ -54,7 +55,8 @@ fn unsigned<T: TryFrom<i64>>(what: &'static str, value: impl Into<i64>) -> Resul
     T::try_from(value).map_err(|_| Error::Negative { what, value })
 }
 
-/// The first error since the last call, or 0. WebGL 2 reports a lost context once.
+/// Returns GL's code for the first error since this function was last called, or 0 if there was none. In WebGL 2, a
+/// lost context is reported only once.
 #[doc(alias = "glGetError")]
 pub fn get_error(gl: &mut Context) -> u32 {
     let error = gl.raw.error.take();
@@ -199,16 +201,16 @@ fn get_query_buffer_object(
 
 macro_rules! query_object_getters {
     ($($get:ident $write:ident $integer:ident $ty:ident $get_alias:literal $write_alias:literal;)*) => {$(
-        /// Returns the value to store through GL's pointer `params`, if there is one to store.
+        /// Returns the value that GL would store through the pointer `params`, or `None` if GL would store nothing.
         ///
-        /// With a query buffer bound, `params` is the offset to write at; otherwise it is not used.
-        /// See [`Context::query_parameter`].
+        /// While a query buffer is bound, the value is written to that buffer at offset `params`, and this returns
+        /// `None`. Otherwise `params` is not used. See [`Context::query_parameter`].
         #[doc(alias = $get_alias)]
         pub fn $get(gl: &mut Context, id: u32, pname: u32, params: i64) -> Option<$integer> {
             get_query_object(gl, id, pname, ResultType::$ty, params).and_then(|value| $integer::try_from(value).ok())
         }
 
-        /// See [`Context::write_query_buffer`]. Give `None` for a name that is no buffer.
+        /// See [`Context::write_query_buffer`]. Pass `None` for `buffer` if GL's buffer name does not name a buffer.
         #[doc(alias = $write_alias)]
         pub fn $write(gl: &mut Context, id: u32, buffer: Option<&wgpu::Buffer>, pname: u32, offset: i64) {
             get_query_buffer_object(gl, id, buffer, pname, ResultType::$ty, offset);

@@ -39,7 +39,7 @@ pub(crate) struct Arrival<'a> {
     pub values: Result<&'a [u64], Fault>,
     /// Whether the trial of the blender has found any flaw.
     pub has_blend_flaws: bool,
-    /// Where a cell is among those.
+    /// Gives the index of a cell in `values`.
     pub index_of: &'a dyn Fn(Cell) -> Option<usize>,
 }
 
@@ -54,26 +54,26 @@ impl Arrival<'_> {
 pub(super) struct Sum {
     pub plus: u64,
     pub minus: u64,
-    /// What the GPU adds to that, oldest first.
+    /// The cells whose values are still to be added, oldest first.
     pub cells: SmallVec<[Cell; 2]>,
 }
 
-/// One result in the making.
+/// One result of a query, from the query's begin until the result has been read back.
 #[derive(Clone, Debug)]
 pub(crate) struct Measurement {
     target: Target,
     pub(super) sum: Sum,
     fault: Option<Fault>,
-    /// Some of its samples were counted by blending before the trial of that had ended.
+    /// Some of its samples were counted by blending before the probe of blending had finished.
     pub(super) is_untried: bool,
     /// The first submission that it was active in, and the one that it ended in.
     first_submission: u64,
     last_submission: Option<u64>,
     /// The last piece in which the GPU adds to it.
     pub(super) piece: u64,
-    /// Its place among all measurements in the order of their ends.
+    /// The measurement's rank when all measurements are ordered by when they ended.
     end_order: u64,
-    /// The piece that it ended in, or 0 if that had no work yet.
+    /// The piece that the measurement ended in, or 0 if that piece had no work yet.
     end_piece: u64,
     result: Option<Result<u64, Fault>>,
 }
@@ -94,7 +94,7 @@ impl Measurement {
         }
     }
 
-    /// One that counts nothing, and is complete when `submission` is.
+    /// Makes a measurement that counts nothing, and is complete when `submission` is.
     pub fn of_submission(submission: u64) -> Self {
         Self { last_submission: Some(submission), ..Self::new(Target::AnySamplesPassed, submission) }
     }
@@ -108,12 +108,13 @@ impl Measurement {
         self.last_submission
     }
 
-    /// Present once that submission has been read back.
+    /// The result, or `None` until the submission that the measurement ended in has been read back.
     pub fn result(&self) -> Option<Result<u64, Fault>> {
         self.result
     }
 
-    /// Refuses one that has no result, or will have none. Deep overdraw leaves no doubt that a sample passed.
+    /// Returns the fault if the result is lost, or will be. With `as_boolean`, overdraw that was too deep is no fault,
+    /// as it still shows that a sample passed.
     pub fn check(&self, as_boolean: bool) -> Result<(), Fault> {
         match self.fault {
             Some(Fault::OverdrawTooDeep) if as_boolean => Ok(()),
@@ -121,7 +122,7 @@ impl Measurement {
         }
     }
 
-    /// The result, if the CPU knows it. That can be before it is available.
+    /// The result, if the CPU knows it. The CPU can know a result before GL would call it available.
     pub fn known(&self) -> Option<u64> {
         match self.result {
             Some(Ok(result)) => Some(result),
@@ -134,7 +135,7 @@ impl Measurement {
         self.piece
     }
 
-    /// Its occlusion slot, if one slot of this plan is all that it has counted.
+    /// The measurement's occlusion slot, if its whole value is that one slot of this plan.
     pub fn sole_slot(&self, plan: u64) -> Option<Cell> {
         let [cell] = self.sum.cells[..] else { return None };
         (cell.kind == SlotKind::Occlusion && cell.plan == plan && self.sum.plus == 0).then_some(cell)
@@ -149,7 +150,7 @@ impl Measurement {
         self.sum.plus = self.sum.plus.saturating_add(amount);
     }
 
-    /// Takes in what a submission brought back, which completes the measurement if it ended there.
+    /// Adds the values that a submission brought back. Completes the measurement if it ended in that submission.
     #[inline]
     pub fn absorb(&mut self, arrival: &Arrival<'_>, clock: &mut Clock) {
         if arrival.submission < self.first_submission {
@@ -173,7 +174,7 @@ impl Measurement {
         }
         if self.last_submission == Some(arrival.submission) {
             self.result = Some(self.check(self.target.is_boolean()).map(|()| match self.target {
-                // A device with no timers has no cells.
+                // On a device without timestamp queries, a timer has no cells and reads 0.
                 Target::TimeElapsed if arrived > 0 => clock.elapsed(self.sum.minus, self.sum.plus),
                 Target::Timestamp if arrived > 0 => clock.timestamp(self.sum.plus),
                 _ => self.count(),
@@ -181,7 +182,7 @@ impl Measurement {
         }
     }
 
-    /// `values` starts with the cell's. A counter's flags come next.
+    /// Adds one cell to the sum. `values[0]` is the cell's value, and for a counter `values[1]` holds its flags.
     fn add_cell(&mut self, cell: Cell, values: &[u64]) {
         let flags = match cell.kind {
             SlotKind::Counter => CounterFlags::from_bits_retain(values[1] as u32),
@@ -200,7 +201,7 @@ impl Measurement {
     }
 }
 
-/// Identifies a measurement. Ids are never reused, so a late read-back for a lost one lands nowhere.
+/// Identifies a measurement. Ids are never reused, so a late read-back for a removed measurement changes no other.
 pub(crate) type MeasurementId = SlabId;
 
 /// All measurements that anybody can still read.
@@ -208,7 +209,8 @@ pub(crate) type MeasurementId = SlabId;
 pub(super) struct Measurements {
     all: Slab<Measurement>,
     ended: u64,
-    /// A write to a query buffer has waited for those up to this place in the order of their ends.
+    /// The GPU has waited for every measurement whose `end_order` is at most this, for a query buffer write or a
+    /// condition.
     awaited: u64,
     /// For each measurement whose many cells a kernel of this submission adds up, the shorter sum that results.
     sums: IdMap<MeasurementId, Sum>,
@@ -238,7 +240,7 @@ impl Measurements {
         self.all.remove(id);
     }
 
-    /// `None` if its query was deleted while it was active.
+    /// The measurement, or `None` if its query was deleted while it was active.
     #[inline]
     pub fn get(&self, id: MeasurementId) -> Option<&Measurement> {
         self.all.get(id)
@@ -248,7 +250,7 @@ impl Measurements {
         self.all.get_mut(id)
     }
 
-    /// Returns whether it still exists.
+    /// Ends a measurement. Returns false if it no longer exists.
     pub fn end(&mut self, id: MeasurementId, submission: u64, piece: u64) -> bool {
         let Some(measurement) = self.all.get_mut(id) else { return false };
         self.ended += 1;
@@ -258,17 +260,18 @@ impl Measurements {
         true
     }
 
-    /// Whether a command in `piece` finds it available on the GPU.
+    /// Whether the measurement's result is available on the GPU to a command in `piece`.
     pub fn is_available_in(&self, id: MeasurementId, piece: u64) -> bool {
         self[id].end_piece < piece || self[id].end_order <= self.awaited
     }
 
-    /// Notes that the GPU waits for it. Results become available in order, so all earlier ones do too.
+    /// Notes that the GPU waits for this measurement. Results become available in order, so all earlier ones become
+    /// available too.
     pub fn note_awaited(&mut self, id: MeasurementId) {
         self.awaited = self.awaited.max(self[id].end_order);
     }
 
-    /// The shortest form of its value that a kernel of this submission can read.
+    /// The measurement's value with the fewest cells that a kernel of this submission can read.
     pub fn sum(&self, id: MeasurementId) -> &Sum {
         self.sums.get(&id).unwrap_or(&self[id].sum)
     }
@@ -277,7 +280,8 @@ impl Measurements {
         self.sums.insert(id, sum);
     }
 
-    /// Forgets the sums that kernels made. A later submission must not fail because the one that made them did.
+    /// Forgets the sums that kernels made. A later submission that read them would fail whenever the submission that
+    /// made them failed.
     pub fn forget_sums(&mut self) {
         self.sums = IdMap::default();
     }

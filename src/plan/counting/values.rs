@@ -11,18 +11,20 @@ use crate::types::{BufferRole, Error, QueryParameter, ResultType, Target, Unsupp
 /// More cells than this are added up once, and not by each kernel thread that needs their sum.
 const FEW_CELLS: usize = 16;
 
-/// 1 in 32.32 fixed point.
+/// A scale factor of 1, in 32.32 fixed point.
 const UNSCALED: u64 = 1 << 32;
 
 impl Counting {
-    /// Puts a measurement's value where a kernel can add it up. Its cells in earlier plans are imported.
+    /// Adds a value record for a measurement to the plan, and returns its address. Cells that lie in earlier plans are
+    /// imported.
     pub fn value_record(&mut self, id: MeasurementId, reader: Reader, plan: &mut Plan) -> Address {
         let sum = self.measurements.sum(id);
         for cell in sum.cells.iter().filter(|cell| cell.plan != plan.id) {
             self.imported_plans.insert(cell.plan);
         }
         if sum.cells.len() > FEW_CELLS {
-            // A sum that is made before the piece serves the readers after it too.
+            // Sum before the piece if the measurement is complete by then. That sum also serves the readers after the
+            // piece.
             let is_complete = self.measurements[id].piece < plan.piece_number();
             let cells = plan.push_sum(&sum.cells, if is_complete { Reader::BeforePiece } else { reader });
             self.measurements.note_sum(id, Sum { cells, ..*sum });

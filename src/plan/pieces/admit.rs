@@ -7,16 +7,16 @@ use crate::gpu::{Cell, SET_SIZE, SlotKind, TallyKind};
 /// Scratch memory that the geometry draws of one piece may hold at once.
 const PIECE_SCRATCH_BYTES: u64 = 32 << 20;
 
-/// A piece with at most this many conditional draws does not repay a dispatch.
+/// For this many conditional draws or fewer in a piece, a dispatch to check them costs more than it saves.
 const FEW_CONDITIONAL_DRAWS: u32 = 8;
 
 /// How a draw relates to the tally.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) enum TallyUse {
-    /// Its pipeline has no target for one.
+    /// The draw's pipeline has no target for a tally.
     #[default]
     None,
-    /// It leaves the open tally alone.
+    /// The draw's pipeline has a target for the open tally, but adds nothing to it.
     Idle,
     Count(TallyDraw),
 }
@@ -24,29 +24,29 @@ pub(crate) enum TallyUse {
 /// What a draw or dispatch needs of the piece that it joins.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Needs {
-    /// The ways in which it may read a buffer.
+    /// The usages through which the command may read a buffer.
     pub reads: wgpu::BufferUsages,
-    /// The latest piece whose results it reads.
+    /// The latest piece whose results the command reads.
     pub after_piece: u64,
-    /// Kernels read the caller's buffers on its behalf, before the piece.
+    /// Kernels read the caller's buffers for this command, before the piece's pass.
     pub fetches: bool,
-    /// Kernels write the caller's buffers on its behalf, before the piece.
+    /// Kernels write the caller's buffers for this command, before the piece's pass.
     pub captures: bool,
     pub scratch_bytes: u64,
-    /// Work that a timer would notice is done on its behalf before the piece.
+    /// Some of the command's work runs before the piece's pass, and takes long enough for a timer to notice.
     pub runs_ahead: bool,
-    /// Present if it runs in the pass, and not only in kernels.
+    /// `None` if the command runs only in kernels, and not in the pass.
     pub work: Option<Work>,
 }
 
-/// What counts a command that runs in the pass.
+/// Which tally and hardware queries count a command that runs in the pass.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Work {
     pub tally: TallyUse,
     pub occlusion: bool,
-    /// The kind of statistics slot that counts it, if one does.
+    /// The kind of statistics slot that counts the command, if any.
     pub statistics: Option<SlotKind>,
-    /// Its pass must have the caller's occlusion set.
+    /// The command's wgpu pass must have the caller's occlusion query set.
     pub callers_set: bool,
 }
 
@@ -58,25 +58,27 @@ impl Needs {
 
 /// Why a command cannot join the open piece.
 ///
-/// A piece runs its kernels, then its pass, and then its timestamps and writes to query buffers. That is
-/// not the order in which they were recorded, and each of these is a way in which that would show.
+/// A piece runs its kernels, then its pass, and then its timestamps and writes to query buffers. The commands were
+/// recorded in another order. Most hazards are ways in which the caller could notice the difference.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Hazard {
-    /// Its condition is a query that draws in this piece, and is resolved only when the pass has ended.
+    /// The command's condition is a query that draws in this piece, which is resolved only when the pass has ended.
     ReadsOwnResult,
     /// A timestamp is due at the end of the pass, and would include a command that was recorded after it.
     FollowsTimestamp,
-    /// Its kernels or its shadow run before the pass, and so before a timestamp that the pass already has.
+    /// The command's kernels or shadow run before the pass, and so before a timestamp that the pass already has.
     OvertakesTimestamp,
-    /// It may read a query buffer that is written only after the pass.
+    /// The command may read a query buffer that is written only after the pass.
     ReadsQueryBuffer,
-    /// It captures before the pass, and a query's value that was to be written first might overwrite that.
+    /// The command captures before the pass. An earlier write to a query buffer runs after the pass, and might
+    /// overwrite the captured data.
     OverwritesQueryBuffer,
-    /// It captures before the pass, into a buffer whose old contents an earlier draw of the pass may need.
+    /// The command captures before the pass, into a buffer whose old contents an earlier draw of the pass may need.
     CaptureOvertakesDraw,
-    /// Arguments and indices are read before any capture of the piece, and an earlier one may write them.
+    /// The command's arguments and indices are read before all captures of the piece, but an earlier capture may write
+    /// them.
     FetchOvertakesCapture,
-    /// Geometry draws hold their scratch memory until the pass ends.
+    /// The piece would exceed [`PIECE_SCRATCH_BYTES`], as geometry draws hold their scratch memory until the pass ends.
     TooMuchScratch,
 }
 
@@ -99,7 +101,8 @@ impl Plan {
             && piece.stored_usages.is_none()
     }
 
-    /// The tally that an uncounted draw could share a piece with.
+    /// The kind of the open tally, if an uncounted draw with these needs could join the piece by leaving that tally
+    /// idle.
     pub fn idle_tally(&self, needs: &Needs) -> Option<TallyKind> {
         let tally = self.piece.tally.as_ref().filter(|tally| tally.outlasts_idle_draw())?;
         let work = Work { tally: TallyUse::Idle, ..needs.work? };
@@ -137,7 +140,7 @@ impl Plan {
         self.hazard(needs).is_some() || needs.work.is_some_and(|work| !self.fits_piece(work))
     }
 
-    /// Whether a timestamp is due at the end of the open piece, so that no command at all can join it.
+    /// Whether a timestamp is due at the end of the open piece, so that no further command can join the piece.
     pub fn is_break_coming(&self) -> bool {
         !self.piece.timestamps.is_empty()
     }
@@ -179,14 +182,14 @@ impl Plan {
         admitted
     }
 
-    /// Whether the next occlusion slot is in the query set that the piece has, if it has one.
+    /// Whether the next occlusion slot can be used in this piece: the piece has that slot's query set, or no set yet.
     #[inline]
     pub fn has_occlusion_slot(&self) -> bool {
         let needed = OcclusionSet::Arena(self.slots[SlotKind::Occlusion] / SET_SIZE);
         self.piece.occlusion_set.is_none_or(|attached| attached == needed)
     }
 
-    /// Opens that slot, and returns its cell.
+    /// Opens the next occlusion slot, and returns its cell.
     #[inline]
     pub fn open_occlusion(&mut self) -> Cell {
         let cell = self.take_slot(SlotKind::Occlusion);
@@ -196,7 +199,7 @@ impl Plan {
         cell
     }
 
-    /// The further reasons to break a compute pass, where that costs little.
+    /// Breaks a compute pass for the reasons that apply only to dispatches. Such a break costs little.
     pub fn break_before_dispatch(&mut self, needs: &Needs) {
         // An earlier dispatch may have written what is fetched. And lavapipe crashes if a
         // statistics slot opens after an indirect dispatch in the same pass.
@@ -215,7 +218,8 @@ impl Plan {
         } else if self.is_break_coming() {
             Some(Hazard::FollowsTimestamp)
         } else if needs.runs_ahead && piece.has_timestamp && piece.callers_ends.is_empty() {
-            // A query of the caller's could not outlast the break, and matters more than where this time goes.
+            // This break is not made while a query of the caller's is open. That query could not span the break, and it
+            // matters more than which timer gets this work's time.
             Some(Hazard::OvertakesTimestamp)
         } else if piece.stored_usages.is_some_and(|usages| usages.intersects(needs.reads)) {
             Some(Hazard::ReadsQueryBuffer)

@@ -10,13 +10,13 @@ const MAX_GAP: u64 = 256;
 /// What a draw job reads of the caller's buffers.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct IndirectSources {
-    /// The start of its arguments.
+    /// The part of the draw's arguments that comes from a buffer, which is their first words.
     pub arguments: Option<Slice>,
     pub draw_count: Option<Place>,
 }
 
 impl IndirectSources {
-    /// Where the rest of the arguments of one of a call's draws lie.
+    /// Finds the arguments and draw count that draw number `draw_index` of `call` reads from buffers.
     pub fn of(call: Call, draw_index: u32) -> Self {
         match call {
             Call::Indirect { source, count_source, indexed, .. } => {
@@ -32,7 +32,7 @@ impl IndirectSources {
     }
 }
 
-/// A word of a job that awaits the address of something fetched.
+/// A field of a job that is set to the arena address of fetched data, once that address is known.
 #[derive(Clone, Copy, Debug)]
 struct Link {
     job: usize,
@@ -44,7 +44,7 @@ struct Link {
 /// The fetches of one piece.
 #[derive(Debug, Default)]
 pub(super) struct Fetches {
-    /// Each with its address, once that is known.
+    /// The ranges to copy, each with its address in the arena once that is known.
     ranges: Vec<(Slice, Address)>,
     links: Vec<Link>,
     pub words: usize,
@@ -62,7 +62,8 @@ impl Fetches {
         }
     }
 
-    /// The index of a range that holds `slice`: one of the latest few, grown, or a new one.
+    /// Returns the index of a range that holds `slice`. Grows one of the latest few ranges if it is near, or else adds
+    /// a new range.
     fn cover(&mut self, slice: Slice) -> usize {
         let is_near = |range: Slice| {
             range.buffer == slice.buffer

@@ -28,10 +28,10 @@ use crate::gpu::{Address, Cell, SlotCounts, SlotKind};
 use crate::types::Error;
 use crate::types::limits::{MAX_UNSUBMITTED_COMMANDS, MAX_UNSUBMITTED_PASSES};
 
-/// The cells that one thread adds up. lavapipe ends a thread's loops after 65,535 turns in all.
+/// The most cells that one thread adds up. lavapipe ends a thread's loops after 65,535 iterations in all.
 const CELLS_PER_THREAD: usize = 256;
 
-/// The steps that cost as much time and memory as a plan's own query sets.
+/// A plan's own query sets count as this many steps against the limit, as they cost about as much time and memory.
 const STEPS_FOR_QUERY_SETS: usize = 6;
 
 /// When the kernel that reads a value runs.
@@ -41,7 +41,7 @@ pub(crate) enum Reader {
     AfterPiece,
 }
 
-/// It grows as commands are recorded. Its public fields are what the encoder reads.
+/// The plan that is being recorded. It grows with each command, and the encoder reads its public fields.
 #[derive(Debug)]
 pub(crate) struct Plan {
     /// Counts up from 0.
@@ -53,18 +53,18 @@ pub(crate) struct Plan {
     /// How many of the first `ops` only repeat the state that the open pass had in the last plan.
     pub carried_ops: usize,
     pub draws: Vec<SpecialDraw>,
-    /// The start of the arena. Word 0 is kept for the address of the counters.
+    /// The initial contents of the start of the arena. Word 0 is reserved for the address of the counters.
     pub data: Vec<u32>,
-    /// `data` must have this many words in the end, for the bindings that start in it.
+    /// The least length that `data` must have when the plan ends, so that every binding that starts in it fits.
     least_words: usize,
-    /// Words of `data` that await the address of a cell.
+    /// The words of `data` that must be set to a cell's address, once that address is known.
     pub links: Vec<(Address, Cell)>,
     pub slots: SlotCounts,
     resolved: SlotCounts,
     /// Words of `data` that are kept for the arguments of direct draws.
     argument_room: std::ops::Range<usize>,
     piece: OpenPiece,
-    /// Counts up through all plans, from 1.
+    /// The number of the open piece. Numbers start at 1, and carry on from one plan to the next.
     piece_number: u64,
     previous_conditional_draws: u32,
     /// What is known so far of the open pass's next piece.
@@ -136,7 +136,7 @@ impl Plan {
         self.check_room_for(commands, 0)
     }
 
-    /// The same, for a call that also adds many `steps`.
+    /// Checks the limits on unsubmitted work, for a call that adds about `commands` commands and `steps` steps.
     #[inline]
     pub fn check_room_for(&self, commands: u64, steps: usize) -> Result<(), Error> {
         let (what, limit) = if self.commands() as u64 + commands > self.room.commands as u64 {
@@ -170,16 +170,16 @@ impl Plan {
         }
     }
 
-    /// The latest piece of the latest pass that is drawn, if this plan has one.
+    /// The last piece that loads or draws anything in the latest pass, if this plan has such a piece.
     fn last_drawn_piece(&mut self) -> Option<&mut Piece> {
-        // Every pass starts with a piece that is drawn, so none of an earlier pass is found.
+        // The first piece of every pass counts as drawn, so the search never reaches an earlier pass.
         self.steps.iter_mut().rev().find_map(|step| match step {
             Step::Piece(piece) if piece.is_drawn() => Some(piece),
             _ => None,
         })
     }
 
-    /// Adds a command that the piece must be encoded for.
+    /// Adds a command that does work, so that the piece needs a wgpu pass.
     #[inline(always)]
     pub fn push_work(&mut self, op: Op) {
         self.piece.has_work = true;
@@ -197,13 +197,13 @@ impl Plan {
         address
     }
 
-    /// As [`push_data`](Self::push_data), but next to the last draw's arguments where it can be,
-    /// so that the draws can become one multi-draw.
+    /// Adds a direct draw's arguments to the arena, and returns their address. Where possible they follow the previous
+    /// draw's arguments, so that the draws can become one multi-draw.
     #[inline]
     pub fn push_arguments(&mut self, draw: Direct) -> Address {
         let words = argument_words(draw.base_vertex.is_some()) as usize;
         if self.argument_room.len() < words {
-            // Room grows with the conditional draws so far, so little of it goes unused.
+            // The reserved room grows with the number of conditional draws so far, so little of it goes unused.
             let start = self.data.len();
             self.data.resize(start + words * (1 + self.piece.conditional_draws as usize).min(256), 0);
             self.argument_room = start..self.data.len();
@@ -214,7 +214,7 @@ impl Plan {
         address as Address
     }
 
-    /// Adds a draw, as part of the last one if that has the arguments just before its own.
+    /// Adds a draw. If its arguments directly follow the previous draw's in the arena, the two merge into a multi-draw.
     #[inline]
     pub fn push_merged_draw(&mut self, call: Call) {
         if let Call::Arena { address, count, indices } = call
@@ -238,7 +238,8 @@ impl Plan {
 
     /// Reads the clock once all earlier commands are done.
     ///
-    /// A timestamp that `leads` starts a timer. `in_pass` tells that the device can write one inside a pass.
+    /// `leads` is true for a timestamp that starts a timer. `in_pass` is true if the device can write timestamps inside
+    /// a pass.
     pub fn timestamp(&mut self, leads: bool, in_pass: bool) -> Cell {
         let cell = self.take_slot(SlotKind::Timestamp);
         if self.piece.has_work && in_pass && self.piece.timestamps.is_empty() {
@@ -279,7 +280,7 @@ impl Plan {
         cell
     }
 
-    /// Adds a value record, `plus - minus` and the cells. Twin: `shaders/common/value.wgsl`.
+    /// Adds a value record, which stands for `plus - minus` plus the sum of `cells`. Twin: `shaders/common/value.wgsl`.
     #[inline]
     pub fn push_value(&mut self, plus: u64, minus: u64, cells: &[Cell], reader: Reader) -> Address {
         let ([plus_low, plus_high], [minus_low, minus_high]) = (records::split(plus), records::split(minus));
@@ -292,7 +293,8 @@ impl Plan {
         address
     }
 
-    /// Has a kernel add up many cells for `reader`. Returns the one or two that then stand for them all.
+    /// Has a kernel add up many cells before `reader` runs. Returns the cells that hold the sums: at most one for the
+    /// positive cells, and one for the negative.
     pub fn push_sum(&mut self, cells: &[Cell], reader: Reader) -> SmallVec<[Cell; 2]> {
         let mut sums = SmallVec::new();
         for negative in [false, true] {
@@ -332,7 +334,7 @@ impl Plan {
         }
     }
 
-    /// The same for a draw whose arguments are in the arena already.
+    /// Adds a job for the kernel that checks draws, for a draw whose arguments are already in the arena.
     #[inline]
     pub fn push_known_draw_job(&mut self, job: DrawJob) {
         self.piece.draw_jobs.push(job);
@@ -345,7 +347,7 @@ impl Plan {
         self.push_data([0; progress::WORDS])
     }
 
-    /// The job of the open piece that runs last.
+    /// The latest feedback job of the open piece.
     pub fn last_feedback_job(&self) -> Option<Id> {
         self.piece.feedback_jobs.last().copied()
     }
@@ -354,9 +356,9 @@ impl Plan {
         self.piece.feedback_jobs.push(job);
     }
 
-    /// Writes `words` to one of the caller's buffers after the pass. With a `job`, a kernel works them out first.
+    /// Writes `words` to one of the caller's buffers after the pass. With a `job`, a kernel computes the words first.
     ///
-    /// `usages` are that buffer's. They tell which later commands might read it.
+    /// `usages` are the destination buffer's usages. They tell which later commands might read it.
     pub fn store(&mut self, words: &[u32], job: Option<WriteJob>, destination: Place, usages: wgpu::BufferUsages) {
         let piece = &mut self.piece;
         let output = piece.write_words.len() as u32;
@@ -387,7 +389,7 @@ impl Plan {
         self.data.resize(self.data.len().max(std::mem::take(&mut self.least_words)), 0);
     }
 
-    /// Empties it to be the next plan, in which an open pass is pass 0.
+    /// Empties this plan for reuse as the next one. A pass that is still open becomes pass 0 of the next plan.
     pub fn next_plan(&mut self) {
         let query_sets = if self.slots == SlotCounts::default() { 0 } else { STEPS_FOR_QUERY_SETS };
         self.room.commands = self.room.commands.saturating_sub(self.commands() - 1);
@@ -419,12 +421,12 @@ impl Plan {
         self.room = Room::FULL;
     }
 
-    /// Whether it uses little of the memory that it holds.
+    /// Whether the plan uses under a quarter of the memory that it holds for commands, or for data.
     pub fn is_small(&self) -> bool {
         4 * self.ops.len() < self.ops.capacity() || 4 * self.data.len() < self.data.capacity()
     }
 
-    /// Gives back the memory of a spike. Call it between plans.
+    /// Frees the spare memory that a very large plan left behind. Call it between plans.
     pub fn shrink(&mut self) {
         self.steps.shrink_to_fit();
         self.ops = OpList::default();

@@ -1,4 +1,5 @@
-//! Stores the commands of a plan. The few that make up most of a frame take under half the room.
+//! Stores the commands of a plan. The few kinds that make up most of a frame have a compact form, under half the size
+//! of an `Op`.
 
 use std::ops::Range;
 
@@ -41,7 +42,7 @@ impl OpList {
         self.visit(self.entries[position], |op| *op)
     }
 
-    /// Gives `visit` each command in `positions`. If that is inlined, it is compiled once for each compact kind.
+    /// Calls `visit` with each command in `positions`. If `visit` is inlined, it is specialised for each compact kind.
     #[inline(always)]
     pub fn for_each(&self, positions: Range<usize>, mut visit: impl FnMut(usize, &Op)) {
         for (position, &entry) in positions.clone().zip(&self.entries[positions]) {
@@ -66,7 +67,7 @@ impl OpList {
         }
     }
 
-    /// The last command, unless it is a compact one.
+    /// The last command, or `None` if that is stored in compact form.
     pub fn last_mut(&mut self) -> Option<&mut Op> {
         self.others.last_mut().filter(|_| matches!(self.entries.last(), Some(Entry::Other(_))))
     }
@@ -76,7 +77,7 @@ impl OpList {
         self.entries.len()
     }
 
-    /// Takes back the commands from `len` on.
+    /// Removes the commands from position `len` on.
     pub fn truncate(&mut self, len: usize) {
         let others = self.entries.drain(len..).filter(|entry| matches!(entry, Entry::Other(_))).count();
         self.others.truncate(self.others.len() - others);

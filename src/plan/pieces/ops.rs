@@ -75,7 +75,8 @@ impl Indices {
     /// Draws are counted together while their indices span at most this many bytes.
     const JOINED_BYTES: u64 = 16 << 20;
 
-    /// These and `other` as one range, if they are of one binding and that is not too large.
+    /// Joins this range and `other`, if both are of the same index buffer binding and the joined range is not too
+    /// large.
     pub fn joined(self, other: Self) -> Option<Self> {
         let slice = self.slice.union(other.slice);
         let is_alike = (self.slice.buffer, self.origin, self.wide) == (other.slice.buffer, other.origin, other.wide);
@@ -83,7 +84,7 @@ impl Indices {
             .then_some(Self { slice, ..self })
     }
 
-    /// The most that these indices take as a list of `u32`, if they are strips.
+    /// The most bytes that these indices take when their strips are expanded into a list of `u32`.
     pub fn list_bytes(self) -> u64 {
         12 * self.slice.size / if self.wide { 4 } else { 2 }
     }
@@ -127,12 +128,12 @@ impl Direct {
         self.base_vertex.map_or(self.first, i32::cast_unsigned)
     }
 
-    /// Its whole primitives, over all instances. Restarts can only make them fewer.
+    /// The number of whole primitives over all instances. With primitive restart this is an upper bound.
     pub fn primitives(self, topology: Topology) -> u64 {
         u64::from(topology.primitives_in(self.count)) * u64::from(self.instances)
     }
 
-    /// The same draw as indirect arguments. One that is not indexed has only the first four.
+    /// The draw as indirect arguments. A draw that is not indexed uses only the first four words.
     pub fn words(self) -> [u32; 5] {
         match self.base_vertex {
             Some(base) => [self.count, self.instances, self.first, base.cast_unsigned(), self.first_instance],
@@ -182,8 +183,8 @@ pub(crate) enum CapturedCount {
 pub(crate) enum ArenaIndices {
     None,
     FromBinding,
-    /// lavapipe and wgpu's GL backend ignore the offset of the index buffer in an indirect draw. So a direct
-    /// draw that becomes one has that offset in its first index instead.
+    /// The first index counts from the start of the buffer. lavapipe and wgpu's GL backend ignore the index buffer's
+    /// offset in an indirect draw, so a direct draw that is made indirect adds that offset to its first index.
     FromBufferStart,
 }
 
@@ -210,7 +211,7 @@ impl Call {
         }
     }
 
-    /// Whether the CPU can tell that it draws nothing.
+    /// Whether the CPU can tell that the call draws nothing.
     pub fn is_empty(self) -> bool {
         match self {
             Self::Direct(direct) => direct.count == 0 || direct.instances == 0,
@@ -281,7 +282,7 @@ pub(crate) enum Op {
         /// What its draws may do to depth and stencil.
         changes: Changes,
     },
-    /// The wgpu pass is lent to the caller. That is the last command of its plan.
+    /// Lends the wgpu pass to the caller. This is always the last command of its plan.
     Lend,
     Dispatch(Grid),
 
@@ -302,7 +303,7 @@ pub(crate) struct SpecialDraw {
     pub call: Call,
     pub shading: Shading,
     pub extra: Option<ExtraBuffer>,
-    /// The instances to pass over in the caller's vertex buffers, where `call` has to start at 0.
+    /// The number of instances to skip in the caller's vertex buffers, when `call` has to start at instance 0.
     pub first_instance: u32,
     /// The blend constant that adds 1 to the draw's field of the tally.
     pub blend_constant: Option<[f32; 4]>,
@@ -313,7 +314,7 @@ pub(crate) struct SpecialDraw {
 pub(crate) enum Shading {
     /// Variants of the caller's pipeline: for the pass, for its shadow, and for marking its tiles.
     Variant { pipeline: Id, shadow: Option<Id>, marking: Option<Marking>, geometry_job: Option<Id> },
-    /// The value to clear to is the four words at `value`. If `is_whole`, a load operation would do the same.
+    /// A clear to the four words at address `value`. `is_whole` is true if a load operation would have the same effect.
     Clear { aspect: ClearAspect, value: Address, stencil: u32, is_whole: bool },
 }
 
@@ -321,7 +322,8 @@ pub(crate) enum Shading {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Marking {
     pub pipeline: Id,
-    /// The occlusion slot that tells whether it showed at all. If not, the variant puts it out of sight.
+    /// The occlusion slot that tells whether any sample of the draw passed. If none did, the marking variant moves the
+    /// vertices out of sight.
     pub gate: Option<ExtraBuffer>,
 }
 
@@ -340,7 +342,7 @@ pub(crate) struct ExtraBuffer {
     pub source: ExtraSource,
 }
 
-/// Where in the arena those words are.
+/// Where in the arena the words of an [`ExtraBuffer`] are.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum ExtraSource {
     Data(Address),

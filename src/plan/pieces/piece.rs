@@ -1,7 +1,8 @@
 //! A *piece*: what lies between two breaks. It becomes at most one wgpu pass, with kernels before it and
 //! buffer writes after it.
 //!
-//! Nothing before or in the pass can read a result that the same piece produces, but it can read a preview of one.
+//! A piece's pass, and the kernels before it, cannot read a result that the same piece produces. They can read a
+//! preview of that result.
 
 use std::ops::Range;
 
@@ -14,7 +15,7 @@ use crate::gpu::{Address, RESOLVE_STEP, SET_SIZE, SlotCounts, SlotKind};
 /// The piece being planned. Its lists keep their memory from one piece to the next.
 #[derive(Debug, Default)]
 pub(super) struct OpenPiece {
-    /// The slots that earlier pieces used, and those that this one's kernels and gates read.
+    /// The slots that earlier pieces used. `reads_before` has the slots that this piece's kernels and gates read.
     pub earlier_slots: SlotCounts,
     pub reads_before: SlotCounts,
     pub previews: Vec<PreviewDraw>,
@@ -37,7 +38,8 @@ pub(super) struct OpenPiece {
     /// The commands that end the caller's own open queries.
     pub callers_ends: Vec<Op>,
     pub tally: Option<OpenTally>,
-    /// Whether work, and captures among it, came before the latest [`Plan::fence_captures`].
+    /// Whether the piece had work before the latest [`Plan::fence_captures`]. The next field tells whether it had
+    /// captures.
     pub work_before_fence: bool,
     pub captures_before_fence: bool,
 
@@ -66,7 +68,8 @@ fn plan_sums(jobs: &mut Vec<SumJob>, data: &mut Vec<u32>, steps: &mut Vec<Step>)
 }
 
 impl Plan {
-    /// Ends the piece. If it has no work, its commands go on into the next one, unless `needs_pass`.
+    /// Ends the piece. A piece with no work gets no wgpu pass unless `needs_pass` is set, and its commands carry over
+    /// to the next piece.
     pub(super) fn end_piece(&mut self, needs_pass: bool) {
         self.plan_begin_timestamp();
         self.plan_previews();
@@ -92,7 +95,8 @@ impl Plan {
         self.piece_number += 1;
     }
 
-    /// Starts the caller's timer of the pass before the work that runs ahead of it.
+    /// Writes the beginning timestamp of the caller's pass early, so that it includes the work that runs before the
+    /// pass.
     fn plan_begin_timestamp(&mut self) {
         if let Some(open) = self.pass.as_mut().filter(|open| open.begins_timer && self.piece.runs_ahead) {
             open.begins_timer = false;
@@ -142,7 +146,8 @@ impl Plan {
         piece.has_work = std::mem::take(&mut self.piece.has_work);
         piece.occlusion_set = self.piece.occlusion_set.take();
         piece.tally = self.piece.tally.take().map(|tally| tally.finish(&mut self.data));
-        // Passes overlap on some GPUs, so a timer is best read by the pass that it measures. A shadow comes first.
+        // Passes overlap on some GPUs, so a timer's first timestamp is best written by the pass that it measures. That
+        // is not done if work such as a shadow runs before the pass, as the timer would miss that work.
         let is_next = piece.has_work && !self.piece.runs_ahead;
         if let (true, Some(&Step::Timestamp { slot, leads: true })) = (is_next, self.steps.last()) {
             self.steps.pop();
@@ -152,7 +157,7 @@ impl Plan {
         self.steps.push(Step::Piece(piece));
         if let Some(tally) = tally {
             if tally.is_marked {
-                // The gates of the draws that mark read these slots.
+                // The draws that mark tiles have gates, which read these slots.
                 self.plan_resolves(self.piece.reads_after, self.slots);
             }
             self.steps.push(Step::EmptyTally);
@@ -189,7 +194,7 @@ impl Plan {
         piece.stored_usages = None;
     }
 
-    /// Resolves the written slots, up to `ends`, of each kind of which an unresolved one is read.
+    /// For each kind of slot, resolves the slots up to `ends` if `reads` includes a slot that is not resolved yet.
     pub(super) fn plan_resolves(&mut self, reads: SlotCounts, ends: SlotCounts) {
         for kind in SlotKind::ALL.into_iter().filter(|&kind| kind != SlotKind::Counter) {
             if reads[kind] > self.resolved[kind] {
@@ -200,9 +205,10 @@ impl Plan {
         }
     }
 
-    /// The position of the open piece's first command, if one more preview could be drawn before that.
+    /// The position of the open piece's first command, or `None` if the piece cannot take another preview.
     pub fn preview_start(&self) -> Option<usize> {
-        // The first piece has the load operations. Captures come after the previews, and may write what those read.
+        // The first piece has no previews, because they would run before its load operations. Nor has a piece that
+        // captures: its captures run after the previews, and may write what the previews read.
         let open = self.pass.as_ref().filter(|open| !open.first && self.piece.feedback_jobs.is_empty())?;
         (!self.is_preview_set_full()).then_some(open.ops.start)
     }
@@ -212,18 +218,18 @@ impl Plan {
         !self.piece.previews.is_empty() && self.slots[SlotKind::Preview].is_multiple_of(SET_SIZE)
     }
 
-    /// Has a draw of the open piece repeated before it.
+    /// Adds a preview draw, which repeats a draw of the open piece before the piece runs.
     pub fn push_preview(&mut self, draw: PreviewDraw) {
         self.piece.previews.push(draw);
     }
 
-    /// Begins a query of the caller's, which `end` ends, at the latest with the piece.
+    /// Begins a query of the caller's. The command `end` is recorded when the query is closed, or when the piece ends.
     pub fn open_callers_query(&mut self, begin: Op, end: Op) {
         self.ops.push(begin);
         self.piece.callers_ends.push(end);
     }
 
-    /// Ends it, unless a break has.
+    /// Ends a query of the caller's, unless a break has already ended it.
     pub fn close_callers_query(&mut self, end: Op) {
         if let Some(index) = self.piece.callers_ends.iter().position(|&other| other == end) {
             self.ops.push(self.piece.callers_ends.swap_remove(index));

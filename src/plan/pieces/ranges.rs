@@ -6,7 +6,7 @@ use crate::rules::Topology;
 /// A draw that would need more parts than this is left whole, and checked for overflow instead.
 const MAX_PARTS: u64 = 4096;
 
-/// A direct draw, cut in order into parts of at most so many primitives.
+/// A direct draw that is cut, in order, into parts of at most `primitives` primitives and `instances` instances.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct DrawRanges {
     draw: Direct,
@@ -16,13 +16,14 @@ pub(crate) struct DrawRanges {
 }
 
 impl DrawRanges {
-    /// `None` if the draw cannot be cut that fine. Unless `within_instance`, instances stay whole.
+    /// Cuts `draw` into parts of at most `most` primitives, or returns `None` if that cannot be done. A single instance
+    /// is cut only if `within_instance` is set.
     pub fn new(draw: Direct, topology: Topology, most: u32, within_instance: bool) -> Option<Self> {
         let per_instance = topology.primitives_in(draw.count).max(1);
         let parts = if per_instance <= most {
             Self { draw, topology, primitives: per_instance, instances: most / per_instance }
         } else {
-            // An even number, so that each part of a strip starts with the winding it had.
+            // Each part has an even number of primitives, so that the parts of a strip keep their winding.
             Self { draw, topology, primitives: within_instance.then_some(most & !1)?, instances: 1 }
         };
         let count =

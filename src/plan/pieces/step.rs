@@ -16,7 +16,8 @@ pub(crate) enum Step {
         start: usize,
         draws: Vec<PreviewDraw>,
     },
-    /// A timestamp that `leads` marks the start of what follows, else the end of what came before.
+    /// Writes a timestamp. If `leads` is set it marks the start of what follows, and otherwise the end of what came
+    /// before.
     Timestamp {
         slot: u32,
         leads: bool,
@@ -44,7 +45,7 @@ pub(crate) enum Step {
     Sum(Jobs),
     /// Runs [`DrawJob`](crate::gpu::records::DrawJob)s.
     CheckDraws(Jobs),
-    /// Counts those of the draw jobs that restart strips.
+    /// Counts the vertices and primitives of the draw jobs whose strips have primitive restart.
     CountStrips {
         jobs: Jobs,
         indices: Indices,
@@ -60,7 +61,7 @@ pub(crate) enum Step {
 /// A copy of a draw of a query, which counts in a preview slot and writes nothing.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct PreviewDraw {
-    /// The place of the draw among the plan's commands, which gives it its state.
+    /// The position of the original draw among the plan's commands. The preview uses the state that was set there.
     pub position: usize,
     pub call: Call,
     /// One of the plan's variants.
@@ -83,11 +84,11 @@ pub(crate) struct Piece {
     /// The first piece has the caller's load operations, and the last ends the caller's pass.
     pub first: bool,
     pub last: bool,
-    /// It writes the beginning timestamp of the caller's descriptor.
+    /// Whether this piece writes the beginning timestamp of the caller's descriptor.
     pub begins_timer: bool,
-    /// The caller can look at the resolve targets before anything more is drawn.
+    /// Whether this piece writes the resolve targets, because the caller can read them before anything more is drawn.
     pub resolves: bool,
-    /// Nothing more is drawn at all, so the caller's store operations apply.
+    /// Whether this piece uses the caller's store operations, because nothing more is drawn in the pass.
     pub stores: bool,
     pub has_work: bool,
     pub occlusion_set: Option<OcclusionSet>,
@@ -100,12 +101,13 @@ pub(crate) struct Piece {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum OcclusionSet {
     Arena(u32),
-    /// The one in the caller's descriptor, if that has one.
+    /// The occlusion query set in the caller's pass descriptor, if there is one.
     Callers,
 }
 
 impl Piece {
-    /// Whether it loads or draws anything. If not, its attachments may be gone by now.
+    /// Whether the piece loads or draws anything. If it does not, the caller may already have destroyed its
+    /// attachments.
     pub fn is_drawn(&self) -> bool {
         self.first || self.has_work
     }

@@ -12,7 +12,7 @@ use smallvec::SmallVec;
 use crate::gpu::{Address, Arithmetic, Encoding, TallyKind};
 use crate::pipeline::Layers;
 
-/// Uncounted draws in a row that a tally outlasts. Each needs a variant of its pipeline.
+/// The most uncounted draws in a row that may share a piece with a tally. Each needs a variant of its pipeline.
 const IDLE_DRAWS: u32 = 16;
 
 /// A draw that is counted in a tally.
@@ -21,10 +21,10 @@ pub(crate) struct TallyDraw {
     pub encoding: Encoding,
     pub shadow: bool,
     pub counter: u32,
-    /// The most that it can add to a texel, if that is known.
+    /// The most layers that the draw can add to a texel, if that is known.
     pub layers: Option<Layers>,
     pub writes_depth_stencil: bool,
-    /// `None` if it does not mark its tiles.
+    /// The cost of marking the draw's tiles, or `None` if the draw does not mark them.
     pub marking: Option<MarkingCost>,
 }
 
@@ -50,7 +50,7 @@ impl TallyDraw {
 pub(crate) struct Tally {
     pub kind: TallyKind,
     pub writes_depth_stencil: bool,
-    /// Its draws are repeated to mark their tiles, and only those are summed.
+    /// Whether the piece's counted draws are repeated to mark their tiles, so that only the marked tiles are summed.
     pub is_marked: bool,
     pub channels: [ChannelFields; 4],
 }
@@ -58,9 +58,9 @@ pub(crate) struct Tally {
 /// The fields of one channel.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct ChannelFields {
-    /// Has the lowest bit of each field set.
+    /// A mask in which the lowest bit of each field is set.
     pub shifts: u32,
-    /// Where their counters are listed, from the lowest field up.
+    /// The address of the list of the fields' counters, from the lowest field up.
     pub counters: Address,
     pub steps: bool,
 }
@@ -72,19 +72,19 @@ pub(super) struct Field {
     channel: usize,
     shift: u32,
     arithmetic: Arithmetic,
-    /// The most that it can reach, with a guess for draws of unknown size.
+    /// The largest value that the field can reach, with a guess for draws of unknown size.
     most: Layers,
     has_unknown_draw: bool,
 }
 
 impl Field {
-    /// The first bit above it. `None` if it needs all of its channel.
+    /// The first bit above the field, or `None` if the field needs its whole channel.
     fn end(self) -> Option<u32> {
         let is_bounded = self.arithmetic == Arithmetic::Add && !self.has_unknown_draw;
         is_bounded.then(|| self.shift + self.most.worst.max(1).ilog2() + 1)
     }
 
-    /// The same with `draw` in it, if its channel has room for that.
+    /// Returns the field grown to count `draw` too, or `None` if its channel has no room for that.
     fn with(self, draw: TallyDraw) -> Option<Self> {
         let Encoding { format, weight, is_fixed, .. } = draw.encoding;
         let capacity = u64::from(draw.encoding.capacity());
@@ -113,7 +113,7 @@ pub(super) struct OpenTally {
     /// The fields of each channel, from the lowest up. Only the last can still grow.
     channels: [SmallVec<[Field; 4]>; 4],
     writes_depth_stencil: bool,
-    /// The cost of all its draws together. `None` if one of them does not mark.
+    /// The cost of marking the tiles of all the tally's draws. `None` if one of the draws does not mark.
     marking: Option<MarkingCost>,
 }
 
@@ -127,7 +127,8 @@ impl OpenTally {
         !self.kind.shadow && self.idle_draws < IDLE_DRAWS
     }
 
-    /// The field that `draw` would count in, if it fits: one of its query's grown, or a new one.
+    /// The field that `draw` would count in: an existing field of its query, grown, or else a new field. `None` if the
+    /// draw does not fit.
     pub fn field_for(&self, draw: TallyDraw) -> Option<Field> {
         if draw.kind() != self.kind {
             return None;
@@ -160,7 +161,7 @@ impl OpenTally {
         draw.encoding.blend_constant(field.channel, field.shift)
     }
 
-    /// Adds the lists of its counters to the plan's data.
+    /// Completes the tally, and adds the lists of its counters to the plan's data.
     pub fn finish(self, data: &mut Vec<u32>) -> Tally {
         let channels = self.channels.map(|fields| {
             let counters = data.len() as Address;

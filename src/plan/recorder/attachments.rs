@@ -6,7 +6,7 @@ use wgpu::{LoadOp, Operations, StoreOp, TextureFormat, TextureUsages, TextureVie
 use crate::plan::Piece;
 use crate::types::{Error, require};
 
-/// What wgpu does not tell of a view, and the caller can.
+/// The properties of a view that wgpu does not reveal, and that the caller can describe.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct ViewInfo {
     pub mip_level: u32,
@@ -36,10 +36,12 @@ pub(crate) struct Attachments {
     colors: SmallVec<[Option<Color>; 2]>,
     depth_stencil: Option<DepthStencil>,
     multiview_mask: Option<std::num::NonZeroU32>,
-    /// wgpu tells a view's texture, but not its mip level or format. These are the best known.
+    /// The size and the colour formats, as far as they are known. wgpu reveals a view's texture, but not its mip level
+    /// or format.
     size: Option<[u32; 2]>,
     color_formats: SmallVec<[Option<TextureFormat>; 8]>,
-    /// A bit for each colour view that may be in the sRGB twin of its format, or the other way round.
+    /// A bit for each colour view whose format may be the sRGB or the linear counterpart of its entry in
+    /// `color_formats`.
     unsure_formats: u32,
 }
 
@@ -55,7 +57,7 @@ fn piece_ops<V: Copy>(ops: Operations<V>, piece: &Piece) -> Operations<V> {
     }
 }
 
-/// The other format that a view of a texture of this format can have.
+/// The sRGB counterpart of a linear format, or the linear counterpart of an sRGB format. A view can have either.
 pub(crate) fn srgb_twin(format: TextureFormat) -> Option<TextureFormat> {
     [format.add_srgb_suffix(), format.remove_srgb_suffix()].into_iter().find(|&twin| twin != format)
 }
@@ -131,7 +133,7 @@ impl Attachments {
         let (mip_level, z) = match attachment.info {
             Some(info) => (info.mip_level, info.array_layer),
             None if texture.depth_or_array_layers() > 1 => return None,
-            // No two levels have one size.
+            // No two mip levels have the same size, so the size identifies the level.
             None => ((0..texture.mip_level_count()).find(|&level| Some(level_size(texture, level)) == self.size)?, 0),
         };
         Some(wgpu::TexelCopyTextureInfo {
@@ -145,7 +147,8 @@ impl Attachments {
         self.multiview_mask
     }
 
-    /// `None` if every attachment has several mip levels, and the caller has not told it.
+    /// The size of the attachments. `None` if every attachment has several mip levels, and the caller has not given the
+    /// size.
     pub fn size(&self) -> Option<[u32; 2]> {
         self.size
     }
@@ -169,7 +172,7 @@ impl Attachments {
         *self.color_formats.get(index as usize)?
     }
 
-    /// Takes `format` as a view's, if a view of that texture can have it.
+    /// Takes `format` as the format of colour attachment `index`, if a view of its texture can have that format.
     pub fn learn_format(&mut self, index: usize, format: TextureFormat) {
         let Some(Some(known)) = self.color_formats.get_mut(index) else { return };
         if known.remove_srgb_suffix() == format.remove_srgb_suffix() {
@@ -212,7 +215,7 @@ impl Attachments {
         self.textures().next().is_none()
     }
 
-    /// Refuses to rasterize into nothing.
+    /// Refuses a pass that has no attachment to rasterize into.
     pub fn check_any(&self) -> Result<(), Error> {
         require(!self.is_empty(), || Error::NoAttachment("color or depth"))
     }
@@ -221,7 +224,7 @@ impl Attachments {
         self.textures().next().map_or(1, wgpu::Texture::sample_count)
     }
 
-    /// The size if it is known, else one that covers the attachments whichever mip level they are.
+    /// The attachments' size if it is known. Otherwise a size that covers them at any mip level.
     pub fn best_size(&self) -> [u32; 2] {
         self.size.or(self.textures().next().map(|texture| [texture.width(), texture.height()])).unwrap_or([1, 1])
     }
@@ -234,9 +237,9 @@ impl Attachments {
         self.depth_stencil.as_ref().is_some_and(|attachment| attachment.stencil_ops.is_some())
     }
 
-    /// Puts other views in the place of transient ones.
+    /// Replaces each transient attachment with a view from `stand_in`.
     ///
-    /// They are stored, not discarded. wgpu would lose the next clear of a texture that is discarded by
+    /// The stand-ins are stored, not discarded. wgpu would lose the next clear of a texture that is discarded by
     /// commands which are finished but not yet submitted.
     pub fn replace_transient(&mut self, mut stand_in: impl FnMut(&wgpu::Texture) -> TextureView) {
         let is_transient = |view: &TextureView| view.texture().usage().contains(TextureUsages::TRANSIENT_ATTACHMENT);

@@ -1,5 +1,5 @@
-//! The bind groups of a plan. One that is set again is found by its hash, which is cheaper than
-//! counting another reference to it.
+//! The bind groups of a plan. A group that is set again is looked up by its hash, which is cheaper than cloning its
+//! handle again.
 
 use std::hash::BuildHasher;
 
@@ -9,7 +9,7 @@ use crate::plan::Id;
 
 const HINTS: usize = 4096;
 
-/// A plan with more bind groups than this seldom sets one twice, and looking costs more than it saves.
+/// A plan with more bind groups than this seldom sets one twice, so the look-up costs more than it saves.
 const MANY_GROUPS: usize = 1024;
 
 /// A list of bind groups, indexed by id.

@@ -5,7 +5,7 @@ use smallvec::SmallVec;
 use crate::compat::IMMEDIATES_NEED_PIPELINE;
 use crate::plan::Op;
 
-// The most that any wgpu device has.
+// These are the highest limits that any wgpu device has.
 const BIND_GROUPS: u32 = 8;
 const VERTEX_BUFFERS: u32 = 16;
 const IMMEDIATE_WORDS: usize = 64;
@@ -72,7 +72,7 @@ impl Keys {
         self.0 |= Self::bit(key);
     }
 
-    /// Returns whether it was there.
+    /// Removes `key`, and returns whether it was in the set.
     #[inline]
     pub fn remove(&mut self, key: Key) -> bool {
         let before = self.0;
@@ -94,7 +94,8 @@ impl Keys {
 pub(crate) struct Bound {
     keys: [u32; KEYS],
     immediates: [u32; IMMEDIATE_WORDS],
-    /// The pipeline that each word was set under, where it cannot be set again without that.
+    /// For each word of immediates, the command that set the pipeline at the time. Empty unless wgpu needs that
+    /// pipeline to set the word again.
     owners: [u32; OWNED_WORDS],
     has_immediates: bool,
     debug_groups: SmallVec<[u32; 4]>,
@@ -147,7 +148,8 @@ impl Bound {
         }
     }
 
-    /// A bundle leaves only the scissor, viewport, blend constant and stencil reference, whose keys come first.
+    /// Forgets the state that executing a bundle resets. Only the scissor, viewport, blend constant and stencil
+    /// reference remain, and their keys are the first four.
     pub fn forget_bindings(&mut self) {
         self.keys[4..].fill(UNSET);
         self.immediates.fill(UNSET);
@@ -166,7 +168,8 @@ impl Bound {
         (position != UNSET).then_some(position as usize)
     }
 
-    /// Whether shaders see the same bind groups and immediates as under `other`, as the very same commands set them.
+    /// Whether the very same commands set the bind groups and immediates here and in `other`, so that shaders see the
+    /// same resources.
     pub fn has_resources_of(&self, other: &Self) -> bool {
         (0..BIND_GROUPS).all(|index| self.get(Key::BindGroup(index)) == other.get(Key::BindGroup(index)))
             && self.immediates == other.immediates

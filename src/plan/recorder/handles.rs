@@ -21,7 +21,8 @@ pub(crate) struct Handles {
     pub bytes: Vec<u8>,
     pub text: String,
     pub feedback_jobs: Vec<FeedbackJob>,
-    /// Kept from their pool until the draws that read them are encoded.
+    /// Transform feedback positions, held so that their memory is not reused until the draws that read them are
+    /// encoded.
     pub positions: Vec<Arc<Positions>>,
 }
 
@@ -32,7 +33,7 @@ pub(crate) fn push<T>(list: &mut Vec<T>, item: T) -> Id {
     (list.len() - 1) as Id
 }
 
-/// The id of `item`, which is appended unless it is among the latest few.
+/// Returns the id of `item` if it is among the last few in `list`. Otherwise appends it, and returns the new id.
 pub(crate) fn intern<T: Clone + PartialEq>(list: &mut Vec<T>, item: &T) -> Id {
     match list.iter().rev().take(8).position(|other| other == item) {
         Some(back) => (list.len() - 1 - back) as Id,
@@ -92,7 +93,8 @@ impl Handles {
         Span::new(self.text.len() - label.len(), label.len())
     }
 
-    /// Copies a command here from the handles of a bundle, or a state command from those of another plan.
+    /// Copies the handles that `op` names from `from` into these lists, and returns `op` with the new ids. `op` is a
+    /// command of a bundle, or a state command of another plan.
     pub fn adopt(&mut self, op: Op, from: &Self) -> Op {
         match op {
             Op::SetRenderPipeline(id) => {
