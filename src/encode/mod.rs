@@ -217,7 +217,7 @@ impl Encoder {
                 draws_clears || draw_offsets::may_change_root_signature(&self.gpu, plan, piece)
             };
             if view_formats::are_unsure(&self.gpu, attachments) && sets_own_pipeline() {
-                view_formats::learn_by_trial(&self.gpu, attachments);
+                view_formats::learn_by_probing(&self.gpu, attachments);
             }
         }
     }

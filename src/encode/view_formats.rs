@@ -68,7 +68,7 @@ pub(super) fn clear_by_loading(
 /// that of its pass.
 ///
 /// A browser reports the refusal too late, so there the textures' formats remain the best guess.
-pub(super) fn learn_by_trial(gpu: &Gpu, attachments: &mut Attachments) {
+pub(super) fn learn_by_probing(gpu: &Gpu, attachments: &mut Attachments) {
     if gpu.is_browser() {
         return;
     }
