@@ -6,7 +6,8 @@ use crate::types::{ContextDescriptor, Error, SampleCounting, Target};
 #[test]
 fn a_pooled_object_that_is_invalid_costs_one_frame() {
     let gpu = pollster::block_on(replay::setup::Gpu::new(Default::default())).unwrap();
-    let descriptor = ContextDescriptor::default().with_sample_counting(SampleCounting::Emulated);
+    let mut descriptor = ContextDescriptor::default().with_sample_counting(SampleCounting::Emulated);
+    descriptor.workarounds.count_by_blending = true;
     let mut gl = Context::new(&gpu.device, &gpu.queue, &descriptor).unwrap();
     let source = "@vertex fn cover(@builtin(vertex_index) i: u32) -> @builtin(position) vec4f {
         return vec4f(vec2f(vec2u(i) == vec2u(1, 2)) * 4 - 1, 0.5, 1);

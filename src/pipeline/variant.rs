@@ -191,7 +191,7 @@ fn is_never_rasterized(gpu: &Gpu, descriptor: &PipelineDescriptor) -> bool {
 }
 
 fn count_atomically(gpu: &Gpu, descriptor: &mut PipelineDescriptor, routing: &RoutingInfo) -> Result<(), Error> {
-    // A multisampled draw is counted so only if its own fragment shader has no effect.
+    // A multisampled draw gets an atomic only if its fragment shader has no effect, so that shader is left out.
     let per_sample = descriptor.multisample.count > 1;
     let own = descriptor.fragment.as_ref().filter(|_| !per_sample).map(ProgrammableStage::specialize).transpose()?;
     let module = with_atomic_count(own, routing.atomic_group.unwrap_or_default(), per_sample);

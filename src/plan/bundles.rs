@@ -97,7 +97,7 @@ fn dry_run(bundles: &[&BundleContents], planner: &mut Planner) -> Result<(), Err
     let (state, layers) = (planner.recorder.save(), planner.counting.occlusion_layers);
     let positions = planner.capture().map(|capture| (capture.positions.clone(), capture.positions.known(0)));
     let (mut commands, mut jobs) = (0, 0);
-    // Of a draw's effects, only these bear on the routes of later draws.
+    // Of a draw's effects, only these can make a later draw be refused.
     let mut note = |planner: &mut Planner, Routed { draw, route, .. }: Routed<'_>| {
         commands += draw.commands;
         jobs += usize::from(route.kernels.is_some());

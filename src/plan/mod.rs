@@ -43,7 +43,7 @@ pub(crate) use recorder::{
 use condition::{Conditions, Verdict};
 use counting::Counting;
 use feedback::ActiveFeedback;
-use pieces::Needs;
+use pieces::{Admitted, Needs};
 use recorder::Recorder;
 
 use crate::gpu::Clock;
@@ -162,10 +162,11 @@ impl Planner {
 
     /// Finds a command its piece, and credits the slots that this opens to the occlusion query and to `statistics`.
     #[inline]
-    fn admit(&mut self, needs: &Needs, verdict: Verdict, statistics: &[Target]) {
+    fn admit(&mut self, needs: &Needs, verdict: Verdict, statistics: &[Target]) -> Admitted {
         self.conditions.note_command(verdict);
         let admitted = self.recorder.admit(needs);
         self.counting.credit(admitted, statistics, &self.recorder.plan);
+        admitted
     }
 }
 

@@ -50,8 +50,8 @@ struct Condition {
     owns_query: bool,
     mode: ConditionalMode,
     choice: Choice,
-    /// A command has followed the choice, so all later ones must: GL runs or skips a block as a whole. Until then the
-    /// query's own result takes the place of the choice, if the pass breaks for another reason.
+    /// Whether a command has followed `choice`, which binds all later ones. Until then, a break for another reason makes
+    /// the query's own result available, and that result is used instead.
     is_committed: bool,
     /// The measurement of the preview, once that is made. The condition owns it.
     preview: Option<MeasurementId>,

@@ -3,6 +3,7 @@
 use super::ValidDraw;
 use super::route::Means;
 use super::tally::Tallied;
+use crate::gpu::ATOMIC_STRIDE;
 use crate::pipeline::Rewritable;
 use crate::plan::pieces::{DrawRanges, Needs, TallyUse, Work};
 use crate::plan::{Attachments, Planner};
@@ -31,7 +32,7 @@ impl Emulation {
     ) -> Result<(Self, Option<DrawRanges>), Error> {
         let tallied = || Tallied::new(draw, target, state, means, planner);
         // A geometry stage has taken a bind group of its own.
-        let group = pipeline.routing().atomic_group.filter(|_| means < Means::NoAtomic && !draw.has_geometry);
+        let group = pipeline.routing().atomic_group.filter(|_| means.atomic && !draw.has_geometry);
         let Some(group) = group else { return tallied().map(|(tallied, ranges)| (Self::Tally(tallied), ranges)) };
 
         // An atomic draw cannot share a pass with a tally. So it joins the piece's tally, if that saves a break.
@@ -42,11 +43,29 @@ impl Emulation {
             && !tallied.draw.shadow
         {
             let counter = planner.counting.next_counter(BindingPoint::OCCLUSION, plan);
-            let tally = TallyUse::Count(tallied.subdraw(None, counter));
-            if !plan.would_break(&Needs { work: needs.work.map(|work| Work { tally, ..work }), ..*needs }) {
+            if !plan.would_break(&Self::Tally(tallied).added_to(needs, None, counter, tallied.marking_gate.is_some())) {
                 return Ok((Self::Tally(tallied), None));
             }
         }
         Ok((Self::Atomic { group }, None))
+    }
+
+    /// Adds to a draw's `needs` what it takes to count its samples for `counter`.
+    ///
+    /// `primitives` is the size of a subdraw that is a range. `has_gate` tells that it marks its tiles through a gate,
+    /// which reads an occlusion slot.
+    pub fn added_to(&self, needs: &Needs, primitives: Option<u64>, counter: u32, has_gate: bool) -> Needs {
+        let work = needs.work.unwrap_or_default();
+        match self {
+            Self::Atomic { .. } => Needs {
+                work: Some(Work { atomic: Some(counter), ..work }),
+                scratch_bytes: ATOMIC_STRIDE.into(),
+                ..*needs
+            },
+            Self::Tally(tallied) => {
+                let tally = TallyUse::Count(tallied.subdraw(primitives, counter));
+                Needs { work: Some(Work { tally, occlusion: has_gate, ..work }), ..*needs }
+            }
+        }
     }
 }

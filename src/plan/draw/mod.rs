@@ -3,7 +3,7 @@
 //! 1. `validate` checks it against GL's rules, the pass and the caller's buffers.
 //! 2. `route` decides how it is counted, skipped, captured and rasterized. The outcome is a plain value.
 //! 3. The pipeline compiles the variants and kernels that the route names.
-//! 4. `record` adds it to the plan, and decides nothing.
+//! 4. `record` adds it to the plan, as the route says.
 //!
 //! Only the last step changes the planner, and it cannot fail. So a refused draw has no effect.
 //!
@@ -49,7 +49,8 @@ impl Planner {
 
     /// Validates, routes and compiles a draw, and hands it to `last_step`, unless it has no effect.
     ///
-    /// If a route is refused or does not compile, the next one does without something that only saves time.
+    /// If a route is refused or does not compile, the draw is routed again with fewer [`Means`]. The last refusal is
+    /// returned.
     #[inline(always)]
     pub(super) fn with_route(
         &mut self,
@@ -57,26 +58,27 @@ impl Planner {
         last_step: impl FnOnce(&mut Self, Routed<'_>),
     ) -> Result<(), Error> {
         let draw = &ValidDraw::new(call, self)?;
-        let mut means = Means::All;
+        let mut means = Means::ALL;
         loop {
             // A route is large, and copying it out of the result shows in the time of a draw.
-            let refusal = match &Route::new(draw, means, self) {
+            let (refusal, simpler) = match &Route::new(draw, means, self) {
                 Ok(None) => return Ok(()),
                 Ok(Some(route)) => match self.compile(draw, route) {
                     Ok(variants) => {
                         last_step(self, Routed { draw, route, variants: variants.as_ref() });
                         return Ok(());
                     }
-                    Err(error) => error,
+                    Err(error) => (error, means.simpler_than(route)),
                 },
-                Err(error) => error.clone(),
+                Err(error) => (error.clone(), None),
             };
-            means = match means {
-                Means::All => Means::NoAtomic,
-                Means::NoAtomic => Means::NoMarking,
-                Means::NoMarking => Means::NoGate,
-                Means::NoGate => self.conditions.run_unskipped(refusal).map(|_| Means::NoSkipping)?,
-                Means::NoSkipping => return Err(refusal),
+            means = match simpler {
+                Some(simpler) => simpler,
+                None if means.skipping => {
+                    self.conditions.run_unskipped(refusal)?;
+                    Means { skipping: false, ..Means::ALL }
+                }
+                None => return Err(refusal),
             };
         }
     }

@@ -1,4 +1,4 @@
-//! Adds a routed draw to the plan. Nothing here decides anything, and nothing can fail.
+//! Adds a routed draw to the plan. It follows the route, and cannot fail.
 
 use super::emulation::Emulation;
 use super::route::{Arguments, InputCounting, Split, Subdraw};
@@ -52,7 +52,7 @@ impl<'a> Routed<'a> {
 
     /// Finds a subdraw its piece, and opens its slots.
     fn admit(self, subdraw: Subdraw, planner: &mut Planner) -> Admitted {
-        let (Planner { recorder, counting, conditions, .. }, Self { draw, route, .. }) = (planner, self);
+        let (Planner { recorder, counting, .. }, Self { draw, route, .. }) = (&mut *planner, self);
         let is_emulated = route.emulation().is_some();
         let counter =
             if is_emulated { counting.counter(BindingPoint::OCCLUSION, &mut recorder.plan) } else { NO_COUNTER };
@@ -61,17 +61,14 @@ impl<'a> Routed<'a> {
             // The open slot counts vertex shader invocations, and this draw's vertex shader is the library's.
             recorder.plan.close_statistics();
         }
-        conditions.note_command(route.verdict);
-        let mut admitted = recorder.admit(&needs);
+        let admitted =
+            planner.admit(&needs, route.verdict, route.raster.as_ref().map_or(&[], |raster| raster.statistics));
         if is_emulated {
-            counting.note_emulated(&recorder.plan);
+            planner.counting.note_emulated(&planner.recorder.plan);
         }
         if let Some(Work { tally: TallyUse::Count(tally), .. }) = needs.work {
-            counting.note_layers(tally.layers.map(|layers| layers.worst));
-            // The occlusion slot of a tallied draw only feeds the gate that marks. It is no part of the result.
-            admitted = Admitted { occlusion: None, ..admitted };
+            planner.counting.note_layers(tally.layers.map(|layers| layers.worst));
         }
-        counting.credit(admitted, route.raster.as_ref().map_or(&[], |raster| raster.statistics), &recorder.plan);
         admitted
     }
 

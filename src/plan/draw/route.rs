@@ -12,6 +12,7 @@ use crate::plan::feedback::{KernelRoute, SizedBy};
 use crate::plan::pieces::{DrawRanges, Needs, TallyUse, Work};
 use crate::plan::{Attachments, Call, CallersQuery, Direct, Planner};
 use crate::rules::BindingPoint;
+use crate::shader::ExtraInput;
 use crate::types::{DRAW_STATISTICS, Error, Target, Unsupported};
 
 /// A kernel checks this many draws of one call in no measurable time, so it may run ahead of a timestamp.
@@ -31,7 +32,7 @@ pub(crate) struct Route {
     pub(super) split: Split,
     /// `None` if only kernels run it.
     pub(super) raster: Option<Raster>,
-    /// What it needs of the piece that it joins, except for room in a tally. [`needs_of`](Self::needs_of) adds that.
+    /// What it needs of the piece that it joins, except for what emulation needs. [`needs_of`](Self::needs_of) adds that.
     pub(super) needs: Needs,
 }
 
@@ -82,17 +83,30 @@ pub(super) struct Raster {
     pub variants: DrawVariants<Variant>,
 }
 
-/// What a route may use. Each value also does without all that the ones before it do without.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Means {
-    All,
-    /// Emulated samples are counted in a tally.
-    NoAtomic,
-    /// No tiles are marked, so the whole tally is summed.
-    NoMarking,
-    NoGate,
-    /// The draw runs, whatever a pending result turns out to be.
-    NoSkipping,
+/// What a route may use. A draw can do without each of these, at some cost.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) struct Means {
+    pub atomic: bool,
+    pub marking: bool,
+    pub gate: bool,
+    /// Without it the draw runs, whatever a pending result turns out to be.
+    pub skipping: bool,
+}
+
+impl Means {
+    pub const ALL: Self = Self { atomic: true, marking: true, gate: true, skipping: true };
+
+    /// These without one thing that `route` uses only to save time. `None` if it uses no such thing.
+    pub fn simpler_than(self, route: &Route) -> Option<Self> {
+        match (route.emulation(), route.skipping) {
+            (Some(Emulation::Tally(tallied)), _) if tallied.draw.marking.is_some() => {
+                Some(Self { marking: false, ..self })
+            }
+            (Some(Emulation::Atomic { .. }), _) => Some(Self { atomic: false, ..self }),
+            (_, Skipping::Gate { .. }) => Some(Self { gate: false, ..self }),
+            _ => None,
+        }
+    }
 }
 
 impl Route {
@@ -100,7 +114,7 @@ impl Route {
     pub(super) fn new(draw: &ValidDraw, means: Means, planner: &Planner) -> Result<Option<Self>, Error> {
         let Planner { recorder, .. } = planner;
         let verdict = match planner.verdict()? {
-            verdict if verdict.is_pending() && means == Means::NoSkipping => Verdict::Run,
+            verdict if verdict.is_pending() && !means.skipping => Verdict::Run,
             verdict => verdict,
         };
         if verdict == Verdict::Skip || draw.call.is_empty() {
@@ -145,6 +159,7 @@ impl Route {
             let counter = planner.counting.next_counter(BindingPoint::OCCLUSION, &recorder.plan);
             route.needs_of(route.first_subdraw(), draw, counter)
         });
+        route.needs.after_piece = route.verdict.piece();
         let has_effect = route.raster.is_some() || draw.input.is_some() || draw.feedback.is_some();
         Ok(has_effect.then_some(route))
     }
@@ -192,7 +207,7 @@ impl Route {
                 && emulation.is_none()
                 && work.statistics.is_none()
                 && !callers_queries.is_open(CallersQuery::Statistics);
-            let may_gate = is_unobserved && means < Means::NoGate;
+            let may_gate = is_unobserved && means.gate;
             self.skipping =
                 Skipping::of_direct_draw(direct, self, pipeline.map(Rewritable::routing), may_gate, planner)?;
         }
@@ -256,30 +271,18 @@ impl Route {
 
     /// What one subdraw needs of its piece. If its samples are counted by emulation, they go to `counter`.
     pub(super) fn needs_of(&self, subdraw: Subdraw, draw: &ValidDraw, counter: u32) -> Needs {
-        let tallied = match self.emulation() {
-            None => return self.needs,
-            Some(Emulation::Atomic { .. }) => {
-                return Needs {
-                    work: self.needs.work.map(|work| Work { atomic: Some(counter), ..work }),
-                    ..self.needs
-                };
-            }
-            Some(Emulation::Tally(tallied)) => tallied,
-        };
         let primitives = match (subdraw, draw.topology) {
             (Subdraw::Range(direct), Some(topology)) => Some(direct.primitives(topology)),
             _ => None,
         };
-        let tally = TallyUse::Count(tallied.subdraw(primitives, counter));
-        // The gate of the draw that marks tiles reads an occlusion slot.
-        let occlusion = self.marking_gate().is_some();
-        Needs { work: self.needs.work.map(|work| Work { tally, occlusion, ..work }), ..self.needs }
+        let has_gate = self.marking_gate().is_some();
+        self.emulation().map_or(self.needs, |emulation| emulation.added_to(&self.needs, primitives, counter, has_gate))
     }
 
     /// The vertex buffer slot of the gate through which the draw marks its tiles, if it has one.
     pub(super) fn marking_gate(&self) -> Option<u32> {
-        // A variant has one extra attribute, and skipping has the first claim on it.
-        self.tallied()?.marking_gate.filter(|_| self.skipping.extra_input().is_none())
+        let extra = self.raster.as_ref()?.variants.marking?.extra;
+        self.tallied()?.marking_gate.filter(|_| matches!(extra, Some(ExtraInput::Gate { .. })))
     }
 }
 

@@ -1,7 +1,8 @@
 //! Shortcuts for the draws that make up most frames: plain ones, proxies, and the draws that depend on proxies.
 //!
-//! A shortcut records exactly what the four steps would, in a fraction of their time, and a test keeps it so. A draw
-//! that is unusual in any way, or must be refused, is left to the four steps.
+//! A shortcut records what the four steps would, in a fraction of their time, and a test keeps it so. The one difference
+//! is that a plain draw of nothing is still handed to wgpu. A draw that is unusual in any way, or must be refused, is
+//! left to the four steps.
 
 use super::validate::INSPECTED_DRAW_COMMANDS;
 use crate::pipeline::RenderPipeline;

@@ -12,7 +12,8 @@ use crate::types::{Error, Target, Unsupported, require};
 /// How many samples of a tally can be summed in the time that it takes to draw one primitive again.
 const SAMPLES_PER_PRIMITIVE: f32 = 48.0;
 
-/// The same for the two more passes that marking needs. So a target of up to this many samples is never marked.
+/// How many samples can be summed in the time of the two extra passes that marking needs. A target that has no more
+/// samples than this is never marked.
 const SAMPLES_PER_MARKING: f32 = 32768.0;
 
 /// The guess at the primitives of an indirect draw. If the guess is far too low, marking at most doubles its time.
@@ -69,7 +70,7 @@ impl Tallied {
         require(encoding.weight == 1 || target.is_boolean() || !may_overflow, || Unsupported::InexactBlending)?;
 
         let samples = size[0] as f32 * size[1] as f32 * attachments.samples() as f32;
-        let marking = choose_marking(draw, routing, samples, is_too_deep).filter(|_| means < Means::NoMarking);
+        let marking = choose_marking(draw, routing, samples, is_too_deep).filter(|_| means.marking);
         let draw = TallyDraw {
             encoding,
             shadow: routing.tally.needs_shadow,
@@ -114,7 +115,7 @@ pub(super) fn kept_attached(
     pipeline: Option<&Rewritable>,
     recorder: &Recorder,
 ) -> Option<TallyFormat> {
-    // A tally stays for only so many uncounted draws, and a query of the caller's could not span the break after them.
+    // The pass breaks after a run of uncounted draws beside a tally. A query of the caller's could not span that break.
     let format = recorder.plan.idle_tally(needs).filter(|_| !recorder.callers_queries().is_any_open())?.format;
     // A later subdraw might come after a break, in a piece with no tally.
     let is_one_subdraw = !draw.has_geometry || draw.call.draws() == 1;

@@ -16,7 +16,7 @@ const SHADER: &str = "
     @vertex fn vertex(@builtin(instance_index) instance: u32) -> @builtin(position) vec4f { return vec4f(f32(instance)); }
     @fragment fn fragment() -> @location(0) vec4f { return vec4f(1); }";
 
-/// A planner in a render pass with a pipeline, on a device with no optional feature.
+/// A planner in a render pass with a pipeline, on a device with no optional feature but early depth tests.
 fn planner(sample_counting: SampleCounting) -> (Planner, Arc<Gpu>) {
     planner_with(sample_counting, |_| {})
 }
@@ -30,7 +30,10 @@ fn multisampled_planner(
     samples: u32,
     change: impl FnOnce(&mut Capabilities),
 ) -> (Planner, Arc<Gpu>) {
-    let (device, queue) = wgpu::Device::noop(&Default::default());
+    let (device, queue) = wgpu::Device::noop(&wgpu::DeviceDescriptor {
+        required_features: wgpu::Features::SHADER_EARLY_DEPTH_TEST,
+        ..Default::default()
+    });
     let mut gpu =
         Gpu::new(&device, &queue, &ContextDescriptor::default().with_sample_counting(sample_counting)).unwrap();
     change(&mut gpu.capabilities);
@@ -49,7 +52,13 @@ fn multisampled_planner(
             buffers: &[],
         },
         primitive: Default::default(),
-        depth_stencil: None,
+        depth_stencil: Some(wgpu::DepthStencilState {
+            format: wgpu::TextureFormat::Depth32Float,
+            depth_write_enabled: Some(false),
+            depth_compare: Some(wgpu::CompareFunction::Always),
+            stencil: Default::default(),
+            bias: Default::default(),
+        }),
         multisample: wgpu::MultisampleState { count: samples, ..Default::default() },
         fragment: Some(wgpu::FragmentState {
             module: &module,
@@ -81,7 +90,7 @@ fn multisampled_planner(
 }
 
 fn route(planner: &Planner, call: Call) -> Result<Option<Route>, Error> {
-    Route::new(&ValidDraw::new(call, planner).unwrap(), Means::All, planner)
+    Route::new(&ValidDraw::new(call, planner).unwrap(), Means::ALL, planner)
 }
 
 /// Records a draw without a shortcut, and tells its route in a line.
@@ -375,4 +384,20 @@ fn shortcuts_record_what_the_four_steps_would() {
         assert!(shortcuts > 0, "seed {seed} took no shortcut");
         assert!(quick == full, "seed {seed} records something else with shortcuts");
     }
+}
+
+#[test]
+fn a_draw_that_cannot_be_skipped_keeps_its_atomic() {
+    let (mut planner, _) = planner_with(SampleCounting::Emulated, |capabilities| {
+        capabilities.atomic_draws = crate::types::AtomicDraws::all();
+        // No variant can have the attribute that tells a conditional draw its first instance.
+        capabilities.limits.max_vertex_attributes = 0;
+    });
+    let id = planner.begin_query(Target::AnySamplesPassed, BindingPoint::OCCLUSION);
+    draw(&mut planner, triangles(1, 0..1));
+    planner.end_query(BindingPoint::OCCLUSION);
+    planner.recorder.plan.break_pass();
+    planner.begin_query(Target::SamplesPassed, BindingPoint::OCCLUSION);
+    planner.begin_condition(id, ConditionalMode::NoWait).unwrap();
+    assert!(draw(&mut planner, triangles(1, 1..2)).starts_with("skipped: Never, input: Nobody, samples: Atomic"));
 }

@@ -13,7 +13,7 @@ use crate::gpu::records::{Advance, CapturedDraw, NO_COUNTER, progress};
 use crate::pipeline::{BufferUse, Program};
 use crate::plan::pieces::argument_words;
 use crate::plan::recorder::push;
-use crate::plan::{ArenaIndices, Bound, Call, Counting, Direct, Id, Indices, Plan, Recorder, Slice};
+use crate::plan::{ArenaIndices, Bound, Call, Counting, Direct, Handles, Id, Indices, Plan, Recorder, Slice};
 use crate::rules::BindingPoint;
 use crate::types::Target;
 use crate::types::limits::MAX_GEOMETRY_PRIMITIVES;
@@ -59,7 +59,14 @@ impl FeedbackJob {
     }
 
     /// Adds the next draw of the same capture, if both are small and read the same resources. Returns whether it did.
-    fn join(&mut self, work: &FeedbackWork, bound: &Bound, indices: Option<Indices>, draw: CapturedDraw) -> bool {
+    fn join(
+        &mut self,
+        work: &FeedbackWork,
+        bound: &Bound,
+        indices: Option<Indices>,
+        draw: CapturedDraw,
+        buffers: &[wgpu::Buffer],
+    ) -> bool {
         let corners = self.corners();
         let Sizing::Known(draws) = &mut self.sizing else { return false };
         let is_small = |draw: &CapturedDraw| draw.written[0] * corners <= MAX_SMALL_DRAW_VERTICES;
@@ -78,6 +85,13 @@ impl FeedbackJob {
             self.indices = joined;
             self.vertices.iter_mut().zip(&work.vertices).for_each(|(all, new)| all.read = all.read.union(new.read));
             self.max_primitives = self.max_primitives.map(|primitives| primitives + u64::from(draw.written[0]));
+            // Together the draws may be large enough for a copy command.
+            let vertices = self.max_primitives.unwrap_or(0) * u64::from(corners);
+            for output in self.outputs.iter_mut().filter(|output| matches!(output.write, Write::ThroughScratch { .. }))
+            {
+                output.write =
+                    Write::through_scratch(vertices * output.usage.stride, &buffers[output.slice.buffer as usize]);
+            }
         }
         fits
     }
@@ -124,7 +138,8 @@ impl Feedback {
         };
         // A capture that begins or resumes starts a new piece, so the piece's last job has the same outputs.
         let (last, bound) = (recorder.plan.last_feedback_job(), recorder.bound().clone());
-        if !last.is_some_and(|id| recorder.handles.feedback_jobs[id as usize].join(work, &bound, indices, draw)) {
+        let Handles { feedback_jobs, buffers, .. } = &mut recorder.handles;
+        if !last.is_some_and(|id| feedback_jobs[id as usize].join(work, &bound, indices, draw, buffers)) {
             let job = self.job(kernels, bound, Sizing::Known(smallvec![draw]), recorder);
             push_job(FeedbackJob { max_primitives: Some(primitives.into()), ..job }, recorder);
         }

@@ -37,7 +37,7 @@ pub(crate) struct KernelRoute {
 pub(crate) enum SizedBy {
     /// The CPU has found that what fits fills the buffers from `first_vertex` up to `end_vertex`.
     Cpu { first_vertex: u32, end_vertex: u32 },
-    /// A kernel does. From then on the CPU no longer knows the positions.
+    /// A kernel works it out. From then on the CPU no longer knows the positions.
     Kernel,
 }
 
@@ -53,6 +53,14 @@ pub(crate) enum Write {
     ThroughScratch { by_copy_command: bool },
     /// The vertices up to `last_vertex` are shaded once each, in order, and a second kernel copies them by index.
     ByIndex { last_vertex: u32 },
+}
+
+impl Write {
+    /// The way through scratch memory into `buffer`, for so many bytes that the CPU knows of.
+    pub(super) fn through_scratch(bytes: u64, buffer: &wgpu::Buffer) -> Self {
+        let can_copy = buffer.usage().contains(BufferUsages::COPY_DST);
+        Self::ThroughScratch { by_copy_command: can_copy && bytes >= MIN_COPY_COMMAND_BYTES }
+    }
 }
 
 impl KernelRoute {
@@ -115,7 +123,7 @@ fn write(work: &FeedbackWork, call: Call, sized_by: SizedBy, usage: BufferUse, b
     let vertices = if let SizedBy::Cpu { first_vertex, end_vertex } = sized_by { end_vertex - first_vertex } else { 0 };
     let is_one_instance =
         |direct: Direct| vertices / work.topology.corners() <= work.topology.primitives_in(direct.count);
-    // The last vertex is the first that no buffer holds. It stands for every index that is out of range.
+    // `last_vertex` is one past the end of the longest vertex buffer. Every index that is out of range reads it.
     if let Some(last_vertex) = work.vertices.iter().map(|input| input.elements).max()
         && vertices > MAX_SMALL_DRAW_VERTICES
         && vertices / MIN_INDICES_PER_VERTEX > last_vertex
@@ -126,8 +134,7 @@ fn write(work: &FeedbackWork, call: Call, sized_by: SizedBy, usage: BufferUse, b
     {
         Write::ByIndex { last_vertex }
     } else if work.program.may_bind(&binding.buffer) {
-        let is_large = u64::from(vertices) * usage.stride >= MIN_COPY_COMMAND_BYTES;
-        Write::ThroughScratch { by_copy_command: is_large && binding.buffer.usage().contains(BufferUsages::COPY_DST) }
+        Write::through_scratch(u64::from(vertices) * usage.stride, &binding.buffer)
     } else {
         Write::Direct
     }

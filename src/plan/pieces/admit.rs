@@ -2,7 +2,7 @@
 
 use super::tally::OpenTally;
 use super::{OcclusionSet, Op, Plan, TallyDraw};
-use crate::gpu::{ATOMIC_STRIDE, Cell, SET_SIZE, SlotKind, TallyKind};
+use crate::gpu::{Cell, SET_SIZE, SlotKind, TallyKind};
 
 /// Scratch memory that the geometry draws of one piece may hold at once.
 const PIECE_SCRATCH_BYTES: u64 = 32 << 20;
@@ -177,7 +177,8 @@ impl Plan {
         if !work.occlusion {
             self.close_occlusion();
         } else if !self.piece.occlusion_open {
-            admitted.occlusion = Some(self.open_occlusion());
+            // The slot of a draw that counts in a tally only feeds the gate that marks. It is no part of the result.
+            admitted.occlusion = Some(self.open_occlusion()).filter(|_| !matches!(work.tally, TallyUse::Count(_)));
         }
         match work.statistics {
             None => self.close_statistics(),
@@ -239,7 +240,7 @@ impl Plan {
             Some(Hazard::CaptureOvertakesDraw)
         } else if needs.fetches && piece.captures_before_fence {
             Some(Hazard::FetchOvertakesCapture)
-        } else if piece.scratch_bytes > 0 && scratch_bytes > PIECE_SCRATCH_BYTES {
+        } else if needs.scratch_bytes > 0 && piece.scratch_bytes > 0 && scratch_bytes > PIECE_SCRATCH_BYTES {
             Some(Hazard::TooMuchScratch)
         } else {
             None
@@ -268,7 +269,6 @@ impl Plan {
         let piece = &mut self.piece;
         if piece.atomic_counters.last() != Some(&counter) {
             piece.atomic_counters.push(counter);
-            piece.scratch_bytes += u64::from(ATOMIC_STRIDE);
         }
         piece.atomic_counters.len() as u32 - 1
     }
