@@ -268,11 +268,16 @@ impl RenderPipeline {
         if variant.role == Some(Role::Mark) {
             let refusal = || Error::Pipeline("the layout that marks tiles is refused, or not accepted yet".into());
             descriptor.layout = Some(self.marking_layout().ok_or_else(refusal)?.clone());
-        } else if variant.role == Some(Role::Atomic) {
-            descriptor.layout = Some(self.layout_with_atomic(rewritable)?);
         }
         rewritable.gpu.note_created();
-        let made = variant.create(&rewritable.gpu, descriptor, &rewritable.routing);
+        let layout = match variant.role {
+            Some(Role::Atomic) => self.layout_with_atomic(rewritable).map(Some),
+            _ => Ok(descriptor.layout.take()),
+        };
+        let made = layout.and_then(|layout| {
+            descriptor.layout = layout;
+            variant.create(&rewritable.gpu, descriptor, &rewritable.routing)
+        });
         variants.push((variant, made.clone()));
         made
     }

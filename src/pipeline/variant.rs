@@ -194,6 +194,10 @@ fn count_atomically(gpu: &Gpu, descriptor: &mut PipelineDescriptor, routing: &Ro
     // A multisampled draw gets an atomic only if its fragment shader has no effect, so that shader is left out.
     let per_sample = descriptor.multisample.count > 1;
     let own = descriptor.fragment.as_ref().filter(|_| !per_sample).map(ProgrammableStage::specialize).transpose()?;
+    if per_sample {
+        // Every target is masked, and a blend factor may name an output of the shader that is left out.
+        descriptor.targets.iter_mut().flatten().for_each(|target| target.blend = None);
+    }
     let module = with_atomic_count(own, routing.atomic_group.unwrap_or_default(), per_sample);
     descriptor.fragment = Some(ProgrammableStage::generated(gpu, descriptor.label.as_deref(), module)?);
     Ok(())

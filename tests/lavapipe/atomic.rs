@@ -213,3 +213,24 @@ fn a_pipeline_with_no_bind_group_or_no_storage_buffer_to_spare_takes_the_tally()
         assert_eq!((gl.result(query), stage.image(&mut gl).at(0, 0)), (Ok(6), WHITE));
     }
 }
+
+#[test]
+fn a_masked_multisampled_draw_takes_the_atomic_despite_dual_source_blending() {
+    let counting = ContextDescriptor::default().with_sample_counting(SampleCounting::Emulated);
+    let (stage, mut gl) = open_device(optional_features(), Features::DUAL_SOURCE_BLENDING, &counting);
+    let fragment = "struct Out { @location(0) @blend_src(0) a: vec4f, @location(0) @blend_src(1) b: vec4f }
+        @fragment fn shade() -> Out { return Out(); }";
+    let module = shader(&gl, &["enable dual_source_blending;", VERTEX, fragment]);
+    let color = wgpu::BlendComponent { src_factor: wgpu::BlendFactor::Src1, ..wgpu::BlendComponent::REPLACE };
+    let blend = Some(wgpu::BlendState { color, alpha: color });
+    let targets = [Some(wgpu::ColorTargetState { format: COLOR_FORMAT, blend, write_mask: ColorWrites::empty() })];
+    let multisample = wgpu::MultisampleState { count: 4, ..Default::default() };
+    let pipeline =
+        gl.create_render_pipeline(&wgpu::RenderPipelineDescriptor { multisample, ..descriptor(&module, &targets) });
+    let mut pass = Framebuffer::new(&stage.device, [SIZE; 2], 4).begin(&mut gl, Color::BLACK);
+    pass.set_pipeline(&pipeline.unwrap());
+    let query = measure(&mut pass, Target::SamplesPassed, |pass| stage.rect(pass, [0, 0, 2, 2], 0.5));
+    drop(pass);
+    // The caller's pass and the kernel that collects, with no shadow.
+    assert_eq!((gl.result(query), gl.counters().passes), (Ok(16), 2));
+}
