@@ -1,4 +1,4 @@
-//! The platforms beyond those of the README's test command: DX12, Firefox, Mesa 25 and Metal.
+//! The platforms beyond those of the README's test command: DX12, Firefox, Mesa 25, SwiftShader and Metal.
 
 use std::ffi::OsString;
 use std::path::PathBuf;
@@ -56,6 +56,10 @@ pub fn test() -> Result<()> {
         eprintln!("\n---- {name}");
         shell::run(trixie.cargo(&[], &format!("test --locked {PACKAGES} {targets} -- --quiet"))?.envs(environment))?;
     }
+
+    eprintln!("\n---- SwiftShader");
+    let mut swiftshader = shell::cargo(&format!("test --locked {PACKAGES} --test scripts --test gpu -- --quiet"));
+    shell::run(swiftshader.env("WGPU_BACKEND", "vulkan").env("VK_ICD_FILENAMES", browser::swiftshader()?))?;
 
     eprintln!("\n---- DX12");
     on_dx12(|cargo| {

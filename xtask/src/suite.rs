@@ -35,7 +35,7 @@ pub enum Part {
     Package,
     /// The scripts, random sequences and programs, and the demo page in Chromium.
     Browser,
-    /// DX12 under Wine, Firefox, Mesa 25, and clippy for macOS. It runs only when it is named.
+    /// DX12 under Wine, Firefox, Mesa 25, SwiftShader, and clippy for macOS. It runs only when it is named.
     Platforms,
     /// The package for wgpu 30: lints, tests, its example, and its use from outside. It too runs only when it is named.
     #[value(name = "wgpu-30")]
@@ -47,12 +47,12 @@ pub fn run(parts: &[Part]) -> Result<()> {
     let is_wanted = |part: &&Part| parts.contains(part) || (parts.is_empty() && is_default(part));
     let wanted: Vec<Part> = Part::value_variants().iter().filter(is_wanted).copied().collect();
     // What is missing is installed, or reported, before anything that takes long.
-    if wanted.iter().any(|part| ![Part::Lint, Part::Platforms].contains(part)) {
+    if wanted.iter().any(|&part| part != Part::Lint) {
         debian::install(
             &[debian::LAVAPIPE, debian::OPENGL, debian::VALIDATION_LAYERS, debian::WINDOW_SYSTEM].concat(),
         )?;
     }
-    if wanted.contains(&Part::Browser) || (wanted.contains(&Part::Rust) && debian::has_apt()) {
+    if wanted.contains(&Part::Browser) || wanted.contains(&Part::Platforms) {
         browser::program(Browser::Chromium)?;
     }
     for part in wanted {
@@ -162,10 +162,6 @@ fn rust_tests() -> Result<()> {
     test("emulated samples, all in the tally", "--test scripts", tallied())?;
     let mut setups = vec![("emulated samples", emulated()), ("WebGPU's baseline", baseline())];
     if debian::has_apt() {
-        setups.push((
-            "SwiftShader",
-            vec![("WGPU_BACKEND", "vulkan".into()), ("VK_ICD_FILENAMES", browser::swiftshader()?.into())],
-        ));
         setups.push(("wgpu's GL backend", environment(&[("WGPU_BACKEND", "gl")])));
     }
     setups.into_iter().try_for_each(|(name, environment)| test(name, "--test scripts --test gpu", environment))
