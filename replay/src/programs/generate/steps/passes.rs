@@ -16,7 +16,9 @@ impl Writer<'_> {
         let attachments = &self.framebuffers[index];
         let mut operations = |is_transient| framebuffer::operations(choices, is_transient, is_new);
         let is_depth_transient = attachments.depth.is_some_and(|depth| depth.is_transient);
-        let [depth, stencil] = [is_depth_transient; 2].map(&mut operations);
+        let [depth, mut stencil] = [is_depth_transient; 2].map(&mut operations);
+        // wgpu 30 forgets that depth and stencil were both discarded, if only one of them was cleared.
+        stencil.discard &= !(cfg!(wgpu_30) && depth.discard && depth.clear.is_some() != stencil.clear.is_some());
         let colors = attachments.colors.iter().map(|color| operations(color.is_some_and(|color| color.is_transient)));
         let colors: Vec<_> = colors.collect();
         let has_discard = colors.iter().chain([&depth, &stencil]).any(|operations| operations.discard);
