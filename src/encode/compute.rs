@@ -16,6 +16,10 @@ impl StepEncoder<'_> {
             .commands()
             .begin_compute_pass(&wgpu::ComputePassDescriptor { label, timestamp_writes })
             .forget_lifetime();
+        let opening = self.opening_statistics(piece);
+        if let Some(position) = opening {
+            self.compute_op(&mut pass, self.plan.ops.get(position));
+        }
         // A bind group from an earlier plan is set only when a dispatch needs it, because the caller may have destroyed
         // the resources of a group that is no longer needed.
         let (mut deferred, mut is_pipeline_new) = (Keys::NONE, false);
@@ -26,6 +30,7 @@ impl StepEncoder<'_> {
                 self.bound.note(position, &op);
             }
             match op {
+                _ if opening == Some(position) => continue,
                 Op::SetBindGroup { index, .. } if position < self.plan.carried_ops => {
                     deferred.insert(Key::BindGroup(index));
                     continue;
@@ -43,6 +48,17 @@ impl StepEncoder<'_> {
         if !piece.last {
             (0..self.bound.open_debug_groups()).for_each(|_| pass.pop_debug_group());
         }
+    }
+
+    /// The position of the command that opens the piece's statistics slot, if only state is set before it.
+    ///
+    /// That command goes first. wgpu 30 hands immediates to the driver as soon as they are set, and lavapipe of Mesa 22
+    /// crashes if the query begins after that.
+    fn opening_statistics(&self, piece: &Piece) -> Option<usize> {
+        let is_work =
+            |op: Op| matches!(op, Op::Dispatch(_) | Op::BeginStatistics(_) | Op::BeginCallersStatistics { .. });
+        let first = piece.ops.clone().find(|&position| is_work(self.plan.ops.get(position)))?;
+        matches!(self.plan.ops.get(first), Op::BeginStatistics(_)).then_some(first)
     }
 
     fn bind_deferred_groups(&self, pass: &mut wgpu::ComputePass<'_>, deferred: &mut Keys) {
