@@ -127,7 +127,7 @@ fn a_device_without_independent_blend_refuses_a_count_by_name() {
         .arg(script("no-independent-blend.glq", COUNT))
         .envs([("WGPU_BACKEND", "gl"), ("LIBGL_ALWAYS_SOFTWARE", "1"), ("RUST_LOG", "replay=info")])
         .envs([("MESA_GL_VERSION_OVERRIDE", "3.3"), ("MESA_GLES_VERSION_OVERRIDE", "3.1")])
-        .env("MESA_EXTENSION_OVERRIDE", "-GL_EXT_draw_buffers_indexed")
+        .envs([("MESA_EXTENSION_OVERRIDE", "-GL_EXT_draw_buffers_indexed"), ("REPLAY_TALLY", "1")])
         .output()
         .unwrap();
     let log = String::from_utf8(output.stderr).unwrap();
