@@ -1,4 +1,4 @@
-// Copies words out of a buffer that has STORAGE but not COPY_SRC.
+// Copies words out of or into a buffer that has STORAGE, but not the usage for a copy command.
 
 struct Parameters {
     source_start: u32,

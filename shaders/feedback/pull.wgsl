@@ -1,4 +1,4 @@
-// Runs the caller's vertex shader outside the vertex stage: fetches indices and attributes.
+// Runs the caller's vertex shader as a function: fetches indices and attributes.
 //
 // Generated in front of this: `GROUP`, `parameters`, `draws`, the topology's constants, `Shaded`, `source_word`,
 // `index_word` and `shade`.

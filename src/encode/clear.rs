@@ -139,8 +139,7 @@ fn create(gpu: &Gpu, key: &ClearKey) -> wgpu::RenderPipeline {
         false => ("cover", wgpu::VertexFormat::Uint32x4),
     };
     let module = gpu.wgsl_module(label!("clear"), &clear_source(&key.colors));
-    gpu.note_created();
-    gpu.device.create_render_pipeline(&wgpu::RenderPipelineDescriptor {
+    gpu.render_pipeline(&wgpu::RenderPipelineDescriptor {
         label: label!("clear"),
         layout: None,
         vertex: wgpu::VertexState {

@@ -2,7 +2,7 @@
 
 use super::{PassTimestamps, StepEncoder};
 use crate::gpu::SlotKind;
-use crate::plan::{Grid, Handles, Key, Keys, Op, Piece};
+use crate::plan::{Grid, Key, Keys, Op, Piece};
 
 impl StepEncoder<'_> {
     pub(super) fn compute_piece(&mut self, piece: &Piece, label: wgpu::Label<'_>, timestamps: PassTimestamps<'_>) {
@@ -78,7 +78,11 @@ impl StepEncoder<'_> {
         let handles = self.handles;
         match op {
             Op::SetComputePipeline(id) => pass.set_pipeline(&handles.compute_pipelines[id as usize]),
-            Op::SetBindGroup { .. } | Op::SetImmediates { .. } => bind_in_compute_pass(handles, pass, op),
+            Op::SetBindGroup { index, group, offsets } => {
+                let group = group.map(|id| &handles.bind_groups[id as usize]);
+                pass.set_bind_group(index, group, &handles.offsets[offsets.range()]);
+            }
+            Op::SetImmediates { offset, bytes } => pass.set_immediates(offset, &handles.bytes[bytes.range()]),
             Op::PushDebugGroup(label) => pass.push_debug_group(&handles.text[label.range()]),
             Op::PopDebugGroup => pass.pop_debug_group(),
             Op::InsertDebugMarker(label) => pass.insert_debug_marker(&handles.text[label.range()]),
@@ -105,20 +109,5 @@ impl StepEncoder<'_> {
             }
             _ => {}
         }
-    }
-}
-
-/// Repeats a command that binds a group or sets immediates, which both kinds of pass have.
-pub(super) fn bind_in_compute_pass(handles: &Handles, pass: &mut wgpu::ComputePass<'_>, op: Op) {
-    match op {
-        Op::SetBindGroup { index, group, offsets } => {
-            pass.set_bind_group(
-                index,
-                group.map(|id| &handles.bind_groups[id as usize]),
-                &handles.offsets[offsets.range()],
-            );
-        }
-        Op::SetImmediates { offset, bytes } => pass.set_immediates(offset, &handles.bytes[bytes.range()]),
-        _ => {}
     }
 }

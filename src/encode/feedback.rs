@@ -13,12 +13,13 @@ use bytemuck::{Pod, Zeroable};
 use smallvec::SmallVec;
 
 use super::StepEncoder;
-use super::compute::bind_in_compute_pass;
 use super::dispatch::KernelInput;
 use crate::gpu::records::{Advance, CapturedDraw, DrawFlags, progress};
 use crate::gpu::{Address, Block, Blocks, BufferRange, Kernel, Purpose, grid};
 use crate::pipeline::Runner;
-use crate::plan::{FeedbackJob, FeedbackOutput, Id, Indices, Op, Positions, Sizing, Slice, VertexInput, Write};
+use crate::plan::{
+    FeedbackJob, FeedbackOutput, Handles, Id, Indices, Op, Plan, Positions, Sizing, Slice, VertexInput, Write,
+};
 use crate::shader::FIRST_SOURCE_BINDING;
 
 /// The indices of a strip that one thread takes. Twin: `shaders/feedback/strips.wgsl`.
@@ -85,12 +86,61 @@ struct Table {
 }
 
 /// The inputs of the shaders that run the caller's code.
-struct Inputs {
+pub(super) struct Inputs {
     pull: Pull,
     draws: BufferRange,
     sources: SmallVec<[BufferRange; 4]>,
     table: Option<BufferRange>,
     scratch: Vec<Block>,
+}
+
+impl Inputs {
+    /// Makes the shader write `output`, from byte `start` of the binding that it gets for that.
+    pub fn aim_at(&mut self, FeedbackOutput { usage, write, .. }: &FeedbackOutput, start: u32) {
+        let is_copied = matches!(write, Write::ThroughScratch { .. }).into();
+        self.pull =
+            Pull { buffer: usage.binding, stream: usage.stream, output_start: start / 4, is_copied, ..self.pull };
+    }
+}
+
+/// What render and compute passes have in common.
+pub(super) trait AnyPass {
+    fn set_bind_group(&mut self, index: u32, group: Option<&wgpu::BindGroup>, offsets: &[wgpu::DynamicOffset]);
+    fn set_immediates(&mut self, offset: u32, data: &[u8]);
+}
+
+macro_rules! any_pass {
+    ($pass:ty) => {
+        impl AnyPass for $pass {
+            fn set_bind_group(&mut self, index: u32, group: Option<&wgpu::BindGroup>, offsets: &[wgpu::DynamicOffset]) {
+                Self::set_bind_group(self, index, group, offsets);
+            }
+
+            fn set_immediates(&mut self, offset: u32, data: &[u8]) {
+                Self::set_immediates(self, offset, data);
+            }
+        }
+    };
+}
+any_pass!(wgpu::ComputePass<'_>);
+any_pass!(wgpu::RenderPass<'_>);
+
+/// Sets the bind groups and immediates that the caller's code reads, as they were at the job's draw.
+pub(super) fn set_callers_bindings(job: &FeedbackJob, (plan, handles): (&Plan, &Handles), pass: &mut impl AnyPass) {
+    for position in job.bound.positions() {
+        match plan.ops.get(position as usize) {
+            Op::SetBindGroup { index, group, offsets } if job.program.callers_groups().contains(&index) => {
+                let group = group.map(|id| &handles.bind_groups[id as usize]);
+                pass.set_bind_group(index, group, &handles.offsets[offsets.range()]);
+            }
+            Op::SetImmediates { offset, bytes } => {
+                if let Some(data) = handles.immediates_within(offset, bytes, job.program.immediate_size()) {
+                    pass.set_immediates(offset, data);
+                }
+            }
+            _ => {}
+        }
+    }
 }
 
 /// The bind group with which a geometry draw is rasterized.
@@ -132,7 +182,12 @@ impl StepEncoder<'_> {
     pub fn feedback(&mut self, id: Id) {
         let job = &self.handles.feedback_jobs[id as usize];
         let program = &job.program;
-        let mut inputs = self.inputs(job);
+        let bytes = 4 * progress::BOUND_WORDS;
+        let draws = match &job.sizing {
+            Sizing::Known(draws) => self.uniforms(bytemuck::cast_slice(draws), bytes),
+            Sizing::Kernel { advance, .. } => self.arena().range().part(4 * u64::from(advance.progress), bytes as u64),
+        };
+        let mut inputs = self.inputs(job, draws);
         if let Sizing::Kernel { advance, positions } = &job.sizing {
             let positions = positions.as_deref();
             self.kept.extend(positions.map(|positions| positions.block().clone()));
@@ -152,11 +207,11 @@ impl StepEncoder<'_> {
         }
         if let Some(capture) = program.capture() {
             for &output in &job.outputs {
-                inputs.pull = Pull { buffer: output.usage.binding, stream: output.usage.stream, ..inputs.pull };
+                inputs.aim_at(&output, 0);
                 match output.write {
                     Write::Direct => self.capture_directly(job, capture, &mut inputs, output),
                     Write::ThroughScratch { by_copy_command } => {
-                        self.capture_through_scratch(job, capture, &mut inputs, output, by_copy_command);
+                        self.capture_through_scratch(job, capture, &inputs, output, by_copy_command);
                     }
                     Write::ByIndex { last_vertex } => self.capture_by_index(job, capture, &inputs, output, last_vertex),
                 }
@@ -175,7 +230,7 @@ impl StepEncoder<'_> {
 
     fn capture_directly(&mut self, job: &FeedbackJob, runner: &Runner, inputs: &mut Inputs, output: FeedbackOutput) {
         let (range, start) = self.range(output.slice);
-        inputs.pull = Pull { output_start: start / 4, is_copied: 0, ..inputs.pull };
+        inputs.aim_at(&output, start);
         self.run_callers_code(job, runner, inputs, Some(&range));
     }
 
@@ -183,7 +238,7 @@ impl StepEncoder<'_> {
         &mut self,
         job: &FeedbackJob,
         runner: &Runner,
-        inputs: &mut Inputs,
+        inputs: &Inputs,
         FeedbackOutput { usage, slice, .. }: FeedbackOutput,
         by_copy_command: bool,
     ) {
@@ -219,7 +274,6 @@ impl StepEncoder<'_> {
         if usage.has_gaps {
             copy(self, false);
         }
-        inputs.pull = Pull { output_start: 0, is_copied: 1, ..inputs.pull };
         self.run_callers_code(job, runner, inputs, Some(&scratch));
         if by_copy_command {
             let (buffer, offset) =
@@ -252,7 +306,7 @@ impl StepEncoder<'_> {
         };
         let shaded = self.scratch(u64::from(primitives * job.corners()) * usage.stride);
         let unindexed = Inputs {
-            pull: Pull { index_size: 0, output_start: 0, is_copied: 0, ..inputs.pull },
+            pull: Pull { index_size: 0, ..inputs.pull },
             draws: self.uniforms(bytemuck::cast_slice(&[in_order]), 4 * progress::BOUND_WORDS),
             sources: inputs.sources.clone(),
             table: None,
@@ -276,12 +330,7 @@ impl StepEncoder<'_> {
         self.dispatch_on(&shaded, Kernel::Gather, bytemuck::cast_slice(&[gather]), &resources, grid(gather.count));
     }
 
-    fn inputs(&mut self, job: &FeedbackJob) -> Inputs {
-        let bytes = 4 * progress::BOUND_WORDS;
-        let draws = match &job.sizing {
-            Sizing::Known(draws) => self.uniforms(bytemuck::cast_slice(draws), bytes),
-            Sizing::Kernel { advance, .. } => self.arena().range().part(4 * u64::from(advance.progress), bytes as u64),
-        };
+    pub(super) fn inputs(&mut self, job: &FeedbackJob, draws: BufferRange) -> Inputs {
         let mut inputs =
             Inputs { pull: Pull::zeroed(), draws, sources: SmallVec::new(), table: None, scratch: Vec::new() };
         let sources = job.program.sources();
@@ -410,7 +459,7 @@ impl StepEncoder<'_> {
         );
     }
 
-    fn pull_group(
+    pub(super) fn pull_group(
         &mut self,
         layout: &wgpu::BindGroupLayout,
         inputs: &Inputs,
@@ -438,17 +487,7 @@ impl StepEncoder<'_> {
         let (plan, handles) = (self.plan, self.handles);
         let pass = self.kernel_pass();
         pass.set_pipeline(runner.pipeline().expect("a draw is recorded only once its kernels are compiled"));
-        for position in job.bound.positions() {
-            match plan.ops.get(position as usize) {
-                Op::SetBindGroup { index, .. } if !job.program.callers_groups().contains(&index) => {}
-                Op::SetImmediates { offset, bytes } => {
-                    if let Some(data) = handles.immediates_within(offset, bytes, runner.immediate_size) {
-                        pass.set_immediates(offset, data);
-                    }
-                }
-                op => bind_in_compute_pass(handles, pass, op),
-            }
-        }
+        set_callers_bindings(job, (plan, handles), pass);
         pass.set_bind_group(job.program.group(), &group, &[]);
         pass
     }

@@ -2,6 +2,7 @@
 
 mod atomic;
 mod bundle;
+mod capture_pass;
 mod clear;
 mod commands;
 mod compute;
@@ -16,6 +17,7 @@ mod previews;
 mod render;
 mod stand_ins;
 mod tally;
+mod traffic;
 mod view_formats;
 
 use std::sync::Arc;
@@ -294,6 +296,7 @@ impl<'a> StepEncoder<'a> {
     fn own_render_pass(&mut self, descriptor: wgpu::RenderPassDescriptor<'_>) -> wgpu::RenderPass<'static> {
         self.kernel_pass = None;
         self.counters.passes += 1;
+        self.counters.attachment_bytes += traffic::attachment_bytes(&descriptor, None);
         self.commands.current(self.gpu).begin_render_pass(descriptor, None)
     }
 
@@ -331,6 +334,9 @@ impl<'a> StepEncoder<'a> {
                 }
                 Step::EmptyTally => self.empty_tally(),
                 Step::Feedback(job) => self.feedback(job),
+                Step::CapturePass(ref jobs) => {
+                    self.capture_pass(&self.handles.feedback_jobs[jobs.start as usize..jobs.end as usize]);
+                }
             }
         }
         self.reset_tally();

@@ -1,7 +1,7 @@
 //! Draws the previews of a piece.
 
-use super::StepEncoder;
 use super::render::Replay;
+use super::{StepEncoder, traffic};
 use crate::gpu::{SET_SIZE, label};
 use crate::plan::{Id, Op, Piece, PreviewDraw};
 
@@ -19,6 +19,7 @@ impl StepEncoder<'_> {
         };
         self.kernel_pass = None;
         self.count_piece(&piece);
+        self.counters.attachment_bytes += traffic::attachment_bytes(&descriptor, Some(attachments.best_size()));
         let set = self.arena().preview_set(first.slot);
         let pass = self.commands.current(self.gpu).begin_render_pass(descriptor, Some(set));
         let mut replay = Replay::new(pass, &piece, attachments);

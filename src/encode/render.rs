@@ -6,7 +6,7 @@ use std::ops::Range;
 use super::clear::ClearKey;
 use super::draw_offsets::DrawOffsets;
 use super::tally::Counted;
-use super::{PassTimestamps, StepEncoder, view_formats};
+use super::{PassTimestamps, StepEncoder, traffic, view_formats};
 use crate::compat::IMMEDIATES_NEED_PIPELINE;
 use crate::gpu::{QuerySet, SlotKind, insert_tally};
 use crate::pipeline::{RenderPipeline, Rewritable};
@@ -106,18 +106,17 @@ impl<'a> StepEncoder<'a> {
             occlusion_query_set: None,
             multiview_mask: attachments.multiview_mask(),
         };
+        self.counters.attachment_bytes += traffic::attachment_bytes(&descriptor, Some(attachments.best_size()));
         self.commands.note_pass(self.gpu, &descriptor);
         let set = self.occlusion_set(piece);
         let mut pass = self.commands.current(self.gpu).begin_render_pass(descriptor, set.as_deref());
         if tally.is_some() {
             self.reset_tiles_in(&mut pass, Some(attachments));
         }
-        let counted = tally.as_ref().map(|target| Counted {
-            piece,
-            attachments,
-            bound: self.bound.clone(),
-            target: target.clone(),
-        });
+        let counted = tally
+            .as_ref()
+            .filter(|_| piece.tally.is_some_and(|tally| tally.has_counts()))
+            .map(|target| Counted { piece, attachments, bound: self.bound.clone(), target: target.clone() });
         self.replay(Replay { has_cleared, ..Replay::new(pass, piece, attachments) });
         self.counted = counted;
         self.collect_atomic_counts();

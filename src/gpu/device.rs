@@ -26,6 +26,7 @@ pub(crate) struct Gpu {
     pub queue: wgpu::Queue,
     pub capabilities: Capabilities,
     resources_created: AtomicU64,
+    pipelines_created: AtomicU64,
     pooled_bytes: AtomicU64,
     empty_draw: OnceLock<wgpu::Buffer>,
 }
@@ -54,6 +55,7 @@ impl Gpu {
             queue: queue.clone(),
             capabilities,
             resources_created: AtomicU64::new(0),
+            pipelines_created: AtomicU64::new(0),
             pooled_bytes: AtomicU64::new(0),
             empty_draw: OnceLock::new(),
         };
@@ -65,12 +67,21 @@ impl Gpu {
         self.resources_created.load(Ordering::Relaxed)
     }
 
+    pub fn pipelines_created(&self) -> u64 {
+        self.pipelines_created.load(Ordering::Relaxed)
+    }
+
     pub fn pooled_bytes(&self) -> u64 {
         self.pooled_bytes.load(Ordering::Relaxed)
     }
 
     pub fn note_created(&self) {
         self.resources_created.fetch_add(1, Ordering::Relaxed);
+    }
+
+    pub fn note_pipeline_created(&self) {
+        self.note_created();
+        self.pipelines_created.fetch_add(1, Ordering::Relaxed);
     }
 
     pub fn is_browser(&self) -> bool {
@@ -108,7 +119,7 @@ impl Gpu {
         module: &wgpu::ShaderModule,
         layout: Option<&wgpu::PipelineLayout>,
     ) -> wgpu::ComputePipeline {
-        self.note_created();
+        self.note_pipeline_created();
         self.device.create_compute_pipeline(&wgpu::ComputePipelineDescriptor {
             label,
             layout,
@@ -117,6 +128,12 @@ impl Gpu {
             compilation_options: wgpu::PipelineCompilationOptions::default(),
             cache: None,
         })
+    }
+
+    /// A render pipeline of the library's own.
+    pub fn render_pipeline(&self, descriptor: &wgpu::RenderPipelineDescriptor<'_>) -> wgpu::RenderPipeline {
+        self.note_pipeline_created();
+        self.device.create_render_pipeline(descriptor)
     }
 
     /// Runs `work`, and returns its value with the error that wgpu reported meanwhile, if any.

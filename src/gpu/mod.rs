@@ -36,3 +36,6 @@ pub(crate) use tally::{
     insert_tally, marking_layout,
 };
 pub(crate) use timestamps::PAGE_SLOTS;
+
+/// The one texel of depth that a capture pass has. Nothing is drawn to it, but a pass must have an attachment.
+pub(crate) const CAPTURE_PASS_FORMAT: wgpu::TextureFormat = wgpu::TextureFormat::Depth16Unorm;

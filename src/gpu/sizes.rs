@@ -10,6 +10,9 @@ const SMALL_TEXELS: u64 = 128 * 128;
 
 type Size = [u32; 2];
 
+/// The size of a capture pass's attachment. It tells nothing of the frame's targets, and costs nothing to keep.
+const ONE_TEXEL: Size = [1, 1];
+
 #[derive(Debug)]
 struct Seen {
     size: Size,
@@ -28,7 +31,7 @@ pub(super) struct SizeHistory(VecDeque<Seen>);
 impl SizeHistory {
     pub fn note_used(&mut self, size: Size) {
         let after = self.0.back().map_or([0; 2], |latest| latest.size);
-        if after == size {
+        if after == size || size == ONE_TEXEL {
             return;
         }
         let before = self.0.iter().position(|seen| seen.size == size).and_then(|index| self.0.remove(index));
@@ -40,7 +43,7 @@ impl SizeHistory {
     /// Whether textures of this size are likely to be needed again.
     pub fn is_current(&self, size: Size) -> bool {
         let age = self.0.iter().rev().position(|seen| seen.size == size);
-        age.is_some_and(|age| age == 0 || self.0[self.0.len() - 1 - age].recurs)
+        size == ONE_TEXEL || age.is_some_and(|age| age == 0 || self.0[self.0.len() - 1 - age].recurs)
     }
 }
 

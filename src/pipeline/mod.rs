@@ -3,6 +3,7 @@
 mod atomic;
 mod descriptor;
 mod layout;
+mod linker;
 mod module;
 mod preview;
 mod program;
@@ -195,6 +196,14 @@ impl RenderPipeline {
         }
     }
 
+    /// Compiles the pipeline that captures in the vertex stage, if the program may have one.
+    pub(crate) fn compile_vertex_capture(&self) -> Result<(), Error> {
+        match self.rewritable() {
+            Some(Rewritable { gpu, program: Some(program), .. }) => program.compile_vertex_capture(gpu),
+            _ => Ok(()),
+        }
+    }
+
     pub(crate) fn check_owner(&self, context: u64) -> Result<(), Error> {
         require(self.0.context == context, || Error::ForeignHandle("pipeline"))
     }
@@ -269,7 +278,7 @@ impl RenderPipeline {
             let refusal = || Error::Pipeline("the layout that marks tiles is refused, or not accepted yet".into());
             descriptor.layout = Some(self.marking_layout().ok_or_else(refusal)?.clone());
         }
-        rewritable.gpu.note_created();
+        rewritable.gpu.note_pipeline_created();
         let layout = match variant.role {
             Some(Role::Atomic) => self.layout_with_atomic(rewritable).map(Some),
             _ => Ok(descriptor.layout.take()),

@@ -2,22 +2,17 @@
 
 use std::sync::OnceLock;
 
-use wgpu::ShaderStages;
-
+use super::linker::Linker;
 use super::routing::buffer_usage;
 use super::stage::compile;
 use super::{PipelineDescriptor, ProgrammableStage, groups_of, layout_holder};
 use crate::gpu::{Gpu, label};
 use crate::rules::{Topology, check_feedback_index};
-use crate::shader::{Bindings, Entry, FIRST_SOURCE_BINDING, Glue, VertexLayout, check_vertex_layouts};
+use crate::shader::{Bindings, Entry, Glue, VertexLayout, check_vertex_layouts};
 use crate::types::limits::MAX_GEOMETRY_OUTPUT_VERTICES;
 use crate::types::{
     CapturedOutput, Error, FeedbackDescriptor, MAX_VERTEX_STREAMS, Output, Primitive, ProvokingVertex, Unsupported,
-    require,
 };
-
-/// How many storage buffers the kernel that lists a strip's primitives needs.
-const STRIP_STORAGE_BUFFERS: usize = 4;
 
 /// How many uniform buffers the library's group has if the limits allow: one for parameters, and one for the draws.
 const OWN_UNIFORM_BUFFERS: usize = 2;
@@ -40,7 +35,6 @@ pub(crate) struct BufferUse {
 #[derive(Debug)]
 pub(crate) struct Runner {
     pub layout: wgpu::BindGroupLayout,
-    pub immediate_size: u32,
     entry: Entry,
     pipeline_layout: wgpu::PipelineLayout,
     /// Compiled at its first use, as many programs are never captured with.
@@ -48,16 +42,18 @@ pub(crate) struct Runner {
 }
 
 impl Runner {
+    fn new(linker: &Linker<'_>, entry: Entry) -> Result<Self, Error> {
+        let (layout, pipeline_layout) = linker.layouts(entry, &[linker.vertex])?;
+        Ok(Self { layout, entry, pipeline_layout, pipeline: OnceLock::new() })
+    }
+
     /// `None` until [`Program::compile`] has succeeded. A draw is recorded only after that.
     pub fn pipeline(&self) -> Option<&wgpu::ComputePipeline> {
         self.pipeline.get()?.as_ref().ok()
     }
 
     fn compile(&self, gpu: &Gpu, glue: &Glue) -> Result<(), Error> {
-        let compiled = self.pipeline.get_or_init(|| {
-            gpu.note_created();
-            kernel(gpu, glue.module(self.entry)?, Some(&self.pipeline_layout))
-        });
+        let compiled = self.pipeline.get_or_init(|| kernel(gpu, glue.module(self.entry)?, Some(&self.pipeline_layout)));
         compiled.as_ref().map(drop).map_err(Error::clone)
     }
 }
@@ -74,6 +70,13 @@ fn kernel(
         Error::Pipeline(format!("the vertex shader runs as a kernel{needs}. {caught}"))
     };
     gpu.checked(explain, || gpu.compute_pipeline(label!("feedback"), &module, layout))
+}
+
+/// The render pipeline that captures in the vertex stage, and the layout of the library's bind group in it.
+#[derive(Debug)]
+pub(crate) struct VertexCapture {
+    pub layout: wgpu::BindGroupLayout,
+    pub pipeline: wgpu::RenderPipeline,
 }
 
 /// A geometry stage.
@@ -95,15 +98,21 @@ pub(crate) struct Program {
     geometry: Option<Geometry>,
     buffers: Vec<BufferUse>,
     capture: Option<Runner>,
-    group: u32,
+    /// Present if the device and the shaders allow it. It is compiled at its first use, which wgpu may still refuse.
+    vertex_capture: Option<OnceLock<Result<VertexCapture, Error>>>,
+    vertex: ProgrammableStage,
+    bindings: Bindings,
     callers_groups: Vec<u32>,
     /// The usages by which the caller's bind groups may hold a buffer.
     bound_usages: wgpu::BufferUsages,
+    /// The usages by which the vertex shader reads buffers in those groups.
+    read_usages: wgpu::BufferUsages,
     glue: Glue,
     /// What is captured: the input's primitives, or the geometry stage's.
     output: Primitive,
     provoking_vertex: ProvokingVertex,
     has_side_effects: bool,
+    immediate_size: u32,
 }
 
 impl Program {
@@ -152,9 +161,9 @@ impl Program {
             })
             .collect();
         let capture_entry = if feedback.geometry.is_some() { Entry::GeometryCapture } else { Entry::Capture };
-        let capture = (!buffers.is_empty()).then(|| linker.runner(capture_entry)).transpose()?;
+        let capture = (!buffers.is_empty()).then(|| Runner::new(&linker, capture_entry)).transpose()?;
         let geometry = feedback.geometry.map(|state| {
-            let count = linker.runner(Entry::GeometryCount)?;
+            let count = Runner::new(&linker, Entry::GeometryCount)?;
             let draw_layout = rasterizes_geometry.then(|| linker.rasterize(descriptor, state.output)).transpose()?;
             Ok::<_, Error>(Geometry { output: state.output, max_vertices: state.max_vertices, count, draw_layout })
         });
@@ -171,19 +180,30 @@ impl Program {
                 .map(|(_, global, _)| buffer_usage(global.space))
                 .fold(wgpu::BufferUsages::empty(), wgpu::BufferUsages::union)
         };
+        // The draws of a capture pass have no barrier between them, and wgpu lets none write what another binds.
+        let suits_vertex_stage = gpu.capabilities.captures_in_vertex_stage()
+            && feedback.geometry.is_none()
+            && !descriptor.stages().any(ProgrammableStage::binds_writable);
+        let has_side_effects = vertex.written().next().is_some();
         Ok(Self {
+            vertex_capture: (suits_vertex_stage && capture.is_some()).then(OnceLock::new),
             identity: (vertex.raw.clone(), vertex.entry, constants, format!("{feedback:?}")),
             geometry,
             callers_layout,
             buffers,
             capture,
-            group,
+            bindings,
             callers_groups,
             bound_usages,
+            read_usages: vertex
+                .globals()
+                .fold(wgpu::BufferUsages::empty(), |all, (_, it, _)| all | buffer_usage(it.space)),
             glue,
             output: feedback.geometry.map_or(topology.primitive, |geometry| geometry.output),
             provoking_vertex: feedback.provoking_vertex,
-            has_side_effects: vertex.written().next().is_some(),
+            has_side_effects,
+            immediate_size: vertex.immediate_size(),
+            vertex,
         })
     }
 
@@ -191,6 +211,38 @@ impl Program {
     pub(super) fn compile(&self, gpu: &Gpu, captures: bool) -> Result<(), Error> {
         let counting = self.geometry.iter().map(|geometry| &geometry.count);
         counting.chain(self.capture.iter().filter(|_| captures)).try_for_each(|runner| runner.compile(gpu, &self.glue))
+    }
+
+    /// Compiles the pipeline that captures in the vertex stage, if the program may have one.
+    pub(super) fn compile_vertex_capture(&self, gpu: &Gpu) -> Result<(), Error> {
+        let Self { glue, callers_layout, bindings, vertex, vertex_capture: Some(compiled), .. } = self else {
+            return Ok(());
+        };
+        let linker = Linker { gpu, glue, callers_layout, bindings: *bindings, vertex };
+        compiled.get_or_init(|| linker.vertex_capture()).as_ref().map(drop).map_err(Error::clone)
+    }
+
+    /// False once wgpu has refused that pipeline, as it does if a layout hides a binding from the vertex stage.
+    pub fn may_capture_in_vertex_stage(&self) -> bool {
+        self.vertex_capture.as_ref().is_some_and(|compiled| compiled.get().is_none_or(Result::is_ok))
+    }
+
+    /// `None` until [`compile_vertex_capture`](Self::compile_vertex_capture) has made it.
+    pub fn vertex_capture(&self) -> Option<&VertexCapture> {
+        self.vertex_capture.as_ref()?.get()?.as_ref().ok()
+    }
+
+    pub fn bound_usages(&self) -> wgpu::BufferUsages {
+        self.bound_usages
+    }
+
+    pub fn read_usages(&self) -> wgpu::BufferUsages {
+        self.read_usages
+    }
+
+    /// The bytes of immediates that the caller's code reads.
+    pub fn immediate_size(&self) -> u32 {
+        self.immediate_size
     }
 
     pub fn output(&self) -> Primitive {
@@ -234,7 +286,7 @@ impl Program {
 
     /// The index of the library's bind group.
     pub fn group(&self) -> u32 {
-        self.group
+        self.bindings.group
     }
 
     /// The indices of the caller's bind groups that the kernels use.
@@ -292,7 +344,7 @@ fn buffers_in(stage: &ProgrammableStage, is_counted: fn(naga::AddressSpace) -> b
     stage.globals().filter(|(_, global, _)| is_counted(global.space)).count()
 }
 
-fn storage_buffers(stage: &ProgrammableStage) -> usize {
+pub(super) fn storage_buffers(stage: &ProgrammableStage) -> usize {
     buffers_in(stage, |space| matches!(space, naga::AddressSpace::Storage { .. }))
 }
 
@@ -305,103 +357,4 @@ fn check_descriptor(feedback: &FeedbackDescriptor<'_>) -> Result<(), Error> {
     feedback.geometry.map_or(Ok(()), |geometry| {
         Error::check_index("max_vertices", geometry.max_vertices, MAX_GEOMETRY_OUTPUT_VERTICES + 1)
     })
-}
-
-struct Linker<'a> {
-    gpu: &'a Gpu,
-    glue: &'a Glue,
-    callers_layout: &'a wgpu::ComputePipeline,
-    bindings: Bindings,
-    vertex: &'a ProgrammableStage,
-}
-
-impl Linker<'_> {
-    /// Makes the layout of the library's bind group, and a pipeline layout with that group beside the caller's groups.
-    fn layouts(
-        &self,
-        entry: Entry,
-        stages: &[&ProgrammableStage],
-    ) -> Result<(wgpu::BindGroupLayout, wgpu::PipelineLayout), Error> {
-        let visibility = if entry == Entry::GeometryDraw { ShaderStages::VERTEX } else { ShaderStages::COMPUTE };
-        let storage = |binding: u32, read_only: bool| (binding, wgpu::BufferBindingType::Storage { read_only });
-        let (uniform, group) = (wgpu::BufferBindingType::Uniform, self.bindings.group);
-        let read =
-            |binding: u32, is_uniform: bool| if is_uniform { (binding, uniform) } else { storage(binding, true) };
-        let mut bindings =
-            vec![read(0, self.bindings.are_parameters_uniform), read(1, self.bindings.are_draws_uniform)];
-        bindings.extend((entry != Entry::Capture).then(|| storage(2, entry != Entry::GeometryCount)));
-        bindings.extend(matches!(entry, Entry::Capture | Entry::GeometryCapture).then(|| storage(3, false)));
-        bindings.extend((FIRST_SOURCE_BINDING..).take(self.glue.sources.len()).map(|binding| storage(binding, true)));
-        let own_storage_buffers = bindings.iter().filter(|&&(_, ty)| ty != uniform).count();
-        self.check_storage_buffers(own_storage_buffers, visibility)?;
-        // The check above missed any entries that the shader does not use, because wgpu does not show a layout's
-        // entries. So wgpu may still find a limit exceeded.
-        let explain = |caught: String| {
-            let added = format!("{own_storage_buffers} storage buffers of the library's are added to the layout");
-            Error::Pipeline(format!("for capture or the geometry stage, {added}. {caught}"))
-        };
-        let entries = bindings.into_iter().map(|(binding, ty)| wgpu::BindGroupLayoutEntry {
-            binding,
-            visibility,
-            ty: wgpu::BindingType::Buffer { ty, has_dynamic_offset: false, min_binding_size: None },
-            count: None,
-        });
-        let device = &self.gpu.device;
-        let used = groups_of(stages.iter().copied());
-        self.gpu.checked(explain, || {
-            let own = device.create_bind_group_layout(&wgpu::BindGroupLayoutDescriptor {
-                label: label!("feedback"),
-                entries: &entries.collect::<Vec<_>>(),
-            });
-            let last = used.iter().copied().fold(group, u32::max).min(self.gpu.capabilities.limits.max_bind_groups);
-            let callers = |index: u32| used.contains(&index).then(|| self.callers_layout.get_bind_group_layout(index));
-            let groups: Vec<_> =
-                (0..=last).map(|index| if index == group { Some(own.clone()) } else { callers(index) }).collect();
-            let layout = device.create_pipeline_layout(&wgpu::PipelineLayoutDescriptor {
-                label: label!("feedback"),
-                bind_group_layouts: &groups.iter().map(Option::as_ref).collect::<Vec<_>>(),
-                immediate_size: stages.iter().map(|stage| stage.immediate_size()).max().unwrap_or(0),
-            });
-            (own, layout)
-        })
-    }
-
-    fn check_storage_buffers(&self, own: usize, stage: ShaderStages) -> Result<(), Error> {
-        let limit = crate::compat::storage_buffer_limit(&self.gpu.capabilities.limits, stage);
-        let least = if stage == ShaderStages::COMPUTE { STRIP_STORAGE_BUFFERS } else { 0 };
-        let needed = least.max(own + storage_buffers(self.vertex)) as u32;
-        require(needed <= limit, || Unsupported::TooFewStorageBuffers { needed, limit })
-    }
-
-    fn runner(&self, entry: Entry) -> Result<Runner, Error> {
-        let (layout, pipeline_layout) = self.layouts(entry, &[self.vertex])?;
-        let immediate_size = self.vertex.immediate_size();
-        Ok(Runner { layout, immediate_size, entry, pipeline_layout, pipeline: OnceLock::new() })
-    }
-
-    fn rasterize(
-        &self,
-        descriptor: &mut PipelineDescriptor,
-        output: Primitive,
-    ) -> Result<wgpu::BindGroupLayout, Error> {
-        let (own, layout) = self.layouts(Entry::GeometryDraw, &descriptor.stages().collect::<Vec<_>>())?;
-        let module = self.glue.module(Entry::GeometryDraw)?;
-        let outputs = crate::shader::outputs(&module, &module.entry_points[0].function);
-        require(
-            outputs.iter().all(|output| output.binding.is_some()) && outputs.iter().any(|output| output.is_position()),
-            || {
-                Error::Shader("to be rasterized, the emitted struct needs a @builtin(position), and a @location for each other member".to_owned())
-            },
-        )?;
-        descriptor.vertex = ProgrammableStage::generated(self.gpu, descriptor.label.as_deref(), module)?;
-        descriptor.layout = Some(layout);
-        descriptor.buffers.clear();
-        descriptor.primitive.strip_index_format = None;
-        descriptor.primitive.topology = match output {
-            Primitive::Points => wgpu::PrimitiveTopology::PointList,
-            Primitive::Lines => wgpu::PrimitiveTopology::LineList,
-            Primitive::Triangles => wgpu::PrimitiveTopology::TriangleList,
-        };
-        Ok(own)
-    }
 }

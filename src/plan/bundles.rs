@@ -86,6 +86,8 @@ fn can_use_wgpus_bundles<'a>(mut bundles: impl Iterator<Item = &'a BundleContent
     };
     !(is_proxy
         || bundles.any(needs_draws)
+        // wgpu's bundle has no target for the tally, which the next query is likely to need again.
+        || (conditions.is_interleaved() && recorder.plan.has_tally())
         || recorder.rasterizer_discard
         || feedback.excludes_any()
         || planner.verdict().is_ok_and(Verdict::is_pending)

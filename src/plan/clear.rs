@@ -63,8 +63,8 @@ impl Planner {
         }
         let mut needs =
             Needs { after_piece: verdict.piece(), ..Needs::new(wgpu::BufferUsages::empty(), Some(Work::default())) };
-        if self.recorder.plan.idle_tally(&needs).is_some() {
-            needs.work = Some(Work { tally: TallyUse::Idle, ..Work::default() });
+        if let Some(kind) = self.recorder.plan.idle_tally(&needs, false) {
+            needs.work = Some(Work { tally: TallyUse::Idle(kind), ..Work::default() });
         }
         let verdict = self.conditions.settle(verdict, &self.recorder, || needs);
         self.admit(&needs, verdict, &[]);

@@ -88,6 +88,7 @@ impl Planner {
     pub fn begin_pass(&mut self, pass: Pass) {
         self.recorder.begin_pass(pass);
         self.conditions.note_new_pass(&self.recorder.plan);
+        self.feedback.note_new_pass(&self.recorder.plan);
     }
 
     pub fn begin_query(&mut self, target: Target, point: BindingPoint) -> MeasurementId {

@@ -104,6 +104,7 @@ impl Submitter {
             cpu_waits: self.cpu_waits,
             resources_created: self.gpu.resources_created(),
             pooled_bytes: self.gpu.pooled_bytes(),
+            pipelines_created: self.gpu.pipelines_created(),
             ..encoded
         }
     }

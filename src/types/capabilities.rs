@@ -8,7 +8,7 @@ use wgpu::Features;
 use super::{SampleCounting, Target, Workarounds};
 
 /// Each optional feature, and what its absence costs.
-const COSTS: [(Features, &str); 7] = [
+const COSTS: [(Features, &str); 8] = [
     (Features::TIMESTAMP_QUERY, "timers have 0 counter bits and read 0"),
     (Features::TIMESTAMP_QUERY_INSIDE_ENCODERS, "a timer that borders no pass costs a small compute pass"),
     (Features::TIMESTAMP_QUERY_INSIDE_PASSES, "a timer between two draws breaks the pass"),
@@ -25,6 +25,7 @@ const COSTS: [(Features, &str); 7] = [
         Features::FLOAT32_BLENDABLE,
         "sample counting by blending breaks the pass twice as often, and after 27,647 primitives at the latest",
     ),
+    (Features::VERTEX_WRITABLE_STORAGE, "each captured draw that binds other resources needs a dispatch and a barrier"),
 ];
 
 /// The wgpu features that make the library faster, or that timers and shader statistics need. None is required.
@@ -153,6 +154,10 @@ impl Capabilities {
         samples > 1 && self.workarounds.resolve_multisampled_counts
     }
 
+    pub(crate) fn captures_in_vertex_stage(&self) -> bool {
+        self.has(Features::VERTEX_WRITABLE_STORAGE) && !self.workarounds.capture_in_compute
+    }
+
     pub(crate) fn has_boolean_occlusion(&self) -> bool {
         matches!(self.backend, wgpu::Backend::Metal | wgpu::Backend::Dx12 | wgpu::Backend::Gl)
     }
@@ -217,4 +222,12 @@ pub struct Counters {
     pub bind_groups_created: u64,
     /// Bytes of GPU memory that the library holds now, in use or idle.
     pub pooled_bytes: u64,
+    /// Pipelines compiled for the library's own use: its compute shaders, and its variants of your pipelines.
+    ///
+    /// If this rises during a frame, [`Context::prepare_pipeline`](crate::Context::prepare_pipeline) can move that work
+    /// to a better time.
+    pub pipelines_created: u64,
+    /// Bytes that render passes have loaded from their attachments and stored to them, the library's own passes
+    /// included. This is the memory traffic of a tiled GPU that moves whole attachments, uncompressed.
+    pub attachment_bytes: u64,
 }

@@ -160,6 +160,11 @@ pub struct Workarounds {
     /// A context uses the atomic only for the kinds of draw that a probe has shown it to count exactly. This switch is
     /// for a fault that the probe misses.
     pub count_by_blending: bool,
+    /// Capture every draw in a compute shader, as browsers must, although the device has `VERTEX_WRITABLE_STORAGE`.
+    ///
+    /// With that feature, runs of small draws are captured by stores in the vertex stage. This switch is for a GPU that
+    /// drops the stores of vertices which are out of sight, or whose two stages round differently.
+    pub capture_in_compute: bool,
 }
 
 /// PCI vendor ids.
@@ -202,6 +207,7 @@ impl ContextDescriptor {
             clear_before_resolve: on(&[Vulkan, Dx12]) && info.vendor == vendor::INTEL,
             emulate_occlusion: false,
             count_by_blending: false,
+            capture_in_compute: false,
         }
     }
 }

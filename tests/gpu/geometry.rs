@@ -314,7 +314,8 @@ fn a_bind_group_that_the_stage_does_not_use_may_be_destroyed() {
 
 #[test]
 fn a_stage_is_refused_only_if_its_stores_or_their_size_decide_what_it_rasterizes() {
-    let (_, gl) = open();
+    // With `VERTEX_WRITABLE_STORAGE` the size would be allowed.
+    let (_, gl) = open_device(Features::empty(), Features::empty(), &ContextDescriptor::default());
     let link = |body: &str| {
         let function = format!(
             "@group(0) @binding(0) var<storage, read_write> log: array<atomic<u32>>;

@@ -3,6 +3,8 @@
 mod bad_input;
 mod bundles;
 mod callers_queries;
+mod capture_order;
+mod capture_runs;
 mod captured_draws;
 mod clears;
 mod conditions;

@@ -612,3 +612,59 @@ fn a_proxy_that_writes_depth_is_not_hidden_by_its_own_preview() {
     let results: Vec<_> = queries.into_iter().map(|query| pass.result(query).unwrap() as u8).collect();
     assert_eq!(results, expected(8, is_visible));
 }
+
+/// Draws 200 pairs whose queries count in the tally, with `object` under each condition. Returns how many hidden objects
+/// were drawn, and the breaks.
+fn tallied_pairs(
+    mode: ConditionalMode,
+    object: impl Fn(&Scene, &mut RenderPass<'_>, &RenderPipeline, u32),
+) -> [u64; 2] {
+    let (mut stage, mut gl) = open_with(ContextDescriptor::default().with_sample_counting(SampleCounting::Emulated));
+    stage.framebuffer.depth = common::attachment(&stage.device, STENCIL_FORMAT, [SIZE; 2], 1);
+    let scene = Scene { wall: adding(&gl, ColorWrites::empty(), depth(CompareFunction::Always, true)), stage };
+    let proxy = adding(&gl, ColorWrites::empty(), depth(CompareFunction::Less, false));
+    let solid = adding(&gl, ColorWrites::ALL, depth(CompareFunction::LessEqual, true));
+    let mut pass = scene.begin(&mut gl, 1.0);
+    let queries: Vec<Query> = (0..PAIRS)
+        .map(|pair| {
+            let query = measure(&mut pass, Target::SamplesPassed, |pass| scene.draw(pass, &proxy, proxy_at(pair), 0.5));
+            pass.begin_conditional_render(query, mode).unwrap();
+            object(&scene, &mut pass, &solid, pair);
+            pass.end_conditional_render().map(|()| query).unwrap()
+        })
+        .collect();
+    drop(pass);
+    let drawn = scene.objects(&mut gl, PAIRS);
+    for (pair, query) in (0..).zip(queries) {
+        assert_eq!(gl.result(query), Ok(is_visible(pair).into()));
+        assert!(!is_visible(pair) || drawn[pair as usize] > 0, "object {pair} is missing");
+    }
+    let wasted = (0..PAIRS).filter(|&pair| !is_visible(pair) && drawn[pair as usize] > 0).count();
+    [wasted as u64, gl.counters().pass_breaks]
+}
+
+#[test]
+fn waiting_pairs_in_a_tally_take_one_break_each() {
+    let [wasted, breaks] =
+        tallied_pairs(Wait, |scene, pass, solid, pair| scene.draw(pass, solid, object_at(pair), 0.5));
+    assert!(wasted == 0 && breaks <= u64::from(PAIRS) + 2, "{wasted} wasted, {breaks} breaks");
+}
+
+#[test]
+fn beside_a_tally_bundles_and_long_objects_are_culled_as_single_draws_are() {
+    let draws = |count: u32| {
+        tallied_pairs(NoWait, |scene, pass, solid, pair| {
+            scene.draw(pass, solid, object_at(pair), 0.5);
+            (1..count).for_each(|_| pass.draw(0..6, 0..1).unwrap());
+        })
+    };
+    let single = draws(1);
+    assert!(single[0] < 10, "{single:?}");
+    let bundles = tallied_pairs(NoWait, |scene, pass, solid, pair| {
+        let bundle = scene.bundle(pass, solid, object_at(pair), 0.5, 1);
+        pass.draw_bundles([&bundle]).unwrap();
+    });
+    assert_eq!([draws(17), bundles], [single; 2]);
+    // An object this long breaks the pass, and the later ones are culled all the same.
+    assert!(draws(260)[0] < 10);
+}

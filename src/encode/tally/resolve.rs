@@ -32,8 +32,7 @@ fn spread_pipeline(gpu: &Gpu) -> wgpu::RenderPipeline {
     let module = gpu.wgsl_module(label!("spread tally"), SPREAD);
     let compilation_options = wgpu::PipelineCompilationOptions::default();
     let multiplying = Encoding { format: TallyFormat::Spread, arithmetic: Arithmetic::Step, is_fixed: true, weight: 1 };
-    gpu.note_created();
-    gpu.device.create_render_pipeline(&wgpu::RenderPipelineDescriptor {
+    gpu.render_pipeline(&wgpu::RenderPipelineDescriptor {
         label: label!("spread tally"),
         layout: None,
         vertex: wgpu::VertexState {

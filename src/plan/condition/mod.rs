@@ -50,6 +50,8 @@ struct Condition {
     owns_query: bool,
     mode: ConditionalMode,
     choice: Choice,
+    /// The query had drawn in the open piece when the condition began.
+    is_interleaved: bool,
     /// Whether a command has followed `choice`, which binds all later ones. Until then, a break for another reason makes
     /// the query's own result available, and that result is used instead.
     is_committed: bool,
@@ -66,13 +68,15 @@ pub(crate) struct Conditions {
     is_suspended: bool,
     /// How many breaks the open pass has had for modes that do not wait.
     optional_breaks: u32,
+    /// The first piece of the open pass in which a condition was ignored.
+    first_ignored_in: Option<u64>,
     pub(super) previews: Previews,
 }
 
 /// # Beginning and ending
 impl Conditions {
     pub(super) fn note_new_pass(&mut self, plan: &Plan) {
-        self.optional_breaks = 0;
+        (self.optional_breaks, self.first_ignored_in) = (0, None);
         self.previews.restart(plan.ops.len());
     }
 
@@ -85,18 +89,27 @@ impl Conditions {
         counting: &mut Counting,
     ) -> Result<(), Error> {
         counting.measurement(query).check(true)?;
-        let is_in_open_piece = counting.is_in_open_piece(query, &recorder.plan);
-        let choice = if is_in_open_piece { self.choose(query, mode, recorder) } else { Choice::Query };
+        let is_interleaved = counting.is_in_open_piece(query, &recorder.plan);
+        let choice = if is_interleaved { self.choose(query, mode, recorder) } else { Choice::Query };
         match choice {
             Choice::OptionalBreak => {
                 recorder.plan.break_pass();
                 self.optional_breaks += 1;
             }
             Choice::Preview if mode.waits() => counting.note_awaited(query),
-            Choice::Preview | Choice::Query | Choice::Ignore => {}
+            Choice::Ignore => _ = self.first_ignored_in.get_or_insert(recorder.plan.piece_number()),
+            Choice::Preview | Choice::Query => {}
         }
-        self.current =
-            Some(Condition { query, owns_query: false, mode, choice, is_committed: false, preview: None, value: None });
+        self.current = Some(Condition {
+            query,
+            owns_query: false,
+            mode,
+            choice,
+            is_interleaved,
+            is_committed: false,
+            preview: None,
+            value: None,
+        });
         Ok(())
     }
 
@@ -105,6 +118,7 @@ impl Conditions {
             mode,
             queries: self.previews.note_condition(&recorder.plan),
             optional_breaks: self.optional_breaks,
+            has_ignored_earlier: self.first_ignored_in.is_some_and(|piece| piece < recorder.plan.piece_number()),
             is_break_coming: recorder.plan.is_break_coming(),
             may_break: !recorder.callers_queries().is_any_open(),
             is_preview_set_full: recorder.plan.is_preview_set_full(),
@@ -141,6 +155,11 @@ impl Conditions {
     #[inline]
     pub(super) fn is_in_force(&self) -> bool {
         self.in_force().is_some()
+    }
+
+    /// Whether a condition is in force that followed its query within one piece. Such pairs tend to come in runs.
+    pub(super) fn is_interleaved(&self) -> bool {
+        self.in_force().is_some_and(|condition| condition.is_interleaved)
     }
 
     /// What the condition says of the next command. Refused if the query has lost its result.

@@ -35,6 +35,8 @@ pub(super) struct Situation {
     pub queries: PieceQueries,
     /// How many [`Choice::OptionalBreak`]s the pass has had.
     pub optional_breaks: u32,
+    /// A condition was ignored in an earlier piece of the pass, so this one is not the only one.
+    pub has_ignored_earlier: bool,
     /// The next command will break the pass for another reason.
     pub is_break_coming: bool,
     /// No query of the caller's is open. Such a query cannot span a break.
@@ -65,7 +67,7 @@ impl Situation {
             return Choice::OptionalBreak;
         }
         // Previews take a pass of their own, which a lone condition does not repay.
-        let is_lone = optional_breaks == 0 && queries.previewed == 0;
+        let is_lone = optional_breaks == 0 && queries.previewed == 0 && !self.has_ignored_earlier;
         let is_long = queries.ended >= queries_before_optional_break(optional_breaks);
         let had_useful_previews = queries.previewed >= USEFUL_PREVIEWS && queries.ended >= LONG_PIECE;
         match if is_lone { Reliability::Impossible } else { preview() } {
@@ -104,6 +106,7 @@ mod tests {
             mode,
             queries,
             optional_breaks,
+            has_ignored_earlier: false,
             is_break_coming: false,
             may_break: true,
             is_preview_set_full: false,
@@ -136,6 +139,12 @@ mod tests {
             [1, 2].map(|ended| without_asking(after(NoWait, 0, ended, 0))),
             [Choice::Ignore, Choice::OptionalBreak]
         );
+    }
+
+    #[test]
+    fn conditions_are_not_lone_just_because_breaks_part_them() {
+        let parted = Situation { has_ignored_earlier: true, ..after(NoWait, 0, 1, 0) };
+        assert_eq!(choices(parted), [Choice::Ignore, Choice::Ignore, Choice::Preview, Choice::Preview]);
     }
 
     #[test]

@@ -38,10 +38,11 @@ impl Emulation {
         // An atomic draw cannot share a pass with a tally. So it joins the piece's tally, if that saves a break.
         let plan = &planner.recorder.plan;
         if plan.has_tally()
-            && let Ok((tallied, None)) = tallied()
+            && let Ok((mut tallied, None)) = tallied()
             && tallied.draw.layers.is_some()
             && !tallied.draw.shadow
         {
+            tallied.draw.has_alternative = true;
             let counter = planner.counting.next_counter(BindingPoint::OCCLUSION, plan);
             if !plan.would_break(&Self::Tally(tallied).added_to(needs, None, counter, tallied.marking_gate.is_some())) {
                 return Ok((Self::Tally(tallied), None));

@@ -88,6 +88,9 @@ impl Planner {
         if let Some(work) = &draw.feedback {
             pipeline()?.compile_kernels(work.captures)?;
         }
+        if route.captures_in_vertex_stage() {
+            pipeline()?.compile_vertex_capture()?;
+        }
         route.variants().map(|wanted| pipeline()?.variants(wanted)).transpose()
     }
 }

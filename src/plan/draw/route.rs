@@ -8,8 +8,8 @@ use super::skipping::Skipping;
 use super::tally::{self, Tallied};
 use crate::pipeline::{DrawVariants, RenderPipeline, Rewritable, Role, Variant};
 use crate::plan::condition::Verdict;
-use crate::plan::feedback::{KernelRoute, SizedBy};
-use crate::plan::pieces::{DrawRanges, Needs, TallyUse, Work};
+use crate::plan::feedback::{KernelRoute, SizedBy, Stage};
+use crate::plan::pieces::{DrawRanges, IndirectSources, Needs, TallyUse, Work};
 use crate::plan::{Attachments, Call, CallersQuery, Direct, Planner};
 use crate::rules::BindingPoint;
 use crate::shader::ExtraInput;
@@ -86,6 +86,7 @@ pub(super) struct Raster {
 /// What a route may use. A draw can do without each of these, at some cost.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Means {
+    pub vertex_stage: bool,
     pub atomic: bool,
     pub marking: bool,
     pub gate: bool,
@@ -94,11 +95,12 @@ pub(super) struct Means {
 }
 
 impl Means {
-    pub const ALL: Self = Self { atomic: true, marking: true, gate: true, skipping: true };
+    pub const ALL: Self = Self { vertex_stage: true, atomic: true, marking: true, gate: true, skipping: true };
 
     /// These without one thing that `route` uses only to save time. `None` if it uses no such thing.
     pub fn simpler_than(self, route: &Route) -> Option<Self> {
         match (route.emulation(), route.skipping) {
+            _ if route.captures_in_vertex_stage() => Some(Self { vertex_stage: false, ..self }),
             (Some(Emulation::Tally(tallied)), _) if tallied.draw.marking.is_some() => {
                 Some(Self { marking: false, ..self })
             }
@@ -126,7 +128,13 @@ impl Route {
         let (attachments, pipeline) = recorder.draw_state()?;
         let is_size_known = draw.call.direct().is_some() && !verdict.is_pending() && !draw.may_restart();
         let kernels = draw.feedback.as_ref().map(|work| {
-            KernelRoute::new(work, (draw.call, draw.indices), is_size_known, &planner.feedback, &recorder.handles)
+            KernelRoute::new(
+                work,
+                (draw.call, draw.indices),
+                is_size_known,
+                means.vertex_stage,
+                (&planner.feedback, recorder),
+            )
         });
         let mut route = Self {
             verdict,
@@ -217,9 +225,9 @@ impl Route {
             tallied.variants(variant, pipeline.routing())
         } else if emulation.is_some() {
             DrawVariants { pass: variant.with_role(Role::Atomic), ..DrawVariants::default() }
-        } else if let Some(format) = tally::kept_attached(draw, &self.needs, pipeline, &planner.recorder) {
-            self.needs.work = Some(Work { tally: TallyUse::Idle, ..work });
-            DrawVariants { pass: variant.with_role(Role::Idle(format)), ..DrawVariants::default() }
+        } else if let Some(kind) = tally::kept_attached(draw, &self.needs, pipeline, planner) {
+            self.needs.work = Some(Work { tally: TallyUse::Idle(kind), ..work });
+            DrawVariants { pass: variant.with_role(Role::Idle(kind.format)), ..DrawVariants::default() }
         } else {
             DrawVariants { pass: variant, ..DrawVariants::default() }
         };
@@ -246,6 +254,10 @@ impl Route {
         let replaces_state =
             matches!(self.split, Split::EachDraw) || matches!(self.skipping, Skipping::FromInstanceZero { .. });
         (replaces_state || variants != DrawVariants::default()).then_some(variants)
+    }
+
+    pub(super) fn captures_in_vertex_stage(&self) -> bool {
+        self.kernels.is_some_and(|kernels| kernels.stage == Stage::Vertex)
     }
 
     pub(super) fn emulation(&self) -> Option<&Emulation> {
@@ -294,7 +306,8 @@ fn needs(draw: &ValidDraw, pipeline: &RenderPipeline, verdict: Verdict, kernels:
     Needs {
         reads,
         after_piece: verdict.piece(),
-        fetches: draw.fetches_arguments || draw.indices.is_some() || kernels.is_some(),
+        fetches: (draw.fetches_arguments && IndirectSources::of(draw.call, 0).arguments.is_some())
+            || (draw.indices.is_some() && draw.may_restart()),
         captures: draw.feedback.as_ref().is_some_and(|feedback| feedback.captures),
         scratch_bytes: kernels.filter(|_| draw.is_visible).map_or(0, |kernels| kernels.scratch_bytes),
         runs_ahead: kernels.is_some()

@@ -70,6 +70,7 @@ fn try_record_conditional(planner: &mut Planner, direct: Direct) -> bool {
     let pipeline = recorder.pipeline().and_then(RenderPipeline::rewritable);
     let fits = verdict.piece() != recorder.plan.piece_number()
         && !recorder.plan.is_alternating(verdict.piece())
+        && !recorder.plan.expects_tally()
         && direct.first_instance == 0
         && !recorder.capabilities.indirect_loses_built_ins
         && recorder.buffer_limits(pipeline, Call::Direct(direct)).is_ok();

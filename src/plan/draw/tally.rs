@@ -2,11 +2,11 @@
 
 use super::ValidDraw;
 use super::route::Means;
-use crate::gpu::TallyFormat;
+use crate::gpu::TallyKind;
 use crate::gpu::records::NO_COUNTER;
 use crate::pipeline::{DrawVariants, Layers, Rewritable, RoutingInfo, Variant};
 use crate::plan::pieces::{DrawRanges, MarkingCost, Needs, TallyDraw};
-use crate::plan::{Attachments, Planner, Recorder};
+use crate::plan::{Attachments, Planner};
 use crate::types::{Error, Target, Unsupported, require};
 
 /// How many samples of a tally can be summed in the time that it takes to draw one primitive again.
@@ -78,6 +78,7 @@ impl Tallied {
             layers: layers.filter(|_| !is_too_deep),
             writes_depth_stencil: routing.writes_depth_stencil,
             marking,
+            has_alternative: false,
         };
         Ok((Self { draw, per_primitive, marking_gate: marking.and(routing.marking_gate()) }, ranges))
     }
@@ -108,19 +109,20 @@ fn choose_marking(draw: &ValidDraw, routing: &RoutingInfo, samples: f32, is_too_
         .filter(|cost| cost.pays())
 }
 
-/// The format of the open piece's tally, if an uncounted draw can leave that tally attached and so save a break.
+/// The kind of tally that an uncounted draw has attached, if that saves a break.
 pub(super) fn kept_attached(
     draw: &ValidDraw,
     needs: &Needs,
     pipeline: Option<&Rewritable>,
-    recorder: &Recorder,
-) -> Option<TallyFormat> {
+    Planner { recorder, conditions, .. }: &Planner,
+) -> Option<TallyKind> {
+    let kind = recorder.plan.idle_tally(needs, conditions.is_interleaved());
     // The pass breaks after a run of uncounted draws beside a tally. A query of the caller's could not span that break.
-    let format = recorder.plan.idle_tally(needs).filter(|_| !recorder.callers_queries().is_any_open())?.format;
+    let kind = kind.filter(|_| !recorder.callers_queries().is_any_open())?;
     // A later subdraw might come after a break, in a piece with no tally.
     let is_one_subdraw = !draw.has_geometry || draw.call.draws() == 1;
-    (is_one_subdraw && pipeline?.routing().tally.can_attach(format, recorder.capabilities.blend_flaws()))
-        .then_some(format)
+    (is_one_subdraw && pipeline?.routing().tally.can_attach(kind.format, recorder.capabilities.blend_flaws()))
+        .then_some(kind)
 }
 
 /// Checks that a shadow can have its copy of depth and stencil.

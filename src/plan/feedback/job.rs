@@ -7,13 +7,13 @@ use bytemuck::Zeroable;
 use smallvec::{SmallVec, smallvec};
 
 use super::route::MAX_SMALL_DRAW_VERTICES;
-use super::{Feedback, FeedbackWork, KernelRoute, Positions, VertexInput, Write};
+use super::{CapturePass, Feedback, FeedbackWork, KernelRoute, Positions, Stage, VertexInput, Write};
 use crate::gpu::Address;
 use crate::gpu::records::{Advance, CapturedDraw, NO_COUNTER, progress};
 use crate::pipeline::{BufferUse, Program};
 use crate::plan::pieces::argument_words;
 use crate::plan::recorder::push;
-use crate::plan::{ArenaIndices, Bound, Call, Counting, Direct, Handles, Id, Indices, Plan, Recorder, Slice};
+use crate::plan::{ArenaIndices, Bound, Call, Counting, Direct, Id, Indices, Plan, Recorder, Slice};
 use crate::rules::BindingPoint;
 use crate::types::Target;
 use crate::types::limits::MAX_GEOMETRY_PRIMITIVES;
@@ -21,7 +21,7 @@ use crate::types::limits::MAX_GEOMETRY_PRIMITIVES;
 /// How much of a job's draws fits in the feedback buffers, and where it goes.
 #[derive(Debug)]
 pub(crate) enum Sizing {
-    /// The CPU has worked that out for each of these draws, which share one dispatch.
+    /// The CPU has worked that out for each of these draws, which read the same resources.
     Known(SmallVec<[CapturedDraw; 1]>),
     /// A kernel will work it out, for one draw.
     Kernel { advance: Advance, positions: Option<Arc<Positions>> },
@@ -39,6 +39,7 @@ pub(crate) struct FeedbackOutput {
 #[derive(Debug)]
 pub(crate) struct FeedbackJob {
     pub program: Arc<Program>,
+    pub stage: Stage,
     /// The pass's state at the draw.
     pub bound: Bound,
     pub sizing: Sizing,
@@ -58,42 +59,70 @@ impl FeedbackJob {
         self.program.output().corners()
     }
 
-    /// Adds the next draw of the same capture, if both are small and read the same resources. Returns whether it did.
-    fn join(
-        &mut self,
-        work: &FeedbackWork,
-        bound: &Bound,
-        indices: Option<Indices>,
-        draw: CapturedDraw,
-        buffers: &[wgpu::Buffer],
-    ) -> bool {
-        let corners = self.corners();
-        let Sizing::Known(draws) = &mut self.sizing else { return false };
-        let is_small = |draw: &CapturedDraw| draw.written[0] * corners <= MAX_SMALL_DRAW_VERTICES;
+    /// Its draws, if the CPU has sized them.
+    pub fn known_draws(&self) -> &[CapturedDraw] {
+        if let Sizing::Known(draws) = &self.sizing { draws } else { &[] }
+    }
+
+    /// 0 if the CPU has not sized the draw.
+    pub(super) fn vertices_of_last_draw(&self) -> u32 {
+        self.known_draws().last().map_or(0, |draw| draw.written[0] * self.corners())
+    }
+
+    /// The part of an output that the [`known_draws`](Self::known_draws) write.
+    pub fn written(&self, FeedbackOutput { usage, slice, .. }: &FeedbackOutput) -> Slice {
+        let first_vertex = self.known_draws().first().map_or(0, |draw| draw.first_vertex[0]);
+        let vertices = self.max_primitives.unwrap_or(0) * u64::from(self.corners());
+        Slice { offset: slice.offset + u64::from(first_vertex) * usage.stride, size: vertices * usage.stride, ..*slice }
+    }
+
+    /// The bytes that the [`known_draws`](Self::known_draws) write to scratch memory.
+    pub fn scratch_bytes(&self) -> u64 {
+        let copied = self.outputs.iter().filter(|output| output.write != Write::Direct);
+        copied.map(|output| self.written(output).size).sum()
+    }
+
+    /// The vertices and indices that it reads.
+    pub(super) fn sources(&self) -> impl Iterator<Item = Slice> {
+        self.vertices.iter().map(|input| input.slice).chain(self.indices.map(|indices| indices.slice))
+    }
+
+    /// Whether the next draw of the same capture, which has so many `vertices`, could join a job like this one. Both
+    /// must be small, and read the same resources.
+    pub(super) fn suits(&self, work: &FeedbackWork, bound: &Bound, indices: Option<Indices>, vertices: u32) -> bool {
+        let is_small = |vertices: u32| (1..=MAX_SMALL_DRAW_VERTICES).contains(&vertices);
         let binding = |input: &VertexInput| (input.slice, input.elements);
-        let joined = self.indices.zip(indices).and_then(|(these, those)| these.joined(those));
-        let fits = draws.len() < progress::BOUND_DRAWS
-            && is_small(&draws[0])
-            && is_small(&draw)
+        is_small(self.vertices_of_last_draw())
+            && is_small(vertices)
             && Arc::ptr_eq(&self.program, &work.program)
             && self.vertices.iter().map(binding).eq(work.vertices.iter().map(binding))
             && self.bound.has_resources_of(bound)
             // Indices that share a binding with vertices are copied, and a wider range of them might not fit.
-            && (self.indices == indices || (joined.is_some() && !work.program.shares_indices()));
-        if fits {
-            draws.push(draw);
-            self.indices = joined;
-            self.vertices.iter_mut().zip(&work.vertices).for_each(|(all, new)| all.read = all.read.union(new.read));
-            self.max_primitives = self.max_primitives.map(|primitives| primitives + u64::from(draw.written[0]));
-            // Together the draws may be large enough for a copy command.
-            let vertices = self.max_primitives.unwrap_or(0) * u64::from(corners);
-            for output in self.outputs.iter_mut().filter(|output| matches!(output.write, Write::ThroughScratch { .. }))
-            {
-                output.write =
-                    Write::through_scratch(vertices * output.usage.stride, &buffers[output.slice.buffer as usize]);
-            }
+            && (self.indices == indices || (self.joined_indices(indices).is_some() && !work.program.shares_indices()))
+    }
+
+    fn joined_indices(&self, indices: Option<Indices>) -> Option<Indices> {
+        self.indices.zip(indices).and_then(|(these, those)| these.joined(those))
+    }
+
+    /// Takes over the one draw of `next`, which follows in the same capture, if it has room and [`suits`](Self::suits)
+    /// that draw. Returns whether it did.
+    fn join(&mut self, next: &Self, work: &FeedbackWork, buffers: &[wgpu::Buffer]) -> bool {
+        let fits = self.stage == next.stage
+            && self.known_draws().len() < progress::BOUND_DRAWS
+            && self.suits(work, &next.bound, next.indices, next.vertices_of_last_draw());
+        let (true, Sizing::Known(draws)) = (fits, &mut self.sizing) else { return false };
+        draws.extend_from_slice(next.known_draws());
+        self.indices = self.joined_indices(next.indices);
+        self.vertices.iter_mut().zip(&next.vertices).for_each(|(all, new)| all.read = all.read.union(new.read));
+        self.max_primitives = self.max_primitives.zip(next.max_primitives).map(|(these, those)| these + those);
+        // Together the draws may be large enough for a copy command.
+        let vertices = self.max_primitives.unwrap_or(0) * u64::from(self.corners());
+        for output in self.outputs.iter_mut().filter(|output| matches!(output.write, Write::ThroughScratch { .. })) {
+            output.write =
+                Write::through_scratch(vertices * output.usage.stride, &buffers[output.slice.buffer as usize]);
         }
-        fits
+        true
     }
 }
 
@@ -116,7 +145,7 @@ impl Feedback {
         recorder: &mut Recorder,
         counting: &mut Counting,
     ) {
-        let KernelDraw { work, indices, .. } = kernels;
+        let work = kernels.work;
         let primitives = vertices.len() as u32 / work.topology.corners();
         self.move_positions(Some(vertices.end), &recorder.plan);
         counting.add_amount(BindingPoint::of(Target::TransformFeedbackPrimitivesWritten, 0), primitives.into());
@@ -136,12 +165,28 @@ impl Feedback {
             written: [primitives, 0, 0, 0],
             ..CapturedDraw::zeroed()
         };
-        // A capture that begins or resumes starts a new piece, so the piece's last job has the same outputs.
-        let (last, bound) = (recorder.plan.last_feedback_job(), recorder.bound().clone());
-        let Handles { feedback_jobs, buffers, .. } = &mut recorder.handles;
-        if !last.is_some_and(|id| feedback_jobs[id as usize].join(work, &bound, indices, draw, buffers)) {
-            let job = self.job(kernels, bound, Sizing::Known(smallvec![draw]), recorder);
-            push_job(FeedbackJob { max_primitives: Some(primitives.into()), ..job }, recorder);
+        let job = self.job(kernels, Sizing::Known(smallvec![draw]), Some(primitives.into()), recorder);
+        let Recorder { plan, handles, .. } = recorder;
+        let last = plan.last_feedback_job().map(|id| id as usize);
+        let follows_last = match job.stage {
+            Stage::Compute => true,
+            Stage::Vertex => {
+                let shares_pass = last.is_some_and(|id| handles.feedback_jobs[id].stage == Stage::Vertex)
+                    && self.capture_pass.has_room(&job, plan.is_capture_new(), handles);
+                if !shares_pass {
+                    self.capture_pass = CapturePass::default();
+                }
+                self.capture_pass.add(&job, handles);
+                shares_pass
+            }
+        };
+        let last = last.filter(|_| follows_last && !plan.is_capture_new());
+        if !last.is_some_and(|id| handles.feedback_jobs[id].join(&job, work, &handles.buffers)) {
+            let (stage, id) = (job.stage, push(&mut handles.feedback_jobs, job));
+            match stage {
+                Stage::Compute => plan.push_feedback_job(id),
+                Stage::Vertex => plan.push_vertex_stage_job(id, follows_last),
+            }
         }
     }
 
@@ -198,8 +243,9 @@ impl Feedback {
             advance.any_overflow = counter(Target::TransformFeedbackOverflow, 0);
             positions = self.move_positions(None, plan);
         }
-        let job = self.job(kernels, recorder.bound().clone(), Sizing::Kernel { advance, positions }, recorder);
-        let id = push_job(FeedbackJob { is_rasterized, ..job }, recorder);
+        let job = self.job(kernels, Sizing::Kernel { advance, positions }, work.max_primitives(), recorder);
+        let id = push(&mut recorder.handles.feedback_jobs, FeedbackJob { is_rasterized, ..job });
+        recorder.plan.push_feedback_job(id);
         (id, Call::Arena { address: progress + progress::DRAW, count: 1, indices: ArenaIndices::None })
     }
 
@@ -211,8 +257,15 @@ impl Feedback {
         Some(positions)
     }
 
-    fn job(&self, kernels: KernelDraw<'_>, bound: Bound, sizing: Sizing, recorder: &mut Recorder) -> FeedbackJob {
+    fn job(
+        &self,
+        kernels: KernelDraw<'_>,
+        sizing: Sizing,
+        max_primitives: Option<u64>,
+        recorder: &mut Recorder,
+    ) -> FeedbackJob {
         let KernelDraw { indices, work, route, .. } = kernels;
+        let bound = recorder.bound().clone();
         let outputs = work.program.buffers().iter().filter_map(|&usage| {
             let write = route.writes[usage.binding as usize]?;
             let binding = self.object.bindings[usage.binding as usize].as_ref()?;
@@ -221,20 +274,15 @@ impl Feedback {
         });
         FeedbackJob {
             program: work.program.clone(),
+            stage: route.stage,
             bound,
             sizing,
             indices,
             vertices: work.vertices.clone(),
             copied_sources: route.copied_sources,
             outputs: outputs.collect(),
-            max_primitives: work.max_primitives(),
+            max_primitives,
             is_rasterized: false,
         }
     }
-}
-
-fn push_job(job: FeedbackJob, recorder: &mut Recorder) -> Id {
-    let id = push(&mut recorder.handles.feedback_jobs, job);
-    recorder.plan.push_feedback_job(id);
-    id
 }

@@ -1,5 +1,8 @@
 //! Transform feedback: the bound object, the program in use, and the kernels' work for each draw.
 
+mod capture_pass;
+mod earlier_draws;
+mod footprint;
 mod job;
 mod positions;
 mod route;
@@ -8,15 +11,17 @@ mod work;
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
+use capture_pass::CapturePass;
+use earlier_draws::EarlierDraws;
 pub(super) use job::KernelDraw;
 pub(crate) use job::{FeedbackJob, FeedbackOutput, Sizing};
 pub(crate) use positions::Positions;
 pub(crate) use route::Write;
-pub(super) use route::{KernelRoute, SizedBy};
+pub(super) use route::{KernelRoute, SizedBy, Stage};
 pub(super) use work::FeedbackWork;
 pub(crate) use work::VertexInput;
 
-use super::{Call, Recorder};
+use super::{Call, Plan, Recorder};
 use crate::gpu::Block;
 use crate::pipeline::{Program, RenderPipeline, Rewritable};
 use crate::rules::{FeedbackDraw, FeedbackStatus, Topology};
@@ -90,13 +95,22 @@ pub(crate) struct Feedback {
     moved: Vec<Arc<Positions>>,
     /// The earlier submissions that last moved the positions which this plan uses.
     needed_submissions: BTreeSet<u64>,
+    earlier_draws: EarlierDraws,
+    capture_pass: CapturePass,
 }
 
 /// # GL's calls
 impl Feedback {
     pub fn new(profile: Profile) -> Self {
-        let (object, needed_submissions) = (FeedbackObject::default(), BTreeSet::new());
-        Self { profile, object, program: None, moved: Vec::new(), needed_submissions }
+        Self {
+            profile,
+            object: FeedbackObject::default(),
+            program: None,
+            moved: Vec::new(),
+            needed_submissions: BTreeSet::new(),
+            earlier_draws: EarlierDraws::default(),
+            capture_pass: CapturePass::default(),
+        }
     }
 
     /// Checks that kernels can write to a binding.
@@ -127,7 +141,7 @@ impl Feedback {
         }
         let positions = Arc::new(Positions::new(block()));
         self.object.active = Some(ActiveFeedback { mode, program, positions, room, is_paused: false });
-        recorder.plan.fence_captures();
+        self.fence_captures(recorder);
         Ok(())
     }
 
@@ -138,14 +152,22 @@ impl Feedback {
             (Some(active), Some(program)) if active.program.is_same_as(program) => active.is_paused = paused,
             _ => return Err(Error::WrongProgram),
         }
-        recorder.plan.fence_captures();
+        self.fence_captures(recorder);
         Ok(())
     }
 
     pub fn end(&mut self, recorder: &mut Recorder) -> Result<Arc<Positions>, Error> {
         let active = self.object.active.take().ok_or(Error::FeedbackInactive)?;
-        recorder.plan.fence_captures();
+        self.fence_captures(recorder);
         Ok(self.object.ended.insert(active.positions).clone())
+    }
+
+    /// Tells the plan that a capture has just started or stopped running.
+    fn fence_captures(&mut self, recorder: &mut Recorder) {
+        let running = self.object.active.as_ref().filter(|active| !active.is_paused);
+        let needs_break =
+            running.is_some_and(|capture| self.earlier_draws.would_notice(&capture.program, &self.object, recorder));
+        recorder.plan.fence_captures(needs_break);
     }
 }
 
@@ -234,8 +256,14 @@ impl Feedback {
         self.needed_submissions.contains(&submission)
     }
 
+    pub(super) fn note_new_pass(&mut self, plan: &Plan) {
+        self.earlier_draws.restart(plan.ops.len());
+    }
+
     pub(super) fn next_plan(&mut self) {
         self.needed_submissions.clear();
+        self.earlier_draws.restart(0);
+        self.capture_pass = CapturePass::default();
     }
 
     /// Returns the positions that the submission which ends here moves on.

@@ -16,8 +16,8 @@ pub(crate) enum TallyUse {
     /// The draw's pipeline has no target for a tally.
     #[default]
     None,
-    /// The draw's pipeline has a target for the open tally, but adds nothing to it.
-    Idle,
+    /// The draw's pipeline has a target for a tally of this kind, but adds nothing to it.
+    Idle(TallyKind),
     Count(TallyDraw),
 }
 
@@ -28,7 +28,7 @@ pub(crate) struct Needs {
     pub reads: wgpu::BufferUsages,
     /// The latest piece whose results the command reads.
     pub after_piece: u64,
-    /// Kernels read the caller's buffers for this command, before the piece's pass.
+    /// Its arguments or indices are read from the caller's buffers at the start of a [round](Plan::plan_round).
     pub fetches: bool,
     /// Kernels write the caller's buffers for this command, before the piece's pass.
     pub captures: bool,
@@ -75,11 +75,8 @@ enum Hazard {
     /// The command captures before the pass. An earlier write to a query buffer runs after the pass, and might
     /// overwrite the captured data.
     OverwritesQueryBuffer,
-    /// The command captures before the pass, into a buffer whose old contents an earlier draw of the pass may need.
+    /// The command captures before the pass, and an earlier draw of the pass could notice that.
     CaptureOvertakesDraw,
-    /// The command's arguments and indices are read before all captures of the piece, but an earlier capture may write
-    /// them.
-    FetchOvertakesCapture,
     /// The piece would exceed [`PIECE_SCRATCH_BYTES`], as geometry draws and atomic counts hold their scratch memory
     /// until the pass ends.
     TooMuchScratch,
@@ -110,12 +107,26 @@ impl Plan {
         self.piece.tally.is_some()
     }
 
-    /// The kind of the open tally, if an uncounted draw with these needs could join the piece by leaving that tally
-    /// idle.
-    pub fn idle_tally(&self, needs: &Needs) -> Option<TallyKind> {
-        let tally = self.piece.tally.as_ref().filter(|tally| tally.outlasts_idle_draw())?;
-        let work = Work { tally: TallyUse::Idle, ..needs.work? };
-        (self.hazard(needs).is_none() && self.fits_piece(work)).then_some(tally.kind)
+    /// The kind of tally that an uncounted draw with these needs should have attached and leave idle, to save a break.
+    ///
+    /// `is_interleaved` tells that the draw's condition directly follows its query, so that another query is likely
+    /// to come next. Such a draw may also be the first of a piece, and attach a tally for that query.
+    pub fn idle_tally(&self, needs: &Needs, is_interleaved: bool) -> Option<TallyKind> {
+        let piece = &self.piece;
+        if !piece.has_work {
+            return self.last_interleaved_tally.filter(|_| is_interleaved);
+        }
+        if self.hazard(needs).is_some() {
+            return piece.interleaved_tally().filter(|_| is_interleaved);
+        }
+        let kind = piece.tally.as_ref().filter(|tally| tally.outlasts_idle_draw(is_interleaved))?.kind;
+        self.fits_piece(Work { tally: TallyUse::Idle(kind), ..needs.work? }).then_some(kind)
+    }
+
+    /// Whether the next draw would be the first of a piece that [may attach a tally](Self::idle_tally).
+    #[inline]
+    pub fn expects_tally(&self) -> bool {
+        !self.piece.has_work && self.last_interleaved_tally.is_some()
     }
 
     /// Whether conditions and queries alternate, so that each break serves only a few draws.
@@ -135,12 +146,12 @@ impl Plan {
         self.piece.conditional_draws += 1;
     }
 
-    /// Marks a point that later captures must not overtake, such as the begin of transform feedback.
-    ///
-    /// Captures run before the pass of their piece, so one that follows earlier work needs a new piece.
-    pub fn fence_captures(&mut self) {
-        self.piece.work_before_fence |= self.piece.is_busy();
-        self.piece.captures_before_fence |= !self.piece.feedback_jobs.is_empty();
+    /// Marks the point at which a capture starts or stops running. `needs_break` tells that its draws must not be
+    /// captured ahead of the draws that the piece has so far.
+    pub fn fence_captures(&mut self, needs_break: bool) {
+        let piece = &mut self.piece;
+        piece.capture_needs_break = needs_break;
+        piece.jobs_before_fence |= std::mem::take(&mut piece.jobs_since_fence);
     }
 
     /// Whether the command cannot join the open piece.
@@ -162,6 +173,8 @@ impl Plan {
     pub fn admit(&mut self, needs: &Needs) -> Admitted {
         if self.would_break(needs) {
             self.end_piece(false);
+        } else if needs.fetches && self.piece.jobs_before_fence {
+            self.plan_round();
         }
         self.piece.scratch_bytes += needs.scratch_bytes;
         self.piece.runs_ahead |= needs.runs_ahead;
@@ -236,10 +249,8 @@ impl Plan {
             Some(Hazard::ReadsQueryBuffer)
         } else if piece.stored_usages.is_some() && needs.captures {
             Some(Hazard::OverwritesQueryBuffer)
-        } else if needs.captures && piece.work_before_fence {
+        } else if needs.captures && piece.capture_needs_break {
             Some(Hazard::CaptureOvertakesDraw)
-        } else if needs.fetches && piece.captures_before_fence {
-            Some(Hazard::FetchOvertakesCapture)
         } else if needs.scratch_bytes > 0 && piece.scratch_bytes > 0 && scratch_bytes > PIECE_SCRATCH_BYTES {
             Some(Hazard::TooMuchScratch)
         } else {
@@ -257,9 +268,9 @@ impl Plan {
         };
         let tally_fits = match (work.tally, &piece.tally) {
             (TallyUse::None, tally) => tally.is_none(),
-            (TallyUse::Idle, _) => true,
+            (TallyUse::Idle(kind), Some(tally)) => kind == tally.kind,
             (TallyUse::Count(draw), Some(tally)) => tally.field_for(draw).is_some(),
-            (TallyUse::Count(_), None) => !piece.has_work,
+            (TallyUse::Idle(_) | TallyUse::Count(_), None) => !piece.has_work,
         };
         tally_fits && set_fits
     }
@@ -276,8 +287,8 @@ impl Plan {
     fn enter_tally(&mut self, usage: TallyUse) -> Option<[f32; 4]> {
         match usage {
             TallyUse::None => None,
-            TallyUse::Idle => {
-                self.piece.tally.as_mut()?.idle_draws += 1;
+            TallyUse::Idle(kind) => {
+                self.piece.tally.get_or_insert_with(|| OpenTally::new(kind)).idle_draws += 1;
                 None
             }
             TallyUse::Count(draw) => {

@@ -24,7 +24,7 @@ pub(crate) use step::{Jobs, OcclusionSet, Piece, PreviewDraw, Step};
 pub(crate) use tally::{MarkingCost, Tally, TallyDraw};
 
 use crate::gpu::records::{self, DrawJob, SumJob, WriteJob, progress};
-use crate::gpu::{Address, Cell, SlotCounts, SlotKind};
+use crate::gpu::{Address, Cell, SlotCounts, SlotKind, TallyKind};
 use crate::types::Error;
 use crate::types::limits::{MAX_UNSUBMITTED_COMMANDS, MAX_UNSUBMITTED_PASSES};
 
@@ -67,6 +67,8 @@ pub(crate) struct Plan {
     /// The number of the open piece. Numbers start at 1, and carry on from one plan to the next.
     piece_number: u64,
     previous_conditional_draws: u32,
+    /// The [`interleaved_tally`](OpenPiece::interleaved_tally) of the open pass's last piece that drew.
+    last_interleaved_tally: Option<TallyKind>,
     /// What is known so far of the open pass's next piece.
     pass: Option<Piece>,
     /// What is left of the limits, after the earlier plans of this submission.
@@ -103,6 +105,7 @@ impl Plan {
             piece: OpenPiece::default(),
             piece_number: 1,
             previous_conditional_draws: 0,
+            last_interleaved_tally: None,
             pass: None,
             room: Room::FULL,
         }
@@ -141,7 +144,7 @@ impl Plan {
     pub fn check_room_for(&self, commands: u64, steps: usize) -> Result<(), Error> {
         let (what, limit) = if self.commands() as u64 + commands > self.room.commands as u64 {
             ("commands since the last flush", MAX_UNSUBMITTED_COMMANDS)
-        } else if self.steps.len() + self.piece.feedback_jobs.len() + steps >= self.room.steps {
+        } else if self.steps.len() + self.piece.feedback_steps.len() + steps >= self.room.steps {
             ("passes and kernels since the last flush", MAX_UNSUBMITTED_PASSES)
         } else {
             return Ok(());
@@ -151,6 +154,7 @@ impl Plan {
 
     pub fn begin_pass(&mut self, pass: Id) {
         self.end_piece(false);
+        self.last_interleaved_tally = None;
         self.pass = Some(Piece { pass, ops: self.ops.len()..self.ops.len(), first: true, ..Piece::default() });
     }
 
@@ -244,7 +248,6 @@ impl Plan {
         let cell = self.take_slot(SlotKind::Timestamp);
         if self.piece.has_work && in_pass && self.piece.timestamps.is_empty() {
             self.push_timestamp(Op::Timestamp(cell.slot()));
-            self.fence_captures();
         } else {
             self.piece.timestamps.push((cell.slot(), leads));
             if !self.piece.has_work {
@@ -347,13 +350,36 @@ impl Plan {
         self.push_data([0; progress::WORDS])
     }
 
-    /// The latest feedback job of the open piece.
+    /// The latest feedback job of the open piece, unless a new [round](Self::plan_round) has begun since.
     pub fn last_feedback_job(&self) -> Option<Id> {
-        self.piece.feedback_jobs.last().copied()
+        match self.piece.feedback_steps.last()? {
+            Step::Feedback(job) => Some(*job),
+            Step::CapturePass(jobs) => Some(jobs.end - 1),
+            _ => None,
+        }
+    }
+
+    /// Whether the [`last_feedback_job`](Self::last_feedback_job) belongs to an earlier capture than the next one will.
+    pub fn is_capture_new(&self) -> bool {
+        !self.piece.jobs_since_fence
     }
 
     pub fn push_feedback_job(&mut self, job: Id) {
-        self.piece.feedback_jobs.push(job);
+        (self.piece.has_feedback, self.piece.jobs_since_fence) = (true, true);
+        self.piece.feedback_steps.push(Step::Feedback(job));
+    }
+
+    /// Adds a job that runs in the vertex stage. With `shares_pass`, it joins the capture pass of the last job.
+    pub fn push_vertex_stage_job(&mut self, job: Id, shares_pass: bool) {
+        (self.piece.has_feedback, self.piece.jobs_since_fence) = (true, true);
+        match self.piece.feedback_steps.last_mut() {
+            Some(Step::CapturePass(jobs)) if shares_pass => {
+                jobs.end = job + 1;
+                // The job takes as much memory as one that has a step to itself.
+                self.room.steps = self.room.steps.saturating_sub(1);
+            }
+            _ => self.piece.feedback_steps.push(Step::CapturePass(job..job + 1)),
+        }
     }
 
     /// Writes `words` to one of the caller's buffers after the pass. With a `job`, a kernel computes the words first.

@@ -8,9 +8,9 @@ use std::ops::Range;
 
 use super::fetch::Fetches;
 use super::tally::OpenTally;
-use super::{Id, Indices, Jobs, OcclusionSet, Op, Plan, PreviewDraw, Slice, Step};
+use super::{Indices, Jobs, OcclusionSet, Op, Plan, PreviewDraw, Slice, Step, Tally};
 use crate::gpu::records::{DrawJob, SumJob, WriteJob};
-use crate::gpu::{Address, RESOLVE_STEP, SET_SIZE, SlotCounts, SlotKind};
+use crate::gpu::{Address, RESOLVE_STEP, SET_SIZE, SlotCounts, SlotKind, TallyKind};
 
 /// The piece being planned. Its lists keep their memory from one piece to the next.
 #[derive(Debug, Default)]
@@ -23,7 +23,10 @@ pub(super) struct OpenPiece {
     pub fetches: Fetches,
     pub draw_jobs: Vec<DrawJob>,
     pub strip_counts: Vec<(Range<u32>, Indices)>,
-    pub feedback_jobs: Vec<Id>,
+    /// The feedback jobs that follow the kernels above.
+    pub feedback_steps: Vec<Step>,
+    /// Whether it has had a feedback job, in this [round](Plan::plan_round) or an earlier one.
+    pub has_feedback: bool,
     pub scratch_bytes: u64,
     /// Whether one of its commands has [`Needs::runs_ahead`](super::Needs::runs_ahead).
     pub runs_ahead: bool,
@@ -40,10 +43,11 @@ pub(super) struct OpenPiece {
     pub tally: Option<OpenTally>,
     /// For each of its atomic counts, the counter that the count is added to after the pass.
     pub atomic_counters: Vec<u32>,
-    /// Whether the piece had work before the latest [`Plan::fence_captures`]. The next field tells whether it had
-    /// captures.
-    pub work_before_fence: bool,
-    pub captures_before_fence: bool,
+    /// What the latest [`Plan::fence_captures`] was told.
+    pub capture_needs_break: bool,
+    /// Whether this round had feedback jobs before that fence, and whether it has had any since.
+    pub jobs_before_fence: bool,
+    pub jobs_since_fence: bool,
 
     pub timestamps: Vec<(u32, bool)>,
     pub reads_after: SlotCounts,
@@ -57,7 +61,13 @@ pub(super) struct OpenPiece {
 
 impl OpenPiece {
     pub fn is_busy(&self) -> bool {
-        self.has_work || !self.draw_jobs.is_empty() || !self.feedback_jobs.is_empty()
+        self.has_work || !self.draw_jobs.is_empty() || self.has_feedback
+    }
+
+    /// The kind of its tally, if queries that need the tally have taken turns with conditional draws.
+    pub fn interleaved_tally(&self) -> Option<TallyKind> {
+        let tally = self.tally.as_ref().filter(|tally| tally.is_needed && !tally.kind.shadow)?;
+        (self.conditional_draws > 0).then_some(tally.kind)
     }
 }
 
@@ -73,10 +83,9 @@ impl Plan {
     /// Ends the piece. A piece with no work gets no wgpu pass unless `needs_pass` is set, and its commands carry over
     /// to the next piece.
     pub(super) fn end_piece(&mut self, needs_pass: bool) {
-        self.plan_begin_timestamp();
-        self.plan_previews();
-        self.plan_kernels();
+        self.plan_round();
         if needs_pass || self.piece.has_work {
+            self.last_interleaved_tally = self.piece.interleaved_tally();
             self.plan_pass();
         }
         for index in 0..self.piece.timestamps.len() {
@@ -92,9 +101,20 @@ impl Plan {
         piece.scratch_bytes = 0;
         piece.runs_ahead = false;
         piece.has_timestamp = false;
-        piece.work_before_fence = false;
-        piece.captures_before_fence = false;
+        piece.has_feedback = false;
+        piece.capture_needs_break = false;
         self.piece_number += 1;
+    }
+
+    /// Plans a *round*: the work that has gathered to run before the piece's pass.
+    ///
+    /// A round reads all indirect arguments first, and captures last. Most pieces have one, but a command that reads
+    /// what was just captured starts another, which costs no break.
+    pub(super) fn plan_round(&mut self) {
+        self.plan_begin_timestamp();
+        self.plan_previews();
+        self.plan_kernels();
+        (self.piece.jobs_before_fence, self.piece.jobs_since_fence) = (false, false);
     }
 
     /// Writes the beginning timestamp of the caller's pass early, so that it includes the work that runs before the
@@ -132,7 +152,7 @@ impl Plan {
                 indices,
             }));
         }
-        self.steps.extend(piece.feedback_jobs.drain(..).map(Step::Feedback));
+        self.steps.append(&mut piece.feedback_steps);
     }
 
     fn plan_pass(&mut self) {
@@ -162,7 +182,7 @@ impl Plan {
         }
         let tally = piece.tally;
         self.steps.push(Step::Piece(piece));
-        if let Some(tally) = tally {
+        if let Some(tally) = tally.filter(Tally::has_counts) {
             if tally.is_marked {
                 // The draws that mark tiles have gates, which read these slots.
                 self.plan_resolves(self.piece.reads_after, self.slots);
@@ -212,11 +232,16 @@ impl Plan {
         }
     }
 
+    /// The position of the open piece's first command, or `None` outside a pass.
+    pub fn piece_start(&self) -> Option<usize> {
+        self.pass.as_ref().map(|open| open.ops.start)
+    }
+
     /// The position of the open piece's first command, or `None` if the piece cannot take another preview.
     pub fn preview_start(&self) -> Option<usize> {
         // The first piece has no previews, because they would run before its load operations. Nor has a piece that
         // captures: its captures run after the previews, and may write what the previews read.
-        let open = self.pass.as_ref().filter(|open| !open.first && self.piece.feedback_jobs.is_empty())?;
+        let open = self.pass.as_ref().filter(|open| !open.first && !self.piece.has_feedback)?;
         (!self.is_preview_set_full()).then_some(open.ops.start)
     }
 

@@ -56,6 +56,8 @@ pub(crate) enum Step {
     EmptyTally,
     /// Runs the plan's feedback job at this index.
     Feedback(Id),
+    /// Draws these feedback jobs in one render pass, whose vertex shaders capture them.
+    CapturePass(Range<Id>),
 }
 
 /// A copy of a draw of a query, which counts in a preview slot and writes nothing.

@@ -15,6 +15,9 @@ use crate::pipeline::Layers;
 /// The most uncounted draws in a row that may share a piece with a tally. Each needs a variant of its pipeline.
 const IDLE_DRAWS: u32 = 16;
 
+/// The same for draws whose condition directly follows its query. The next query would need a second break.
+const INTERLEAVED_IDLE_DRAWS: u32 = 256;
+
 /// A draw that is counted in a tally.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct TallyDraw {
@@ -26,6 +29,8 @@ pub(crate) struct TallyDraw {
     pub writes_depth_stencil: bool,
     /// The cost of marking the draw's tiles, or `None` if the draw does not mark them.
     pub marking: Option<MarkingCost>,
+    /// The draw could have been counted by an atomic.
+    pub has_alternative: bool,
 }
 
 /// The time that some draws take to mark their tiles, as a share of the most time that marking can save.
@@ -53,6 +58,13 @@ pub(crate) struct Tally {
     /// Whether the piece's counted draws are repeated to mark their tiles, so that only the marked tiles are summed.
     pub is_marked: bool,
     pub channels: [ChannelFields; 4],
+}
+
+impl Tally {
+    /// False if it was attached for a query that never came.
+    pub fn has_counts(&self) -> bool {
+        self.channels.iter().any(|channel| channel.shifts != 0)
+    }
 }
 
 /// The fields of one channel.
@@ -110,6 +122,8 @@ impl Field {
 pub(super) struct OpenTally {
     pub kind: TallyKind,
     pub idle_draws: u32,
+    /// One of its draws has no other way to be counted.
+    pub is_needed: bool,
     /// The fields of each channel, from the lowest up. Only the last can still grow.
     channels: [SmallVec<[Field; 4]>; 4],
     writes_depth_stencil: bool,
@@ -120,11 +134,18 @@ pub(super) struct OpenTally {
 impl OpenTally {
     pub fn new(kind: TallyKind) -> Self {
         let marking = Some(MarkingCost(0.0));
-        Self { kind, idle_draws: 0, channels: Default::default(), writes_depth_stencil: false, marking }
+        Self {
+            kind,
+            idle_draws: 0,
+            is_needed: false,
+            channels: Default::default(),
+            writes_depth_stencil: false,
+            marking,
+        }
     }
 
-    pub fn outlasts_idle_draw(&self) -> bool {
-        !self.kind.shadow && self.idle_draws < IDLE_DRAWS
+    pub fn outlasts_idle_draw(&self, is_interleaved: bool) -> bool {
+        !self.kind.shadow && self.idle_draws < if is_interleaved { INTERLEAVED_IDLE_DRAWS } else { IDLE_DRAWS }
     }
 
     /// The field that `draw` would count in: an existing field of its query, grown, or else a new field. `None` if the
@@ -156,6 +177,7 @@ impl OpenTally {
         fields.retain(|other| other.shift != field.shift);
         fields.push(field);
         self.idle_draws = 0;
+        self.is_needed |= !draw.has_alternative;
         self.writes_depth_stencil |= draw.writes_depth_stencil;
         self.marking = self.marking.zip(draw.marking).map(|(earlier, new)| MarkingCost(earlier.0 + new.0));
         draw.encoding.blend_constant(field.channel, field.shift)
@@ -193,7 +215,15 @@ mod tests {
     fn adding(format: TallyFormat, counter: u32, triangles: Option<u32>) -> TallyDraw {
         let layers = triangles.map(|triangles| TRIANGLE.times(triangles.into()));
         let encoding = Encoding { format, arithmetic: Arithmetic::Add, is_fixed: false, weight: 1 };
-        TallyDraw { encoding, shadow: false, counter, layers, writes_depth_stencil: false, marking: None }
+        TallyDraw {
+            encoding,
+            shadow: false,
+            counter,
+            layers,
+            writes_depth_stencil: false,
+            marking: None,
+            has_alternative: false,
+        }
     }
 
     /// Adds draws until one does not fit, with their worst layers on one sample. Checks that each query can

@@ -194,15 +194,30 @@ fn conditional_draws_in_a_row_merge_but_not_across_state_or_a_break() {
 }
 
 #[test]
-fn a_capture_does_not_overtake_what_came_before_its_begin() {
-    let mut plan = in_pass();
-    plain(&mut plan);
-    plan.fence_captures();
-    for job in 0..2 {
-        draw(&mut plan, Work::default(), |needs| needs.captures = true);
-        plan.push_feedback_job(job);
+fn a_capture_does_not_overtake_a_draw_that_would_notice() {
+    for (needs_break, expected) in [(true, "Piece Feedback Feedback Piece"), (false, "Feedback Feedback Piece")] {
+        let mut plan = in_pass();
+        plain(&mut plan);
+        plan.fence_captures(needs_break);
+        for job in 0..2 {
+            draw(&mut plan, Work::default(), |needs| needs.captures = true);
+            plan.push_feedback_job(job);
+        }
+        assert_eq!(outline(plan), expected);
     }
-    assert_eq!(outline(plan), "Piece Feedback Feedback Piece");
+}
+
+#[test]
+fn arguments_are_fetched_after_the_capture_that_may_write_them_without_a_break() {
+    let mut plan = in_pass();
+    for job in 0..2 {
+        plan.push_feedback_job(job);
+        plan.fence_captures(false);
+        draw(&mut plan, Work::default(), |needs| needs.fetches = true);
+        let sources = IndirectSources { arguments: Some(Slice { buffer: 0, offset: 0, size: 16 }), draw_count: None };
+        plan.push_draw_job(DrawJob::default(), sources, None);
+    }
+    assert_eq!(outline(plan), "Feedback Fetch CheckDraws Feedback Fetch CheckDraws Piece");
 }
 
 #[test]

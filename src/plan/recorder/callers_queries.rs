@@ -183,7 +183,7 @@ impl Recorder {
     /// Prepares for several draws that must all be accepted. If the caller's queries have yet to begin and one of
     /// the draws might need a break, the break comes now.
     pub fn break_before_callers_queries(&mut self) {
-        let anything = Needs { fetches: true, captures: true, ..Needs::new(BufferUsages::all(), None) };
+        let anything = Needs { captures: true, ..Needs::new(BufferUsages::all(), None) };
         let is_waiting = self.callers_queries.is_any_open() && self.callers_queries.pieces().next().is_none();
         if is_waiting && (self.plan.is_busy() || self.plan.would_break(&anything)) {
             self.plan.break_pass();

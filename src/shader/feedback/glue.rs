@@ -32,6 +32,7 @@ pub(crate) struct Bindings {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Entry {
     Capture,
+    VertexCapture,
     GeometryCount,
     GeometryCapture,
     GeometryDraw,
@@ -108,6 +109,7 @@ impl Glue {
             shader_files!("common/grid", "common/topology", "common/indices", "feedback/pull", "feedback/attributes");
         let (store, kernel) = match entry {
             Entry::Capture => (&*self.store, shader_files!("feedback/output", "feedback/capture")),
+            Entry::VertexCapture => (&*self.store, shader_files!("feedback/output", "feedback/vertex_capture")),
             Entry::GeometryCount => ("", shader_files!("feedback/geometry", "feedback/geometry_count")),
             Entry::GeometryCapture => (
                 &*self.store,
