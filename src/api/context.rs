@@ -25,9 +25,14 @@ impl std::fmt::Debug for Context {
 impl Context {
     /// Makes a context. Several may share a device.
     ///
-    /// This runs small probes on the GPU, and outside a browser it waits for them. They test the hardware's sample
-    /// counts under [`SampleCounting::Auto`](crate::SampleCounting::Auto), blending where counts are emulated, and
-    /// indirect calls on DX12.
+    /// Before the library counts samples, it tests on the GPU how exactly the device can do so. Those probes compile
+    /// about a dozen pipelines and wait for the GPU, once in a process for each kind of device. So that this falls in
+    /// your program's set-up, they run when you first make or import a pipeline, or ask for the
+    /// [`capabilities`](Self::capabilities). If you do neither, they run when your first query of
+    /// [`Target::SamplesPassed`](crate::Target::SamplesPassed) begins. In a browser they start here, and nothing waits.
+    ///
+    /// A program that never needs exact counts can skip these probes with
+    /// [`SampleCounting::Native`](crate::SampleCounting::Native).
     ///
     /// # Errors
     /// [`Unsupported::NoCompute`](crate::Unsupported::NoCompute) if the device has no compute shaders.
@@ -52,9 +57,10 @@ impl Context {
         self.queries.version().profile
     }
 
-    /// What was chosen for the device, and what its missing features cost.
+    /// What was chosen for the device, and what its missing features cost. The first call may wait for the probes that
+    /// [`new`](Self::new) describes.
     pub fn capabilities(&self) -> &Capabilities {
-        &self.gpu.capabilities
+        self.gpu.probe_all()
     }
 
     /// What the context has done so far.
@@ -145,15 +151,24 @@ impl Context {
         RenderPipeline::import(&self.gpu, pipeline)
     }
 
-    /// Compiles now what a pipeline would otherwise compile at the first draw that needs it: the compute shaders that
-    /// capture its vertices, and the rewritten copies of the pipeline that `variants` selects.
+    /// Compiles now what would otherwise be compiled in the first frame that needs it: the shaders that capture the
+    /// pipeline's vertices, the rewritten copies of the pipeline that `variants` selects, and the library's own shaders
+    /// that work with them.
+    ///
+    /// Once all its pipelines are prepared with [`Variants::All`], a frame compiles nothing. The one exception is a clear
+    /// inside a pass, which compiles a small pipeline the first time that its formats and masks are seen.
+    /// [`Counters::pipelines_created`] shows what is compiled when.
+    ///
+    /// A browser tells only in a later task which variants a new pipeline can have. There, call this in a later task than
+    /// the one that made the pipeline.
     ///
     /// # Errors
     /// If one of them cannot be compiled, the error with which a draw that needs it would be refused.
     pub fn prepare_pipeline(&self, pipeline: &RenderPipeline, variants: Variants) -> Result<(), Error> {
         self.check_alive()?;
         pipeline.check_owner(self.gpu.id)?;
-        pipeline.prepare(variants)
+        self.submitter.own_pipelines().prepare(&self.gpu, &pipeline.prepare(variants)?);
+        Ok(())
     }
 }
 

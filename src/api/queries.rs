@@ -149,6 +149,9 @@ impl Context {
 
     /// Checks that the device and the limits allow one more query of `target`.
     pub(super) fn check_begin(&self, target: Target) -> Result<(), Error> {
+        if target == Target::SamplesPassed {
+            self.gpu.probe_counts();
+        }
         self.planner.counting.check_begin(target, &self.planner.recorder, || self.submitter.pools().timestamps_in_use())
     }
 
@@ -243,7 +246,7 @@ impl Context {
         self.check_alive()?;
         self.queries.version().check_target(target)?;
         self.queries.version().check_target_parameter(TargetParameter::CounterBits)?;
-        Ok(self.capabilities().counter_bits(target))
+        Ok(self.gpu.capabilities.counter_bits(target))
     }
 
     /// The target of a query's latest use.

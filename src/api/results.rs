@@ -185,7 +185,7 @@ impl Context {
     pub fn current_timestamp(&mut self) -> Result<u64, Error> {
         self.check_alive()?;
         self.queries.version().check_target(Target::Timestamp)?;
-        if self.capabilities().counter_bits(Target::Timestamp) == 0 {
+        if self.gpu.capabilities.counter_bits(Target::Timestamp) == 0 {
             return Ok(0);
         }
         self.submitter.poll(&mut self.planner);

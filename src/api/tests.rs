@@ -64,3 +64,27 @@ fn a_pooled_object_that_is_invalid_costs_one_frame() {
         assert_eq!([frame(&mut gl), frame(&mut gl)], [Err(Error::CommandsRejected), Ok(16)], "{kind}");
     }
 }
+
+#[test]
+fn the_probes_of_counting_are_put_off_until_a_program_could_count() {
+    let gpu = pollster::block_on(replay::setup::Gpu::new(Default::default())).unwrap();
+    for counting in [SampleCounting::Auto, SampleCounting::Emulated] {
+        let descriptor = ContextDescriptor::default().with_sample_counting(counting);
+        let mut gl = Context::new(&gpu.device, &gpu.queue, &descriptor).unwrap();
+        let findings = gl.gpu.capabilities.findings.clone();
+        for target in [Target::TimeElapsed, Target::AnySamplesPassed] {
+            let query = gl.gen_query().unwrap();
+            gl.begin_query(target, query).unwrap();
+            gl.end_query(target).unwrap();
+            assert!(gl.result(query).is_ok() && gl.counter_bits(target).is_ok());
+        }
+        assert_eq!((findings.has_exact_counts.get(), findings.blend_flaws.get()), (None, None));
+
+        let query = gl.gen_query().unwrap();
+        gl.begin_query(Target::SamplesPassed, query).unwrap();
+        let is_open = gl.gpu.capabilities.sample_counting == SampleCounting::Auto;
+        assert_eq!(findings.has_exact_counts.get().is_some(), is_open);
+        assert_ne!(gl.capabilities().sample_counting, SampleCounting::Auto);
+        assert!(findings.blend_flaws.get().is_some());
+    }
+}

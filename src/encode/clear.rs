@@ -1,12 +1,9 @@
 //! The pipelines that clear by drawing, so that scissor, masks and the condition apply.
 
-use rustc_hash::FxHashMap;
-use smallvec::{SmallVec, smallvec};
 use wgpu::{ColorWrites, TextureFormat, TextureSampleType};
 
-use super::render::{Drawing, Replay};
-use crate::gpu::{Gpu, MARKING_FORMAT, SHADOW_FORMAT, TextureKey, insert_tally, label};
-use crate::plan::{Attachments, ClearAspect};
+use crate::gpu::{Gpu, PassFormats, insert_tally, label};
+use crate::plan::ClearAspect;
 use crate::shader::shader_files;
 
 /// Everything that a clear's pipeline depends on.
@@ -15,55 +12,25 @@ pub(super) struct ClearKey {
     aspect: ClearAspect,
     /// The pipeline resets the marked tiles of a tally, instead of clearing the viewport.
     is_reset: bool,
-    colors: SmallVec<[Option<TextureFormat>; 8]>,
-    depth_stencil: Option<TextureFormat>,
-    samples: u32,
-    multiview_mask: Option<std::num::NonZeroU32>,
+    formats: PassFormats,
 }
 
 impl ClearKey {
-    pub fn new(aspect: ClearAspect, attachments: &Attachments, tally: Option<TextureFormat>) -> Self {
-        let mut colors = SmallVec::from_slice(attachments.color_formats());
-        if let Some(format) = tally {
-            insert_tally(&mut colors, format);
-        }
-        Self {
-            aspect,
-            is_reset: false,
-            colors,
-            depth_stencil: attachments.depth_texture().map(wgpu::Texture::format),
-            samples: attachments.samples(),
-            multiview_mask: attachments.multiview_mask(),
-        }
+    pub fn new(aspect: ClearAspect, formats: PassFormats) -> Self {
+        Self { aspect, is_reset: false, formats }
     }
 
-    /// The keys of two pipelines that suit the pass of `replay` and write nothing. Only the first has a bind group.
-    pub fn idle(replay: &Replay<'_>) -> [Self; 2] {
-        let tally = replay.piece.tally.map(|tally| tally.kind);
-        let attached = tally.filter(|tally| !tally.shadow).map(|tally| tally.format.texture_format());
-        let mut key = Self::new(ClearAspect::Stencil { mask: 0 }, replay.attachments, attached);
-        match replay.drawing {
-            Drawing::Picture => {}
-            Drawing::Shadow => {
-                key.colors = smallvec![Some(SHADOW_FORMAT), tally.map(|tally| tally.format.texture_format())]
-            }
-            Drawing::Marks => (key.colors, key.depth_stencil) = (smallvec![Some(MARKING_FORMAT)], None),
-        }
+    /// The keys of two pipelines that write nothing. Only the first has a bind group.
+    pub fn idle(formats: PassFormats) -> [Self; 2] {
+        let key = Self::new(ClearAspect::Stencil { mask: 0 }, formats);
         [Self { is_reset: true, ..key.clone() }, key]
     }
 
-    /// The key of the pipeline that resets a tally. The tally is beside `attachments`, or alone in a pass of its own.
-    pub fn reset(tally: TextureKey, attachments: Option<&Attachments>) -> Self {
-        let mut colors = SmallVec::from_slice(attachments.map_or(&[], Attachments::color_formats));
-        let index = insert_tally(&mut colors, tally.format);
-        Self {
-            aspect: ClearAspect::Color { index, mask: ColorWrites::ALL },
-            is_reset: true,
-            colors,
-            depth_stencil: attachments.and_then(Attachments::depth_texture).map(wgpu::Texture::format),
-            samples: tally.samples,
-            multiview_mask: None,
-        }
+    /// The key of the pipeline that resets a `tally`, which is attached to a pass of these `formats`.
+    pub fn reset(formats: &PassFormats, tally: TextureFormat) -> Self {
+        let mut formats = formats.clone();
+        let index = insert_tally(&mut formats.colors, tally);
+        Self { aspect: ClearAspect::Color { index, mask: ColorWrites::ALL }, is_reset: true, formats }
     }
 }
 
@@ -90,10 +57,6 @@ fn clear_source(formats: &[Option<TextureFormat>]) -> String {
     colors + shader_files!("common/full_screen", "draws/clear", "tally/tiles", "tally/reset")
 }
 
-/// The clear pipelines made so far.
-#[derive(Debug, Default)]
-pub(super) struct ClearPipelines(FxHashMap<ClearKey, ClearPipeline>);
-
 #[derive(Clone, Debug)]
 pub(super) struct ClearPipeline {
     pub raw: wgpu::RenderPipeline,
@@ -101,17 +64,16 @@ pub(super) struct ClearPipeline {
     pub layout: Option<wgpu::BindGroupLayout>,
 }
 
-impl ClearPipelines {
-    pub fn get(&mut self, gpu: &Gpu, key: ClearKey) -> &ClearPipeline {
-        self.0.entry(key).or_insert_with_key(|key| {
-            let raw = create(gpu, key);
-            ClearPipeline { layout: key.is_reset.then(|| raw.get_bind_group_layout(0)), raw }
-        })
+impl ClearPipeline {
+    pub fn new(gpu: &Gpu, key: &ClearKey) -> Self {
+        let raw = create(gpu, key);
+        Self { layout: key.is_reset.then(|| raw.get_bind_group_layout(0)), raw }
     }
 }
 
 fn create(gpu: &Gpu, key: &ClearKey) -> wgpu::RenderPipeline {
     let mut targets: Vec<_> = key
+        .formats
         .colors
         .iter()
         .map(|format| {
@@ -138,7 +100,7 @@ fn create(gpu: &Gpu, key: &ClearKey) -> wgpu::RenderPipeline {
         true => ("cover_marked_tiles", wgpu::VertexFormat::Uint32),
         false => ("cover", wgpu::VertexFormat::Uint32x4),
     };
-    let module = gpu.wgsl_module(label!("clear"), &clear_source(&key.colors));
+    let module = gpu.wgsl_module(label!("clear"), &clear_source(&key.formats.colors));
     gpu.render_pipeline(&wgpu::RenderPipelineDescriptor {
         label: label!("clear"),
         layout: None,
@@ -153,21 +115,21 @@ fn create(gpu: &Gpu, key: &ClearKey) -> wgpu::RenderPipeline {
             })],
         },
         primitive: super::full_screen(),
-        depth_stencil: key.depth_stencil.map(|format| wgpu::DepthStencilState {
+        depth_stencil: key.formats.depth_stencil.map(|format| wgpu::DepthStencilState {
             format,
             depth_write_enabled: format.has_depth_aspect().then_some(key.aspect == ClearAspect::Depth),
             depth_compare: format.has_depth_aspect().then_some(wgpu::CompareFunction::Always),
             stencil,
             bias: wgpu::DepthBiasState::default(),
         }),
-        multisample: wgpu::MultisampleState { count: key.samples, ..Default::default() },
+        multisample: wgpu::MultisampleState { count: key.formats.samples, ..Default::default() },
         fragment: Some(wgpu::FragmentState {
             module: &module,
             entry_point: Some(entry_point),
             compilation_options: wgpu::PipelineCompilationOptions::default(),
             targets: &targets,
         }),
-        multiview_mask: key.multiview_mask,
+        multiview_mask: key.formats.multiview_mask,
         cache: None,
     })
 }

@@ -123,7 +123,7 @@ impl StepEncoder<'_> {
     ) {
         let parameters = self.parameters(parameters);
         let resources = [parameters.binding(), target.binding()].into_iter().chain(resources.iter().cloned());
-        let (pipeline, layout) = self.resources.kernels.get(self.gpu, kernel).clone();
+        let (pipeline, layout) = self.resources.pipelines.kernel(self.gpu, kernel);
         let group = layout.map(|layout| self.bind_in_order(&layout, resources));
         let pass = self.kernel_pass();
         pass.set_pipeline(&pipeline);

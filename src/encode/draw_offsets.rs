@@ -67,8 +67,8 @@ impl StepEncoder<'_> {
     /// share a root signature with at most one of them.
     #[cold]
     fn change_root_signature(&mut self, replay: &mut Replay<'_>) {
-        for key in ClearKey::idle(replay) {
-            replay.pass.set_pipeline(&self.resources.clears.get(self.gpu, key).raw);
+        for key in ClearKey::idle(replay.formats()) {
+            replay.pass.set_pipeline(&self.resources.pipelines.clear(self.gpu, key).raw);
         }
         replay.pipeline = Pipeline::Other;
     }

@@ -12,6 +12,7 @@ mod draw_offsets;
 mod feedback;
 mod immediates;
 mod imports;
+mod own_pipelines;
 mod piece;
 mod previews;
 mod render;
@@ -28,13 +29,12 @@ pub(crate) use commands::Cutting;
 use dispatch::Parameters;
 use feedback::GeometryDraws;
 use imports::Imports;
+pub(crate) use own_pipelines::OwnPipelines;
 use piece::PassTimestamps;
 use stand_ins::StandIns;
 
 use crate::gpu::records::CellFlags;
-use crate::gpu::{
-    Arena, Block, Gpu, Kernel, KernelBindGroups, Kernels, Pools, SlotCounts, SlotKind, TextureLease, grid,
-};
+use crate::gpu::{Arena, Block, Gpu, Kernel, KernelBindGroups, Pools, SlotCounts, SlotKind, TextureLease, grid};
 use crate::plan::{Bound, Handles, Key, Op, Pass, Plan, Recorded, Step};
 use crate::types::Counters;
 
@@ -50,9 +50,8 @@ pub(crate) type Borrower<'a> = &'a mut dyn FnMut(&mut wgpu::RenderPass<'static>)
 #[derive(Debug)]
 struct Resources {
     pools: Pools,
-    kernels: Kernels,
+    pipelines: OwnPipelines,
     bind_groups: KernelBindGroups,
-    clears: clear::ClearPipelines,
     tallies: tally::Tallies,
     atomic_layout: Option<wgpu::BindGroupLayout>,
 }
@@ -71,9 +70,8 @@ impl Encoder {
     pub fn new(gpu: &Arc<Gpu>) -> Self {
         let resources = Resources {
             pools: Pools::new(gpu),
-            kernels: Kernels::default(),
+            pipelines: OwnPipelines::default(),
             bind_groups: KernelBindGroups::default(),
-            clears: clear::ClearPipelines::default(),
             tallies: tally::Tallies::default(),
             atomic_layout: None,
         };
@@ -89,6 +87,10 @@ impl Encoder {
     /// The passes, breaks, dispatches and bind groups so far.
     pub fn counters(&self) -> Counters {
         self.counters
+    }
+
+    pub fn own_pipelines(&self) -> &OwnPipelines {
+        &self.resources.pipelines
     }
 
     pub fn pools(&self) -> &Pools {

@@ -114,7 +114,7 @@ impl<'a> StepEncoder<'a> {
         }
         self.counters.passes += 1;
         self.counters.dispatches += 1;
-        let (kernel, _) = self.resources.kernels.get(self.gpu, Kernel::Empty).clone();
+        let (kernel, _) = self.resources.pipelines.kernel(self.gpu, Kernel::Empty);
         let writes = wgpu::ComputePassTimestampWrites {
             query_set,
             beginning_of_pass_write_index: None,

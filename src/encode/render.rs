@@ -8,7 +8,7 @@ use super::draw_offsets::DrawOffsets;
 use super::tally::Counted;
 use super::{PassTimestamps, StepEncoder, traffic, view_formats};
 use crate::compat::IMMEDIATES_NEED_PIPELINE;
-use crate::gpu::{QuerySet, SlotKind, insert_tally};
+use crate::gpu::{PassFormats, QuerySet, SlotKind, insert_tally};
 use crate::pipeline::{RenderPipeline, Rewritable};
 use crate::plan::{
     ArenaIndices, AtomicBinding, Attachments, Bound, Call, ClearAspect, ExtraSource, Grid, Id, Key, Keys, Marking,
@@ -47,6 +47,18 @@ impl<'a> Replay<'a> {
             has_cleared: false,
             offsets: None,
             atomic: None,
+        }
+    }
+
+    /// The formats of the wgpu pass.
+    pub fn formats(&self) -> PassFormats {
+        let (callers, kind) = (self.attachments.formats(), self.piece.tally.map(|tally| tally.kind));
+        let tally = kind.map(|kind| kind.format.texture_format());
+        match self.drawing {
+            Drawing::Picture if kind.is_some_and(|kind| kind.shadow) => callers,
+            Drawing::Picture => callers.with_tally(tally),
+            Drawing::Shadow => callers.shadow().with_tally(tally),
+            Drawing::Marks => callers.marking(),
         }
     }
 }
@@ -394,12 +406,8 @@ impl<'a> StepEncoder<'a> {
             Shading::Clear { .. } if replay.has_cleared || replay.drawing != Drawing::Picture => return,
             Shading::Clear { aspect, value, stencil, .. } => {
                 self.keep_draw_offsets(replay, Some(draw.call));
-                let key = ClearKey::new(
-                    aspect,
-                    replay.attachments,
-                    replay.piece.tally.map(|tally| tally.kind.format.texture_format()),
-                );
-                replay.pass.set_pipeline(&self.resources.clears.get(self.gpu, key).raw);
+                let key = ClearKey::new(aspect, replay.formats());
+                replay.pass.set_pipeline(&self.resources.pipelines.clear(self.gpu, key).raw);
                 replay.pipeline = Pipeline::Other;
                 replay.pass.set_vertex_buffer(0, self.arena().range().slice(4 * u64::from(value), 16));
                 replaced.push(Key::VertexBuffer(0));

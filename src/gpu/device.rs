@@ -24,7 +24,10 @@ pub(crate) struct Gpu {
     pub id: u64,
     pub device: wgpu::Device,
     pub queue: wgpu::Queue,
+    /// Its `sample_counting` is the caller's choice, which may be `Auto`.
     pub capabilities: Capabilities,
+    /// The capabilities as the caller sees them, once every probe has been run.
+    pub(super) probed: OnceLock<Capabilities>,
     resources_created: AtomicU64,
     pipelines_created: AtomicU64,
     pooled_bytes: AtomicU64,
@@ -32,7 +35,7 @@ pub(crate) struct Gpu {
 }
 
 impl Gpu {
-    /// Finds out what the device can do. That may mean running probes and waiting for them.
+    /// Finds out what the device can do, apart from how it counts samples: see [`probe_all`](Self::probe_all).
     pub fn new(device: &wgpu::Device, queue: &wgpu::Queue, descriptor: &ContextDescriptor) -> Result<Self, Error> {
         static NEXT_ID: AtomicU64 = AtomicU64::new(0);
         let info = device.adapter_info();
@@ -42,9 +45,7 @@ impl Gpu {
             features: device.features(),
             limits: device.limits(),
             backend: info.backend,
-            tried_blending: Arc::default(),
-            atomic_draws: Default::default(),
-            misses_masked_draws: Arc::default(),
+            findings: Arc::default(),
             has_independent_blend: true,
             indirect_loses_built_ins: false,
         };
@@ -54,12 +55,13 @@ impl Gpu {
             device: device.clone(),
             queue: queue.clone(),
             capabilities,
+            probed: OnceLock::new(),
             resources_created: AtomicU64::new(0),
             pipelines_created: AtomicU64::new(0),
             pooled_bytes: AtomicU64::new(0),
             empty_draw: OnceLock::new(),
         };
-        super::probe::run(&mut gpu, descriptor, &info);
+        gpu.probe_basics(descriptor, &info);
         Ok(gpu)
     }
 

@@ -1,6 +1,4 @@
-//! The library's compute kernels, compiled on first use.
-
-use rustc_hash::FxHashMap;
+//! The library's compute kernels.
 
 use super::{Gpu, label};
 use crate::shader::shader_files;
@@ -157,19 +155,12 @@ impl Kernel {
             ),
         }
     }
-}
 
-/// The kernels compiled so far, each with the layout of its one bind group.
-#[derive(Debug, Default)]
-pub(crate) struct Kernels(FxHashMap<Kernel, (wgpu::ComputePipeline, Option<wgpu::BindGroupLayout>)>);
-
-impl Kernels {
-    pub fn get(&mut self, gpu: &Gpu, kernel: Kernel) -> &(wgpu::ComputePipeline, Option<wgpu::BindGroupLayout>) {
-        self.0.entry(kernel).or_insert_with(|| {
-            let (label, source) = kernel.source();
-            let pipeline = gpu.compute_pipeline(label, &gpu.wgsl_module(label, source), None);
-            let layout = (kernel != Kernel::Empty).then(|| pipeline.get_bind_group_layout(0));
-            (pipeline, layout)
-        })
+    /// Compiles the kernel. Also returns the layout of its one bind group, if it has any bindings.
+    pub fn compile(self, gpu: &Gpu) -> (wgpu::ComputePipeline, Option<wgpu::BindGroupLayout>) {
+        let (label, source) = self.source();
+        let pipeline = gpu.compute_pipeline(label, &gpu.wgsl_module(label, source), None);
+        let layout = (self != Self::Empty).then(|| pipeline.get_bind_group_layout(0));
+        (pipeline, layout)
     }
 }

@@ -5,11 +5,13 @@ mod atomic;
 mod attempt;
 mod bind_groups;
 mod blocks;
+mod cache;
 mod clock;
 mod device;
 mod held_errors;
 mod kernels;
 mod occlusion;
+mod pass_formats;
 mod pool;
 mod probe;
 mod sizes;
@@ -25,11 +27,13 @@ pub(crate) use atomic::{ATOMIC_BYTES, ATOMIC_STRIDE, atomic_layout};
 pub(crate) use attempt::Attempt;
 pub(crate) use bind_groups::KernelBindGroups;
 pub(crate) use blocks::{Block, Blocks, BufferRange};
+pub(crate) use cache::Cache;
 pub(crate) use clock::Clock;
 pub(crate) use device::{Gpu, label, lock};
 pub(crate) use held_errors::HeldErrors;
-pub(crate) use kernels::{Kernel, Kernels, grid};
+pub(crate) use kernels::{Kernel, grid};
 pub(crate) use occlusion::{CommandEncoder, QuerySet};
+pub(crate) use pass_formats::PassFormats;
 pub(crate) use pool::{BufferLease, Pools, Purpose, StagingLease, TextureKey, TextureLease};
 pub(crate) use tally::{
     Arithmetic, Encoding, MARKING_FORMAT, MARKING_SHADER, SHADOW_FORMAT, TILE_SIZE, TallyFormat, TallyKind,

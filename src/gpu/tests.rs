@@ -5,7 +5,7 @@ use wgpu::util::{BufferInitDescriptor, DeviceExt};
 
 use super::kernels::{GRID_WIDTH, WORKGROUP_SIZE};
 use super::tally::{HALF_START, STEP_CAPACITY};
-use super::{Gpu, Kernel, Kernels, MARKING_SHADER, TILE_SIZE};
+use super::{Gpu, Kernel, MARKING_SHADER, TILE_SIZE};
 use crate::gpu::records::*;
 use crate::shader::testing::{assert_record, constant, fields, members, parameters, parse, translate};
 
@@ -70,7 +70,7 @@ fn a_failed_timestamp_writes_no_wild_time_to_a_buffer() {
     let replay::setup::Gpu { device, queue, .. } =
         pollster::block_on(replay::setup::Gpu::new(Default::default())).unwrap();
     let gpu = Gpu::new(&device, &queue, &Default::default()).unwrap();
-    let (kernel, layout) = Kernels::default().get(&gpu, Kernel::Evaluate).clone();
+    let (kernel, layout) = Kernel::Evaluate.compile(&gpu);
     let buffer = |words: &[u32], usage| {
         device.create_buffer_init(&BufferInitDescriptor { label: None, contents: bytemuck::cast_slice(words), usage })
     };

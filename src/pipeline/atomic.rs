@@ -11,7 +11,7 @@ use crate::types::{AtomicDraws, Capabilities};
 
 /// The index of the bind group for the atomic count, if such a count is exact for this pipeline on this device.
 pub(super) fn atomic_group(capabilities: &Capabilities, descriptor: &PipelineDescriptor) -> Option<u32> {
-    if !capabilities.atomic_draws.contains(kind(descriptor)?) {
+    if !capabilities.atomic_draws().contains(kind(descriptor)?) {
         return None;
     }
     // wgpu binds every group again that follows one whose layout has changed, so the last place is the cheapest.

@@ -1,7 +1,7 @@
 //! An owned copy of a render pipeline's descriptor, from which the pipeline and its variants are made.
 
 use super::{ProgrammableStage, Shaders};
-use crate::gpu::Gpu;
+use crate::gpu::{Gpu, PassFormats};
 use crate::shader::VertexLayout;
 use crate::types::Error;
 
@@ -58,6 +58,16 @@ impl PipelineDescriptor {
             multiview_mask: descriptor.multiview_mask,
             cache: descriptor.cache.cloned(),
         })
+    }
+
+    /// The formats of the passes that the pipeline can draw in.
+    pub fn formats(&self) -> PassFormats {
+        PassFormats {
+            colors: self.targets.iter().map(|target| Some(target.as_ref()?.format)).collect(),
+            depth_stencil: self.depth_stencil.as_ref().map(|state| state.format),
+            samples: self.multisample.count,
+            multiview_mask: self.multiview_mask,
+        }
     }
 
     pub fn stages(&self) -> impl Iterator<Item = &ProgrammableStage> {

@@ -5,6 +5,7 @@ mod descriptor;
 mod layout;
 mod linker;
 mod module;
+mod prepare;
 mod preview;
 mod program;
 mod routing;
@@ -17,6 +18,8 @@ use std::sync::{Arc, Mutex, OnceLock};
 use descriptor::PipelineDescriptor;
 pub use module::ShaderModule;
 pub(crate) use module::Shaders;
+pub(crate) use prepare::Prepared;
+pub use prepare::Variants;
 pub(crate) use preview::{Changes, PreviewInfo};
 pub(crate) use program::{BufferUse, Program, Runner};
 pub(crate) use routing::{Layers, RoutingInfo};
@@ -27,7 +30,7 @@ use wgpu::{PrimitiveTopology, ShaderStages};
 
 use crate::gpu::{Attempt, Gpu, Kernel, atomic_layout, label, lock, marking_layout};
 use crate::rules::Topology;
-use crate::shader::{ExtraInput, VertexLayout, with_geometry};
+use crate::shader::{VertexLayout, with_geometry};
 use crate::types::{CapturedOutput, Error, FeedbackDescriptor, Primitive, Unsupported, require};
 
 /// A render pipeline whose draws a [`Context`](crate::Context) can count, skip and capture.
@@ -80,22 +83,6 @@ impl Rewritable {
     }
 }
 
-/// Which variants of a pipeline [`Context::prepare_pipeline`](crate::Context::prepare_pipeline) compiles.
-///
-/// A variant is a copy of your pipeline that the library has altered, with rewritten shaders or one more target.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Variants {
-    /// The variants for emulated sample counting. There are none where the device counts natively.
-    SampleCounting,
-    /// The variants for conditional draws, and for the draws of the queries that conditions depend on.
-    Conditions,
-    /// The variants for sample counting, for conditions, for both together, and for rasterizer discard.
-    All,
-    /// No variants. The compute kernels that run capture and a geometry stage are compiled whichever value you choose.
-    KernelsOnly,
-}
-
 impl RenderPipeline {
     pub(crate) fn new(
         gpu: &Arc<Gpu>,
@@ -133,6 +120,7 @@ impl RenderPipeline {
         let needs_written =
             descriptor.has_targets() && descriptor.vertex.globals().any(|(_, global, _)| is_written(global));
         require(!needs_written, || Unsupported::GeometrySideEffects)?;
+        gpu.probe_all();
         let routing = RoutingInfo::new(&gpu.capabilities, &descriptor, kernels_read);
         let base = (program.is_none() || descriptor.has_targets())
             .then(|| Variant::default().create(gpu, descriptor.clone(), &routing))
@@ -158,6 +146,8 @@ impl RenderPipeline {
     }
 
     pub(crate) fn import(gpu: &Gpu, pipeline: &wgpu::RenderPipeline) -> Self {
+        // Its draws may be counted, and by then nothing should wait for a probe.
+        gpu.probe_counts();
         Self(Arc::new(Inner {
             context: gpu.id,
             base: Some(pipeline.clone()),
@@ -360,57 +350,6 @@ impl RenderPipeline {
         } else {
             self.variant(Variant::default().with_role(Role::Preview)).ok()
         }
-    }
-
-    pub(crate) fn prepare(&self, which: Variants) -> Result<(), Error> {
-        self.compile_kernels(true)?;
-        let has_variants = self.base().is_some() && which != Variants::KernelsOnly;
-        let Some(Rewritable { gpu, routing, .. }) = self.rewritable().filter(|_| has_variants) else {
-            return Ok(());
-        };
-        let capabilities = &gpu.capabilities;
-        let counts = which != Variants::Conditions && capabilities.emulates_any();
-        let room = routing.extra_room.filter(|_| which != Variants::SampleCounting && !self.has_geometry());
-        let adds_first_instance =
-            routing.reads_instance_index && !capabilities.has(wgpu::Features::INDIRECT_FIRST_INSTANCE);
-        let adds_lost_offsets =
-            capabilities.indirect_loses_built_ins && (routing.reads_instance_index || routing.reads_vertex_index);
-        let adds_offsets = room.is_some() && (adds_first_instance || adds_lost_offsets);
-        let with_extra = |extra: ExtraInput| Variant { extra: Some(extra), ..Variant::default() };
-
-        if which != Variants::SampleCounting {
-            // Conditions do without a preview if its variant cannot be made.
-            _ = self.for_preview();
-        }
-        let mut starts = vec![Variant::default()];
-        starts.extend(adds_offsets.then(|| with_extra(ExtraInput::Offsets)));
-        let mut wanted = starts.clone();
-        if room.is_some_and(|room| room.is_invariant) {
-            wanted.extend([false, true].map(|inverted| with_extra(ExtraInput::Gate { inverted })));
-        }
-        for start in starts {
-            let has_atomic = counts && routing.atomic_group.is_some() && !self.has_geometry();
-            let has_atomic = has_atomic && self.variant(start.with_role(Role::Atomic)).is_ok();
-            // A draw that could use an atomic still counts in a tally that its piece already has, if it is able to.
-            let tallies = counts.then(|| routing.tally.encoding_for(None, capabilities.blend_flaws()));
-            if let Some(encoding) =
-                tallies.filter(|encoding| !has_atomic || (encoding.is_ok() && !routing.tally.needs_shadow))
-            {
-                encoding?;
-                for encoding in routing.tally.encodings(capabilities.blend_flaws()) {
-                    let DrawVariants { pass, shadow, .. } = start.counting(routing, encoding);
-                    let idle = shadow.is_none().then(|| start.with_role(Role::Idle(encoding.format)));
-                    wanted.extend([pass].into_iter().chain(shadow).chain(idle));
-                }
-                // Marking only saves time, so draws do without it if its variant cannot be made.
-                _ = self.variant(start.marking(routing));
-            }
-            wanted.extend(
-                (which == Variants::All && routing.has_vertex_side_effects)
-                    .then_some(Variant { hidden: true, ..start }),
-            );
-        }
-        wanted.into_iter().try_for_each(|variant| self.variant(variant).map(drop))
     }
 }
 

@@ -90,6 +90,10 @@ impl Variant {
         descriptor.create(gpu)
     }
 
+    pub(super) fn is_gated(self) -> bool {
+        matches!(self.extra, Some(ExtraInput::Gate { .. }))
+    }
+
     fn is_shadow(self) -> bool {
         matches!(self.role, Some(Role::Shadow(_)))
     }

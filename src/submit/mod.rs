@@ -21,7 +21,7 @@ use order::Unsubmitted;
 use readback::Stamps;
 use submission::Submission;
 
-use crate::encode::{Cutting, Encoder};
+use crate::encode::{Cutting, Encoder, OwnPipelines};
 use crate::gpu::{Arena, Clock, Gpu, Pools};
 use crate::plan::{Dependents, Planner};
 use crate::types::Counters;
@@ -111,6 +111,10 @@ impl Submitter {
 
     pub fn clock(&mut self) -> &mut Clock {
         &mut self.clock
+    }
+
+    pub fn own_pipelines(&self) -> &OwnPipelines {
+        self.encoder.own_pipelines()
     }
 
     pub fn pools(&self) -> &Pools {

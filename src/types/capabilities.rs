@@ -46,12 +46,8 @@ pub struct Capabilities {
     pub(crate) features: Features,
     pub(crate) limits: wgpu::Limits,
     pub(crate) backend: wgpu::Backend,
-    /// The flaws that the probe of blending has found. In a browser they arrive some time after the context is made.
-    pub(crate) tried_blending: Arc<OnceLock<BlendFlaws>>,
-    /// The kinds of draw for which a probe has found an atomic count exact.
-    pub(crate) atomic_draws: AtomicDraws,
-    /// Set once a browser's probe has found the fault that [`Workarounds::emulate_occlusion`] is for.
-    pub(crate) misses_masked_draws: Arc<AtomicBool>,
+    /// What the probes of counting have found so far. Clones share it.
+    pub(crate) findings: Arc<Findings>,
     /// Whether the colour targets of one pipeline may differ in blend and write mask.
     pub(crate) has_independent_blend: bool,
     /// Whether an indirect draw's vertex and instance indices wrongly start at 0, and an indirect dispatch reads 0 for
@@ -59,6 +55,19 @@ pub struct Capabilities {
     ///
     /// Both happen on DX12, if the caller has turned off wgpu's validation of indirect calls.
     pub(crate) indirect_loses_built_ins: bool,
+}
+
+/// The answers of the probes that test how a device counts samples. Each arrives after the context is made.
+#[derive(Debug, Default)]
+pub(crate) struct Findings {
+    /// Whether the hardware's occlusion query counts exactly. Only [`SampleCounting::Auto`] asks.
+    pub has_exact_counts: OnceLock<bool>,
+    /// In a browser these may arrive after the first draws have been counted.
+    pub blend_flaws: OnceLock<BlendFlaws>,
+    /// The kinds of draw whose atomic counts are exact.
+    pub atomic_draws: OnceLock<AtomicDraws>,
+    /// The device has the fault that [`Workarounds::emulate_occlusion`] is for.
+    pub misses_masked_draws: AtomicBool,
 }
 
 bitflags::bitflags! {
@@ -114,19 +123,34 @@ impl Capabilities {
         }
     }
 
-    /// Whether an occlusion target is counted in an extra attachment.
+    /// Whether an occlusion target is counted by rewritten fragment shaders.
     pub(crate) fn emulates(&self, target: Target) -> bool {
         match target {
             _ if self.emulates_all() => true,
-            Target::SamplesPassed => self.sample_counting == SampleCounting::Emulated,
+            Target::SamplesPassed => self.chosen_counting() == SampleCounting::Emulated,
             Target::AnySamplesPassed => self.workarounds.conservative_occlusion,
             _ => false,
         }
     }
 
+    /// `sample_counting`, with the probe's answer in place of `Auto`. The context has that answer before it begins a
+    /// query of [`Target::SamplesPassed`].
+    pub(crate) fn chosen_counting(&self) -> SampleCounting {
+        match self.sample_counting {
+            SampleCounting::Auto if self.findings.has_exact_counts.get() == Some(&true) => SampleCounting::Native,
+            SampleCounting::Auto => SampleCounting::Emulated,
+            chosen => chosen,
+        }
+    }
+
+    /// The kinds of draw that may be counted with an atomic.
+    pub(crate) fn atomic_draws(&self) -> AtomicDraws {
+        self.findings.atomic_draws.get().copied().unwrap_or_default()
+    }
+
     /// Whether every occlusion target is emulated, because the hardware's occlusion query cannot be trusted.
     pub(crate) fn emulates_all(&self) -> bool {
-        self.workarounds.emulate_occlusion || self.misses_masked_draws.load(Ordering::Relaxed)
+        self.workarounds.emulate_occlusion || self.findings.misses_masked_draws.load(Ordering::Relaxed)
     }
 
     /// Whether at least one occlusion target is emulated.
@@ -136,7 +160,7 @@ impl Capabilities {
 
     /// The flaws that the probe of blending has found so far.
     pub(crate) fn found_blend_flaws(&self) -> BlendFlaws {
-        self.tried_blending.get().copied().unwrap_or_default()
+        self.findings.blend_flaws.get().copied().unwrap_or_default()
     }
 
     /// The ways of counting to avoid: those that failed the probe, and those that a workaround rules out.
@@ -186,8 +210,8 @@ pub(crate) const DISPATCH_STATISTICS: &[Target] = NATIVE_STATISTICS.split_at(4).
 impl std::fmt::Display for Capabilities {
     fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         write!(formatter, "sample counting: {:?}", self.sample_counting)?;
-        if !self.atomic_draws.is_empty() {
-            let names: Vec<String> = self.atomic_draws.iter_names().map(|(name, _)| name.to_lowercase()).collect();
+        if !self.atomic_draws().is_empty() {
+            let names: Vec<String> = self.atomic_draws().iter_names().map(|(name, _)| name.to_lowercase()).collect();
             write!(formatter, " (by an atomic in draws that are {})", names.join(", "))?;
         }
         if self.emulates_all() {

@@ -65,7 +65,7 @@ pub enum SampleCounting {
     /// Chooses `Native` on a Vulkan device that a probe shows to count exactly, unless the GPU is of AMD's design.
     /// Chooses `Emulated` everywhere else.
     ///
-    /// [`Context::new`](crate::Context::new) waits for the probe.
+    /// [`Context::new`](crate::Context::new) says when the probe runs.
     #[default]
     Auto,
     /// Trust the hardware's occlusion query, without a probe.

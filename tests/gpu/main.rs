@@ -10,6 +10,7 @@ mod clears;
 mod conditions;
 mod faults;
 mod feedback;
+mod first_frame;
 mod gates;
 mod geometry;
 mod hazards;

@@ -13,6 +13,7 @@ mod sum;
 use wgpu::{LoadOp, Operations, StoreOp, TextureUsages};
 
 pub(super) use reset::Summed;
+pub(super) use resolve::spread_pipeline;
 
 use super::StepEncoder;
 use crate::gpu::records::Tiles;
@@ -30,7 +31,6 @@ pub(super) struct Tallies {
     /// The textures that the submission being encoded has counted in.
     in_use: Vec<(TextureKey, TextureLease)>,
     marking_layout: Option<wgpu::BindGroupLayout>,
-    spread: Option<wgpu::RenderPipeline>,
 }
 
 impl Tallies {

@@ -8,7 +8,7 @@ use super::{TallyTarget, attachment};
 use crate::encode::StepEncoder;
 use crate::encode::clear::{ClearKey, ClearPipeline};
 use crate::gpu::records::TallyReset;
-use crate::gpu::{Block, label};
+use crate::gpu::{Block, PassFormats, label};
 use crate::plan::Attachments;
 
 /// A tally that still holds what a piece counted.
@@ -52,8 +52,9 @@ impl StepEncoder<'_> {
         };
         let reset = TallyReset { tiles: target.tiles(), start: target.tally.kind.format.start() };
         let parameters = self.parameters(bytemuck::cast_slice(&[reset]));
+        let formats = attachments.map_or_else(|| PassFormats::empty(target.key.samples), Attachments::formats);
         let ClearPipeline { raw, layout } =
-            self.resources.clears.get(self.gpu, ClearKey::reset(target.key, attachments)).clone();
+            self.resources.pipelines.clear(self.gpu, ClearKey::reset(&formats, target.key.format));
         let group = layout.map(|layout| self.bind_in_order(&layout, [parameters.binding()]));
         pass.set_pipeline(&raw);
         pass.set_bind_group(0, group.as_ref(), &[]);

@@ -20,7 +20,7 @@ impl StepEncoder<'_> {
             ..Default::default()
         });
         if target.tally.kind.format == TallyFormat::Spread {
-            pass.set_pipeline(self.resources.tallies.spread.get_or_insert_with(|| spread_pipeline(self.gpu)));
+            pass.set_pipeline(self.resources.pipelines.spread(self.gpu));
             pass.draw(0..4, 0..1);
         }
         resolved
@@ -28,7 +28,7 @@ impl StepEncoder<'_> {
 }
 
 /// See `shaders/tally/spread.wgsl`.
-fn spread_pipeline(gpu: &Gpu) -> wgpu::RenderPipeline {
+pub(in crate::encode) fn spread_pipeline(gpu: &Gpu) -> wgpu::RenderPipeline {
     let module = gpu.wgsl_module(label!("spread tally"), SPREAD);
     let compilation_options = wgpu::PipelineCompilationOptions::default();
     let multiplying = Encoding { format: TallyFormat::Spread, arithmetic: Arithmetic::Step, is_fixed: true, weight: 1 };

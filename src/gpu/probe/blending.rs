@@ -161,13 +161,14 @@ fn flaws_in(cases: &[Case], texels: &[[f32; 4]]) -> BlendFlaws {
         .collect()
 }
 
-/// Sets [`tried_blending`](crate::types::Capabilities::tried_blending): now, or in a browser when it is known.
+/// Sets `Findings::blend_flaws`: now, or in a browser when it is known.
 pub(super) fn try_out(gpu: &Gpu) {
     let capabilities = &gpu.capabilities;
     let cases = cases(capabilities.has(wgpu::Features::FLOAT32_BLENDABLE), !capabilities.resolves_tally(4));
-    let tried = capabilities.tried_blending.clone();
+    let findings = capabilities.findings.clone();
     Attempt::new(gpu, || {
-        record(gpu, &cases).judge(move |words| _ = tried.set(flaws_in(&cases, bytemuck::cast_slice(&words))));
+        let trial = record(gpu, &cases);
+        trial.judge(move |words| _ = findings.blend_flaws.set(flaws_in(&cases, bytemuck::cast_slice(&words))));
     });
 }
 
@@ -274,7 +275,6 @@ mod tests {
         let replay::setup::Gpu { device, queue, .. } = pollster::block_on(replay::setup::Gpu::new(options)).unwrap();
         let mut gpu = Gpu::new(&device, &queue, &Default::default()).unwrap();
         gpu.capabilities.features |= wgpu::Features::FLOAT32_BLENDABLE;
-        gpu.capabilities.tried_blending = Default::default();
         try_out(&gpu);
         assert_eq!(gpu.capabilities.found_blend_flaws(), BlendFlaws::FLOAT32);
     }

@@ -93,10 +93,10 @@ pub(super) fn are_exact(gpu: &Gpu) -> bool {
 /// The state of a proxy box, and of a preview.
 const MASKED: (Shading, Test, u32) = (Shading::Masked, Test::ReadDepth, 1);
 
-/// Sets [`misses_masked_draws`](crate::types::Capabilities::misses_masked_draws): now, or in a browser when it is known.
+/// Sets `Findings::misses_masked_draws`: now, or in a browser when it is known.
 pub(super) fn try_masked_draws(gpu: &Gpu) {
-    let misses = gpu.capabilities.misses_masked_draws.clone();
-    let judge = move |words: Vec<u32>| misses.store(!tells_visibility(&words), Ordering::Relaxed);
+    let findings = gpu.capabilities.findings.clone();
+    let judge = move |words: Vec<u32>| findings.misses_masked_draws.store(!tells_visibility(&words), Ordering::Relaxed);
     Attempt::new(gpu, || record(gpu, &[MASKED]).judge(judge));
 }
 
@@ -237,7 +237,7 @@ fn masked_draws_pass_on_a_sound_device_and_fail_if_they_are_all_hidden_or_all_vi
     let replay::setup::Gpu { device, queue, .. } =
         pollster::block_on(replay::setup::Gpu::new(Default::default())).unwrap();
     let gpu = Gpu::new(&device, &queue, &Default::default()).unwrap();
-    gpu.capabilities.misses_masked_draws.store(true, Ordering::Relaxed);
+    gpu.capabilities.findings.misses_masked_draws.store(true, Ordering::Relaxed);
     try_masked_draws(&gpu);
     assert!(!gpu.capabilities.emulates_all());
     assert!(!tells_visibility(&[0; 2 * DRAWS.len()]) && !tells_visibility(&[1; 2 * DRAWS.len()]));

@@ -1,42 +1,84 @@
-//! Small probes that find out, when a context is made, what wgpu does not tell about its device.
+//! Small probes that find out what wgpu does not tell about a device.
+//!
+//! The probes of counting compile many pipelines, so they are put off until a program could need their answers.
 
 mod atomic;
 mod blending;
 mod counts;
 mod indirect;
+mod passed;
 
 use std::sync::mpsc;
 
+use passed::{Probe, unless_passed};
+
 use super::{CommandEncoder, Gpu, label};
 use crate::shader::shader_files;
-use crate::types::{ContextDescriptor, SampleCounting, vendor};
+use crate::types::{AtomicDraws, Capabilities, ContextDescriptor, SampleCounting, vendor};
 
-/// Completes the capabilities of `gpu` by running probes. It waits for them, except in a browser.
-pub(super) fn run(gpu: &mut Gpu, descriptor: &ContextDescriptor, info: &wgpu::AdapterInfo) {
-    // Errors are caught, because on a lost device every step of a probe fails, through no fault of the caller's.
-    if gpu.capabilities.sample_counting == SampleCounting::Auto {
-        let is_exact = may_count_exactly(info) && gpu.catching_errors(|| counts::are_exact(gpu)).0;
-        gpu.capabilities.sample_counting = if is_exact { SampleCounting::Native } else { SampleCounting::Emulated };
-        if !is_exact && may_miss_masked_draws(info) && !descriptor.disabled_workarounds.emulate_occlusion {
-            counts::try_masked_draws(gpu);
-            gpu.capabilities.workarounds.emulate_occlusion = gpu.capabilities.emulates_all();
+/// # Probes
+///
+/// Each function waits for its probes, except in a browser. wgpu's errors are caught, because on a lost device every
+/// step of a probe fails, through no fault of the caller's.
+impl Gpu {
+    /// Runs the probes whose answers even a program with no pipeline needs. Each compiles one pipeline.
+    pub(super) fn probe_basics(&mut self, descriptor: &ContextDescriptor, info: &wgpu::AdapterInfo) {
+        let is_auto = descriptor.sample_counting == SampleCounting::Auto;
+        if is_auto && !may_count_exactly(info) {
+            self.capabilities.sample_counting = SampleCounting::Emulated;
+        }
+        if is_auto && may_miss_masked_draws(info) && !descriptor.disabled_workarounds.emulate_occlusion {
+            counts::try_masked_draws(self);
+            self.capabilities.workarounds.emulate_occlusion = self.capabilities.emulates_all();
+        }
+        if matches!(info.backend, wgpu::Backend::Vulkan | wgpu::Backend::Gl) {
+            self.capabilities.has_independent_blend = has_independent_blend(self);
+        }
+        if info.backend == wgpu::Backend::Dx12 {
+            self.capabilities.indirect_loses_built_ins = self.catching_errors(|| indirect::loses_built_ins(self)).0;
+        }
+        // A browser compiles in the background, and the sooner it starts the sooner its answers arrive.
+        if self.is_browser() {
+            self.probe_all();
         }
     }
-    if matches!(info.backend, wgpu::Backend::Vulkan | wgpu::Backend::Gl) {
-        gpu.capabilities.has_independent_blend = has_independent_blend(gpu);
-    }
-    if info.backend == wgpu::Backend::Dx12 {
-        gpu.capabilities.indirect_loses_built_ins = gpu.catching_errors(|| indirect::loses_built_ins(gpu)).0;
-    }
-    // The noop backend draws nothing.
-    if gpu.capabilities.emulates_any() && info.backend != wgpu::Backend::Noop {
-        blending::try_out(gpu);
-        let capabilities = &gpu.capabilities;
-        if capabilities.has(wgpu::Features::SHADER_EARLY_DEPTH_TEST) && !capabilities.workarounds.count_by_blending {
-            gpu.capabilities.atomic_draws = atomic::exact_draws(gpu);
+
+    /// Finds out whether the hardware counts samples exactly, if `SampleCounting::Auto` has left that open.
+    pub fn probe_counts(&self) {
+        if self.capabilities.sample_counting == SampleCounting::Auto {
+            let probe = || self.catching_errors(|| counts::are_exact(self)).0;
+            self.capabilities.findings.has_exact_counts.get_or_init(|| unless_passed(self, Probe::Counts, true, probe));
         }
-    } else {
-        gpu.capabilities.tried_blending.get_or_init(Default::default);
+    }
+
+    /// Runs all the probes that have not run yet, and returns the capabilities with their answers.
+    pub fn probe_all(&self) -> &Capabilities {
+        self.probed.get_or_init(|| {
+            let capabilities = &self.capabilities;
+            self.probe_counts();
+            // The noop backend draws nothing.
+            if capabilities.emulates_any() && capabilities.backend != wgpu::Backend::Noop {
+                self.probe_emulation();
+            } else {
+                capabilities.findings.blend_flaws.get_or_init(Default::default);
+            }
+            Capabilities { sample_counting: capabilities.chosen_counting(), ..capabilities.clone() }
+        })
+    }
+
+    fn probe_emulation(&self) {
+        let Capabilities { findings, workarounds, .. } = &self.capabilities;
+        let blend_flaws = unless_passed(self, Probe::Blending, Some(Default::default()), || {
+            blending::try_out(self);
+            findings.blend_flaws.get().copied()
+        });
+        if let Some(flaws) = blend_flaws {
+            findings.blend_flaws.get_or_init(|| flaws);
+        }
+        if self.capabilities.has(wgpu::Features::SHADER_EARLY_DEPTH_TEST) && !workarounds.count_by_blending {
+            let probe = || atomic::exact_draws(self);
+            findings.atomic_draws.get_or_init(|| unless_passed(self, Probe::Atomic, AtomicDraws::all(), probe));
+        }
     }
 }
 
@@ -208,7 +250,7 @@ mod tests {
         let (device, queue) = wgpu::Device::noop(&Default::default());
         let mut gpu = Gpu::new(&device, &queue, &Default::default()).unwrap();
         gpu.capabilities.sample_counting = SampleCounting::Auto;
-        run(&mut gpu, &Default::default(), &wgpu::AdapterInfo::new(wgpu::DeviceType::Other, wgpu::Backend::Vulkan));
-        assert_eq!(gpu.capabilities.sample_counting, SampleCounting::Emulated);
+        assert_eq!(gpu.probe_all().sample_counting, SampleCounting::Emulated);
+        assert_eq!(gpu.capabilities.findings.has_exact_counts.get(), Some(&false));
     }
 }

@@ -265,7 +265,7 @@ impl Counting {
         if let Some(measurement) = self.at(BindingPoint::OCCLUSION).and_then(|(_, id)| self.measurements.get_mut(id)) {
             measurement.piece = plan.piece_number();
             // In a browser, the probe of blending may yet find that this count was inexact.
-            measurement.is_untried |= self.capabilities.tried_blending.get().is_none();
+            measurement.is_untried |= self.capabilities.findings.blend_flaws.get().is_none();
         }
     }
 

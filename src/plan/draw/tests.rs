@@ -36,6 +36,8 @@ fn multisampled_planner(
     });
     let mut gpu =
         Gpu::new(&device, &queue, &ContextDescriptor::default().with_sample_counting(sample_counting)).unwrap();
+    gpu.probe_all();
+    gpu.capabilities.findings = Arc::default();
     change(&mut gpu.capabilities);
     let gpu = Arc::new(gpu);
     let shaders = Shaders::default();
@@ -202,7 +204,7 @@ fn a_flawed_blender_counts_in_the_best_way_that_is_left() {
     ] {
         let (mut planner, _) = planner_with(SampleCounting::Emulated, |capabilities| {
             capabilities.features |= wgpu::Features::FLOAT32_BLENDABLE;
-            capabilities.tried_blending = Arc::new(flaws.into());
+            capabilities.findings.blend_flaws.set(flaws).unwrap();
         });
         planner.begin_query(Target::SamplesPassed, BindingPoint::OCCLUSION);
         let routed = route(&planner, triangles(count, 0..1));
@@ -223,7 +225,7 @@ fn a_flaw_of_one_channel_or_of_samples_refuses_only_the_pipelines_that_meet_it()
     ] {
         let (mut planner, _) = multisampled_planner(SampleCounting::Emulated, samples, |capabilities| {
             capabilities.limits.max_color_attachment_bytes_per_sample = bytes;
-            capabilities.tried_blending = Arc::new(flaws.into());
+            capabilities.findings.blend_flaws.set(flaws).unwrap();
         });
         planner.begin_query(Target::SamplesPassed, BindingPoint::OCCLUSION);
         let routed = route(&planner, triangles(1, 0..1));
@@ -237,13 +239,12 @@ fn a_flaw_of_one_channel_or_of_samples_refuses_only_the_pipelines_that_meet_it()
 
 #[test]
 fn a_count_that_was_made_before_its_trial_failed_is_an_error() {
-    let (mut planner, _) =
-        planner_with(SampleCounting::Emulated, |capabilities| capabilities.tried_blending = Arc::default());
+    let (mut planner, _) = planner_with(SampleCounting::Emulated, |_| {});
     let ids = [(); 2].map(|()| {
         let id = planner.begin_query(Target::SamplesPassed, BindingPoint::OCCLUSION);
         draw(&mut planner, triangles(1, 0..1));
         planner.end_query(BindingPoint::OCCLUSION);
-        planner.recorder.capabilities.tried_blending.get_or_init(|| BlendFlaws::STEP);
+        planner.recorder.capabilities.findings.blend_flaws.get_or_init(|| BlendFlaws::STEP);
         id
     });
     let dependents = planner.next_submission();
@@ -389,7 +390,7 @@ fn shortcuts_record_what_the_four_steps_would() {
 #[test]
 fn a_draw_that_cannot_be_skipped_keeps_its_atomic() {
     let (mut planner, _) = planner_with(SampleCounting::Emulated, |capabilities| {
-        capabilities.atomic_draws = crate::types::AtomicDraws::all();
+        capabilities.findings.atomic_draws.set(crate::types::AtomicDraws::all()).unwrap();
         // No variant can have the attribute that tells a conditional draw its first instance.
         capabilities.limits.max_vertex_attributes = 0;
     });

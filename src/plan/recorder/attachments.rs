@@ -3,6 +3,7 @@
 use smallvec::SmallVec;
 use wgpu::{LoadOp, Operations, StoreOp, TextureFormat, TextureUsages, TextureView};
 
+use crate::gpu::PassFormats;
 use crate::plan::Piece;
 use crate::types::{Error, require};
 
@@ -161,6 +162,15 @@ impl Attachments {
         };
         if self.size.is_none() && self.textures().all(has_level) {
             self.size = Some(size);
+        }
+    }
+
+    pub fn formats(&self) -> PassFormats {
+        PassFormats {
+            colors: SmallVec::from_slice(&self.color_formats),
+            depth_stencil: self.depth_texture().map(wgpu::Texture::format),
+            samples: self.samples(),
+            multiview_mask: self.multiview_mask(),
         }
     }
 

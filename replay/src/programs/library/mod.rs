@@ -9,7 +9,7 @@ use std::pin::Pin;
 
 use wgpu_gl_query::{
     Capabilities, Captured, Context, Error, Profile, Query, QueryParameter, RenderPass, RenderPipeline, SampleCounting,
-    Target, Unsupported,
+    Target, Unsupported, Variants,
 };
 
 use super::kernels::Kernels;
@@ -44,7 +44,7 @@ struct Run<'a, 'program> {
     plain_pipelines: &'a mut Pipelines<'program>,
     kernels: &'a Kernels,
     resources: Resources,
-    /// Each is made when it is first set.
+    /// Each is made when it is first set, unless the run prepares them all.
     pipelines: HashMap<usize, RenderPipeline>,
     pipeline: usize,
     /// The open pass's framebuffer, and the steps that gave it its pipeline and bindings.
@@ -95,6 +95,7 @@ pub async fn run(
         refused: Vec::new(),
         loans: HashMap::new(),
     };
+    let prepared = run.prepare(&gl).map_err(|error| format!("preparing the pipelines: {error}"))?;
     let mut steps = program.steps.iter().enumerate().inspect(|(index, _)| log::trace!("step {index}"));
     while let Some((index, step)) = steps.next() {
         if matches!(step, Step::OpenComputePass) {
@@ -103,6 +104,10 @@ pub async fn run(
             let outcome = run.step(&mut gl, index, step).await;
             run.judge(index, outcome)?;
         }
+    }
+    let late = prepared.map_or(0, |prepared| gl.counters().pipelines_created - prepared);
+    if late != 0 {
+        return Err(format!("{late} pipelines were compiled after all had been prepared"));
     }
     Ok(Outcome {
         observations: run.resources.conclude(program.steps.len(), revealer).await?,
@@ -114,6 +119,22 @@ pub async fn run(
 }
 
 impl Run<'_, '_> {
+    /// Makes and prepares every pipeline, if the program should then compile nothing. Returns how many were compiled.
+    ///
+    /// A clear compiles a pipeline of its own, and a browser tells too late which variants a pipeline can have.
+    fn prepare(&mut self, gl: &Context) -> Result<Option<u64>, Error> {
+        let has_clear = self.program.steps.iter().any(|step| matches!(step, Step::Clear(_)));
+        if has_clear || self.program.pipelines.is_empty() || cfg!(target_family = "wasm") {
+            return Ok(None);
+        }
+        for (index, pipeline) in self.program.pipelines.iter().enumerate() {
+            let pipeline = pipeline::create_pipeline(self.gpu, gl, pipeline)?;
+            gl.prepare_pipeline(&pipeline, Variants::All)?;
+            self.pipelines.insert(index, pipeline);
+        }
+        Ok(Some(gl.counters().pipelines_created))
+    }
+
     /// Notes a refusal that the manual names for this device. Any other error of a step ends the run.
     fn judge(&mut self, index: usize, outcome: Result<(), Error>) -> Result<(), String> {
         match outcome {
