@@ -5,6 +5,7 @@ mod capture;
 #[path = "../../examples/common/mod.rs"]
 mod common;
 mod counted;
+mod first_frame;
 mod frames;
 #[cfg(target_os = "linux")]
 mod opengl;
@@ -14,7 +15,9 @@ mod rectangles;
 
 use std::time::Instant;
 
-use capture::ours::{ByHand, Linking, Ours};
+use capture::by_hand::{InKernel, InVertexStage};
+use capture::emitters::Emitters;
+use capture::ours::{Linking, Ours};
 use capture::{Scene, Shape};
 use clap::Parser;
 use common::Result;
@@ -23,7 +26,7 @@ use frames::Frame;
 use race::{Estimate, Standing, race};
 use recording::Recording;
 use rectangles::{Pattern, RECTANGLES};
-use wgpu_gl_query::{Context, ContextDescriptor, SampleCounting};
+use wgpu_gl_query::{Context, ContextDescriptor, Counters, SampleCounting};
 
 const SHADER: wgpu::ShaderModuleDescriptor<'static> = wgpu::include_wgsl!("rectangles/rectangles.wgsl");
 
@@ -44,7 +47,10 @@ const WORKLOADS: &[(&str, &[(&str, f64)])] = &[
     ("cull-wait", &[]),
     ("cull-glass", &[]),
     ("cull-no-wait", &[("batched", 1.3)]),
+    ("cull-unsorted", &[]),
     ("cull-emulated", &[]),
+    ("cull-wait-tally", &[]),
+    ("cull-no-wait-tally", &[]),
     ("meshes-native", &[]),
     ("meshes", &[("native", 1.25)]),
     ("boxes", &[("native", 1.3)]),
@@ -67,9 +73,14 @@ const WORKLOADS: &[(&str, &[(&str, f64)])] = &[
     ("primitives", &[("uncounted", 1.25)]),
     ("capture", &[("zink", 0.7), ("llvmpipe", 0.7)]),
     ("capture-small", &[("zink", 1.0), ("llvmpipe", 1.0)]),
-    ("capture-uniforms", &[]),
+    ("capture-uniforms", &[("zink", 0.7), ("llvmpipe", 2.5)]),
+    ("capture-dynamic", &[("zink", 0.7), ("llvmpipe", 2.5)]),
     ("capture-skinned", &[("zink", 1.0), ("llvmpipe", 1.0)]),
+    ("capture-emitters", &[]),
     ("capture-pipeline", &[("plain", 3.0)]),
+    ("first-timer", &[]),
+    ("first-counted", &[]),
+    ("first-captured", &[]),
 ];
 
 #[derive(Parser)]
@@ -100,6 +111,29 @@ trait Contender {
         let start = Instant::now();
         self.run()?;
         Ok(start.elapsed().as_secs_f64() * 1e3)
+    }
+}
+
+/// What the passes of one run would cost a tiled GPU.
+#[derive(Clone, Copy, Default)]
+struct PassCost {
+    breaks: u64,
+    attachment_bytes: u64,
+}
+
+impl PassCost {
+    fn since(before: Counters, gl: &Context) -> Self {
+        let now = gl.counters();
+        Self {
+            breaks: now.pass_breaks - before.pass_breaks,
+            attachment_bytes: now.attachment_bytes - before.attachment_bytes,
+        }
+    }
+}
+
+impl std::fmt::Display for PassCost {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(formatter, "{} breaks, {:.1} MB of attachments", self.breaks, self.attachment_bytes as f64 / 1e6)
     }
 }
 
@@ -135,6 +169,9 @@ fn wgpu_contenders(gpu: &Gpu, workload: &str) -> Result<Field> {
     if let Some(frame) = Frame::of(workload) {
         return frame.contenders(gpu);
     }
+    if let Some(first) = first_frame::First::of(workload) {
+        return Ok(first.contenders(gpu));
+    }
     let counted = |subject: Subject| -> Result<Field> {
         Ok(vec![
             ("ours", Box::new(Counted::new(gpu, subject, true)?)),
@@ -162,6 +199,12 @@ fn wgpu_contenders(gpu: &Gpu, workload: &str) -> Result<Field> {
         ("counted-scene", _) => return counted(Subject::Scene),
         ("counted-many", _) => return counted(Subject::Many),
         ("primitives", _) => return counted(Subject::Primitives),
+        ("capture-emitters", _) => {
+            return Ok(vec![
+                ("ours", Box::new(Emitters::new(gpu, true)?)),
+                ("batched", Box::new(Emitters::new(gpu, false)?)),
+            ]);
+        }
         ("capture-pipeline", _) => {
             return Ok(vec![
                 ("ours", Box::new(Linking::new(gpu, true)?)),
@@ -171,8 +214,14 @@ fn wgpu_contenders(gpu: &Gpu, workload: &str) -> Result<Field> {
         _ => {
             let shape = Shape::of(workload).ok_or("no such workload")?;
             field.push(("ours", Box::new(Ours::new(gpu, Scene::new(shape))?)));
-            if shape == Shape::Large {
-                field.push(("wgpu", Box::new(ByHand::new(gpu))));
+            match shape {
+                Shape::Large => field.push(("wgpu", Box::new(InKernel::new(gpu)))),
+                Shape::Uniforms | Shape::Dynamic
+                    if gpu.device.features().contains(wgpu::Features::VERTEX_WRITABLE_STORAGE) =>
+                {
+                    field.push(("wgpu", Box::new(InVertexStage::new(gpu, shape))));
+                }
+                _ => {}
             }
         }
     }
@@ -196,7 +245,7 @@ fn report(workload: &str, targets: &[(&str, f64)], Standing { name, timing, verd
         format!("{milliseconds:>9.3} {median:>10.2} {margin:>5.2}  {}", target.unwrap_or_default())
     });
     let remarks = verdict.unwrap_or_else(|error| format!("FAILS: {error}"));
-    println!("{workload:<18} {name:<10} {:<40}{remarks}", figures.unwrap_or_default());
+    println!("{workload:<22} {name:<10} {:<40}{remarks}", figures.unwrap_or_default());
 }
 
 fn report_scaling(gpu: &Gpu) -> Result {
@@ -254,7 +303,7 @@ fn main() -> Result {
     if !arguments.tsv {
         let adapter = gpu.device.adapter_info();
         println!("adapter: {}, {}\n", adapter.name, adapter.driver_info);
-        println!("{:<18} {:<10} {:>9} {:>10} {:>5}  target", "workload", "contender", "ms", "ours / it", "±");
+        println!("{:<22} {:<10} {:>9} {:>10} {:>5}  target", "workload", "contender", "ms", "ours / it", "±");
     }
     for &(workload, targets) in WORKLOADS.iter().filter(|(name, _)| is_wanted(name)) {
         let field = contenders(&gpu, workload, arguments.only.as_deref())?;

@@ -1,5 +1,7 @@
-//! The workloads of transform feedback, and what every contender must get from them. Nothing is rasterized.
+//! The workloads of transform feedback, and what every contender must get from them. Only `emitters` rasterizes.
 
+pub mod by_hand;
+pub mod emitters;
 #[cfg(target_os = "linux")]
 pub mod opengl;
 pub mod ours;
@@ -25,6 +27,8 @@ pub enum Shape {
     Small,
     /// The same, each with uniforms of its own.
     Uniforms,
+    /// The same as a GL layer would draw it: with an explicit layout, dynamic offsets, and buffers that have every usage.
+    Dynamic,
     /// An indexed grid of 130,050 triangles, with four bones a vertex.
     Skinned,
 }
@@ -57,6 +61,7 @@ impl Shape {
             "capture" => Some(Self::Large),
             "capture-small" => Some(Self::Small),
             "capture-uniforms" => Some(Self::Uniforms),
+            "capture-dynamic" => Some(Self::Dynamic),
             "capture-skinned" => Some(Self::Skinned),
             _ => None,
         }
@@ -67,16 +72,17 @@ impl Scene {
     pub fn new(shape: Shape) -> Self {
         match shape {
             Shape::Large => Self::points(shape, 1, 1_000_000),
-            Shape::Small | Shape::Uniforms => Self::points(shape, 1000, 100),
+            Shape::Small | Shape::Uniforms | Shape::Dynamic => Self::points(shape, 1000, 100),
             Shape::Skinned => Self::skinned(),
         }
     }
 
     fn points(shape: Shape, draws: u32, each: u32) -> Self {
+        let has_own_uniforms = matches!(shape, Shape::Uniforms | Shape::Dynamic);
         let point = |vertex: u32| Vec4::new(vertex as f32, 1.0, -(vertex as f32), 0.5);
-        let shift = |draw: u32| Vec4::new(1.0, 2.0, 3.0, if shape == Shape::Uniforms { draw as f32 } else { 4.0 });
+        let shift = |draw: u32| Vec4::new(1.0, 2.0, 3.0, if has_own_uniforms { draw as f32 } else { 4.0 });
         let vertices = |draw: u32| 7 * draw % draws * each..(7 * draw % draws + 1) * each;
-        let block = |draw: u32| (draw == 0 || shape == Shape::Uniforms).then_some(draw * BLOCK_BYTES);
+        let block = |draw: u32| (draw == 0 || has_own_uniforms).then_some(draw * BLOCK_BYTES);
         let captured =
             |draw: u32| vertices(draw).flat_map(move |vertex| (2.0 * point(vertex) + shift(draw)).to_array());
         let blocks: Vec<Vec4> = (0..draws).flat_map(|draw| [shift(draw); BLOCK_BYTES as usize / 16]).collect();

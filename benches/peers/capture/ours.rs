@@ -1,4 +1,4 @@
-//! Capture through the library, the same with a kernel written by hand, and the making of a pipeline.
+//! Capture through the library, and the making of a pipeline.
 
 use wgpu::BufferUsages;
 use wgpu_gl_query::{
@@ -11,7 +11,7 @@ use crate::common::image::read_buffer;
 use crate::common::{self, COLOR_FORMAT, Result};
 use crate::{Contender, Gpu};
 
-const POINT: wgpu::VertexBufferLayout<'static> = wgpu::VertexBufferLayout {
+pub const POINT: wgpu::VertexBufferLayout<'static> = wgpu::VertexBufferLayout {
     array_stride: 16,
     step_mode: wgpu::VertexStepMode::Vertex,
     attributes: &wgpu::vertex_attr_array![0 => Float32x4],
@@ -24,21 +24,52 @@ const SKINNED: wgpu::VertexBufferLayout<'static> = wgpu::VertexBufferLayout {
 const SKINNED_OUTPUTS: &[Output<'static>] = &[Output::Position, Output::Name("skinned_normal")];
 
 /// A scene's buffers.
-struct Buffers {
-    vertices: wgpu::Buffer,
-    uniforms: wgpu::Buffer,
-    output: wgpu::Buffer,
+pub struct Buffers {
+    pub vertices: wgpu::Buffer,
+    pub uniforms: wgpu::Buffer,
+    pub output: wgpu::Buffer,
 }
 
 impl Buffers {
-    fn new(device: &wgpu::Device, scene: &Scene) -> Self {
+    pub fn new(device: &wgpu::Device, scene: &Scene) -> Self {
         let output = vec![0f32; scene.expected.len()];
+        // GL lets any buffer be bound anywhere.
+        let any_use = BufferUsages::VERTEX | BufferUsages::INDEX | BufferUsages::UNIFORM | BufferUsages::STORAGE;
+        let any_use = any_use | BufferUsages::INDIRECT | BufferUsages::COPY_SRC | BufferUsages::COPY_DST;
+        let usage = |needed: BufferUsages| if scene.shape == Shape::Dynamic { any_use } else { needed };
         Self {
-            vertices: common::buffer(device, &scene.vertices, BufferUsages::VERTEX | BufferUsages::STORAGE),
-            uniforms: common::buffer(device, &scene.uniforms, BufferUsages::UNIFORM),
-            output: common::buffer(device, &output, BufferUsages::STORAGE | BufferUsages::COPY_SRC),
+            vertices: common::buffer(device, &scene.vertices, usage(BufferUsages::VERTEX | BufferUsages::STORAGE)),
+            uniforms: common::buffer(device, &scene.uniforms, usage(BufferUsages::UNIFORM)),
+            output: common::buffer(device, &output, usage(BufferUsages::STORAGE | BufferUsages::COPY_SRC)),
         }
     }
+
+    /// For each draw that binds uniforms, its bind group and its dynamic offset, if it has one.
+    pub fn groups(&self, device: &wgpu::Device, scene: &Scene, layout: &wgpu::BindGroupLayout) -> Vec<Option<Bound>> {
+        let group = |offset: u32| {
+            let size = wgpu::BufferSize::new(scene.block_bytes.into());
+            let block = wgpu::BufferBinding { buffer: &self.uniforms, offset: offset.into(), size };
+            let entries = [wgpu::BindGroupEntry { binding: 0, resource: wgpu::BindingResource::Buffer(block) }];
+            device.create_bind_group(&wgpu::BindGroupDescriptor { label: None, layout, entries: &entries })
+        };
+        let shared = (scene.shape == Shape::Dynamic).then(|| group(0));
+        let bind = |offset: u32| shared.clone().map_or_else(|| (group(offset), None), |group| (group, Some(offset)));
+        scene.draws.iter().map(|(_, offset)| offset.map(bind)).collect()
+    }
+}
+
+/// A bind group, and its dynamic offset if it has one.
+pub type Bound = (wgpu::BindGroup, Option<u32>);
+
+/// The layout of a group that has one buffer.
+pub fn buffer_layout(device: &wgpu::Device, ty: wgpu::BufferBindingType, is_dynamic: bool) -> wgpu::BindGroupLayout {
+    let entry = wgpu::BindGroupLayoutEntry {
+        binding: 0,
+        visibility: wgpu::ShaderStages::VERTEX | wgpu::ShaderStages::COMPUTE,
+        ty: wgpu::BindingType::Buffer { ty, has_dynamic_offset: is_dynamic, min_binding_size: None },
+        count: None,
+    };
+    device.create_bind_group_layout(&wgpu::BindGroupLayoutDescriptor { label: None, entries: &[entry] })
 }
 
 pub struct Ours {
@@ -48,8 +79,7 @@ pub struct Ours {
     pipeline: RenderPipeline,
     buffers: Buffers,
     indices: Option<wgpu::Buffer>,
-    /// For each draw that binds uniforms.
-    groups: Vec<Option<wgpu::BindGroup>>,
+    groups: Vec<Option<Bound>>,
     query: Query,
     written: u64,
 }
@@ -65,8 +95,16 @@ impl Ours {
                 (wgpu::include_wgsl!("points.wgsl"), POINT, wgpu::PrimitiveTopology::PointList, &[Output::Position][..])
             }
         };
+        let explicit = (scene.shape == Shape::Dynamic).then(|| {
+            let group = buffer_layout(&device, wgpu::BufferBindingType::Uniform, true);
+            device.create_pipeline_layout(&wgpu::PipelineLayoutDescriptor {
+                bind_group_layouts: &[Some(&group)],
+                ..Default::default()
+            })
+        });
         let pipeline = gl.create_feedback_pipeline(
             &wgpu::RenderPipelineDescriptor {
+                layout: explicit.as_ref(),
                 primitive: wgpu::PrimitiveState { topology, ..Default::default() },
                 depth_stencil: None,
                 fragment: None,
@@ -74,14 +112,8 @@ impl Ours {
             },
             &FeedbackDescriptor::new(&[FeedbackBufferLayout { stream: 0, outputs }]),
         )?;
-        let (buffers, layout) = (Buffers::new(&device, &scene), pipeline.get_bind_group_layout(0));
-        let group = |offset: u32| {
-            let size = wgpu::BufferSize::new(scene.block_bytes.into());
-            let block = wgpu::BufferBinding { buffer: &buffers.uniforms, offset: offset.into(), size };
-            let entries = [wgpu::BindGroupEntry { binding: 0, resource: wgpu::BindingResource::Buffer(block) }];
-            device.create_bind_group(&wgpu::BindGroupDescriptor { label: None, layout: &layout, entries: &entries })
-        };
-        let groups = scene.draws.iter().map(|(_, offset)| offset.map(group)).collect();
+        let buffers = Buffers::new(&device, &scene);
+        let groups = buffers.groups(&device, &scene, &pipeline.get_bind_group_layout(0));
         let indices = (!scene.indices.is_empty())
             .then(|| common::buffer(&device, &scene.indices, BufferUsages::INDEX | BufferUsages::STORAGE));
         gl.use_program(Some(&pipeline))?;
@@ -102,8 +134,8 @@ impl Contender for Ours {
         pass.begin_transform_feedback(if self.indices.is_some() { Primitive::Triangles } else { Primitive::Points })?;
         pass.begin_query(Target::TransformFeedbackPrimitivesWritten, self.query)?;
         for ((range, _), group) in self.scene.draws.iter().zip(&self.groups) {
-            if let Some(group) = group {
-                pass.set_bind_group(0, group, &[]);
+            if let Some((group, offset)) = group {
+                pass.set_bind_group(0, group, offset.as_slice());
             }
             match self.indices {
                 Some(_) => pass.draw_indexed(range.clone(), 0, 0..1)?,
@@ -119,48 +151,6 @@ impl Contender for Ours {
 
     fn check(&mut self) -> Result<String> {
         self.scene.check(self.written, &read_buffer(&mut self.gl, &self.device, &self.buffers.output)?)
-    }
-}
-
-/// One dispatch of the simplest kernel that captures [`Shape::Large`].
-pub struct ByHand {
-    scene: Scene,
-    gpu: Gpu,
-    kernel: wgpu::ComputePipeline,
-    group: wgpu::BindGroup,
-    output: wgpu::Buffer,
-}
-
-impl ByHand {
-    pub fn new(gpu: &Gpu) -> Self {
-        let (scene, device) = (Scene::new(Shape::Large), &gpu.device);
-        let kernel = common::kernel(device, &device.create_shader_module(wgpu::include_wgsl!("by_hand.wgsl")));
-        let Buffers { vertices, uniforms, output } = Buffers::new(device, &scene);
-        let group = common::bind_buffers(device, &kernel.get_bind_group_layout(0), &[&uniforms, &vertices, &output]);
-        Self { scene, gpu: gpu.clone(), kernel, group, output }
-    }
-
-    fn points(&self) -> u32 {
-        self.scene.draws[0].0.end
-    }
-}
-
-impl Contender for ByHand {
-    fn run(&mut self) -> Result {
-        let mut encoder = self.gpu.device.create_command_encoder(&Default::default());
-        let mut pass = encoder.begin_compute_pass(&Default::default());
-        pass.set_pipeline(&self.kernel);
-        pass.set_bind_group(0, &self.group, &[]);
-        pass.dispatch_workgroups(self.points() / 64, 1, 1);
-        drop(pass);
-        self.gpu.queue.submit([encoder.finish()]);
-        self.gpu.device.poll(wgpu::PollType::wait_indefinitely())?;
-        Ok(())
-    }
-
-    fn check(&mut self) -> Result<String> {
-        let captured = read_buffer(&mut self.gpu.context(SampleCounting::Native)?, &self.gpu.device, &self.output)?;
-        self.scene.check(self.points().into(), &captured)
     }
 }
 

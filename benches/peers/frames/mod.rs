@@ -53,6 +53,8 @@ pub struct Frame {
     is_glass: bool,
     is_indirect: bool,
     has_wall: bool,
+    /// The objects are large enough to hide each other, and are drawn in no order of depth.
+    is_crowded: bool,
     /// The fragment shader is costly.
     is_costly: bool,
     /// There are four colour targets, which leave no room for a tally, and the depth cannot be copied.
@@ -73,6 +75,7 @@ const MESHES: Frame = Frame {
     is_glass: false,
     is_indirect: false,
     has_wall: true,
+    is_crowded: false,
     is_costly: false,
     is_deferred: false,
     target: Target::SamplesPassed,
@@ -106,7 +109,10 @@ impl Frame {
             "cull-wait" => Self { way: wait, ..BATCHED },
             "cull-glass" => Self { way: wait, is_glass: true, ..BATCHED },
             "cull-no-wait" => Self { way: no_wait, ..BATCHED },
+            "cull-unsorted" => Self { way: no_wait, has_wall: false, is_crowded: true, ..BATCHED },
             "cull-emulated" => Self { way: no_wait, rings: BATCHED.rings, ..MESHES },
+            "cull-wait-tally" => Self { way: wait, rings: BATCHED.rings, ..TALLIED },
+            "cull-no-wait-tally" => Self { way: no_wait, rings: BATCHED.rings, ..TALLIED },
             "meshes-native" => Self { counting: SampleCounting::Native, ..MESHES },
             "meshes" => MESHES,
             "boxes" => Self { way: Way::Boxes, ..MESHES },
@@ -132,13 +138,14 @@ impl Frame {
     #[cfg(target_os = "linux")]
     pub fn has_opengl(self) -> bool {
         let usual = Self { way: self.way, rings: self.rings, is_glass: self.is_glass, ..MESHES };
-        self == Self { target: self.target, counting: self.counting, ..usual }
+        self.is_crowded || self == Self { target: self.target, counting: self.counting, ..usual }
     }
 
     /// Ours, and ours in another way to compare it with.
     pub fn contenders(self, gpu: &Gpu) -> Result<Field> {
         let gpu = if self.left_out.is_empty() { gpu.clone() } else { gpu.without(self.left_out)? };
         let peer = match self.way {
+            _ if self.is_crowded => Some(("unculled", Self { way: Way::Plain, ..self })),
             Way::Plain | Way::Interleaved(_) => Some(("batched", Self { way: Way::Batched, ..self })),
             _ if self.size != VIEWPORT => Some(("720p", MESHES)),
             _ if self.objects != MESHES.objects => Some(("200", MESHES)),
@@ -152,11 +159,14 @@ impl Frame {
         Ok(field)
     }
 
-    /// The centre and radius of each object. They are strewn evenly, from near to far.
+    /// The centre and radius of each object. They are strewn evenly, and unless they are crowded, from near to far.
     fn placements(self) -> impl Iterator<Item = [f32; 4]> {
         (0..self.objects).map(move |object| {
             let [x, y] = [0.754_877_7, 0.569_840_3].map(|step: f32| 1.8 * (object as f32 * step).fract() - 0.9);
-            [x, y, 0.2 + 0.5 * object as f32 / self.objects as f32, 0.05]
+            match self.is_crowded {
+                true => [0.5 * x, 0.5 * y, 0.2 + 0.5 * (object * 77 % self.objects) as f32 / self.objects as f32, 0.2],
+                false => [x, y, 0.2 + 0.5 * object as f32 / self.objects as f32, 0.05],
+            }
         })
     }
 
@@ -198,7 +208,7 @@ impl Frame {
     /// Tells how many objects are hidden and how many were skipped, from the triangles of a whole frame.
     fn describe_culling(self, results: &[u64], triangles: u64) -> String {
         let hidden = results.iter().filter(|&&count| count == 0).count();
-        let boxes = (1 + u64::from(self.objects)) * Mesh::cube().triangles();
+        let boxes = (u64::from(self.has_wall) + u64::from(self.objects)) * Mesh::cube().triangles();
         let drawn = triangles.saturating_sub(boxes) / Mesh::sphere(self.rings).triangles();
         match self.way {
             Way::Plain => "skipped 0".to_owned(),

@@ -91,7 +91,9 @@ impl Objects {
     fn draw(&self) {
         set_writes(true, true);
         unsafe { gl::Clear(gl::COLOR_BUFFER_BIT | gl::DEPTH_BUFFER_BIT) };
-        self.cube.draw(self.wall);
+        if self.frame.has_wall {
+            self.cube.draw(self.wall);
+        }
         let target = self.frame.target.into();
         for &step in &self.steps {
             let (Step::QueryObject(object) | Step::QueryBox(object) | Step::Draw(object, _)) = step;

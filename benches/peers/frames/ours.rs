@@ -6,7 +6,7 @@ use wgpu_gl_query::{Context, Error, Query, RenderPass, RenderPipeline, SampleCou
 use super::{Frame, Mesh, Step, VIEWPORT, WALL};
 use crate::common::image::Image;
 use crate::common::{self, COLOR_FORMAT, DEPTH_FORMAT, Framebuffer, Result};
-use crate::{Contender, Gpu};
+use crate::{Contender, Gpu, PassCost};
 
 /// A mesh on the GPU.
 struct Buffers {
@@ -60,7 +60,7 @@ pub struct Objects {
     objects: Vec<(Buffers, wgpu::BindGroup)>,
     queries: Vec<Query>,
     results: Vec<u64>,
-    pass_breaks: u64,
+    cost: PassCost,
     expected: Option<(Vec<u64>, Image)>,
 }
 
@@ -123,7 +123,7 @@ impl Objects {
             framebuffer,
             more_targets: (1..target_count).map(|_| common::attachment(&device, COLOR_FORMAT, frame.size, 1)).collect(),
             results: Vec::new(),
-            pass_breaks: 0,
+            cost: PassCost::default(),
             expected: None,
             frame,
             device,
@@ -192,14 +192,14 @@ impl Objects {
 
 impl Contender for Objects {
     fn run(&mut self) -> Result {
-        let earlier_breaks = self.gl.counters().pass_breaks;
+        let before = self.gl.counters();
         self.draw()?;
         self.gl.wait_idle()?;
         self.results.clear();
         for &query in &self.queries {
             self.results.push(self.gl.result(query)?);
         }
-        self.pass_breaks = self.gl.counters().pass_breaks - earlier_breaks;
+        self.cost = PassCost::since(before, &self.gl);
         Ok(())
     }
 
@@ -214,6 +214,6 @@ impl Contender for Objects {
         let bytes = self.gl.counters().pooled_bytes as f64 / f64::from(samples);
         let triangles = self.count_triangles()?;
         let culling = self.frame.describe_culling(&counts, triangles);
-        Ok(format!("{culling}, {} breaks, {bytes:.1} bytes a sample", self.pass_breaks))
+        Ok(format!("{culling}, {}, {bytes:.1} bytes a sample", self.cost))
     }
 }
