@@ -214,7 +214,9 @@ impl Context {
     /// Writes one parameter of a query to `buffer`, in command order and without a CPU wait.
     ///
     /// Exactly [`ty.size()`](ResultType::size) bytes are written, and the value is clamped to the type. Later commands
-    /// see the value, even in this pass: the pass breaks before a draw that could read the buffer.
+    /// see the value, even in this pass: the pass breaks before a draw that could read the buffer. wgpu does not tell
+    /// which buffers a bind group holds, so if `buffer` has the `UNIFORM` usage, that is any draw that reads a uniform.
+    /// Write such a buffer between passes, or make all of a pass's writes in a row.
     ///
     /// For this call a result is pending until the pass in which the query ended breaks or ends, or until the GPU is
     /// made to wait for the result, as by a `Result` write. While the result is pending, `ResultAvailable` writes 0 and
