@@ -72,6 +72,10 @@ impl KernelBindGroups {
         group.clone()
     }
 
+    pub fn count(&self) -> usize {
+        self.groups.len()
+    }
+
     /// Forgets what has gone unused. Call it once for each submission.
     pub fn age(&mut self) {
         self.now += 1;

@@ -165,6 +165,9 @@ pub struct Workarounds {
     /// With that feature, runs of small draws are captured by stores in the vertex stage. This switch is for a GPU that
     /// drops the stores of vertices which are out of sight, or whose two stages round differently.
     pub capture_in_compute: bool,
+    /// Give each query that is counted by an atomic a bind group of its own, which is reused in later frames, and not a
+    /// dynamic offset. lavapipe maps memory for a copy of the group at each offset other than 0.
+    pub few_dynamic_offsets: bool,
 }
 
 /// PCI vendor ids.
@@ -208,6 +211,7 @@ impl ContextDescriptor {
             emulate_occlusion: false,
             count_by_blending: false,
             capture_in_compute: false,
+            few_dynamic_offsets: info.name.starts_with("llvmpipe"),
         }
     }
 }

@@ -106,6 +106,22 @@ fn a_shader_still_makes_its_stores_for_hidden_fragments() {
 }
 
 #[test]
+fn counts_stay_apart_with_dynamic_offsets_and_with_bind_groups_of_their_own() {
+    for (uses_offsets, queries, groups) in [(true, 50, 1..5), (false, 50, 50..55), (false, 5000, 1..5)] {
+        let mut descriptor = ContextDescriptor::default().with_sample_counting(SampleCounting::Emulated);
+        descriptor.disabled_workarounds.few_dynamic_offsets = uses_offsets;
+        let (stage, mut gl) = open_device(optional_features(), Features::empty(), &descriptor);
+        let mut pass = stage.begin(&mut gl);
+        let area = |index: u32| ([0, 0, 1 + index % 7, 1], 0.9 - index as f32 / 1e4);
+        let count = |(area, depth)| measure(&mut pass, Target::SamplesPassed, |pass| stage.rect(pass, area, depth));
+        let queries: Vec<_> = (0..queries).map(area).map(count).collect();
+        drop(pass);
+        assert!(queries.iter().zip(0..).all(|(&query, index)| gl.result(query) == Ok(1 + index % 7)));
+        assert!(groups.contains(&gl.counters().bind_groups_created), "{}", gl.counters().bind_groups_created);
+    }
+}
+
+#[test]
 fn a_pass_with_no_depth_is_counted_even_if_it_is_covered_later() {
     let (stage, mut gl) = open_counting(SampleCounting::Emulated);
     let module = shader(&gl, &[VERTEX, FRAGMENT]);
