@@ -1,6 +1,6 @@
 //! Counts the samples of a triangle, and has the GPU skip a draw because another was hidden.
 
-use wgpu_gl_query::{ConditionalMode, Context, ContextDescriptor, Target};
+use wgpu_gl_query::{Context, ContextDescriptor, Measurement, Target};
 
 // Each triangle covers the whole target. The first is at depth 0.25, the next at 0.5, and so on.
 const SHADER: &str = "
@@ -59,7 +59,6 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         cache: None,
     })?;
 
-    let (samples, visible, primitives) = (gl.gen_query()?, gl.gen_query()?, gl.gen_query()?);
     let mut pass = gl.begin_render_pass(&wgpu::RenderPassDescriptor {
         depth_stencil_attachment: Some(wgpu::RenderPassDepthStencilAttachment {
             view: &depth.create_view(&Default::default()),
@@ -69,24 +68,27 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         ..Default::default()
     });
     pass.set_pipeline(&pipeline);
-    pass.begin_query(Target::PrimitivesGenerated, primitives)?;
+    let scene = pass.measure(Target::PrimitivesGenerated, "scene")?;
 
-    pass.begin_query(Target::SamplesPassed, samples)?;
+    let wall = pass.measure(Target::SamplesPassed, "wall")?;
     pass.draw(0..3, 0..1)?;
-    pass.end_query(Target::SamplesPassed)?;
+    let samples = wall.end();
 
-    pass.begin_query(Target::AnySamplesPassed, visible)?;
+    let proxy = pass.measure(Target::AnySamplesPassed, "proxy")?;
     pass.draw(3..6, 0..1)?; // Behind the first.
-    pass.end_query(Target::AnySamplesPassed)?;
+    let visible = proxy.end();
 
-    pass.begin_conditional_render(visible, ConditionalMode::Wait)?;
+    let if_visible = pass.only_if(&visible)?;
     pass.draw(6..9, 0..1000)?; // The GPU skips this.
-    pass.end_conditional_render()?;
+    if_visible.end();
 
-    pass.end_query(Target::PrimitivesGenerated)?;
+    let primitives = scene.end();
     drop(pass);
+    gl.flush();
 
-    let results = (gl.result(samples)?, gl.result(visible)?, gl.result(primitives)?);
+    // A program that draws frames would call `poll` a frame or two later, and not wait.
+    let wait = |measurement: &Measurement| pollster::block_on(measurement.result());
+    let results = (wait(&samples)?, wait(&visible)?, wait(&primitives)?);
     println!("samples, visible, primitives: {results:?}");
     assert_eq!(results, (40 * 25, 0, 2));
     Ok(())

@@ -92,7 +92,7 @@ impl Viewer for CityViewer {
         if self.overlay.size != screen.size() {
             self.overlay = Overlay::new(&screen.device, screen.configuration.format, screen.size());
         }
-        while let Some(report) = self.queries.next_report(&mut self.gl)? {
+        while let Some(report) = self.queries.next_report()? {
             screen.window.set_title(&describe(&report));
             self.overlay.show(&screen.queue, &self.city.map(&report, self.camera, MAP_SIZE));
             self.last_report = Some(report);

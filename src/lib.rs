@@ -3,36 +3,42 @@
 //! A [`Context`] records render and compute passes much as a `wgpu::CommandEncoder` does, and keeps
 //! GL's query state beside them. You bring the device, shaders, buffers and bind groups.
 //!
-//! # A query's life
-//!
-//! 1. [`gen_query`](Context::gen_query) reserves a name.
-//! 2. [`begin_query`](Context::begin_query) and [`end_query`](Context::end_query) enclose any number
-//!    of draws, passes and submissions. [`Target`] lists what can be counted.
-//! 3. The GPU can use the result at once: to [skip commands](Context::begin_conditional_render), or
-//!    [in a buffer](Context::write_query_buffer).
-//! 4. The CPU gets it by [polling](Context::try_result), [awaiting](Context::result_async) or, outside
-//!    a browser, blocking in `result`.
-//!
 //! # One frame
+//!
+//! [`measure`](Context::measure) counts or times the commands in a scope, and gives a [`Measurement`]. [`Target`] lists
+//! what can be measured. [`only_if`](Context::only_if) has the GPU skip the commands in a scope.
 //!
 //! ```
 //! # use wgpu_gl_query::*;
-//! # fn frame(gl: &mut Context, targets: &wgpu::RenderPassDescriptor, visible: Query,
-//! #     bounding_box: &RenderPipeline, statue: &RenderPipeline) -> Result<(), Error> {
+//! # fn frame(gl: &mut Context, targets: &wgpu::RenderPassDescriptor,
+//! #     bounding_box: &RenderPipeline, statue: &RenderPipeline) -> Result<Measurement, Error> {
 //! let mut pass = gl.begin_render_pass(targets);
-//! pass.begin_query(Target::AnySamplesPassed, visible)?;
+//! let scope = pass.measure(Target::AnySamplesPassed, "bounding box")?;
 //! pass.set_pipeline(bounding_box);
 //! pass.draw(0..36, 0..1)?;
-//! pass.end_query(Target::AnySamplesPassed)?;
+//! let visible = scope.end();
 //!
-//! pass.begin_conditional_render(visible, ConditionalMode::Wait)?;
+//! let if_visible = pass.only_if(&visible)?;
 //! pass.set_pipeline(statue);
 //! pass.draw(0..300_000, 0..1)?; // The GPU skips this if the box was hidden.
-//! pass.end_conditional_render()?;
+//! if_visible.end();
 //! drop(pass);
 //! gl.flush();
-//! # Ok(()) }
+//! Ok(visible) // Poll it in a later frame, or await it.
+//! # }
 //! ```
+//!
+//! A [`Report`] tells what the library did with a frame, and what would make it cheaper.
+//!
+//! # GL's calls
+//!
+//! 1. [`gen_query`](Context::gen_query) reserves a name.
+//! 2. [`begin_query`](Context::begin_query) and [`end_query`](Context::end_query) enclose any number
+//!    of draws, passes and submissions.
+//! 3. The GPU can use the result at once: to [skip commands](Context::begin_conditional_render), or
+//!    [in a buffer](Context::write_query_buffer).
+//! 4. The CPU gets it by [polling](Context::poll_result), [awaiting](Context::result_async) or, outside
+//!    a browser, blocking in `result`.
 //!
 //! # Promises
 //!
@@ -60,15 +66,15 @@ mod submit;
 mod types;
 
 pub use api::{
-    Bundle, BundleEncoder, Captured, ComputePass, Context, KnownView, Query, QueryRing, RenderPass, TransformFeedback,
-    raw,
+    Bundle, BundleEncoder, Captured, ComputePass, Condition, ConditionScope, Context, KnownView, Measurement,
+    MeasurementScope, PipelineMaker, Query, QueryRing, RenderPass, TransformFeedback, raw,
 };
 pub use pipeline::{RenderPipeline, ShaderModule, Variants};
 pub use types::{
     BufferRole, Capabilities, CapturedOutput, ConditionalMode, ContextDescriptor, Counters, Error, ErrorCode,
     FeedbackBinding, FeedbackBufferLayout, FeedbackDescriptor, FeedbackState, GeometryState, MAX_VERTEX_STREAMS,
-    Output, OutputType, Primitive, Profile, ProvokingVertex, QueryParameter, ResultType, SampleCounting, Target,
-    TargetParameter, Unsupported, Workarounds, limits, optional_features,
+    Output, OutputType, Primitive, Profile, ProvokingVertex, QueryParameter, Report, ReportEntry, ResultType,
+    SampleCounting, Target, TargetParameter, Topic, Unsupported, Workarounds, limits, optional_features,
 };
 pub use {naga, wgpu};
 
@@ -76,12 +82,14 @@ pub use {naga, wgpu};
 const _: () = {
     const fn is_send_and_sync<T: Send + Sync>() {}
     is_send_and_sync::<(Context, RenderPass<'_>, RenderPipeline, ShaderModule, Captured, Error)>();
-    is_send_and_sync::<(Bundle, BundleEncoder, KnownView, QueryRing)>();
+    is_send_and_sync::<(Bundle, BundleEncoder, KnownView, QueryRing, PipelineMaker, Report)>();
+    is_send_and_sync::<(Measurement, MeasurementScope, Condition, ConditionScope)>();
 };
 
 /// Compiles the code in the README and the manual.
 #[cfg(doctest)]
 #[doc = include_str!("../README.md")]
+#[doc = include_str!("../docs/measuring.md")]
 #[doc = include_str!("../docs/renderer.md")]
 #[doc = include_str!("../docs/transform-feedback.md")]
 #[doc = include_str!("../docs/browser.md")]

@@ -38,6 +38,8 @@ const WORKLOADS: &[(&str, &[(&str, f64)])] = &[
     ("alternating", &[("wgpu", 1.1), ("zink", 1.0)]),
     ("no-wait", &[("zink", 0.25)]),
     ("latency", &[("wgpu", 1.1)]),
+    ("measurements", &[("queries", 1.1)]),
+    ("scoped-conditions", &[("queries", 1.1)]),
     ("recording", &[("wgpu", 1.15)]),
     ("recording-distinct", &[("wgpu", 1.15)]),
     ("bundles", &[("wgpu", 1.1)]),
@@ -185,6 +187,13 @@ fn wgpu_contenders(gpu: &Gpu, workload: &str) -> Result<Field> {
             if pattern != Pattern::NoWait {
                 field.push(("wgpu", Box::new(rectangles::by_hand::ByHand::new(gpu, pattern))));
             }
+        }
+        ("measurements" | "scoped-conditions", _) => {
+            let pattern = if workload == "measurements" { Pattern::Queries } else { Pattern::Batched };
+            return Ok(vec![
+                ("ours", Box::new(rectangles::scoped::Scoped::new(gpu, pattern)?)),
+                ("queries", Box::new(rectangles::ours::Ours::new(gpu, pattern, RECTANGLES)?)),
+            ]);
         }
         ("recording" | "recording-distinct", _) => {
             let groups = if workload == "recording" { recording::GROUPS } else { recording::DRAWS as usize };

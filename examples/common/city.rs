@@ -1,10 +1,11 @@
 //! A city of 2025 buildings, drawn with or without occlusion culling.
 
+use std::collections::VecDeque;
 use std::ops::Range;
 
 use glam::{Mat4, Vec2, Vec3, vec2, vec3};
 use wgpu::BufferUsages;
-use wgpu_gl_query::{ConditionalMode, Context, Error, QueryRing, RenderPass, RenderPipeline, Target};
+use wgpu_gl_query::{Context, Error, Measurement, RenderPass, RenderPipeline, Target};
 
 use super::mesh::{HALF_WIDTH, Mesh, Model, Vertex, hash};
 
@@ -52,15 +53,17 @@ impl Camera {
     }
 }
 
-/// What is measured in each frame.
-pub struct Queries {
-    /// One for each building.
-    visible: Vec<QueryRing>,
-    /// Occlusion queries do not nest, so samples are counted before the boxes and after them.
-    samples: [QueryRing; 2],
-    primitives: QueryRing,
-    /// Its tag tells whether the frame was culled.
-    time: QueryRing<bool>,
+/// The measurements of the frames that have not been reported, oldest first.
+#[derive(Default)]
+pub struct Queries(VecDeque<Frame>);
+
+struct Frame {
+    /// For each building, the measurement of its box, if the frame was culled.
+    visible: Vec<Option<Measurement>>,
+    /// Samples are counted before the boxes and after them, so that the boxes' own do not count.
+    samples: [Measurement; 2],
+    primitives: Measurement,
+    time: Measurement,
 }
 
 /// What the queries of one frame found.
@@ -78,37 +81,24 @@ impl Report {
     }
 }
 
-impl Default for Queries {
-    fn default() -> Self {
-        Self {
-            visible: (0..BLOCKS * BLOCKS).map(|_| QueryRing::new(Target::AnySamplesPassedConservative)).collect(),
-            samples: [Target::SamplesPassed; 2].map(QueryRing::new),
-            primitives: QueryRing::new(Target::PrimitivesGenerated),
-            time: QueryRing::tagged(Target::TimeElapsed),
-        }
-    }
-}
-
 impl Queries {
     /// The report of the next frame that the GPU has finished. Never waits.
-    pub fn next_report(&mut self, gl: &mut Context) -> Result<Option<Report>, Error> {
+    pub fn next_report(&mut self) -> Result<Option<Report>, Error> {
+        let Some(nanoseconds) = self.0.front().map_or(Ok(None), |frame| frame.time.poll())? else { return Ok(None) };
+        let Some(Frame { visible, samples, primitives, .. }) = self.0.pop_front() else { return Ok(None) };
         // The timer ends last, and results arrive in order.
-        let Some((nanoseconds, is_culled)) = self.time.poll(gl)? else { return Ok(None) };
-        let mut result = |ring: &mut QueryRing| ring.poll(gl).map(|result| result.map_or(0, |(value, ())| value));
+        let result = |measurement: &Measurement| measurement.poll().map(Option::unwrap_or_default);
+        let is_drawn = |visible: &Option<Measurement>| Ok(visible.as_ref().map_or(Ok(1), result)? != 0);
         Ok(Some(Report {
-            drawn: self
-                .visible
-                .iter_mut()
-                .map(|ring| Ok(!is_culled || result(ring)? != 0))
-                .collect::<Result<_, Error>>()?,
-            primitives: result(&mut self.primitives)?,
-            samples: result(&mut self.samples[0])? + result(&mut self.samples[1])?,
+            drawn: visible.iter().map(is_drawn).collect::<Result<_, Error>>()?,
+            primitives: result(&primitives)?,
+            samples: result(&samples[0])? + result(&samples[1])?,
             milliseconds: nanoseconds as f64 / 1e6,
         }))
     }
 
     pub fn frames_in_flight(&self) -> usize {
-        self.time.pending()
+        self.0.len()
     }
 }
 
@@ -238,36 +228,31 @@ impl City {
         queries: &mut Queries,
         is_culled: bool,
     ) -> Result<(), Error> {
-        queries.time.begin_tagged(pass, is_culled)?;
-        queries.primitives.begin(pass)?;
-        queries.samples[0].begin(pass)?;
+        let time = pass.measure(Target::TimeElapsed, "city")?;
+        let primitives = pass.measure(Target::PrimitivesGenerated, "city")?;
+        let occluders = pass.measure(Target::SamplesPassed, "occluders")?;
         self.draw_occluders(pass)?;
-        queries.samples[0].end(pass)?;
+        let occluders = occluders.end();
 
-        // All queries first and all conditions after them, so that the pass breaks only once.
-        let mut conditions = vec![None; self.buildings.len()];
+        // All boxes first and all conditions after them, so that the pass breaks only once.
+        let mut visible = vec![None; self.buildings.len()];
         if is_culled {
             pass.set_pipeline(&self.probe);
-            for (building, visible) in queries.visible.iter_mut().enumerate() {
-                visible.begin(pass)?;
+            for (building, visible) in visible.iter_mut().enumerate() {
+                let bounds = pass.measure(Target::AnySamplesPassedConservative, "bounding box")?;
                 self.draw_part(pass, building, 1, |model| &model.bounds)?;
-                conditions[building] = Some(visible.end(pass)?);
+                *visible = Some(bounds.end());
             }
         }
         pass.set_pipeline(&self.solid);
-        queries.samples[1].begin(pass)?;
-        for (building, condition) in conditions.into_iter().enumerate() {
-            if let Some(visible) = condition {
-                pass.begin_conditional_render(visible, ConditionalMode::Wait)?;
-            }
+        let details = pass.measure(Target::SamplesPassed, "details")?;
+        for (building, visible) in visible.iter().enumerate() {
+            let _scope = visible.as_ref().map(|visible| pass.only_if(visible)).transpose()?;
             self.draw_part(pass, building, 1, |model| &model.details)?;
-            if is_culled {
-                pass.end_conditional_render()?;
-            }
         }
-        queries.samples[1].end(pass)?;
-        queries.primitives.end(pass)?;
-        queries.time.end(pass).map(drop)
+        let samples = [occluders, details.end()];
+        queries.0.push_back(Frame { visible, samples, primitives: primitives.end(), time: time.end() });
+        Ok(())
     }
 
     /// A square map from above: drawn buildings in amber, skipped ones in grey, the camera in white.

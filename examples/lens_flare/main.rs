@@ -9,7 +9,7 @@ use common::city::{Camera, City};
 use common::image::Image;
 use common::{COLOR_FORMAT, Framebuffer};
 use wgpu::CompareFunction;
-use wgpu_gl_query::{Context, ContextDescriptor, QueryParameter, ResultType, Target};
+use wgpu_gl_query::{Context, ContextDescriptor, ResultType, Target};
 
 const SIZE: [u32; 2] = [640, 400];
 const SUN_RADIUS: f32 = 22.0;
@@ -41,7 +41,6 @@ fn main() -> common::Result {
     let visible_sun = sprites(["place_sun", "disc"], CompareFunction::Less, Some(COLOR_FORMAT.into()))?;
     let flare = sprites(["place_flare", "glow"], CompareFunction::Always, common::additive())?;
 
-    let query = gl.gen_query()?;
     let mut frames = Vec::new();
     for center in [[-0.35, 0.75], [0.03, 0.61], [0.5, 0.62]] {
         let half_size = SIZE.map(|extent| 2.0 * SUN_RADIUS / extent as f32);
@@ -52,10 +51,9 @@ fn main() -> common::Result {
         for ((group, pipeline), offset) in [(&whole_sun, ALL_SAMPLES), (&visible_sun, VISIBLE_SAMPLES)] {
             pass.set_pipeline(pipeline);
             pass.set_bind_group(0, group, &[]);
-            pass.begin_query(Target::SamplesPassed, query)?;
+            let samples = pass.measure(Target::SamplesPassed, "sun")?;
             pass.draw(0..4, 0..1)?;
-            pass.end_query(Target::SamplesPassed)?;
-            pass.write_query_buffer(query, QueryParameter::Result, ResultType::U32, &sun, offset)?;
+            pass.write_measurement(&samples.end(), ResultType::U32, &sun, offset)?;
         }
         // This draw reads both counts, in the pass that took them.
         pass.set_pipeline(&flare.1);

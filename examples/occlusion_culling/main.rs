@@ -38,7 +38,7 @@ fn main() -> common::Result {
         for _ in 0..FRAMES {
             city.draw_measured(&mut framebuffer.begin(&mut gl, SKY), &mut queries, is_culled)?;
             gl.wait_idle()?;
-            reports.extend(queries.next_report(&mut gl)?);
+            reports.extend(queries.next_report()?);
         }
         let fastest = reports
             .into_iter()

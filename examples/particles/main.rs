@@ -7,8 +7,8 @@ use common::Framebuffer;
 use common::image::Image;
 use wgpu::BufferUsages;
 use wgpu_gl_query::{
-    Captured, Context, ContextDescriptor, FeedbackBufferLayout, FeedbackDescriptor, GeometryState, Output, Primitive,
-    RenderPass, Target,
+    Captured, Context, ContextDescriptor, FeedbackBufferLayout, FeedbackDescriptor, GeometryState, Measurement, Output,
+    Primitive, RenderPass, Target,
 };
 
 const SIZE: [u32; 2] = [1280, 720];
@@ -16,9 +16,6 @@ const STEPS: usize = 150;
 const CAPACITY: usize = 20_000;
 const LAUNCHERS: u32 = 7;
 const NIGHT: wgpu::Color = wgpu::Color { r: 0.02, g: 0.025, b: 0.07, a: 1.0 };
-
-/// The counts of one step: the living, which are written, and the dead on stream 1.
-const COUNTS: [(Target, u32); 2] = [(Target::TransformFeedbackPrimitivesWritten, 0), (Target::PrimitivesGenerated, 1)];
 
 #[derive(Clone, Copy, Default, bytemuck::Pod, bytemuck::Zeroable)]
 #[repr(C)]
@@ -91,44 +88,35 @@ fn main() -> common::Result {
     )?;
 
     gl.use_program(Some(&simulate))?;
-    let counts = gl.gen_queries(COUNTS.len() * STEPS)?;
-    let mut captured = None;
-    for queries in counts.chunks(COUNTS.len()) {
+    let (mut counts, mut captured) = (Vec::new(), None);
+    for _ in 0..STEPS {
         let mut pass = gl.begin_render_pass(&wgpu::RenderPassDescriptor::default());
         pass.bind_feedback_buffer(0, Some(buffers[1].slice(..)))?;
-        COUNTS
-            .into_iter()
-            .zip(queries)
-            .try_for_each(|((target, stream), &query)| pass.begin_query_indexed(target, stream, query))?;
+        let alive = pass.measure(Target::TransformFeedbackPrimitivesWritten, "alive")?;
+        let died = pass.measure_indexed(Target::PrimitivesGenerated, 1, "died")?;
         pass.begin_transform_feedback(Primitive::Points)?;
         pass.set_pipeline(&simulate);
         draw_particles(&mut pass, &buffers[0], captured.as_ref())?;
         captured = Some(pass.end_transform_feedback()?);
-        COUNTS.into_iter().try_for_each(|(target, stream)| pass.end_query_indexed(target, stream))?;
+        counts.push([alive.end(), died.end()]);
         pass.flush();
         buffers.reverse();
     }
 
     let framebuffer = Framebuffer::new(&device, SIZE, 1);
-    let triangles = gl.gen_query()?;
     let mut pass = framebuffer.begin(&mut gl, NIGHT);
-    pass.begin_query(Target::PrimitivesGenerated, triangles)?;
+    let triangles = pass.measure(Target::PrimitivesGenerated, "streaks")?;
     pass.set_pipeline(&streaks);
     draw_particles(&mut pass, &buffers[0], captured.as_ref())?;
-    pass.end_query(Target::PrimitivesGenerated)?;
+    let triangles = triangles.end();
     drop(pass);
     assert_eq!(gl.counters().cpu_waits, 0);
+    gl.flush();
 
-    let results = counts.iter().map(|&query| gl.result(query)).collect::<Result<Vec<_>, _>>()?;
-    for (step, counts) in
-        (1..).zip(results.chunks(COUNTS.len())).filter(|(step, _): &(usize, _)| step.is_multiple_of(15))
-    {
-        println!("step {step:>3}: {:>5} alive, {:>3} died", counts[0], counts[1]);
+    let wait = |measurement: &Measurement| pollster::block_on(measurement.result());
+    for (step, [alive, died]) in (1..).zip(&counts).skip(14).step_by(15) {
+        println!("step {step:>3}: {:>5} alive, {:>3} died", wait(alive)?, wait(died)?);
     }
-    assert_eq!(
-        gl.result(triangles)?,
-        2 * results[results.len() - COUNTS.len()],
-        "each living particle is drawn as two triangles"
-    );
+    assert_eq!(wait(&triangles)?, 2 * wait(&counts[STEPS - 1][0])?, "each living particle is drawn as two triangles");
     Image::read(&mut gl, &device, &framebuffer.color)?.save("particles.png")
 }

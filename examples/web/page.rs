@@ -66,7 +66,7 @@ async fn animate() -> common::Result {
     let start = animation_frame().await;
     loop {
         let seconds = animation_frame().await - start;
-        while let Some(report) = queries.next_report(&mut gl)? {
+        while let Some(report) = queries.next_report()? {
             show(&report, has_timer)?;
         }
         // A browser goes on asking for frames, however far behind the GPU is.

@@ -1,7 +1,6 @@
 // The flags that describe a draw. Twin: gpu::arena::records::DrawFlags.
 
 const INDEXED: u32 = 1u;
-const INVERTED: u32 = 2u;
 const STRIP: u32 = 4u;
 const RESTART: u32 = 8u;
 const NO_FIRST_INSTANCE: u32 = 16u;

@@ -8,6 +8,23 @@ struct Parameters {
 
 @group(0) @binding(0) var<uniform> parameters: Parameters;
 
+// Twin: gpu::arena::records::ConditionTest.
+const TEST_VALUE: u32 = 0u;
+const TEST_IF_ZERO: u32 = 1u;
+const TEST_IF_NOT_ZERO: u32 = 2u;
+const TEST_WORDS: u32 = 3u;
+const RUN: u32 = 0u;
+const SKIP: u32 = 0xffffffffu;
+
+fn is_met(condition: u32) -> bool {
+    var test = condition;
+    while test != RUN && test != SKIP {
+        let is_zero = all(value_of(word(test + TEST_VALUE)) == vec2u());
+        test = word(test + select(TEST_IF_NOT_ZERO, TEST_IF_ZERO, is_zero));
+    }
+    return test == RUN;
+}
+
 fn within(first: u32, count: u32, limit: u32) -> bool {
     return limit == 0xffffffffu || (first <= limit && count <= limit - first);
 }
@@ -30,15 +47,10 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
     let job = parameters.jobs + thread_number(id) * JOB_WORDS;
     let arguments = word(job + JOB_ARGUMENTS);
     let flags = word(job + JOB_FLAGS);
-    let condition = word(job + JOB_CONDITION);
     for (var index = 0u; index < word(job + JOB_SOURCE_WORDS); index++) {
         set_word(arguments + index, word(word(job + JOB_SOURCE) + index));
     }
-    var runs = (flags & DISPATCH) != 0u || is_valid(job, arguments, flags);
-    if condition != 0u {
-        runs &= any(value_of(condition) != vec2u()) != ((flags & INVERTED) != 0u);
-    }
-    if !runs {
+    if !((flags & DISPATCH) != 0u || is_valid(job, arguments, flags)) || !is_met(word(job + JOB_CONDITION)) {
         set_word(arguments, 0u);
         set_word(arguments + 1u, 0u);
     } else if (flags & (COUNTED | RESTART)) == COUNTED {

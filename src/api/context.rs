@@ -1,15 +1,15 @@
-//! Making a context, its shaders and pipelines, and its switches.
+//! Making a context, its pipelines, bundles and views, and its reports and switches.
 
 use std::sync::Arc;
 
 use super::views::Views;
-use super::{BundleEncoder, Context, KnownView, raw, results};
+use super::{BundleEncoder, Context, KnownView, PipelineMaker, raw, report, results};
 use crate::gpu::Gpu;
-use crate::pipeline::{RenderPipeline, ShaderModule, Shaders, Variants};
+use crate::pipeline::{RenderPipeline, ShaderModule, Variants};
 use crate::plan::Planner;
 use crate::rules::{FeedbackObjects, Queries};
 use crate::submit::Submitter;
-use crate::types::{Capabilities, ContextDescriptor, Counters, Error, FeedbackDescriptor, Profile, require};
+use crate::types::{Capabilities, ContextDescriptor, Counters, Error, FeedbackDescriptor, Profile, Report, require};
 
 impl std::fmt::Debug for Context {
     fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
@@ -38,14 +38,17 @@ impl Context {
     /// [`Unsupported::NoCompute`](crate::Unsupported::NoCompute) if the device has no compute shaders.
     pub fn new(device: &wgpu::Device, queue: &wgpu::Queue, descriptor: &ContextDescriptor) -> Result<Self, Error> {
         let gpu = Arc::new(Gpu::new(device, queue, descriptor)?);
+        let submitter = Submitter::new(&gpu);
         Ok(Self {
-            shaders: Shaders::default(),
+            maker: PipelineMaker::new(&gpu, submitter.own_pipelines(), descriptor.profile),
+            gl_condition: None,
+            waits_before_report: None,
             views: Views::default(),
             queries: Queries::new(descriptor.profile, descriptor.disjoint_timer_query),
             debug_groups: Default::default(),
             feedback_objects: FeedbackObjects::new(),
             planner: Planner::new(gpu.id, gpu.capabilities.clone(), descriptor.profile),
-            submitter: Submitter::new(&gpu),
+            submitter,
             reading: results::Reading::default(),
             raw: raw::State::default(),
             gpu,
@@ -86,13 +89,17 @@ impl Context {
 
 /// # Pipelines
 impl Context {
+    /// A maker of this context's shaders and pipelines, for another thread or for use while a pass borrows the context.
+    pub fn pipeline_maker(&self) -> PipelineMaker {
+        self.maker.clone()
+    }
+
     /// As [`wgpu::Device::create_shader_module`], but keeps the source so that the library can rewrite the shader.
     ///
     /// # Errors
     /// [`Error::Shader`] if the shader does not parse or validate.
     pub fn create_shader_module(&self, descriptor: wgpu::ShaderModuleDescriptor<'_>) -> Result<ShaderModule, Error> {
-        self.check_alive()?;
-        self.shaders.create(&self.gpu, descriptor)
+        self.maker.create_shader_module(descriptor)
     }
 
     /// As [`wgpu::Device::create_render_pipeline`], for modules from
@@ -107,8 +114,7 @@ impl Context {
         &self,
         descriptor: &wgpu::RenderPipelineDescriptor<'_>,
     ) -> Result<RenderPipeline, Error> {
-        self.check_alive()?;
-        RenderPipeline::new(&self.gpu, &self.shaders, descriptor, None)
+        self.maker.create_render_pipeline(descriptor)
     }
 
     /// Makes a pipeline whose outputs can be captured, or that has a geometry stage.
@@ -132,14 +138,7 @@ impl Context {
         descriptor: &wgpu::RenderPipelineDescriptor<'_>,
         feedback: &FeedbackDescriptor<'_>,
     ) -> Result<RenderPipeline, Error> {
-        self.check_alive()?;
-        let profile = self.profile();
-        profile.check_call("a geometry stage", feedback.geometry.is_none() || !profile.is_es30_level())?;
-        profile.check_call(
-            "a vertex stream other than 0",
-            profile.is_gl46() || feedback.buffers.iter().all(|buffer| buffer.stream == 0),
-        )?;
-        RenderPipeline::new(&self.gpu, &self.shaders, descriptor, Some(feedback))
+        self.maker.create_feedback_pipeline(descriptor, feedback)
     }
 
     /// Wraps a pipeline that was made without this context, such as a mesh pipeline.
@@ -148,7 +147,7 @@ impl Context {
     /// [`Unsupported::Opaque`](crate::Unsupported::Opaque) if the library would need the pipeline's topology or
     /// shaders, as it does to count primitives or to emulate sample counts.
     pub fn import_render_pipeline(&self, pipeline: &wgpu::RenderPipeline) -> RenderPipeline {
-        RenderPipeline::import(&self.gpu, pipeline)
+        self.maker.import_render_pipeline(pipeline)
     }
 
     /// Compiles now what would otherwise be compiled in the first frame that needs it: the shaders that capture the
@@ -165,10 +164,7 @@ impl Context {
     /// # Errors
     /// If one of them cannot be compiled, the error with which a draw that needs it would be refused.
     pub fn prepare_pipeline(&self, pipeline: &RenderPipeline, variants: Variants) -> Result<(), Error> {
-        self.check_alive()?;
-        pipeline.check_owner(self.gpu.id)?;
-        self.submitter.own_pipelines().prepare(&self.gpu, &pipeline.prepare(variants)?);
-        Ok(())
+        self.maker.prepare_pipeline(pipeline, variants)
     }
 }
 
@@ -209,6 +205,35 @@ impl Context {
     }
 }
 
+/// # Reports
+impl Context {
+    /// Begins to note what the library does with your commands, and why. A report that had begun is forgotten.
+    ///
+    /// The same is logged for each submission, if the target `wgpu_gl_query` is enabled at the debug level. Without a
+    /// report or that log, nothing is noted.
+    ///
+    /// ```
+    /// # fn draw_frame(_: &mut wgpu_gl_query::Context) {}
+    /// # fn explain(gl: &mut wgpu_gl_query::Context) {
+    /// gl.begin_report();
+    /// draw_frame(gl);
+    /// gl.flush();
+    /// println!("{}", gl.end_report());
+    /// # }
+    /// ```
+    pub fn begin_report(&mut self) {
+        report::begin(self);
+    }
+
+    /// Ends the report and returns it. It is empty if none had begun.
+    ///
+    /// Call this after the frame's flush, which may compile pipelines. A break or a condition is reported only once
+    /// what it covers has ended.
+    pub fn end_report(&mut self) -> Report {
+        report::end(self)
+    }
+}
+
 /// # Switches
 impl Context {
     /// Switches rasterizer discard. While it is on, draws are counted and captured but not rasterized, and clears do
@@ -218,15 +243,15 @@ impl Context {
         self.planner.recorder.rasterizer_discard = discard;
     }
 
-    /// Suspends or resumes counting. While it is suspended, queries do not count draws or dispatches, and transform
-    /// feedback captures nothing. Timers keep running.
+    /// Suspends or resumes counting. While it is suspended, queries and measurements count no draws or dispatches, and
+    /// transform feedback captures nothing. Timers keep running.
     ///
     /// Use this for your own blits and overlays. Returns the previous setting.
     pub fn set_counting_suspended(&mut self, suspended: bool) -> bool {
         self.planner.set_counting_suspended(suspended)
     }
 
-    /// Suspends or resumes conditional rendering. While it is suspended, commands run whatever the query's result.
+    /// Suspends or resumes conditional rendering, and every scope of [`only_if`](Self::only_if). Meanwhile all commands run.
     /// Returns the previous setting.
     pub fn set_condition_suspended(&mut self, suspended: bool) -> bool {
         self.planner.conditions.set_suspended(suspended)

@@ -5,11 +5,15 @@ mod conditions;
 mod context;
 mod debug_groups;
 mod feedback;
+mod measurement;
+mod only_if;
 mod pass;
+mod pipelines;
 #[cfg(feature = "wgpu-profiler")]
 mod profiler;
 mod queries;
 pub mod raw;
+mod report;
 mod results;
 mod ring;
 mod submission;
@@ -21,14 +25,16 @@ use std::sync::Arc;
 
 pub use bundle::{Bundle, BundleEncoder};
 pub use feedback::{Captured, TransformFeedback};
+pub use measurement::{Measurement, MeasurementScope};
+pub use only_if::{Condition, ConditionScope};
 pub use pass::{ComputePass, RenderPass};
+pub use pipelines::PipelineMaker;
 pub use queries::Query;
 pub use ring::QueryRing;
 pub use views::KnownView;
 
 use crate::gpu::Gpu;
-use crate::pipeline::Shaders;
-use crate::plan::{FeedbackObject, MeasurementId, Planner};
+use crate::plan::{ConditionId, FeedbackObject, MeasurementId, Planner};
 use crate::rules::{FeedbackObjects, Queries};
 use crate::submit::Submitter;
 
@@ -49,9 +55,11 @@ use crate::submit::Submitter;
 ///   pass's `set_pipeline` cannot fail, so the draw that follows returns the error.
 pub struct Context {
     gpu: Arc<Gpu>,
-    shaders: Shaders,
+    maker: PipelineMaker,
     views: views::Views,
     queries: Queries<MeasurementId>,
+    /// The planner's condition for GL's conditional rendering.
+    gl_condition: Option<ConditionId>,
     /// The transform feedback objects that are not bound. The planner has the bound one.
     feedback_objects: FeedbackObjects<FeedbackObject>,
     debug_groups: debug_groups::DebugGroups,
@@ -59,4 +67,6 @@ pub struct Context {
     submitter: Submitter,
     reading: results::Reading,
     raw: raw::State,
+    /// The CPU's waits so far, when the report that is being made began.
+    waits_before_report: Option<u64>,
 }

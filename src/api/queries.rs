@@ -1,6 +1,8 @@
-//! Query objects: their names, and their begins and ends.
+//! Query objects: their names, and their begins and ends. Measurements begin here too.
 
-use super::Context;
+use std::borrow::Cow;
+
+use super::{Context, MeasurementScope};
 use crate::plan::MeasurementId;
 use crate::rules::BindingPoint;
 use crate::types::{Error, Target, TargetParameter, require};
@@ -68,7 +70,7 @@ impl Context {
     }
 
     fn new_name(&mut self, target: Option<Target>) -> Query {
-        let object = target.map(|target| (target, self.planner.counting.empty_measurement(target)));
+        let object = target.map(|target| (target, self.planner.counting.known_measurement(target, 0)));
         let name = self.queries.generate(object);
         self.query_from_name(name)
     }
@@ -148,7 +150,8 @@ impl Context {
     }
 
     /// Checks that the device and the limits allow one more query of `target`.
-    pub(super) fn check_begin(&self, target: Target) -> Result<(), Error> {
+    pub(super) fn check_begin(&mut self, target: Target) -> Result<(), Error> {
+        self.planner.end_left_scopes();
         if target == Target::SamplesPassed {
             self.gpu.probe_counts();
         }
@@ -193,8 +196,10 @@ impl Context {
     }
 
     fn end_at(&mut self, point: BindingPoint) {
-        self.queries.end(point);
-        self.planner.end_query(point);
+        self.planner.end_left_scopes();
+        if let Some(measurement) = self.queries.end(point) {
+            self.planner.end_query(measurement, point);
+        }
     }
 
     /// Records the GPU's clock, in nanoseconds, once all earlier commands have completed.
@@ -257,5 +262,40 @@ impl Context {
     #[doc(alias = "GL_QUERY_TARGET")]
     pub fn query_target(&self, query: Query) -> Result<Target, Error> {
         Ok(self.queries.ended(self.name_of(query)?)?.target)
+    }
+}
+
+/// # Measurements
+impl Context {
+    /// Begins to measure `target`, until the returned scope is ended or dropped.
+    ///
+    /// Measurements count what a GL query of that target would. But they nest and overlap, with each other and with GL's
+    /// queries, and no [`Profile`](crate::Profile) restricts them. A scope may span passes and submissions.
+    /// [`Target::Timestamp`] reads the GPU's clock where its scope ends.
+    ///
+    /// A timer whose scope ends while you hold the plain [`encoder`](Self::encoder) also times what you record through
+    /// that same borrow.
+    ///
+    /// # Errors
+    /// An [`Error::Measurement`], whose cause is one of these:
+    ///
+    /// - [`Error::Unsupported`] if the device or [a query of your own](crate::RenderPass#your-own-queries) rules out
+    ///   `target`.
+    /// - [`Error::OutOfMemory`] if one of the [`limits`](crate::limits) is reached, and [`Error::DeviceLost`].
+    pub fn measure(&mut self, target: Target, label: impl Into<Cow<'static, str>>) -> Result<MeasurementScope, Error> {
+        self.measure_indexed(target, 0, label)
+    }
+
+    /// As [`measure`](Self::measure), for vertex stream `index` of a geometry stage.
+    ///
+    /// # Errors
+    /// The errors of [`measure`](Self::measure). The cause is [`Error::IndexOutOfRange`] if `target` has no such stream.
+    pub fn measure_indexed(
+        &mut self,
+        target: Target,
+        index: u32,
+        label: impl Into<Cow<'static, str>>,
+    ) -> Result<MeasurementScope, Error> {
+        MeasurementScope::begin(self, target, index, label.into())
     }
 }

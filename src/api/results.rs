@@ -1,6 +1,6 @@
 //! Results: on the CPU by polling, blocking or awaiting, or in one of the caller's buffers.
 
-use super::{Context, Query};
+use super::{Context, Measurement, Query};
 use crate::plan::{MeasurementId, Planner};
 use crate::submit::Follow;
 use crate::types::{Error, Profile, QueryParameter, ResultType, Target, require};
@@ -17,7 +17,7 @@ pub(super) struct Reading {
 /// # Results
 impl Context {
     /// The latest measurement of a query that is not active.
-    fn ended(&self, query: Query) -> Result<MeasurementId, Error> {
+    pub(super) fn ended(&self, query: Query) -> Result<MeasurementId, Error> {
         Ok(self.queries.ended(self.name_of(query)?)?.result)
     }
 
@@ -36,8 +36,10 @@ impl Context {
 
     /// The result, if it is available. Never blocks.
     ///
-    /// Polling alone makes progress: this flushes if the query's commands are not submitted yet. It never
-    /// overtakes commands that you hold from [`finish`](Self::finish).
+    /// As in GL, polling alone makes progress: **this flushes** if the query's commands are not submitted yet. In the
+    /// middle of a frame, that runs its draws before any later `write_buffer`, and submits while a
+    /// [`StagingBelt`](wgpu::util::StagingBelt) is still mapped. [`poll_result`](Self::poll_result) never flushes. This
+    /// call does not overtake commands that you hold from [`finish`](Self::finish).
     ///
     /// # Errors
     /// - [`Error::UnknownQuery`] if the name is unknown, [`Error::NeverBegun`] if it has no object, and
@@ -61,8 +63,12 @@ impl Context {
         Ok(measurement.result().filter(|_| is_visible).transpose()?)
     }
 
-    /// As [`try_result`](Self::try_result), but it never flushes.
-    pub(super) fn try_flushed_result(&mut self, query: Query) -> Result<Option<u64>, Error> {
+    /// As [`try_result`](Self::try_result), but it never flushes, so it is safe in the middle of a frame. It gives
+    /// `None` until you have submitted the query's commands and they have run.
+    ///
+    /// # Errors
+    /// The errors of [`try_result`](Self::try_result).
+    pub fn poll_result(&mut self, query: Query) -> Result<Option<u64>, Error> {
         let id = self.ended(query)?;
         let needs_flush = self.is_unflushed(id) && self.planner.counting.measurement(id).result().is_none();
         if needs_flush { Ok(None) } else { self.try_result(query) }
@@ -249,9 +255,28 @@ impl Context {
         offset: wgpu::BufferAddress,
     ) -> Result<(), Error> {
         self.submitter.retire(&mut self.planner);
+        self.planner.end_left_scopes();
         self.profile().check_gl46("glGetQueryBufferObject")?;
         let id = self.ended(query)?;
         let Planner { counting, recorder, .. } = &mut self.planner;
         counting.write_query_buffer(id, parameter, ty, (buffer, offset), self.submitter.clock(), recorder)
+    }
+
+    /// Writes the result of a measurement to `buffer`, in command order and without a CPU wait.
+    ///
+    /// This is [`write_query_buffer`](Self::write_query_buffer) of [`QueryParameter::Result`], and breaks a pass as that
+    /// does.
+    ///
+    /// # Errors
+    /// An [`Error::Measurement`]. Its cause is [`Error::ScopeOpen`] if the measurement has not ended, or an error that
+    /// `write_query_buffer` gives for the buffer or the result.
+    pub fn write_measurement(
+        &mut self,
+        measurement: &Measurement,
+        ty: ResultType,
+        buffer: &wgpu::Buffer,
+        offset: wgpu::BufferAddress,
+    ) -> Result<(), Error> {
+        measurement.write(self, ty, buffer, offset)
     }
 }

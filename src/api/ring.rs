@@ -1,24 +1,27 @@
 //! One measurement that is taken again every frame.
 
+use std::borrow::Cow;
 use std::collections::VecDeque;
 
-use super::{Context, Query};
+use super::{Context, Measurement, MeasurementScope, Query};
 use crate::types::{Error, Target, require};
 
 /// Takes a measurement again and again, and gives the results as they arrive.
 ///
-/// Beginning a query discards its previous result, and a result takes some frames to arrive. So the ring keeps one
-/// query for each result that is still on its way. It never waits, never flushes, and loses no result. `T` is a tag of
-/// your choice that comes back with each result.
+/// A result takes some frames to arrive, so the ring keeps each one that is still on its way. It never waits, never
+/// flushes, and loses no result. `T` is a tag of your choice that comes back with each result.
+///
+/// [`measure`](Self::measure) takes a [`Measurement`], so rings of one target nest. [`begin`](Self::begin) and
+/// [`end`](Self::end) use GL's queries instead, of which only one can be active for a target.
 ///
 /// ```
 /// # use wgpu_gl_query::*;
 /// # fn frames(gl: &mut Context) -> Result<(), Error> {
-/// let mut time = QueryRing::new(Target::TimeElapsed);
+/// let mut time = QueryRing::new(Target::TimeElapsed).with_label("frame");
 /// loop {
-///     time.begin(gl)?;
+///     let frame = time.measure(gl)?;
 ///     // Draw the frame.
-///     time.end(gl)?;
+///     frame.end();
 ///     gl.flush();
 ///     if let Some(nanoseconds) = time.latest(gl)? {
 ///         println!("{nanoseconds} ns");
@@ -30,13 +33,22 @@ use crate::types::{Error, Target, require};
 pub struct QueryRing<T = ()> {
     target: Target,
     index: u32,
+    label: Cow<'static, str>,
     active: Option<(Query, T)>,
-    /// The queries that have ended and are not yet read, oldest first.
-    pending: VecDeque<(Query, T)>,
+    /// The results that are not yet read, oldest first.
+    pending: VecDeque<(Pending, T)>,
     /// The queries that have been read and can be begun again, oldest first.
     idle: VecDeque<Query>,
     last_ended: Option<Query>,
     latest: Option<u64>,
+}
+
+#[derive(Debug)]
+enum Pending {
+    /// A query that has ended.
+    Query(Query),
+    /// A measurement that has begun.
+    Measurement(Measurement),
 }
 
 impl QueryRing {
@@ -52,19 +64,44 @@ impl QueryRing {
     pub fn begin(&mut self, gl: &mut Context) -> Result<Query, Error> {
         self.begin_tagged(gl, ())
     }
+
+    /// Takes the next measurement, until the returned scope is ended or dropped.
+    ///
+    /// # Errors
+    /// As [`Context::measure`].
+    pub fn measure(&mut self, gl: &mut Context) -> Result<MeasurementScope, Error> {
+        self.measure_tagged(gl, ())
+    }
 }
 
 impl<T> QueryRing<T> {
     /// A ring whose measurements each have a tag, such as the number of their frame.
     pub fn tagged(target: Target) -> Self {
         let (pending, idle) = (VecDeque::new(), VecDeque::new());
-        Self { target, index: 0, active: None, pending, idle, last_ended: None, latest: None }
+        Self { target, index: 0, label: "ring".into(), active: None, pending, idle, last_ended: None, latest: None }
     }
 
     /// Makes the ring count vertex stream `index`, as [`Context::begin_query_indexed`] does.
     #[must_use]
     pub fn with_index(self, index: u32) -> Self {
         Self { index, ..self }
+    }
+
+    /// Sets the label of the ring's [measurements](Self::measure), which their errors show.
+    #[must_use]
+    pub fn with_label(self, label: impl Into<Cow<'static, str>>) -> Self {
+        Self { label: label.into(), ..self }
+    }
+
+    /// Takes the next measurement, until the returned scope is ended or dropped. Results come back in the order in which
+    /// their scopes began.
+    ///
+    /// # Errors
+    /// As [`Context::measure`].
+    pub fn measure_tagged(&mut self, gl: &mut Context, tag: T) -> Result<MeasurementScope, Error> {
+        let scope = gl.measure_indexed(self.target, self.index, self.label.clone())?;
+        self.pending.push_back((Pending::Measurement(scope.measurement().clone()), tag));
+        Ok(scope)
     }
 
     /// Begins the next measurement, and returns its query.
@@ -122,9 +159,9 @@ impl<T> QueryRing<T> {
         issue(gl, query).map(|()| query).inspect_err(|_| _ = gl.delete_query(query))
     }
 
-    fn note_ended(&mut self, ended: (Query, T)) {
-        self.last_ended = Some(ended.0);
-        self.pending.push_back(ended);
+    fn note_ended(&mut self, (query, tag): (Query, T)) {
+        self.last_ended = Some(query);
+        self.pending.push_back((Pending::Query(query), tag));
     }
 
     /// Ends the measurement, and returns its query.
@@ -152,13 +189,22 @@ impl<T> QueryRing<T> {
     /// Returns the oldest unread result with its tag, if that result has arrived. Each result is returned once.
     ///
     /// # Errors
-    /// As [`Context::try_result`]. A lost result is reported once, and the next call moves on to the next result.
+    /// As [`Context::poll_result`] or [`Measurement::poll`]. A lost result is reported once, and the next call moves on
+    /// to the next result.
     pub fn poll(&mut self, gl: &mut Context) -> Result<Option<(u64, T)>, Error> {
-        let Some(&(query, _)) = self.pending.front() else { return Ok(None) };
-        gl.name_of(query)?;
-        let Some(outcome) = gl.try_flushed_result(query).transpose() else { return Ok(None) };
-        let tag = self.pending.pop_front().map(|(_, tag)| tag);
-        if gl.is_query(query) {
+        let outcome = match self.pending.front() {
+            None => Ok(None),
+            Some(&(Pending::Query(query), _)) => {
+                gl.name_of(query)?;
+                gl.poll_result(query)
+            }
+            Some((Pending::Measurement(measurement), _)) => measurement.poll(),
+        };
+        let Some(outcome) = outcome.transpose() else { return Ok(None) };
+        let (read, tag) = self.pending.pop_front().unzip();
+        if let Some(Pending::Query(query)) = read
+            && gl.is_query(query)
+        {
             self.idle.push_back(query);
         }
         let result = outcome?;
@@ -176,7 +222,7 @@ impl<T> QueryRing<T> {
         Ok(self.latest)
     }
 
-    /// How many measurements have ended and not been read.
+    /// How many results have not been read. A query counts once it has ended, and a scope once it has begun.
     pub fn pending(&self) -> usize {
         self.pending.len()
     }
@@ -186,8 +232,16 @@ impl<T> QueryRing<T> {
     /// # Errors
     /// As [`Context::delete_query`].
     pub fn delete(self, gl: &mut Context) -> Result<(), Error> {
-        let measuring = self.active.into_iter().chain(self.pending).map(|(query, _)| query);
-        measuring.chain(self.idle).try_for_each(|query| gl.delete_query(query))
+        let pending = self.pending.into_iter().filter_map(|(pending, _)| match pending {
+            Pending::Query(query) => Some(query),
+            Pending::Measurement(_) => None,
+        });
+        self.active
+            .map(|(query, _)| query)
+            .into_iter()
+            .chain(pending)
+            .chain(self.idle)
+            .try_for_each(|query| gl.delete_query(query))
     }
 }
 

@@ -2,7 +2,7 @@
 
 use super::{PassTimestamps, StepEncoder};
 use crate::gpu::SlotKind;
-use crate::plan::{Grid, Key, Keys, Op, Piece};
+use crate::plan::{Grid, Key, Keys, Op, Piece, Transitions};
 
 impl StepEncoder<'_> {
     pub(super) fn compute_piece(&mut self, piece: &Piece, label: wgpu::Label<'_>, timestamps: PassTimestamps<'_>) {
@@ -87,6 +87,17 @@ impl StepEncoder<'_> {
             Op::PopDebugGroup => pass.pop_debug_group(),
             Op::InsertDebugMarker(label) => pass.insert_debug_marker(&handles.text[label.range()]),
             Op::WriteTimestamp { set, index } => pass.write_timestamp(&handles.query_sets[set as usize], index),
+            Op::Transition(id) => {
+                let Transitions { buffers, textures } = &handles.transitions[id as usize];
+                pass.transition_resources(
+                    buffers.iter().map(|it| wgpu::BufferTransition { buffer: &it.buffer, state: it.state }),
+                    textures.iter().map(|it| wgpu::TextureTransition {
+                        texture: &it.texture,
+                        selector: it.selector.clone(),
+                        state: it.state,
+                    }),
+                );
+            }
             Op::Dispatch(Grid::Direct([x, y, z])) => pass.dispatch_workgroups(x, y, z),
             Op::Dispatch(Grid::Indirect(place)) => {
                 pass.dispatch_workgroups_indirect(handles.buffer(place.buffer), place.offset)

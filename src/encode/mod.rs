@@ -50,7 +50,7 @@ pub(crate) type Borrower<'a> = &'a mut dyn FnMut(&mut wgpu::RenderPass<'static>)
 #[derive(Debug)]
 struct Resources {
     pools: Pools,
-    pipelines: OwnPipelines,
+    pipelines: Arc<OwnPipelines>,
     bind_groups: KernelBindGroups,
     tallies: tally::Tallies,
     atomic_layout: Option<wgpu::BindGroupLayout>,
@@ -70,7 +70,7 @@ impl Encoder {
     pub fn new(gpu: &Arc<Gpu>) -> Self {
         let resources = Resources {
             pools: Pools::new(gpu),
-            pipelines: OwnPipelines::default(),
+            pipelines: Arc::default(),
             bind_groups: KernelBindGroups::default(),
             tallies: tally::Tallies::default(),
             atomic_layout: None,
@@ -89,7 +89,7 @@ impl Encoder {
         self.counters
     }
 
-    pub fn own_pipelines(&self) -> &OwnPipelines {
+    pub fn own_pipelines(&self) -> &Arc<OwnPipelines> {
         &self.resources.pipelines
     }
 

@@ -11,11 +11,17 @@ impl<'a> StepEncoder<'a> {
     pub(super) fn piece(&mut self, piece: &'a Piece) {
         let pass = &self.passes[piece.pass as usize];
         let (timestamps, trailing) = self.place_timestamps(piece, pass);
+        // A debugger shows each piece as a pass, so the later ones say why they exist.
+        let label = piece
+            .cause
+            .filter(|_| piece.has_work)
+            .map(|cause| format!("{} (resumed: {})", pass.label.as_deref().unwrap_or("pass"), cause.remark().what));
+        let label = label.as_deref().or(pass.label.as_deref());
         match &pass.attachments {
             Some(attachments) if piece.is_drawn() && !attachments.is_empty() => {
-                self.render_piece(piece, pass.label.as_deref(), attachments, timestamps);
+                self.render_piece(piece, label, attachments, timestamps);
             }
-            None if piece.is_drawn() => self.compute_piece(piece, pass.label.as_deref(), timestamps),
+            None if piece.is_drawn() => self.compute_piece(piece, label, timestamps),
             _ => self.timestamps_of(piece, timestamps),
         }
         self.has_stored |= piece.stores;

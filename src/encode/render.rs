@@ -11,7 +11,7 @@ use crate::compat::IMMEDIATES_NEED_PIPELINE;
 use crate::gpu::{PassFormats, QuerySet, SlotKind, insert_tally};
 use crate::pipeline::{RenderPipeline, Rewritable};
 use crate::plan::{
-    ArenaIndices, AtomicBinding, Attachments, Bound, Call, ClearAspect, ExtraSource, Grid, Id, Key, Keys, Marking,
+    ArenaIndices, AtomicBinding, Attachments, Bound, Call, ClearAspect, ExtraSource, Id, Key, Keys, Marking, MeshCall,
     OcclusionSet, Op, Piece, Shading, Slice, SpecialDraw, Tally,
 };
 
@@ -272,19 +272,10 @@ impl<'a> StepEncoder<'a> {
             _ if replay.drawing != Drawing::Picture => {}
 
             Op::WriteTimestamp { set, index } => pass.write_timestamp(&handles.query_sets[set as usize], index),
-            Op::DrawMeshTasks(grid) => {
+            Op::DrawMeshTasks(call) => {
                 self.use_callers_pipeline(replay);
                 self.use_callers_bindings(replay, false);
-                match grid {
-                    Grid::Direct([x, y, z]) => replay.pass.draw_mesh_tasks(x, y, z),
-                    Grid::Indirect(place) => {
-                        replay.pass.draw_mesh_tasks_indirect(handles.buffer(place.buffer), place.offset)
-                    }
-                    Grid::Arena(address) => {
-                        let (buffer, offset) = self.arena().word(address);
-                        replay.pass.draw_mesh_tasks_indirect(buffer, offset);
-                    }
-                }
+                self.draw_mesh_tasks(&mut replay.pass, call);
             }
             Op::ExecuteBundle { bundle, .. } => {
                 pass.execute_bundles([&handles.bundles[bundle as usize]]);
@@ -370,6 +361,21 @@ impl<'a> StepEncoder<'a> {
                 }
             }
             Call::Captured { .. } => unreachable!("the count of a captured draw is fetched into the arena"),
+        }
+    }
+
+    fn draw_mesh_tasks(&self, pass: &mut wgpu::RenderPass<'_>, call: MeshCall) {
+        let buffer = |id: Id| self.handles.buffer(id);
+        match call {
+            MeshCall::Direct([x, y, z]) => pass.draw_mesh_tasks(x, y, z),
+            MeshCall::Indirect(source) => pass.draw_mesh_tasks_indirect(buffer(source.buffer), source.offset),
+            MeshCall::MultiIndirect { source, count, count_source: None } => {
+                pass.multi_draw_mesh_tasks_indirect(buffer(source.buffer), source.offset, count);
+            }
+            MeshCall::MultiIndirect { source, count, count_source: Some(counts) } => {
+                let (arguments, count_buffer) = (buffer(source.buffer), buffer(counts.buffer));
+                pass.multi_draw_mesh_tasks_indirect_count(arguments, source.offset, count_buffer, counts.offset, count);
+            }
         }
     }
 

@@ -1,8 +1,9 @@
 //! The device, as it is shared by all modules that make wgpu objects.
 
-use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 use std::task::{Context, Poll, Waker};
+use std::thread::ThreadId;
 
 use wgpu::BufferUsages;
 
@@ -30,6 +31,9 @@ pub(crate) struct Gpu {
     pub(super) probed: OnceLock<Capabilities>,
     resources_created: AtomicU64,
     pipelines_created: AtomicU64,
+    /// While a report is being made: the thread that began it, and the labels of what that thread has compiled.
+    compiled: Mutex<Option<(ThreadId, Vec<String>)>>,
+    is_known_lost: AtomicBool,
     pooled_bytes: AtomicU64,
     empty_draw: OnceLock<wgpu::Buffer>,
 }
@@ -39,17 +43,21 @@ impl Gpu {
     pub fn new(device: &wgpu::Device, queue: &wgpu::Queue, descriptor: &ContextDescriptor) -> Result<Self, Error> {
         static NEXT_ID: AtomicU64 = AtomicU64::new(0);
         let info = device.adapter_info();
-        let capabilities = Capabilities {
+        let mut capabilities = Capabilities {
             sample_counting: descriptor.sample_counting,
             workarounds: descriptor.workarounds_for(&info),
             features: device.features(),
             limits: device.limits(),
             backend: info.backend,
             findings: Arc::default(),
+            is_like_browser: descriptor.like_browser,
             has_independent_blend: true,
             indirect_loses_built_ins: false,
         };
         require(capabilities.limits.max_compute_workgroups_per_dimension > 0, || Unsupported::NoCompute)?;
+        if descriptor.like_browser {
+            capabilities.restrict_to_browser();
+        }
         let mut gpu = Self {
             id: NEXT_ID.fetch_add(1, Ordering::Relaxed),
             device: device.clone(),
@@ -58,6 +66,8 @@ impl Gpu {
             probed: OnceLock::new(),
             resources_created: AtomicU64::new(0),
             pipelines_created: AtomicU64::new(0),
+            compiled: Mutex::default(),
+            is_known_lost: AtomicBool::new(false),
             pooled_bytes: AtomicU64::new(0),
             empty_draw: OnceLock::new(),
         };
@@ -81,9 +91,30 @@ impl Gpu {
         self.resources_created.fetch_add(1, Ordering::Relaxed);
     }
 
-    pub fn note_pipeline_created(&self) {
+    pub fn note_pipeline_created(&self, label: wgpu::Label<'_>) {
         self.note_created();
         self.pipelines_created.fetch_add(1, Ordering::Relaxed);
+        let label = label.unwrap_or_default();
+        log::debug!(target: "wgpu_gl_query", "compiled: the pipeline {label:?}");
+        if let Some((_, labels)) = lock(&self.compiled).as_mut().filter(|(id, _)| *id == std::thread::current().id()) {
+            labels.push(label.to_owned());
+        }
+    }
+
+    /// Returns the labels of the pipelines that were compiled while they were listed. With `goes_on`, starts a new list
+    /// for this thread.
+    pub fn list_compiled(&self, goes_on: bool) -> Vec<String> {
+        let next = goes_on.then(|| (std::thread::current().id(), Vec::new()));
+        std::mem::replace(&mut *lock(&self.compiled), next).map(|(_, labels)| labels).unwrap_or_default()
+    }
+
+    /// Tells those who share the device but not the context that the context has found it lost.
+    pub fn note_lost(&self) {
+        self.is_known_lost.store(true, Ordering::Relaxed);
+    }
+
+    pub fn is_known_lost(&self) -> bool {
+        self.is_known_lost.load(Ordering::Relaxed)
     }
 
     pub fn is_browser(&self) -> bool {
@@ -121,7 +152,7 @@ impl Gpu {
         module: &wgpu::ShaderModule,
         layout: Option<&wgpu::PipelineLayout>,
     ) -> wgpu::ComputePipeline {
-        self.note_pipeline_created();
+        self.note_pipeline_created(label);
         self.device.create_compute_pipeline(&wgpu::ComputePipelineDescriptor {
             label,
             layout,
@@ -134,7 +165,7 @@ impl Gpu {
 
     /// A render pipeline of the library's own.
     pub fn render_pipeline(&self, descriptor: &wgpu::RenderPipelineDescriptor<'_>) -> wgpu::RenderPipeline {
-        self.note_pipeline_created();
+        self.note_pipeline_created(descriptor.label);
         self.device.create_render_pipeline(descriptor)
     }
 

@@ -26,7 +26,12 @@ fn records_have_the_layouts_that_kernels_read() {
     assert_record::<DrawJob>(&module(Kernel::CheckDraws), "JOB", draw_job);
     let write_job = fields!(WriteJob: value output output_words scale bias least most timestamps);
     assert_record::<WriteJob>(&module(Kernel::Evaluate), "WRITE", write_job);
-    assert_record::<SumJob>(&module(Kernel::Sum), "SUM", fields!(SumJob: value counter));
+    assert_record::<SumJob>(&module(Kernel::Sum), "SUM", fields!(SumJob: value word counter));
+    assert_record::<ConditionTest>(
+        &module(Kernel::CheckDraws),
+        "TEST",
+        fields!(ConditionTest: value if_zero if_not_zero),
+    );
     let tally_sum = module(Kernel::TallySum { multisampled: false });
     let expected = fields!(TallySum: tiles fields counters steps start per_unit most scale samples always_marked);
     assert_eq!(parameters(&tally_sum), expected);
@@ -38,7 +43,8 @@ fn constants_have_the_values_that_kernels_use() {
     let check_draws = module(Kernel::CheckDraws);
     for (name, value) in [
         ("INDEXED", DrawFlags::INDEXED.bits()),
-        ("INVERTED", DrawFlags::INVERTED.bits()),
+        ("RUN", ConditionTest::RUN),
+        ("SKIP", ConditionTest::SKIP),
         ("STRIP", DrawFlags::STRIP.bits()),
         ("RESTART", DrawFlags::RESTART.bits()),
         ("NO_FIRST_INSTANCE", DrawFlags::NO_FIRST_INSTANCE.bits()),

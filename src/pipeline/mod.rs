@@ -102,6 +102,11 @@ impl RenderPipeline {
                 kernels_write.extend(vertex.written());
             }
         }
+        let has_geometry = feedback.is_some_and(|feedback| feedback.geometry.is_some());
+        if gpu.capabilities.is_like_browser && descriptor.has_targets() && !has_geometry {
+            let refusal = "no browser lets a vertex shader bind writable storage, and like_browser is set";
+            require(!descriptor.vertex.binds_writable(), || Error::Pipeline(refusal.into()))?;
+        }
         let has_explicit_layout = descriptor.layout.is_some();
         if !has_explicit_layout {
             let kernels = if feedback.is_some() { ShaderStages::COMPUTE } else { ShaderStages::NONE };
@@ -259,8 +264,8 @@ impl RenderPipeline {
             (_, Some(rewritable)) => rewritable,
             (_, None) => return Err(Unsupported::Opaque("a call that rewrites their shaders").into()),
         };
-        let mut variants = lock(&rewritable.variants);
-        if let Some((_, made)) = variants.iter().find(|(other, _)| *other == variant) {
+        // The list is not locked during a compilation, so that another thread's draws do not wait for it.
+        if let Some((_, made)) = lock(&rewritable.variants).iter().find(|(other, _)| *other == variant) {
             return made.clone();
         }
         let mut descriptor = rewritable.descriptor.clone();
@@ -268,7 +273,8 @@ impl RenderPipeline {
             let refusal = || Error::Pipeline("the layout that marks tiles is refused, or not accepted yet".into());
             descriptor.layout = Some(self.marking_layout().ok_or_else(refusal)?.clone());
         }
-        rewritable.gpu.note_pipeline_created();
+        descriptor.label = Some(variant.label(descriptor.label.as_deref()));
+        rewritable.gpu.note_pipeline_created(descriptor.label.as_deref());
         let layout = match variant.role {
             Some(Role::Atomic) => self.layout_with_atomic(rewritable).map(Some),
             _ => Ok(descriptor.layout.take()),
@@ -277,7 +283,7 @@ impl RenderPipeline {
             descriptor.layout = layout;
             variant.create(&rewritable.gpu, descriptor, &rewritable.routing)
         });
-        variants.push((variant, made.clone()));
+        lock(&rewritable.variants).push((variant, made.clone()));
         made
     }
 

@@ -48,7 +48,7 @@ impl Drop for Registration {
 }
 
 /// The sources of one context's live shader modules.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Shaders(Arc<Registry>);
 
 impl Shaders {

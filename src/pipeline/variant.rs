@@ -90,6 +90,20 @@ impl Variant {
         descriptor.create(gpu)
     }
 
+    /// The label of this variant of the caller's pipeline, such as "statue (counted)".
+    pub(super) fn label(self, callers: wgpu::Label<'_>) -> String {
+        let role = self.role.map(|role| match role {
+            Role::Count(_) | Role::Atomic => "counted",
+            Role::Idle(_) => "beside counted draws",
+            Role::Shadow(_) => "drawn again to be counted",
+            Role::Mark => "marking counted tiles",
+            Role::Preview => "drawn early for a condition",
+        });
+        let extra = self.extra.filter(|_| self.role != Some(Role::Mark)).map(|_| "conditional");
+        let words: Vec<&str> = role.into_iter().chain(extra).chain(self.hidden.then_some("not rasterized")).collect();
+        format!("{} ({})", callers.unwrap_or("pipeline"), words.join(", "))
+    }
+
     pub(super) fn is_gated(self) -> bool {
         matches!(self.extra, Some(ExtraInput::Gate { .. }))
     }

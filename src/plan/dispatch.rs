@@ -56,16 +56,16 @@ fn validate(grid: Grid, Planner { recorder, conditions, .. }: &Planner) -> Resul
 
 /// The GPU skips a dispatch by making it indirect. That is not done where the caller could tell.
 fn choose_verdict(grid: Grid, planner: &Planner) -> Result<Verdict, Error> {
-    let Planner { recorder, conditions, .. } = planner;
+    let Planner { recorder, .. } = planner;
     match planner.verdict()? {
         verdict if !verdict.is_pending() => Ok(verdict),
         // The shader might read a wrong `num_workgroups`.
         _ if recorder.capabilities.indirect_loses_built_ins && matches!(grid, Grid::Direct(_)) => {
-            conditions.run_unskipped(Unsupported::NoIndirectValidation("a direct dispatch"))
+            planner.run_unskipped(Unsupported::NoIndirectValidation("a direct dispatch"))
         }
         // The caller's query would also count the kernel with which wgpu checks an indirect dispatch.
         _ if recorder.callers_queries().is_any_open() => {
-            conditions.run_unskipped(Unsupported::CallersQuery("a dispatch under a pending condition"))
+            planner.run_unskipped(Unsupported::CallersQuery("a dispatch under a pending condition"))
         }
         pending => Ok(pending),
     }

@@ -19,36 +19,47 @@ mod counting;
 mod dispatch;
 mod draw;
 mod feedback;
+mod journal;
 mod opaque;
 mod pieces;
 mod recorder;
+mod scopes;
 
 use std::ops::Range;
 use std::sync::Arc;
 
 pub(crate) use bundles::{BundleCommands, BundleContents};
 pub(crate) use clear::Clear;
+pub(crate) use condition::ConditionId;
 pub(crate) use counting::{Arrival, Fault, Measurement, MeasurementId};
 pub(crate) use feedback::{
     Feedback, FeedbackJob, FeedbackObject, FeedbackOutput, Positions, Sizing, VertexInput, Write,
 };
 pub(crate) use pieces::{
-    ArenaIndices, AtomicBinding, Call, CapturedCount, ClearAspect, Direct, ExtraSource, Grid, Id, Indices, Jobs,
-    Marking, OcclusionSet, Op, Piece, Plan, PreviewDraw, Shading, Slice, SpecialDraw, Step, Tally,
+    ArenaIndices, AtomicBinding, BreakCause, Call, CapturedCount, ClearAspect, Direct, ExtraSource, Grid, Id, Indices,
+    Jobs, Marking, MeshCall, OcclusionSet, Op, Piece, Plan, PreviewDraw, Shading, Slice, SpecialDraw, Step, Tally,
 };
 pub(crate) use recorder::{
-    Attachments, Bound, CallersQuery, Handles, Key, Keys, Pass, Recorded, TimestampWrites, ViewInfo, intern, srgb_twin,
+    Attachments, Bound, CallersQuery, Handles, Key, Keys, Pass, Recorded, TimestampWrites, Transitions, ViewInfo,
+    intern, srgb_twin,
 };
+pub(crate) use scopes::{Scope, ScopeGuard};
 
 use condition::{Conditions, Verdict};
 use counting::Counting;
 use feedback::ActiveFeedback;
+use journal::Journal;
 use pieces::{Admitted, Needs};
 use recorder::Recorder;
+use scopes::LeftScopes;
 
 use crate::gpu::Clock;
 use crate::rules::BindingPoint;
-use crate::types::{Capabilities, ConditionalMode, Error, Profile, Target};
+use crate::types::limits::MAX_CONDITION_PARTS;
+use crate::types::{Branches, Capabilities, ConditionalMode, Error, Profile, Target, require};
+
+/// How many commands each part of a condition counts as, against the limit on unsubmitted ones.
+const PART_COMMANDS: u64 = 32;
 
 /// Turns one context's commands into plans.
 #[derive(Debug)]
@@ -57,6 +68,10 @@ pub(crate) struct Planner {
     pub counting: Counting,
     pub conditions: Conditions,
     pub feedback: Feedback,
+    left_scopes: Arc<LeftScopes>,
+    /// An empty list, whose memory is swapped with that of `left_scopes`.
+    ending_scopes: Vec<Scope>,
+    open_measurements: u32,
 }
 
 /// The results and write positions that are lost if one submission fails.
@@ -81,6 +96,9 @@ impl Planner {
             counting: Counting::new(capabilities),
             conditions: Conditions::default(),
             feedback: Feedback::new(profile),
+            left_scopes: Arc::default(),
+            ending_scopes: Vec::new(),
+            open_measurements: 0,
         }
     }
 
@@ -99,11 +117,11 @@ impl Planner {
         id
     }
 
-    pub fn end_query(&mut self, point: BindingPoint) {
-        let id = self.counting.end(point, &mut self.recorder);
-        if let (Some(id), BindingPoint::OCCLUSION) = (id, point) {
+    pub fn end_query(&mut self, id: MeasurementId, point: BindingPoint) {
+        self.counting.end(id, point, &mut self.recorder);
+        if point == BindingPoint::OCCLUSION {
             let plan = &self.recorder.plan;
-            self.conditions.previews.note_end(self.counting.is_in_open_piece(id, plan), plan);
+            self.conditions.previews.note_end(id, self.counting.is_in_open_piece(id, plan), plan);
         }
     }
 
@@ -112,7 +130,7 @@ impl Planner {
         self.counting.query_counter(&mut self.recorder)
     }
 
-    /// Forgets a measurement that no query holds any more. The condition keeps its own until it ends.
+    /// Forgets a measurement that no query or handle holds any more. A condition keeps its own until it ends.
     pub fn release(&mut self, id: MeasurementId) {
         if !self.conditions.adopts(id) {
             self.counting.remove(id);
@@ -137,13 +155,29 @@ impl Planner {
         self.recorder.begin_callers_query(kind, set, index, self.counting.uses_hardware_of(kind))
     }
 
-    /// Refused if the measurement has lost its result.
-    pub fn begin_condition(&mut self, query: MeasurementId, mode: ConditionalMode) -> Result<(), Error> {
-        self.conditions.begin(query, mode, &mut self.recorder, &mut self.counting)
+    /// Checks that there is room for a condition of so many `parts`.
+    pub fn check_condition_room(&self, parts: usize) -> Result<(), Error> {
+        let all_parts = (self.conditions.size() + parts.max(1)) as u64;
+        Error::check_limit("parts of conditions in force at once", all_parts, MAX_CONDITION_PARTS.into())?;
+        self.recorder.plan.check_room(PART_COMMANDS * parts as u64)
     }
 
-    pub fn end_condition(&mut self) {
-        self.conditions.end(&mut self.counting);
+    /// Begins a condition. Each of its measurements must have ended, and must not have lost its result.
+    #[inline]
+    pub fn begin_condition(&mut self, tests: &Branches<(MeasurementId, ConditionalMode)>) -> ConditionId {
+        self.conditions.begin(tests, &mut self.recorder, &mut self.counting)
+    }
+
+    #[inline]
+    pub fn end_condition(&mut self, id: ConditionId) {
+        self.conditions.end(id, &mut self.counting, &mut self.recorder.plan);
+    }
+
+    /// Makes a measurement that holds a word of the caller's buffer, as the commands so far leave it.
+    pub fn measure_word(&mut self, buffer: &wgpu::Buffer, offset: u64) -> MeasurementId {
+        let (place, is_in_compute_pass) = (self.recorder.place(buffer, offset), self.recorder.is_in_compute_pass());
+        let cell = self.recorder.plan.push_word(place, buffer.usage(), is_in_compute_pass);
+        self.counting.measurement_of(cell, &self.recorder.plan)
     }
 }
 
@@ -161,10 +195,16 @@ impl Planner {
         self.conditions.verdict(&self.counting, &self.recorder.plan)
     }
 
+    /// The verdict for a command that the GPU has no way to skip, or the `refusal` if a condition waits for it.
+    fn run_unskipped(&self, refusal: impl Into<Error>) -> Result<Verdict, Error> {
+        require(self.conditions.may_run_unskipped(&self.counting, &self.recorder.plan), || refusal)?;
+        Ok(Verdict::Unskippable)
+    }
+
     /// Finds a command its piece, and credits the slots that this opens to the occlusion query and to `statistics`.
     #[inline]
     fn admit(&mut self, needs: &Needs, verdict: Verdict, statistics: &[Target]) -> Admitted {
-        self.conditions.note_command(verdict);
+        self.conditions.note_command(verdict, &self.counting, &mut self.recorder.plan);
         let admitted = self.recorder.admit(needs);
         self.counting.credit(admitted, statistics, &self.recorder.plan);
         admitted
@@ -198,6 +238,7 @@ impl Planner {
     /// Ends the submission, all of whose plans are finished. Returns what depends on it.
     pub fn next_submission(&mut self) -> Dependents {
         self.recorder.plan.next_submission();
+        self.recorder.plan.journal.write_log();
         Dependents { measurements: self.counting.next_submission(), positions: self.feedback.next_submission() }
     }
 

@@ -3,7 +3,7 @@
 use super::counting::bits;
 use super::pieces::{Needs, Work};
 use super::recorder::push;
-use super::{Grid, Op, Planner, Verdict};
+use super::{MeshCall, Op, Planner, Verdict};
 use crate::pipeline::Changes;
 use crate::types::{DRAW_STATISTICS, Error, Target, Unsupported, require};
 
@@ -30,10 +30,10 @@ impl Planner {
         Ok(())
     }
 
-    pub fn draw_mesh_tasks(&mut self, grid: Grid) -> Result<(), Error> {
+    pub fn draw_mesh_tasks(&mut self, call: MeshCall) -> Result<(), Error> {
         self.recorder.draw_state()?;
         if let Some(route) = route_opaque(Unsupported::Opaque, self)? {
-            route.record(Op::DrawMeshTasks(grid), self);
+            route.record(Op::DrawMeshTasks(call), self);
         }
         Ok(())
     }
@@ -54,7 +54,7 @@ pub(super) fn route_opaque(
     refusal: fn(&'static str) -> Unsupported,
     planner: &Planner,
 ) -> Result<Option<OpaqueRoute>, Error> {
-    let Planner { recorder, counting, conditions, .. } = planner;
+    let Planner { recorder, counting, .. } = planner;
     let attachments = recorder.attachments().ok_or(Error::PassEnded)?;
     recorder.plan.check_room(1)?;
     let input = const { bits(&[Target::PrimitivesGenerated, Target::PrimitivesSubmitted, Target::VerticesSubmitted]) };
@@ -70,7 +70,7 @@ pub(super) fn route_opaque(
     }
     require(emulated.is_none(), || refusal("emulated sample counting"))?;
     if verdict.is_pending() {
-        verdict = conditions.run_unskipped(refusal("a condition that waits for a pending result"))?;
+        verdict = planner.run_unskipped(refusal("a condition that waits for a pending result"))?;
     }
     attachments.check_any()?;
     let needs = Needs::new(wgpu::BufferUsages::all(), Some(work));
@@ -82,5 +82,8 @@ impl OpaqueRoute {
     fn record(&self, op: Op, planner: &mut Planner) {
         planner.admit(&self.needs, self.verdict, DRAW_STATISTICS);
         planner.recorder.plan.push_work(op);
+        if self.needs.work.is_some_and(|work| work.occlusion) {
+            planner.recorder.plan.journal.note(|| super::draw::remarks::BY_HARDWARE);
+        }
     }
 }

@@ -48,9 +48,10 @@ pub(crate) struct Object<R> {
 
 /// The query at a binding point. It stays there when its name is deleted.
 #[derive(Clone, Copy, Debug)]
-struct Active {
+struct Active<R> {
     name: u32,
     target: Target,
+    result: R,
 }
 
 /// All of GL's query state.
@@ -60,7 +61,7 @@ pub(crate) struct Queries<R> {
     /// A generated name has no object until its first use.
     names: IdMap<u32, Option<Object<R>>>,
     last_name: u32,
-    points: [Option<Active>; BindingPoint::COUNT],
+    points: [Option<Active<R>>; BindingPoint::COUNT],
     condition: Option<u32>,
 }
 
@@ -117,7 +118,7 @@ impl<R: Copy> Queries<R> {
         Ok(object)
     }
 
-    fn active(&self, point: BindingPoint) -> Option<Active> {
+    fn active(&self, point: BindingPoint) -> Option<Active<R>> {
         self.points[point.index()]
     }
 
@@ -169,7 +170,7 @@ impl<R: Copy> Queries<R> {
     /// Gives `name` a new result, and makes it active at `point` if one is given. Returns the name's previous result.
     pub fn issue(&mut self, name: u32, target: Target, point: Option<BindingPoint>, result: R) -> Option<R> {
         if let Some(point) = point {
-            self.points[point.index()] = Some(Active { name, target });
+            self.points[point.index()] = Some(Active { name, target, result });
         }
         let object = Object { target, result, active: point.is_some() };
         self.names.insert(name, Some(object)).flatten().map(|object| object.result)
@@ -182,12 +183,13 @@ impl<R: Copy> Queries<R> {
         Ok(point)
     }
 
-    pub fn end(&mut self, point: BindingPoint) {
-        if let Some(active) = self.points[point.index()].take()
-            && let Some(Some(object)) = self.names.get_mut(&active.name)
-        {
+    /// Ends the query at `point`, and returns its result.
+    pub fn end(&mut self, point: BindingPoint) -> Option<R> {
+        let active = self.points[point.index()].take()?;
+        if let Some(Some(object)) = self.names.get_mut(&active.name) {
             object.active = false;
         }
+        Some(active.result)
     }
 
     pub fn check_begin_condition(&self, name: u32, mode: ConditionalMode) -> Result<R, Error> {

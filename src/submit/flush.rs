@@ -88,6 +88,7 @@ impl Submitter {
 
     /// Encodes the planner's current plan, and makes the planner begin the next plan.
     pub(super) fn encode(&mut self, planner: &mut Planner, cutting: Cutting, mut borrower: Option<Borrower<'_>>) {
+        planner.end_left_scopes();
         if self.is_lost {
             planner.recorder.finish_plan();
         } else {
@@ -157,6 +158,8 @@ impl Submitter {
         let pending = self.watching_for_loss(|submitter, _| submitter.read_back(&mut parts, &arenas, needs));
         let submission = Arc::new(Submission::new(number, first_plan..planner.plan_id(), arenas, pending));
         self.in_flight.push_back((submission.clone(), dependents));
+        let submissions = self.in_flight.iter().map(|(submission, _)| submission);
+        self.deliveries.send(submissions, (&self.gpu, &self.unsubmitted, self.clock), planner);
         if self.is_lost {
             self.abandon();
             return None;

@@ -2,6 +2,7 @@
 //!
 //! Submissions are retired in order, so a result is never available before an earlier one.
 
+mod delivery;
 #[cfg(not(target_family = "wasm"))]
 mod driver;
 mod flush;
@@ -11,10 +12,13 @@ mod readback;
 mod retire;
 mod submission;
 
+use std::borrow::Cow;
 use std::collections::VecDeque;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::Arc;
 
+use delivery::Deliveries;
+pub(crate) use delivery::Ticket;
 pub(crate) use flush::Follow;
 use hook::SubmitHook;
 use order::Unsubmitted;
@@ -23,8 +27,8 @@ use submission::Submission;
 
 use crate::encode::{Cutting, Encoder, OwnPipelines};
 use crate::gpu::{Arena, Clock, Gpu, Pools};
-use crate::plan::{Dependents, Planner};
-use crate::types::Counters;
+use crate::plan::{Dependents, MeasurementId, Planner};
+use crate::types::{Counters, Target};
 
 /// Encodes and submits one context's plans, and tracks them until their results are read back.
 #[derive(Debug)]
@@ -35,6 +39,7 @@ pub(crate) struct Submitter {
     unsubmitted: Arc<Unsubmitted>,
     /// Oldest first.
     in_flight: VecDeque<(Arc<Submission>, Dependents)>,
+    deliveries: Deliveries,
     clock: Clock,
     is_lost: bool,
     /// `stamps` and `submit_hook` are made at their first use.
@@ -81,6 +86,7 @@ impl Submitter {
             next: NextSubmission::default(),
             unsubmitted: Unsubmitted::new(&gpu.queue),
             in_flight: VecDeque::new(),
+            deliveries: Deliveries::default(),
             clock: Clock::new(gpu.queue.get_timestamp_period()),
             is_lost: false,
             stamps: None,
@@ -109,11 +115,21 @@ impl Submitter {
         }
     }
 
+    /// How many measurements have handles, and have not been flushed.
+    pub fn unflushed_tickets(&self) -> usize {
+        self.deliveries.unflushed()
+    }
+
+    /// Makes what the handles of a measurement share. The planner must keep the measurement until it is released.
+    pub fn issue_ticket(&mut self, label: Cow<'static, str>, target: Target, id: MeasurementId) -> Arc<Ticket> {
+        self.deliveries.issue(label, target, self.gpu.id, id)
+    }
+
     pub fn clock(&mut self) -> &mut Clock {
         &mut self.clock
     }
 
-    pub fn own_pipelines(&self) -> &OwnPipelines {
+    pub fn own_pipelines(&self) -> &Arc<OwnPipelines> {
         self.encoder.own_pipelines()
     }
 

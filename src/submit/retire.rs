@@ -27,6 +27,7 @@ impl Submitter {
                 self.stamps = None;
             }
             self.next.keep_if_needed(submission, planner);
+            self.deliveries.retire(submission.number(), planner);
             self.in_flight.pop_front();
         }
         if self.is_lost {
@@ -37,6 +38,8 @@ impl Submitter {
     /// Marks the device as lost and ends every wait, as no more results will arrive.
     pub fn abandon(&mut self) {
         self.is_lost = true;
+        self.gpu.note_lost();
+        self.deliveries.end(Error::DeviceLost);
         self.in_flight.drain(..).for_each(|(submission, _)| submission.abandon());
     }
 
@@ -64,7 +67,10 @@ impl Submitter {
             self.retire(planner);
         }
         require(!self.is_lost, || Error::DeviceLost)?;
-        self.cpu_waits += u64::from(has_waited);
+        if has_waited {
+            self.cpu_waits += 1;
+            log::debug!(target: "wgpu_gl_query", "wait: the CPU blocked until the GPU caught up");
+        }
         Ok(())
     }
 
@@ -80,7 +86,7 @@ impl Submitter {
             // Commands that wait for the caller's commands must survive even if the context is dropped meanwhile.
             let _unsubmitted = unsubmitted;
             for submission in submissions {
-                let outcome = settled(&gpu, &submission).await?;
+                let outcome = settled(&gpu, &submission, false).await?;
                 submission.with_arrival(&gpu, outcome, |arrival| measurement.absorb(arrival, &mut clock));
             }
             Ok(measurement.result().unwrap_or(Err(Fault::NotSubmitted))?)
@@ -88,12 +94,17 @@ impl Submitter {
     }
 }
 
-async fn settled<'a>(gpu: &Arc<Gpu>, submission: &'a Submission) -> Result<&'a Outcome, Error> {
+/// Waits for a submission's outcome. While the caller holds its commands, that is refused unless it `waits_for_submit`.
+pub(super) async fn settled<'a>(
+    gpu: &Arc<Gpu>,
+    submission: &'a Submission,
+    waits_for_submit: bool,
+) -> Result<&'a Outcome, Error> {
     loop {
         if let Some(outcome) = submission.settle(gpu) {
             return Ok(outcome);
         }
-        require(!submission.is_held(), || Error::NotSubmitted)?;
+        require(waits_for_submit || !submission.is_held(), || Error::NotSubmitted)?;
         if let Some((signal, _index)) = submission.awaited() {
             #[cfg(not(target_family = "wasm"))]
             let _driver = super::driver::Driver::share(gpu, &signal, _index);

@@ -48,6 +48,8 @@ pub struct Capabilities {
     pub(crate) backend: wgpu::Backend,
     /// What the probes of counting have found so far. Clones share it.
     pub(crate) findings: Arc<Findings>,
+    /// [`ContextDescriptor::like_browser`](crate::ContextDescriptor::like_browser) is set.
+    pub(crate) is_like_browser: bool,
     /// Whether the colour targets of one pipeline may differ in blend and write mask.
     pub(crate) has_independent_blend: bool,
     /// Whether an indirect draw's vertex and instance indices wrongly start at 0, and an indirect dispatch reads 0 for
@@ -108,6 +110,16 @@ impl Capabilities {
     /// Lists each of the [`optional_features`] that the device lacks, with a sentence on what its absence costs.
     pub fn missing_features(&self) -> impl Iterator<Item = (Features, &'static str)> {
         COSTS.into_iter().filter(|&(feature, _)| !self.has(feature))
+    }
+
+    /// Gives up all that a browser may lack, and takes on the workarounds that change what a browser accepts.
+    pub(crate) fn restrict_to_browser(&mut self) {
+        self.features.remove(optional_features() - (Features::TIMESTAMP_QUERY | Features::INDIRECT_FIRST_INSTANCE));
+        self.limits = self.limits.clone().or_worse_values_from(&wgpu::Limits::defaults());
+        self.workarounds.few_timestamp_sets = true;
+        if self.sample_counting == SampleCounting::Auto {
+            self.sample_counting = SampleCounting::Emulated;
+        }
     }
 
     pub(crate) fn has(&self, feature: Features) -> bool {
@@ -213,6 +225,9 @@ impl std::fmt::Display for Capabilities {
         if !self.atomic_draws().is_empty() {
             let names: Vec<String> = self.atomic_draws().iter_names().map(|(name, _)| name.to_lowercase()).collect();
             write!(formatter, " (by an atomic in draws that are {})", names.join(", "))?;
+        }
+        if self.is_like_browser {
+            write!(formatter, " (restricted to what every browser has)")?;
         }
         if self.emulates_all() {
             write!(formatter, " (every occlusion target is emulated)")?;

@@ -24,6 +24,14 @@ pub struct ContextDescriptor {
     ///
     /// Most of the defaults were chosen from other projects' reports, and your driver may not need them.
     pub disabled_workarounds: Workarounds,
+    /// Makes the library work as it would in the least able browser, so that you can find on any device what would be
+    /// refused or slow there.
+    ///
+    /// The library then keeps to WebGPU's default limits, emulates sample counts by blending, and uses no optional
+    /// feature but `TIMESTAMP_QUERY` and `INDIRECT_FIRST_INSTANCE`. Calls are refused as they would be in a browser, and
+    /// a [`Report`](crate::Report) shows the breaks that a frame would have. Calls that block still work, and the
+    /// report lists them. This does not check your own use of wgpu's native features.
+    pub like_browser: bool,
 }
 
 impl ContextDescriptor {
@@ -55,6 +63,12 @@ impl ContextDescriptor {
     #[must_use]
     pub fn with_disabled_workarounds(self, disabled_workarounds: Workarounds) -> Self {
         Self { disabled_workarounds, ..self }
+    }
+
+    /// Sets [`like_browser`](Self::like_browser).
+    #[must_use]
+    pub fn with_like_browser(self, like_browser: bool) -> Self {
+        Self { like_browser, ..self }
     }
 }
 

@@ -108,9 +108,21 @@ pub enum Error {
     /// The name given as a condition has no query object.
     #[error("query {0} cannot be a condition: it has no object")]
     ConditionHasNoObject(u32),
-    /// The condition's target is not an occlusion or overflow target.
+    /// The target of a condition is a timer, or for GL's conditional rendering, not an occlusion or overflow target.
     #[error("a {0} query cannot be a condition")]
     NotAConditionTarget(Target),
+
+    /// A call on a [`Measurement`](crate::Measurement) was refused, or its result cannot be given.
+    #[error("measurement {label:?}: {cause}")]
+    Measurement {
+        /// The measurement's label.
+        label: Box<str>,
+        /// What went wrong. [`Error::root_cause`] returns this.
+        cause: Box<Error>,
+    },
+    /// A measurement was used as a condition, or written to a buffer, before its scope had ended.
+    #[error("its scope has not ended")]
+    ScopeOpen,
 
     /// A buffer lacks a usage flag.
     #[error("the {buffer} buffer needs the usage {}", usage_names(*any_of))]
@@ -238,6 +250,10 @@ pub enum Error {
     /// that were dropped, are not yet submitted, or were overtaken by later ones.
     #[error("command buffers taken with finish() were not submitted, or not in order")]
     NotSubmitted,
+    /// The result of a [`Measurement`](crate::Measurement) needs commands that the context has not flushed. Either the
+    /// context was dropped, or the result was awaited on the thread that would have to flush.
+    #[error("its commands were not flushed; end its scope and call Context::flush first")]
+    NotFlushed,
     /// wgpu refused the commands that the result needs. wgpu's own error says why; the cause may be a lack of memory.
     #[error("wgpu refused the commands that this result depends on; its own error says why")]
     CommandsRejected,
@@ -257,7 +273,7 @@ pub enum Error {
 impl Error {
     /// The code that GL reports for this error.
     pub fn gl_code(&self) -> ErrorCode {
-        match self {
+        match self.root_cause() {
             Self::UnknownEnum { .. }
             | Self::EnumNotInProfile { .. }
             | Self::TimestampHasNoSpan
@@ -272,6 +288,16 @@ impl Error {
             Self::DeviceLost => ErrorCode::ContextLost,
             _ => ErrorCode::InvalidOperation,
         }
+    }
+
+    /// The cause of an [`Error::Measurement`], or any other error itself. Match on this to find, say, a lost device.
+    pub fn root_cause(&self) -> &Self {
+        if let Self::Measurement { cause, .. } = self { cause } else { self }
+    }
+
+    /// This error, as one of the measurement that has `label`.
+    pub(crate) fn of_measurement(self, label: &str) -> Self {
+        Self::Measurement { label: label.into(), cause: Box::new(self) }
     }
 
     pub(crate) fn check_index(what: &'static str, index: u32, count: u32) -> Result<(), Self> {
@@ -400,6 +426,8 @@ pub enum BufferRole {
     Vertex(u32),
     /// The transform feedback buffer at this binding.
     Feedback(u32),
+    /// The buffer that holds the word of a [`Condition`](crate::Condition).
+    Condition,
 }
 
 impl std::fmt::Display for BufferRole {
@@ -411,6 +439,7 @@ impl std::fmt::Display for BufferRole {
             Self::Index => write!(formatter, "index"),
             Self::Vertex(slot) => write!(formatter, "slot {slot} vertex"),
             Self::Feedback(index) => write!(formatter, "binding {index} feedback"),
+            Self::Condition => write!(formatter, "condition"),
         }
     }
 }

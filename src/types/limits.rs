@@ -6,6 +6,15 @@
 /// Query names alive at once in one context. The same limit applies separately to transform feedback names.
 pub const MAX_QUERY_NAMES: u32 = 1 << 22;
 
+/// [Measurements](crate::Measurement) whose scopes are open at once in one context.
+pub const MAX_OPEN_MEASUREMENTS: u32 = 256;
+
+/// Measurements begun since the last flush.
+pub const MAX_UNSUBMITTED_MEASUREMENTS: u32 = 1 << 22;
+
+/// The measurements, queries and words of buffers in all the [conditions](crate::Condition) that are in force at once.
+pub const MAX_CONDITION_PARTS: u32 = 1024;
+
 /// Commands recorded since the last flush.
 ///
 /// A call that needs one of the library's compute shaders counts as about 20 more, one for each word of that shader's

@@ -1,5 +1,6 @@
 //! The public vocabulary: enums, errors, descriptors, capabilities and limits.
 
+mod branches;
 mod capabilities;
 mod descriptor;
 mod enums;
@@ -9,8 +10,10 @@ mod feedback_state;
 pub(crate) mod id_map;
 pub mod limits;
 mod profile;
+mod report;
 mod slab;
 
+pub(crate) use branches::{Branches, Next};
 pub(crate) use capabilities::{AtomicDraws, BlendFlaws, DISPATCH_STATISTICS, DRAW_STATISTICS, NATIVE_STATISTICS};
 pub use capabilities::{Capabilities, Counters, optional_features};
 pub(crate) use descriptor::vendor;
@@ -26,4 +29,6 @@ pub use feedback::{
 pub use feedback_state::{FeedbackBinding, FeedbackState};
 pub(crate) use id_map::IdMap;
 pub use profile::Profile;
+pub(crate) use report::Remark;
+pub use report::{Report, ReportEntry, Topic};
 pub(crate) use slab::{Slab, SlabId};

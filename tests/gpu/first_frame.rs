@@ -2,16 +2,10 @@
 
 use crate::support::*;
 
-fn emulated(count_by_blending: bool) -> (Stage, Context) {
-    let mut descriptor = ContextDescriptor::default().with_sample_counting(SampleCounting::Emulated);
-    descriptor.workarounds.count_by_blending = count_by_blending;
-    open_with(descriptor)
-}
-
 #[test]
 fn a_first_counted_draw_compiles_its_variant_and_one_kernel() {
     for count_by_blending in [false, true] {
-        let (stage, mut gl) = emulated(count_by_blending);
+        let (stage, mut gl) = open_emulated(count_by_blending);
         let before = gl.counters().pipelines_created;
         let query = counted(&stage, &mut gl, 5);
         assert_eq!(gl.result(query), Ok(5));
@@ -22,7 +16,7 @@ fn a_first_counted_draw_compiles_its_variant_and_one_kernel() {
 #[test]
 fn a_frame_of_prepared_pipelines_compiles_nothing() {
     for count_by_blending in [false, true] {
-        let (stage, mut gl) = emulated(count_by_blending);
+        let (stage, mut gl) = open_emulated(count_by_blending);
         let [proxy, object] = [breaking_pipeline(&gl), pipeline(&gl, FRAGMENT)];
         for pipeline in [&proxy, &object] {
             gl.prepare_pipeline(pipeline, Variants::All).unwrap();
@@ -69,4 +63,28 @@ fn attachment_bytes_count_what_each_piece_loads_and_stores() {
     // Colour and depth have four bytes a pixel each. The pass clears both, and a break stores and loads both.
     let attachments = u64::from(SIZE * SIZE * 8);
     assert_eq!([bytes_with_breaks(0), bytes_with_breaks(2)], [attachments, 5 * attachments]);
+}
+
+#[test]
+fn another_thread_makes_and_prepares_a_pipeline_while_a_pass_is_recorded() {
+    let (stage, mut gl) = open_emulated(false);
+    let (maker, mut pass) = (gl.pipeline_maker(), stage.begin(&mut gl));
+    let load = |maker: PipelineMaker| {
+        let source = wgpu::ShaderSource::Wgsl([VERTEX, FRAGMENT].concat().into());
+        let module = maker.create_shader_module(wgpu::ShaderModuleDescriptor { label: None, source })?;
+        let pipeline = maker.create_render_pipeline(&descriptor(&module, RGBA))?;
+        maker.prepare_pipeline(&pipeline, Variants::All).map(|()| pipeline)
+    };
+    pass.begin_report();
+    let loader = std::thread::spawn({
+        let maker = maker.clone();
+        move || load(maker)
+    });
+    stage.rect(&mut pass, [0, 0, 2, 1], 0.25);
+    pass.set_pipeline(&loader.join().unwrap().unwrap());
+    let query = measure(&mut pass, Target::SamplesPassed, |pass| stage.rect(pass, [0, 0, 7, 1], 0.5));
+    drop(pass);
+    assert_eq!((gl.result(query), gl.end_report().count(Topic::Compilation)), (Ok(5), 0));
+    gl.notify_device_lost();
+    assert_eq!(load(maker), Err(Error::DeviceLost));
 }

@@ -40,7 +40,7 @@ fn the_city_counts_the_same() {
             let (framebuffer, mut queries) = (Framebuffer::new(&stage.device, size, samples), Queries::default());
             city.draw_measured(&mut framebuffer.begin(&mut gl, SKY), &mut queries, true).unwrap();
             let image = resolved(&stage, &mut gl, &framebuffer.color);
-            let report = queries.next_report(&mut gl).unwrap().unwrap();
+            let report = queries.next_report().unwrap().unwrap();
             (report.samples, report.primitives, image)
         });
         assert!(native.0 > 333 * 187 / 2 * u64::from(samples));

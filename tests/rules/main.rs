@@ -84,6 +84,7 @@ macro_rules! expect {
 
 // After the macro, which it uses.
 mod feedback;
+mod forwarded;
 mod refusals;
 mod room;
 

@@ -56,6 +56,13 @@ pub fn open_with(mut descriptor: ContextDescriptor) -> (Stage, Context) {
     open_device(features, Features::empty(), &descriptor.with_sample_counting(counting))
 }
 
+/// Emulates counts in the tally, or else with an atomic where the device allows that.
+pub fn open_emulated(count_by_blending: bool) -> (Stage, Context) {
+    let mut descriptor = ContextDescriptor::default().with_sample_counting(SampleCounting::Emulated);
+    descriptor.workarounds.count_by_blending = count_by_blending;
+    open_device(optional_features(), Features::empty(), &descriptor)
+}
+
 /// Opens a device with what it has of `wanted`, and all of `required`.
 pub fn open_device(wanted: Features, required: Features, descriptor: &ContextDescriptor) -> (Stage, Context) {
     let _ = env_logger::try_init();

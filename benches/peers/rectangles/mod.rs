@@ -4,6 +4,7 @@ pub mod by_hand;
 #[cfg(target_os = "linux")]
 pub mod opengl;
 pub mod ours;
+pub mod scoped;
 
 use std::ops::Range;
 

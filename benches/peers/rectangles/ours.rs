@@ -10,11 +10,11 @@ use crate::{Contender, Gpu};
 pub struct Ours {
     device: wgpu::Device,
     pub gl: Context,
-    pattern: Pattern,
-    framebuffer: Framebuffer,
-    pipeline: RenderPipeline,
+    pub pattern: Pattern,
+    pub framebuffer: Framebuffer,
+    pub pipeline: RenderPipeline,
     queries: Vec<Query>,
-    results: Vec<u64>,
+    pub results: Vec<u64>,
 }
 
 impl Ours {

@@ -83,7 +83,9 @@ fn latitude(program: &Program, outcome: &Outcome) -> Latitude {
 fn subsets_of_optional_conditions(program: &Program) -> Vec<Vec<usize>> {
     let mut subsets = vec![Vec::new()];
     for (index, step) in program.steps.iter().enumerate() {
-        if matches!(step, Step::BeginCondition { obedience: Obedience::Optional, .. }) {
+        if let Step::BeginCondition { obedience: Obedience::Optional, .. }
+        | Step::BeginScope { obedience: Obedience::Optional, .. } = step
+        {
             let with_it = subsets.iter().map(|subset| [&subset[..], &[index]].concat());
             subsets = with_it.chain(subsets.iter().cloned()).collect();
         }

@@ -1,7 +1,7 @@
 //! Compute passes.
 
 use crate::api::Context;
-use crate::plan::Grid;
+use crate::plan::{Grid, Transitions};
 use crate::types::Error;
 
 /// A [`wgpu::ComputePass`] whose dispatches are counted and obey the condition.
@@ -53,6 +53,25 @@ impl<'context> ComputePass<'context> {
     ) -> Result<(), Error> {
         let place = self.context.planner.recorder.place(indirect_buffer, indirect_offset);
         self.context.live_planner()?.dispatch(Grid::Indirect(place))
+    }
+
+    /// As [`wgpu::ComputePass::transition_resources`]. No condition skips it.
+    pub fn transition_resources<'a>(
+        &mut self,
+        buffer_transitions: impl Iterator<Item = wgpu::BufferTransition<&'a wgpu::Buffer>>,
+        texture_transitions: impl Iterator<Item = wgpu::TextureTransition<&'a wgpu::TextureView>>,
+    ) {
+        let buffers =
+            buffer_transitions.map(|it| wgpu::BufferTransition { buffer: it.buffer.clone(), state: it.state });
+        let textures = texture_transitions.map(|it| wgpu::TextureTransition {
+            texture: it.texture.clone(),
+            selector: it.selector,
+            state: it.state,
+        });
+        self.context
+            .planner
+            .recorder
+            .transition(Transitions { buffers: buffers.collect(), textures: textures.collect() });
     }
 }
 

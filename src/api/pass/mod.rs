@@ -146,13 +146,15 @@ impl Context {
 
     /// Ends the open pass, if there is one.
     pub fn end_pass(&mut self) {
+        self.planner.end_left_scopes();
         self.debug_groups.end_pass(&mut self.planner, &mut self.submitter);
     }
 
-    /// The planner, unless the device is lost.
+    /// The planner, ready to record a command, unless the device is lost.
     #[inline(always)]
     pub(super) fn live_planner(&mut self) -> Result<&mut Planner, Error> {
         self.check_alive()?;
+        self.planner.end_left_scopes();
         Ok(&mut self.planner)
     }
 }

@@ -6,7 +6,7 @@ use wgpu::{Buffer, BufferAddress};
 
 use crate::api::{Captured, Context};
 use crate::pipeline::{Changes, RenderPipeline};
-use crate::plan::{Call, Clear, Direct, Grid, Op};
+use crate::plan::{Call, Clear, Direct, MeshCall, Op};
 use crate::types::Error;
 
 /// A [`wgpu::RenderPass`] whose draws are counted, captured and skipped as GL's are.
@@ -213,7 +213,7 @@ impl RenderPass<'_> {
 
     /// As [`wgpu::RenderPass::draw_mesh_tasks`], with an [imported](Context::import_render_pipeline) pipeline.
     pub fn draw_mesh_tasks(&mut self, group_count_x: u32, group_count_y: u32, group_count_z: u32) -> Result<(), Error> {
-        self.context.live_planner()?.draw_mesh_tasks(Grid::Direct([group_count_x, group_count_y, group_count_z]))
+        self.context.live_planner()?.draw_mesh_tasks(MeshCall::Direct([group_count_x, group_count_y, group_count_z]))
     }
 
     /// As [`wgpu::RenderPass::draw_mesh_tasks_indirect`].
@@ -223,7 +223,33 @@ impl RenderPass<'_> {
         indirect_offset: BufferAddress,
     ) -> Result<(), Error> {
         let place = self.context.planner.recorder.place(indirect_buffer, indirect_offset);
-        self.context.live_planner()?.draw_mesh_tasks(Grid::Indirect(place))
+        self.context.live_planner()?.draw_mesh_tasks(MeshCall::Indirect(place))
+    }
+
+    /// As [`wgpu::RenderPass::multi_draw_mesh_tasks_indirect`].
+    pub fn multi_draw_mesh_tasks_indirect(
+        &mut self,
+        indirect_buffer: &Buffer,
+        indirect_offset: BufferAddress,
+        count: u32,
+    ) -> Result<(), Error> {
+        let source = self.context.planner.recorder.place(indirect_buffer, indirect_offset);
+        self.context.live_planner()?.draw_mesh_tasks(MeshCall::MultiIndirect { source, count, count_source: None })
+    }
+
+    /// As [`wgpu::RenderPass::multi_draw_mesh_tasks_indirect_count`].
+    pub fn multi_draw_mesh_tasks_indirect_count(
+        &mut self,
+        indirect_buffer: &Buffer,
+        indirect_offset: BufferAddress,
+        count_buffer: &Buffer,
+        count_offset: BufferAddress,
+        max_count: u32,
+    ) -> Result<(), Error> {
+        let recorder = &mut self.context.planner.recorder;
+        let source = recorder.place(indirect_buffer, indirect_offset);
+        let count_source = Some(recorder.place(count_buffer, count_offset));
+        self.context.live_planner()?.draw_mesh_tasks(MeshCall::MultiIndirect { source, count: max_count, count_source })
     }
 }
 

@@ -45,7 +45,6 @@ pub(crate) struct DrawFlags(u32);
 bitflags! {
     impl DrawFlags: u32 {
         const INDEXED = 1;
-        const INVERTED = 2;
         const STRIP = 4;
         /// The strip may have restarts, so a later kernel works out the counts from the indices.
         const RESTART = 8;
@@ -78,7 +77,7 @@ pub(crate) struct DrawJob {
     pub source: Address,
     pub source_words: u32,
     pub flags: DrawFlags,
-    /// The value record of the draw's condition, or 0 if it has none.
+    /// The first [`ConditionTest`] of the draw's condition, or 0 if it has none.
     pub condition: Address,
     /// The vertices or indices that are bound. `u32::MAX` is no limit.
     pub element_limit: u32,
@@ -103,11 +102,27 @@ impl Default for DrawJob {
     }
 }
 
-/// Adds a value record to a counter. Twin: `shaders/results/sum.wgsl`.
+/// One branch of a condition. Each outcome is the address of the next test, [`RUN`](Self::RUN) or [`SKIP`](Self::SKIP).
+/// Twin: `shaders/draws/check_draws.wgsl`.
+#[derive(Clone, Copy, Debug, Pod, Zeroable)]
+#[repr(C)]
+pub(crate) struct ConditionTest {
+    pub value: Address,
+    pub if_zero: Address,
+    pub if_not_zero: Address,
+}
+
+impl ConditionTest {
+    pub const RUN: Address = 0;
+    pub const SKIP: Address = Address::MAX;
+}
+
+/// Adds a value record or one word to a counter. The address of the other is 0. Twin: `shaders/results/sum.wgsl`.
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
 #[repr(C)]
 pub(crate) struct SumJob {
     pub value: Address,
+    pub word: Address,
     pub counter: u32,
 }
 

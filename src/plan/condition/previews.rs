@@ -70,6 +70,7 @@ struct Scan {
 /// The occlusion queries of the open piece.
 #[derive(Debug, Default)]
 pub(crate) struct Previews {
+    /// The query that began last. One that was active then can have no preview, as no two previews may share a draw.
     active: Option<QueryCommands>,
     /// The piece that the other fields are about.
     piece: u64,
@@ -133,8 +134,8 @@ impl Previews {
     }
 
     #[inline]
-    pub fn note_end(&mut self, has_drawn_in_piece: bool, plan: &Plan) {
-        if let Some(query) = self.active.take().filter(|_| has_drawn_in_piece) {
+    pub fn note_end(&mut self, id: MeasurementId, has_drawn_in_piece: bool, plan: &Plan) {
+        if let Some(query) = self.active.take_if(|query| query.measurement == id).filter(|_| has_drawn_in_piece) {
             self.enter_piece(plan.piece_number());
             self.ended.push(QueryCommands { ops: query.ops.start..plan.ops.len(), ..query });
         }
@@ -157,10 +158,12 @@ impl Previews {
     }
 
     /// How much a preview would tell of a query that drew in the open piece. This compiles the preview's pipelines.
-    pub(super) fn reliability(&mut self, id: MeasurementId, recorder: &Recorder) -> Reliability {
+    ///
+    /// `has_room` tells whether the query set of the piece's previews can take one more.
+    pub(super) fn reliability(&mut self, id: MeasurementId, has_room: bool, recorder: &Recorder) -> Reliability {
         let index = self.index_of(id).filter(|_| !recorder.capabilities.emulates_all());
         let Some(index) = index else { return Reliability::Impossible };
-        let Some(start) = recorder.plan.preview_start() else { return Reliability::Spoilt };
+        let Some(start) = recorder.plan.preview_start().filter(|_| has_room) else { return Reliability::Spoilt };
         if let Some(reliability) = self.ended[index].reliability {
             return reliability;
         }

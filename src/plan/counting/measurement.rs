@@ -71,7 +71,6 @@ pub(crate) struct Measurement {
     last_submission: Option<u64>,
     /// The last piece in which the GPU adds to it.
     pub(super) piece: u64,
-    /// The measurement's rank when all measurements are ordered by when they ended.
     end_order: u64,
     /// The piece that the measurement ended in, or 0 if that piece had no work yet.
     end_piece: u64,
@@ -106,6 +105,11 @@ impl Measurement {
     /// The submission that it ended in.
     pub fn last_submission(&self) -> Option<u64> {
         self.last_submission
+    }
+
+    /// Its rank when all measurements are ordered by when they ended.
+    pub fn end_order(&self) -> u64 {
+        self.end_order
     }
 
     /// The result, or `None` until the submission that the measurement ended in has been read back.
@@ -146,6 +150,13 @@ impl Measurement {
         if self.target.is_boolean() { count.min(1) } else { count }
     }
 
+    /// Adds a cell that is written in `piece`.
+    #[inline]
+    pub(super) fn add_cell(&mut self, cell: Cell, piece: u64) {
+        self.sum.cells.push(cell);
+        self.piece = piece;
+    }
+
     pub(super) fn add(&mut self, amount: u64) {
         self.sum.plus = self.sum.plus.saturating_add(amount);
     }
@@ -160,7 +171,7 @@ impl Measurement {
         for position in 0..arrived {
             let cell = self.sum.cells[position];
             if let (Ok(values), Some(index)) = (arrival.values, (arrival.index_of)(cell)) {
-                self.add_cell(cell, &values[index..]);
+                self.add_value(cell, &values[index..]);
             }
         }
         if arrived == self.sum.cells.len() {
@@ -183,7 +194,7 @@ impl Measurement {
     }
 
     /// Adds one cell to the sum. `values[0]` is the cell's value, and for a counter `values[1]` holds its flags.
-    fn add_cell(&mut self, cell: Cell, values: &[u64]) {
+    fn add_value(&mut self, cell: Cell, values: &[u64]) {
         let flags = match cell.kind {
             SlotKind::Counter => CounterFlags::from_bits_retain(values[1] as u32),
             _ => CounterFlags::empty(),
@@ -221,7 +232,7 @@ impl std::ops::Index<MeasurementId> for Measurements {
 
     #[inline]
     fn index(&self, id: MeasurementId) -> &Measurement {
-        self.all.get(id).expect("a measurement lasts while a query or the condition holds it")
+        self.all.get(id).expect("a measurement lasts while a query, a handle or a condition holds it")
     }
 }
 
@@ -231,9 +242,8 @@ impl Measurements {
         self.all.insert(measurement)
     }
 
-    /// Adds the measurement of a query that was created and never begun.
-    pub fn insert_empty(&mut self, target: Target) -> MeasurementId {
-        self.insert(Measurement { last_submission: Some(0), result: Some(Ok(0)), ..Measurement::new(target, 0) })
+    pub fn insert_known(&mut self, target: Target, result: u64) -> MeasurementId {
+        self.insert(Measurement { last_submission: Some(0), result: Some(Ok(result)), ..Measurement::new(target, 0) })
     }
 
     pub fn remove(&mut self, id: MeasurementId) {

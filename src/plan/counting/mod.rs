@@ -8,6 +8,7 @@ use std::ops::Range;
 
 use measurement::Measurements;
 pub(crate) use measurement::{Arrival, Fault, Measurement, MeasurementId};
+use smallvec::SmallVec;
 use wgpu::Features;
 
 use super::pieces::{Admitted, Work};
@@ -33,8 +34,12 @@ pub(super) const fn bits(targets: &[Target]) -> u32 {
 pub(crate) struct Counting {
     capabilities: Capabilities,
     measurements: Measurements,
-    active: [Option<(Target, MeasurementId)>; BindingPoint::COUNT],
-    /// The latest counter that each active query was given.
+    /// For each binding point, GL's query and the measurements that are open. They all share the cells that count a
+    /// command, so a cell is closed whenever one of them begins or ends.
+    active: [SmallVec<[(Target, MeasurementId); 1]>; BindingPoint::COUNT],
+    /// The most demanding target among the active ones at the occlusion point.
+    occlusion_target: Option<Target>,
+    /// The counter that the active queries of each point share, if they have one.
     counters: [Option<Cell>; BindingPoint::COUNT],
     /// The [`BindingPoint::bit`] of each active query except the timer, which no command adds to.
     bits: u32,
@@ -54,6 +59,7 @@ impl Counting {
             capabilities,
             measurements: Measurements::default(),
             active: Default::default(),
+            occlusion_target: None,
             counters: Default::default(),
             bits: 0,
             is_suspended: false,
@@ -87,8 +93,9 @@ impl Counting {
         }
         recorder.plan.check_room(2)?;
         if target.is_timer() && capabilities.workarounds.few_timestamp_sets {
-            // The end of a timer may open a page of its own, in this plan or the next.
-            let pending = pending_timestamps() + recorder.plan.slots[SlotKind::Timestamp] + 2 * PAGE_SLOTS;
+            // The end of each timer may open a page of its own, in this plan or the next.
+            let ends = self.active[BindingPoint::of(target, 0).index()].len().max(1) as u32;
+            let pending = pending_timestamps() + recorder.plan.slots[SlotKind::Timestamp] + (1 + ends) * PAGE_SLOTS;
             Error::check_limit("timestamps that are not read back yet", pending.into(), MAX_PENDING_TIMESTAMPS.into())?;
         }
         Ok(())
@@ -97,33 +104,44 @@ impl Counting {
     #[inline]
     pub(super) fn begin(&mut self, target: Target, point: BindingPoint, recorder: &mut Recorder) -> MeasurementId {
         let id = self.measurements.insert(Measurement::new(target, recorder.plan.submission));
-        self.active[point.index()] = Some((target, id));
-        self.counters[point.index()] = None;
-        match target {
-            _ if point == BindingPoint::OCCLUSION => self.occlusion_layers = 0,
-            Target::TimeElapsed => self.read_clock(id, true, recorder),
-            _ if NATIVE_STATISTICS.contains(&target) => recorder.plan.close_statistics(),
-            _ => {}
-        }
-        if target != Target::TimeElapsed {
-            self.bits |= point.bit();
+        self.active[point.index()].push((target, id));
+        self.note_change(target, point, &mut recorder.plan);
+        if target == Target::TimeElapsed {
+            self.read_clock(id, true, recorder);
         }
         id
     }
 
-    /// Returns the measurement that was active at the point.
+    /// Ends a measurement that is active at `point`. One of [`Target::Timestamp`] reads the clock now.
     #[inline]
-    pub(super) fn end(&mut self, point: BindingPoint, recorder: &mut Recorder) -> Option<MeasurementId> {
-        let (target, id) = self.active[point.index()].take()?;
-        self.bits &= !point.bit();
-        match target {
-            _ if point == BindingPoint::OCCLUSION => recorder.plan.close_occlusion(),
-            Target::TimeElapsed => self.read_clock(id, false, recorder),
-            _ if NATIVE_STATISTICS.contains(&target) => recorder.plan.close_statistics(),
-            _ => {}
+    pub(super) fn end(&mut self, id: MeasurementId, point: BindingPoint, recorder: &mut Recorder) {
+        let active = &mut self.active[point.index()];
+        let Some(position) = active.iter().rposition(|&(_, other)| other == id) else { return };
+        let (target, _) = active.remove(position);
+        self.note_change(target, point, &mut recorder.plan);
+        if target.is_timer() {
+            self.read_clock(id, false, recorder);
         }
         self.end_measurement(id, &recorder.plan);
-        Some(id)
+    }
+
+    /// Closes the cells that count for `point`, where a measurement of `target` has just begun or ended.
+    #[inline]
+    fn note_change(&mut self, target: Target, point: BindingPoint, plan: &mut Plan) {
+        let active = &self.active[point.index()];
+        self.counters[point.index()] = None;
+        self.bits &= !point.bit();
+        if !(active.is_empty() || target.is_timer()) {
+            self.bits |= point.bit();
+        }
+        if point == BindingPoint::OCCLUSION {
+            let demand = |target: &Target| (*target == Target::SamplesPassed, *target == Target::AnySamplesPassed);
+            self.occlusion_target = active.iter().map(|&(target, _)| target).max_by_key(demand);
+            self.occlusion_layers = 0;
+            plan.close_occlusion();
+        } else if NATIVE_STATISTICS.contains(&target) {
+            plan.close_statistics();
+        }
     }
 
     pub(super) fn query_counter(&mut self, recorder: &mut Recorder) -> MeasurementId {
@@ -141,14 +159,16 @@ impl Counting {
     }
 
     fn read_clock(&mut self, id: MeasurementId, is_start: bool, recorder: &mut Recorder) {
-        if self.capabilities.has(Features::TIMESTAMP_QUERY) && self.measurements.get(id).is_some() {
+        if let Some(measurement) = self.measurements.get_mut(id)
+            && self.capabilities.has(Features::TIMESTAMP_QUERY)
+        {
             // In a multiview pass, Vulkan would write one slot for each view.
             let is_multiview = recorder.attachments().is_some_and(|attachments| attachments.multiview_mask().is_some());
             let may_be_tiled = recorder.is_in_render_pass() && self.capabilities.workarounds.timers_between_passes;
             let in_pass =
                 self.capabilities.has(Features::TIMESTAMP_QUERY_INSIDE_PASSES) && !is_multiview && !may_be_tiled;
             let cell = recorder.plan.timestamp(is_start, in_pass);
-            self.add_cell(id, Cell { negative: is_start, ..cell }, &recorder.plan);
+            measurement.add_cell(Cell { negative: is_start, ..cell }, recorder.plan.piece_number());
         }
     }
 
@@ -171,10 +191,10 @@ impl Counting {
         self.is_suspended
     }
 
-    /// The query at a binding point, unless counting is suspended.
+    /// The occlusion target that decides how samples are counted, unless counting is suspended.
     #[inline]
-    pub(super) fn at(&self, point: BindingPoint) -> Option<(Target, MeasurementId)> {
-        self.active[point.index()].filter(|_| !self.is_suspended)
+    pub(super) fn occlusion_target(&self) -> Option<Target> {
+        self.occlusion_target.filter(|_| !self.is_suspended)
     }
 
     /// Whether the hardware counts one of these statistics.
@@ -187,7 +207,7 @@ impl Counting {
     /// Whether a query needs the hardware that one of the caller's of this kind would.
     pub(super) fn uses_hardware_of(&self, kind: CallersQuery) -> bool {
         match kind {
-            CallersQuery::Occlusion => self.at(BindingPoint::OCCLUSION).is_some(),
+            CallersQuery::Occlusion => self.occlusion_target().is_some(),
             CallersQuery::Statistics => self.counts_statistics(&NATIVE_STATISTICS),
         }
     }
@@ -200,7 +220,7 @@ impl Counting {
         attachments: &Attachments,
         statistics: &[Target],
     ) -> Result<(Work, Option<Target>), Error> {
-        let occlusion = self.at(BindingPoint::OCCLUSION).map(|(target, _)| target);
+        let occlusion = self.occlusion_target();
         let emulated = occlusion.filter(|&target| self.capabilities.emulates(target));
         let work = Work {
             occlusion: occlusion.is_some() && emulated.is_none(),
@@ -215,44 +235,45 @@ impl Counting {
 
 /// # Crediting
 impl Counting {
-    /// Adds a cell that the open piece writes to a measurement.
+    /// Calls `credit` with each measurement that counts the next command at `point`.
     #[inline]
-    pub(super) fn add_cell(&mut self, id: MeasurementId, cell: Cell, plan: &Plan) {
-        if let Some(measurement) = self.measurements.get_mut(id) {
-            measurement.sum.cells.push(cell);
-            measurement.piece = plan.piece_number();
+    fn for_each_at(&mut self, point: BindingPoint, mut credit: impl FnMut(&mut Measurement)) {
+        for &(_, id) in self.active[point.index()].iter().filter(|_| !self.is_suspended) {
+            self.measurements.get_mut(id).map(&mut credit);
         }
     }
 
-    /// Adds an amount that the CPU has worked out to the query at `point`.
+    /// Adds a cell that the open piece writes to the measurements at `point`.
+    #[inline]
+    pub(super) fn add_cell(&mut self, point: BindingPoint, cell: Cell, plan: &Plan) {
+        self.for_each_at(point, |measurement| measurement.add_cell(cell, plan.piece_number()));
+    }
+
+    /// Adds an amount that the CPU has worked out to the measurements at `point`.
     pub(super) fn add_amount(&mut self, point: BindingPoint, amount: u64) {
-        if let Some(measurement) = self.at(point).and_then(|(_, id)| self.measurements.get_mut(id)) {
-            measurement.add(amount);
-        }
+        self.for_each_at(point, |measurement| measurement.add(amount));
     }
 
     /// What [`counter`](Self::counter) would return now.
     pub(super) fn next_counter(&self, point: BindingPoint, plan: &Plan) -> u32 {
-        if self.at(point).is_none_or(|(_, id)| self.measurements.get(id).is_none()) {
+        if self.is_suspended || self.active[point.index()].iter().all(|&(_, id)| self.measurements.get(id).is_none()) {
             return NO_COUNTER;
         }
         let latest = self.counters[point.index()].filter(|counter| counter.plan == plan.id);
         latest.map_or(plan.slots[SlotKind::Counter], Cell::slot)
     }
 
-    /// The counter to which the open piece's kernels add for the query at `point`. A query has one in each plan.
+    /// The counter to which the open piece's kernels add for the measurements at `point`. It lasts until the plan ends,
+    /// or a measurement begins or ends there.
     pub(super) fn counter(&mut self, point: BindingPoint, plan: &mut Plan) -> u32 {
-        let Some(measurement) = self.at(point).and_then(|(_, id)| self.measurements.get_mut(id)) else {
-            return NO_COUNTER;
-        };
-        measurement.piece = plan.piece_number();
-        let latest = &mut self.counters[point.index()];
-        if let Some(counter) = latest.filter(|counter| counter.plan == plan.id) {
-            return counter.slot();
+        let counter = self.next_counter(point, plan);
+        if counter == plan.slots[SlotKind::Counter] {
+            let cell = *self.counters[point.index()].insert(plan.take_slot(SlotKind::Counter));
+            self.add_cell(point, cell, plan);
+        } else {
+            self.for_each_at(point, |measurement| measurement.piece = plan.piece_number());
         }
-        let counter = *latest.insert(plan.take_slot(SlotKind::Counter));
-        measurement.sum.cells.push(counter);
-        counter.slot()
+        counter
     }
 
     /// Adds to `occlusion_layers`. `None` stands for a number that the CPU does not know.
@@ -260,26 +281,27 @@ impl Counting {
         self.occlusion_layers = self.occlusion_layers.saturating_add(layers.unwrap_or(u64::MAX));
     }
 
-    /// Notes that the occlusion query counts by emulation in the open piece.
+    /// Notes that the occlusion measurements count by emulation in the open piece.
     pub(super) fn note_emulated(&mut self, plan: &Plan) {
-        if let Some(measurement) = self.at(BindingPoint::OCCLUSION).and_then(|(_, id)| self.measurements.get_mut(id)) {
+        // In a browser, the probe of blending may yet find that this count was inexact.
+        let is_untried = self.capabilities.findings.blend_flaws.get().is_none();
+        self.for_each_at(BindingPoint::OCCLUSION, |measurement| {
             measurement.piece = plan.piece_number();
-            // In a browser, the probe of blending may yet find that this count was inexact.
-            measurement.is_untried |= self.capabilities.findings.blend_flaws.get().is_none();
-        }
+            measurement.is_untried |= is_untried;
+        });
     }
 
     /// Adds newly opened slots to the occlusion query, and to the active queries among `statistics`.
     #[inline]
     pub(super) fn credit(&mut self, admitted: Admitted, statistics: &[Target], plan: &Plan) {
-        if let (Some(cell), Some((_, id))) = (admitted.occlusion, self.at(BindingPoint::OCCLUSION)) {
-            self.add_cell(id, cell, plan);
+        if let Some(cell) = admitted.occlusion {
+            self.add_cell(BindingPoint::OCCLUSION, cell, plan);
         }
         let Some(first) = admitted.statistics else { return };
         let in_slot = if first.kind == SlotKind::DispatchStatistics { DISPATCH_STATISTICS } else { DRAW_STATISTICS };
         for (&target, offset) in in_slot.iter().zip(0..) {
-            if let (true, Some((_, id))) = (statistics.contains(&target), self.at(BindingPoint::of(target, 0))) {
-                self.add_cell(id, Cell { index: first.index + offset, ..first }, plan);
+            if statistics.contains(&target) {
+                self.add_cell(BindingPoint::of(target, 0), Cell { index: first.index + offset, ..first }, plan);
             }
         }
     }
@@ -292,12 +314,12 @@ impl Counting {
         &self.measurements[id]
     }
 
-    /// Makes the measurement of a query that was created and never begun.
-    pub fn empty_measurement(&mut self, target: Target) -> MeasurementId {
-        self.measurements.insert_empty(target)
+    /// Makes a measurement that has its result already.
+    pub fn known_measurement(&mut self, target: Target, result: u64) -> MeasurementId {
+        self.measurements.insert_known(target, result)
     }
 
-    /// Makes the measurement of a preview, whose one cell is written before the open piece.
+    /// Makes the measurement of a preview or of a buffer's word, whose one cell is written before the open piece.
     pub(super) fn measurement_of(&mut self, cell: Cell, plan: &Plan) -> MeasurementId {
         let mut measurement = Measurement::new(Target::AnySamplesPassed, plan.submission);
         measurement.sum.cells.push(cell);

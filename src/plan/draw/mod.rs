@@ -11,6 +11,7 @@
 
 mod emulation;
 mod record;
+pub(super) mod remarks;
 mod route;
 mod shortcuts;
 mod skipping;
@@ -75,7 +76,7 @@ impl Planner {
             means = match simpler {
                 Some(simpler) => simpler,
                 None if means.skipping => {
-                    self.conditions.run_unskipped(refusal)?;
+                    self.run_unskipped(refusal)?;
                     Means { skipping: false, ..Means::ALL }
                 }
                 None => return Err(refusal),

@@ -16,6 +16,7 @@ use crate::plan::{
 use crate::rules::BindingPoint;
 
 pub(super) fn record(planner: &mut Planner, routed: Routed<'_>) {
+    super::remarks::note(routed.route, &mut planner.recorder);
     match routed.route.split {
         Split::Whole => routed.record_each(std::iter::once(Subdraw::Whole), planner),
         Split::Ranges(ranges) => routed.record_each(ranges.iter().map(Subdraw::Range), planner),

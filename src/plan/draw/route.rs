@@ -116,7 +116,7 @@ impl Route {
     pub(super) fn new(draw: &ValidDraw, means: Means, planner: &Planner) -> Result<Option<Self>, Error> {
         let Planner { recorder, .. } = planner;
         let verdict = match planner.verdict()? {
-            verdict if verdict.is_pending() && !means.skipping => Verdict::Run,
+            verdict if verdict.is_pending() && !means.skipping => Verdict::Unskippable,
             verdict => verdict,
         };
         if verdict == Verdict::Skip || draw.call.is_empty() {

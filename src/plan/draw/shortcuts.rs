@@ -50,13 +50,14 @@ fn is_ordinary(planner: &Planner) -> bool {
 /// Records a draw that needs only an occlusion slot in the open piece.
 #[inline]
 fn try_record_proxy(Planner { recorder, counting, .. }: &mut Planner, direct: Direct) -> bool {
-    let Some((target, id)) = counting.at(BindingPoint::OCCLUSION) else { return false };
+    let Some(target) = counting.occlusion_target() else { return false };
     let fits = !recorder.capabilities.emulates(target)
         && recorder.attachments().is_some_and(|attachments| attachments.multiview_mask().is_none())
         && recorder.plan.has_occlusion_slot();
     if fits {
         let cell = recorder.plan.open_occlusion();
-        counting.add_cell(id, cell, &recorder.plan);
+        counting.add_cell(BindingPoint::OCCLUSION, cell, &recorder.plan);
+        recorder.plan.journal.note(|| super::remarks::BY_HARDWARE);
         recorder.plan.push_work(Op::Draw(Call::Direct(direct)));
     }
     fits

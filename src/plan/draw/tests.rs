@@ -128,13 +128,24 @@ fn triangles(count: u32, instances: std::ops::Range<u32>) -> Call {
     Call::Direct(Direct::new(0..3 * count, None, instances))
 }
 
+fn end_conditions(planner: &mut Planner) {
+    for id in planner.conditions.ids() {
+        planner.end_condition(id);
+    }
+}
+
+fn set_condition(planner: &mut Planner, query: crate::plan::MeasurementId, mode: ConditionalMode) {
+    end_conditions(planner);
+    planner.begin_condition(&crate::types::Branches::of((query, mode)));
+}
+
 /// Begins a condition on a query with this many triangles.
 fn condition(planner: &mut Planner, count: u32) {
-    planner.end_condition();
+    end_conditions(planner);
     let id = planner.begin_query(Target::AnySamplesPassed, BindingPoint::OCCLUSION);
     draw(planner, triangles(count, 0..1));
-    planner.end_query(BindingPoint::OCCLUSION);
-    planner.begin_condition(id, ConditionalMode::Wait).unwrap();
+    planner.end_query(id, BindingPoint::OCCLUSION);
+    set_condition(planner, id, ConditionalMode::Wait);
 }
 
 #[test]
@@ -180,12 +191,12 @@ fn an_emulated_count_takes_the_tally_that_holds_it() {
     for (count, samples) in
         [(12, "Add in Rgba16, parts: 1"), (3000, "Step in Rgba16, parts: 1"), (60_000, "Step in Rgba16, parts: 3")]
     {
-        planner.begin_query(Target::SamplesPassed, BindingPoint::OCCLUSION);
+        let id = planner.begin_query(Target::SamplesPassed, BindingPoint::OCCLUSION);
         assert_eq!(
             draw(&mut planner, triangles(count, 0..1)),
             format!("skipped: Never, input: Nobody, samples: {samples}")
         );
-        planner.end_query(BindingPoint::OCCLUSION);
+        planner.end_query(id, BindingPoint::OCCLUSION);
     }
     assert_eq!(
         draw(&mut planner, triangles(1, 0..1)),
@@ -243,7 +254,7 @@ fn a_count_that_was_made_before_its_trial_failed_is_an_error() {
     let ids = [(); 2].map(|()| {
         let id = planner.begin_query(Target::SamplesPassed, BindingPoint::OCCLUSION);
         draw(&mut planner, triangles(1, 0..1));
-        planner.end_query(BindingPoint::OCCLUSION);
+        planner.end_query(id, BindingPoint::OCCLUSION);
         planner.recorder.capabilities.findings.blend_flaws.get_or_init(|| BlendFlaws::STEP);
         id
     });
@@ -277,7 +288,7 @@ fn without_indirect_validation_an_imported_draw_with_offsets_is_refused_only_if_
         planner_with(SampleCounting::Native, |capabilities| capabilities.indirect_loses_built_ins = true);
     let id = planner.begin_query(Target::AnySamplesPassed, BindingPoint::OCCLUSION);
     draw(&mut planner, triangles(1, 0..1));
-    planner.end_query(BindingPoint::OCCLUSION);
+    planner.end_query(id, BindingPoint::OCCLUSION);
     planner.recorder.finish_plan();
     planner.next_plan();
     planner
@@ -285,13 +296,12 @@ fn without_indirect_validation_an_imported_draw_with_offsets_is_refused_only_if_
         .set_render_pipeline(&RenderPipeline::import(&gpu, planner.recorder.pipeline().unwrap().base().unwrap()));
     let offset = Call::Direct(Direct::new(6..9, None, 0..1));
 
-    planner.begin_condition(id, ConditionalMode::Wait).unwrap();
+    set_condition(&mut planner, id, ConditionalMode::Wait);
     let refusal = route(&planner, offset).unwrap_err();
     assert!(refusal.to_string().contains("VALIDATION_INDIRECT_CALL"), "{refusal}");
     assert!(draw(&mut planner, triangles(1, 0..1)).starts_with("skipped: Indirect,"));
     assert_eq!(planner.draw(offset), Err(refusal));
-    planner.end_condition();
-    planner.begin_condition(id, ConditionalMode::NoWait).unwrap();
+    set_condition(&mut planner, id, ConditionalMode::NoWait);
     assert!(draw(&mut planner, offset).starts_with("skipped: Never,"));
 }
 
@@ -311,11 +321,11 @@ fn without_indirect_validation_a_draw_with_offsets_gets_them_from_a_variant() {
 fn a_route_says_who_decides_a_condition() {
     let (mut planner, _) = planner(SampleCounting::Native);
     let mut verdict = |mode, is_timed: bool| {
-        planner.end_condition();
+        end_conditions(&mut planner);
         let id = planner.begin_query(Target::AnySamplesPassed, BindingPoint::OCCLUSION);
         draw(&mut planner, triangles(1, 0..1));
-        planner.end_query(BindingPoint::OCCLUSION);
-        planner.begin_condition(id, mode).unwrap();
+        planner.end_query(id, BindingPoint::OCCLUSION);
+        set_condition(&mut planner, id, mode);
         if is_timed {
             planner.recorder.plan.timestamp(false, false);
         }
@@ -347,17 +357,16 @@ fn random_plan(seed: u64, takes_shortcuts: bool) -> (String, usize) {
                 active = Some(planner.begin_query(target, BindingPoint::OCCLUSION));
             }
             (0..6, Some(id)) => {
-                planner.end_query(BindingPoint::OCCLUSION);
+                planner.end_query(id, BindingPoint::OCCLUSION);
                 ended.push(id);
                 active = None;
             }
             (6..9, _) if !ended.is_empty() => {
                 let (query, mode) =
                     (ended[ended.len() - 1 - below(ended.len().min(2))], ConditionalMode::ALL[below(8)]);
-                planner.end_condition();
-                planner.begin_condition(query, mode).unwrap();
+                set_condition(&mut planner, query, mode);
             }
-            (9..12, _) => planner.end_condition(),
+            (9..12, _) => end_conditions(&mut planner),
             (12, _) if below(4) == 0 => _ = planner.recorder.plan.timestamp(false, below(2) == 0),
             _ => {
                 let call = triangles([0, 1, 1, 1, 100, 6000][below(6)], [0..1, 0..1, 0..2, 1..2][below(4)].clone());
@@ -396,9 +405,9 @@ fn a_draw_that_cannot_be_skipped_keeps_its_atomic() {
     });
     let id = planner.begin_query(Target::AnySamplesPassed, BindingPoint::OCCLUSION);
     draw(&mut planner, triangles(1, 0..1));
-    planner.end_query(BindingPoint::OCCLUSION);
-    planner.recorder.plan.break_pass();
+    planner.end_query(id, BindingPoint::OCCLUSION);
+    planner.recorder.plan.break_pass(crate::plan::BreakCause::PlanEnded);
     planner.begin_query(Target::SamplesPassed, BindingPoint::OCCLUSION);
-    planner.begin_condition(id, ConditionalMode::NoWait).unwrap();
+    set_condition(&mut planner, id, ConditionalMode::NoWait);
     assert!(draw(&mut planner, triangles(1, 1..2)).starts_with("skipped: Never, input: Nobody, samples: Atomic"));
 }

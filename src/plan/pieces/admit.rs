@@ -1,7 +1,7 @@
 //! Decides whether a draw or dispatch can join the current piece, or needs a break.
 
 use super::tally::OpenTally;
-use super::{OcclusionSet, Op, Plan, TallyDraw};
+use super::{BreakCause, OcclusionSet, Op, Plan, TallyDraw};
 use crate::gpu::{Cell, SET_SIZE, SlotKind, TallyKind};
 
 /// Scratch memory that the geometry draws of one piece may hold at once.
@@ -58,30 +58,6 @@ impl Needs {
     }
 }
 
-/// Why a command cannot join the open piece.
-///
-/// A piece runs its kernels, then its pass, and then its timestamps and writes to query buffers. The commands were
-/// recorded in another order. Most hazards are ways in which the caller could notice the difference.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Hazard {
-    /// The command's condition is a query that draws in this piece, which is resolved only when the pass has ended.
-    ReadsOwnResult,
-    /// A timestamp is due at the end of the pass, and would include a command that was recorded after it.
-    FollowsTimestamp,
-    /// The command's kernels or shadow run before the pass, and so before a timestamp that the pass already has.
-    OvertakesTimestamp,
-    /// The command may read a query buffer that is written only after the pass.
-    ReadsQueryBuffer,
-    /// The command captures before the pass. An earlier write to a query buffer runs after the pass, and might
-    /// overwrite the captured data.
-    OverwritesQueryBuffer,
-    /// The command captures before the pass, and an earlier draw of the pass could notice that.
-    CaptureOvertakesDraw,
-    /// The piece would exceed [`PIECE_SCRATCH_BYTES`], as geometry draws and atomic counts hold their scratch memory
-    /// until the pass ends.
-    TooMuchScratch,
-}
-
 /// The slots that admitting a command opened, and the blend constant that counts it in its field of a tally.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Admitted {
@@ -120,7 +96,7 @@ impl Plan {
             return piece.interleaved_tally().filter(|_| is_interleaved);
         }
         let kind = piece.tally.as_ref().filter(|tally| tally.outlasts_idle_draw(is_interleaved))?.kind;
-        self.fits_piece(Work { tally: TallyUse::Idle(kind), ..needs.work? }).then_some(kind)
+        self.misfit(Work { tally: TallyUse::Idle(kind), ..needs.work? }).is_none().then_some(kind)
     }
 
     /// Whether the next draw would be the first of a piece that [may attach a tally](Self::idle_tally).
@@ -154,10 +130,15 @@ impl Plan {
         piece.jobs_before_fence |= std::mem::take(&mut piece.jobs_since_fence);
     }
 
-    /// Whether the command cannot join the open piece.
+    /// Why the command cannot join the open piece, if it cannot.
+    #[inline]
+    fn break_for(&self, needs: &Needs) -> Option<BreakCause> {
+        self.hazard(needs).or_else(|| self.misfit(needs.work?))
+    }
+
     #[inline]
     pub fn would_break(&self, needs: &Needs) -> bool {
-        self.hazard(needs).is_some() || needs.work.is_some_and(|work| !self.fits_piece(work))
+        self.break_for(needs).is_some()
     }
 
     /// Whether a timestamp is due at the end of the open piece, so that no further command can join the piece.
@@ -165,14 +146,14 @@ impl Plan {
         !self.piece.timestamps.is_empty()
     }
 
-    pub fn break_pass(&mut self) {
-        self.end_piece(false);
+    pub fn break_pass(&mut self, cause: BreakCause) {
+        self.end_piece(false, Some(cause));
     }
 
     /// Starts a new piece if the command needs one, and opens and closes slots for it.
     pub fn admit(&mut self, needs: &Needs) -> Admitted {
-        if self.would_break(needs) {
-            self.end_piece(false);
+        if let Some(cause) = self.break_for(needs) {
+            self.break_pass(cause);
         } else if needs.fetches && self.piece.jobs_before_fence {
             self.plan_round();
         }
@@ -229,50 +210,55 @@ impl Plan {
         // statistics slot opens after an indirect dispatch in the same pass.
         let opens_slot = needs.work.is_some_and(|work| work.statistics.is_some()) && !self.piece.statistics_open;
         if self.piece.has_work && (needs.fetches || opens_slot) {
-            self.end_piece(false);
+            self.break_pass(if needs.fetches {
+                BreakCause::ReadsDispatch
+            } else {
+                BreakCause::StatisticsInComputePass
+            });
         }
     }
 
     /// Why the command must come after something that this piece does, if it must.
-    fn hazard(&self, needs: &Needs) -> Option<Hazard> {
+    fn hazard(&self, needs: &Needs) -> Option<BreakCause> {
         let piece = &self.piece;
         let scratch_bytes = piece.scratch_bytes + needs.scratch_bytes;
         if needs.after_piece == self.piece_number {
-            Some(Hazard::ReadsOwnResult)
+            Some(BreakCause::ReadsOwnResult)
         } else if self.is_break_coming() {
-            Some(Hazard::FollowsTimestamp)
+            Some(BreakCause::FollowsTimestamp)
         } else if needs.runs_ahead && piece.has_timestamp && piece.callers_ends.is_empty() {
             // This break is not made while a query of the caller's is open. That query could not span the break, and it
             // matters more than which timer gets this work's time.
-            Some(Hazard::OvertakesTimestamp)
+            Some(BreakCause::OvertakesTimestamp)
         } else if piece.stored_usages.is_some_and(|usages| usages.intersects(needs.reads)) {
-            Some(Hazard::ReadsQueryBuffer)
+            Some(BreakCause::ReadsQueryBuffer)
         } else if piece.stored_usages.is_some() && needs.captures {
-            Some(Hazard::OverwritesQueryBuffer)
+            Some(BreakCause::OverwritesQueryBuffer)
         } else if needs.captures && piece.capture_needs_break {
-            Some(Hazard::CaptureOvertakesDraw)
+            Some(BreakCause::CaptureOvertakesDraw)
         } else if needs.scratch_bytes > 0 && piece.scratch_bytes > 0 && scratch_bytes > PIECE_SCRATCH_BYTES {
-            Some(Hazard::TooMuchScratch)
+            Some(BreakCause::TooMuchScratch)
         } else {
             None
         }
     }
 
-    /// Whether the piece's attachments and occlusion set can serve the command.
-    fn fits_piece(&self, work: Work) -> bool {
+    /// Why the piece's attachments or occlusion set cannot serve the command, if they cannot.
+    fn misfit(&self, work: Work) -> Option<BreakCause> {
         let piece = &self.piece;
         let set_fits = if work.occlusion && !piece.occlusion_open {
             self.has_occlusion_slot()
         } else {
             !work.callers_set || piece.occlusion_set.is_none_or(|attached| attached == OcclusionSet::Callers)
         };
-        let tally_fits = match (work.tally, &piece.tally) {
-            (TallyUse::None, tally) => tally.is_none(),
-            (TallyUse::Idle(kind), Some(tally)) => kind == tally.kind,
-            (TallyUse::Count(draw), Some(tally)) => tally.field_for(draw).is_some(),
-            (TallyUse::Idle(_) | TallyUse::Count(_), None) => !piece.has_work,
-        };
-        tally_fits && set_fits
+        match (work.tally, &piece.tally) {
+            (TallyUse::None, Some(_)) => Some(BreakCause::LeavesTally),
+            (TallyUse::Idle(kind), Some(tally)) if kind != tally.kind => Some(BreakCause::NeedsTally),
+            (TallyUse::Count(draw), Some(tally)) if draw.kind() != tally.kind => Some(BreakCause::NeedsTally),
+            (TallyUse::Count(draw), Some(tally)) if tally.field_for(draw).is_none() => Some(BreakCause::TallyFull),
+            (TallyUse::Idle(_) | TallyUse::Count(_), None) if piece.has_work => Some(BreakCause::NeedsTally),
+            _ => (!set_fits).then_some(BreakCause::OtherQuerySet),
+        }
     }
 
     /// The index of the piece's atomic count for a counter. The draws of a query follow each other, and share one.

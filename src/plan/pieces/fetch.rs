@@ -1,8 +1,8 @@
-//! Brings indirect arguments from the caller's buffers into the arena, in as few copies as it can.
+//! Brings indirect arguments and conditions' words from the caller's buffers into the arena, in as few copies as it can.
 
 use super::{Call, CapturedCount, Place, Slice, Step, argument_words};
 use crate::gpu::Address;
-use crate::gpu::records::DrawJob;
+use crate::gpu::records::{DrawJob, SumJob};
 
 /// Arguments that lie at most this many bytes apart come in one copy.
 const MAX_GAP: u64 = 256;
@@ -32,11 +32,17 @@ impl IndirectSources {
     }
 }
 
-/// A field of a job that is set to the arena address of fetched data, once that address is known.
+/// A field of the job at some index, which is set to the arena address of fetched data once that is known.
+#[derive(Clone, Copy, Debug)]
+enum Field {
+    Arguments(usize),
+    DrawCount(usize),
+    Word(usize),
+}
+
 #[derive(Clone, Copy, Debug)]
 struct Link {
-    job: usize,
-    is_draw_count: bool,
+    field: Field,
     range: usize,
     offset: u64,
 }
@@ -51,15 +57,24 @@ pub(super) struct Fetches {
 }
 
 impl Fetches {
+    /// Fetches what the draw job at index `job` reads.
     pub fn add(&mut self, job: usize, sources: IndirectSources) {
-        for (slice, is_draw_count) in
-            [(sources.arguments, false), (sources.draw_count.map(|place| place.slice(4)), true)]
-        {
-            if let Some(slice) = slice {
-                let range = self.cover(slice);
-                self.links.push(Link { job, is_draw_count, range, offset: slice.offset });
-            }
+        if let Some(slice) = sources.arguments {
+            self.link(Field::Arguments(job), slice);
         }
+        if let Some(place) = sources.draw_count {
+            self.link(Field::DrawCount(job), place.slice(4));
+        }
+    }
+
+    /// Fetches the word that the sum job at index `job` reads.
+    pub fn add_word(&mut self, job: usize, place: Place) {
+        self.link(Field::Word(job), place.slice(4));
+    }
+
+    fn link(&mut self, field: Field, slice: Slice) {
+        let range = self.cover(slice);
+        self.links.push(Link { field, range, offset: slice.offset });
     }
 
     /// Returns the index of a range that holds `slice`. Grows one of the latest few ranges if it is near, or else adds
@@ -83,16 +98,20 @@ impl Fetches {
     }
 
     /// Makes room in `data`, lists the copies, and tells the jobs where to read.
-    pub fn plan(&mut self, data: &mut Vec<u32>, steps: &mut Vec<Step>, jobs: &mut [DrawJob]) {
+    pub fn plan(&mut self, data: &mut Vec<u32>, steps: &mut Vec<Step>, draws: &mut [DrawJob], sums: &mut [SumJob]) {
         for (source, address) in &mut self.ranges {
             *address = data.len() as Address;
             data.resize(data.len() + source.size as usize / 4, 0);
             steps.push(Step::Fetch { source: *source, address: *address });
         }
         for link in self.links.drain(..) {
-            let ((range, start), job) = (self.ranges[link.range], &mut jobs[link.job]);
-            *(if link.is_draw_count { &mut job.draw_count } else { &mut job.source }) =
-                start + ((link.offset - range.offset) / 4) as u32;
+            let (range, start) = self.ranges[link.range];
+            let field = match link.field {
+                Field::Arguments(job) => &mut draws[job].source,
+                Field::DrawCount(job) => &mut draws[job].draw_count,
+                Field::Word(job) => &mut sums[job].word,
+            };
+            *field = start + ((link.offset - range.offset) / 4) as u32;
         }
         self.ranges.clear();
         self.words = 0;

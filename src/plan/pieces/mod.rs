@@ -3,6 +3,7 @@
 //! It cuts the caller's passes into pieces, assigns query slots, and lists the kernels in between.
 
 mod admit;
+mod cause;
 mod fetch;
 mod op_list;
 mod ops;
@@ -14,6 +15,7 @@ mod tally;
 mod tests;
 
 pub(crate) use admit::{Admitted, Needs, TallyUse, Work};
+pub(crate) use cause::BreakCause;
 pub(crate) use fetch::IndirectSources;
 use op_list::OpList;
 pub(crate) use ops::*;
@@ -23,6 +25,7 @@ use smallvec::SmallVec;
 pub(crate) use step::{Jobs, OcclusionSet, Piece, PreviewDraw, Step};
 pub(crate) use tally::{MarkingCost, Tally, TallyDraw};
 
+use super::Journal;
 use crate::gpu::records::{self, DrawJob, SumJob, WriteJob, progress};
 use crate::gpu::{Address, Cell, SlotCounts, SlotKind, TallyKind};
 use crate::types::Error;
@@ -73,6 +76,7 @@ pub(crate) struct Plan {
     pass: Option<Piece>,
     /// What is left of the limits, after the earlier plans of this submission.
     pub room: Room,
+    pub journal: Journal,
 }
 
 /// How much more may be recorded before a flush.
@@ -108,6 +112,7 @@ impl Plan {
             last_interleaved_tally: None,
             pass: None,
             room: Room::FULL,
+            journal: Journal::default(),
         }
     }
 
@@ -153,7 +158,7 @@ impl Plan {
     }
 
     pub fn begin_pass(&mut self, pass: Id) {
-        self.end_piece(false);
+        self.end_piece(false, None);
         self.last_interleaved_tally = None;
         self.pass = Some(Piece { pass, ops: self.ops.len()..self.ops.len(), first: true, ..Piece::default() });
     }
@@ -166,7 +171,7 @@ impl Plan {
     pub fn end_pass(&mut self) {
         if let Some(piece) = &mut self.pass {
             piece.last = true;
-            self.end_piece(true);
+            self.end_piece(true, None);
             self.pass = None;
             if let Some(drawn) = self.last_drawn_piece() {
                 (drawn.resolves, drawn.stores) = (true, true);
@@ -251,7 +256,7 @@ impl Plan {
         } else {
             self.piece.timestamps.push((cell.slot(), leads));
             if !self.piece.has_work {
-                self.end_piece(false);
+                self.end_piece(false, None);
             }
         }
         cell
@@ -308,7 +313,7 @@ impl Plan {
             }
             let sum = Cell { negative, ..self.take_slot(SlotKind::Counter) };
             for chunk in part.chunks(CELLS_PER_THREAD) {
-                let job = SumJob { value: self.push_value(0, 0, chunk, reader), counter: sum.slot() };
+                let job = SumJob { value: self.push_value(0, 0, chunk, reader), word: 0, counter: sum.slot() };
                 match reader {
                     Reader::BeforePiece => self.piece.sums_before.push(job),
                     Reader::AfterPiece => self.piece.sums_after.push(job),
@@ -317,6 +322,22 @@ impl Plan {
             sums.push(sum);
         }
         sums
+    }
+
+    /// Reads a word of one of the caller's buffers, which has these `usages`, as the commands so far leave it. Returns
+    /// a cell that holds the word before the open piece's pass.
+    pub fn push_word(&mut self, place: Place, usages: wgpu::BufferUsages, is_in_compute_pass: bool) -> Cell {
+        if self.piece.stored_usages.is_some_and(|stored| stored.intersects(usages)) {
+            self.break_pass(BreakCause::ReadsQueryBuffer);
+        } else if is_in_compute_pass && self.piece.has_work {
+            self.break_pass(BreakCause::ReadsDispatch);
+        } else if !self.piece.feedback_steps.is_empty() {
+            self.plan_round();
+        }
+        let cell = self.take_slot(SlotKind::Counter);
+        self.piece.fetches.add_word(self.piece.sums_before.len(), place);
+        self.piece.sums_before.push(SumJob { value: 0, word: 0, counter: cell.slot() });
+        cell
     }
 
     /// Adds a job for the kernel that checks draws before the pass. With `indices`, a second kernel counts strips.
@@ -403,7 +424,7 @@ impl Plan {
     /// Completes the plan. An open pass goes on in the next one.
     pub fn finish(&mut self, resolve_timestamps: bool) {
         // The caller may read or present the attachments next, so neither loads nor resolves can wait.
-        self.end_piece(self.pass.as_ref().is_some_and(|piece| piece.first));
+        self.end_piece(self.pass.as_ref().is_some_and(|piece| piece.first), Some(BreakCause::PlanEnded));
         if let Some(drawn) = self.last_drawn_piece() {
             drawn.resolves = true;
         }

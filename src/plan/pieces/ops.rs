@@ -276,7 +276,7 @@ pub(crate) enum Op {
     Draw(Call),
     /// The draw at this index of [`Plan::draws`](super::Plan::draws).
     Special(u32),
-    DrawMeshTasks(Grid),
+    DrawMeshTasks(MeshCall),
     ExecuteBundle {
         bundle: Id,
         /// What its draws may do to depth and stencil.
@@ -285,6 +285,8 @@ pub(crate) enum Op {
     /// Lends the wgpu pass to the caller. This is always the last command of its plan.
     Lend,
     Dispatch(Grid),
+    /// The transitions at this index of the plan's handles.
+    Transition(Id),
 
     BeginOcclusion(u32),
     EndOcclusion,
@@ -295,6 +297,19 @@ pub(crate) enum Op {
     },
     EndStatistics,
     Timestamp(u32),
+}
+
+/// One of wgpu's mesh draws.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum MeshCall {
+    Direct([u32; 3]),
+    Indirect(Place),
+    /// With a `count_source`, `count` is the most draws.
+    MultiIndirect {
+        source: Place,
+        count: u32,
+        count_source: Option<Place>,
+    },
 }
 
 /// A draw with a pipeline or state of the library's.

@@ -8,7 +8,7 @@ use std::ops::Range;
 
 use super::fetch::Fetches;
 use super::tally::OpenTally;
-use super::{Indices, Jobs, OcclusionSet, Op, Plan, PreviewDraw, Slice, Step, Tally};
+use super::{BreakCause, Indices, Jobs, OcclusionSet, Op, Plan, PreviewDraw, Slice, Step, Tally};
 use crate::gpu::records::{DrawJob, SumJob, WriteJob};
 use crate::gpu::{Address, RESOLVE_STEP, SET_SIZE, SlotCounts, SlotKind, TallyKind};
 
@@ -81,12 +81,12 @@ fn plan_sums(jobs: &mut Vec<SumJob>, data: &mut Vec<u32>, steps: &mut Vec<Step>)
 
 impl Plan {
     /// Ends the piece. A piece with no work gets no wgpu pass unless `needs_pass` is set, and its commands carry over
-    /// to the next piece.
-    pub(super) fn end_piece(&mut self, needs_pass: bool) {
+    /// to the next piece. If the pass goes on after this wgpu pass, `cause` is why it broke.
+    pub(super) fn end_piece(&mut self, needs_pass: bool, cause: Option<BreakCause>) {
         self.plan_round();
         if needs_pass || self.piece.has_work {
             self.last_interleaved_tally = self.piece.interleaved_tally();
-            self.plan_pass();
+            self.plan_pass(cause);
         }
         for index in 0..self.piece.timestamps.len() {
             let (slot, leads) = self.piece.timestamps[index];
@@ -131,6 +131,7 @@ impl Plan {
             let mut draws = std::mem::take(&mut self.piece.previews);
             draws.sort_unstable_by_key(|draw| draw.position);
             self.steps.push(Step::Previews { pass: open.pass, start: open.ops.start, draws });
+            self.journal.note(|| BreakCause::Previews.remark());
             self.piece.earlier_slots[SlotKind::Preview] = self.slots[SlotKind::Preview];
         }
     }
@@ -139,8 +140,8 @@ impl Plan {
         let reads = std::mem::take(&mut self.piece.reads_before);
         self.plan_resolves(reads, self.piece.earlier_slots);
         let piece = &mut self.piece;
+        piece.fetches.plan(&mut self.data, &mut self.steps, &mut piece.draw_jobs, &mut piece.sums_before);
         plan_sums(&mut piece.sums_before, &mut self.data, &mut self.steps);
-        piece.fetches.plan(&mut self.data, &mut self.steps, &mut piece.draw_jobs);
         if !piece.draw_jobs.is_empty() {
             let address = self.data.len() as Address;
             self.data.extend_from_slice(bytemuck::cast_slice(&piece.draw_jobs));
@@ -155,13 +156,13 @@ impl Plan {
         self.steps.append(&mut piece.feedback_steps);
     }
 
-    fn plan_pass(&mut self) {
+    fn plan_pass(&mut self, cause: Option<BreakCause>) {
         self.close_occlusion();
         self.close_statistics();
         self.piece.callers_ends.drain(..).for_each(|end| self.ops.push(end));
         let Some(open) = &mut self.pass else { return };
         let mut piece = open.clone();
-        (open.first, open.begins_timer) = (false, false);
+        (open.first, open.begins_timer, open.cause) = (false, false, cause);
         open.ops = self.ops.len()..self.ops.len();
 
         piece.ops.end = self.ops.len();
@@ -179,6 +180,9 @@ impl Plan {
         if let (true, Some(&Step::Timestamp { slot, leads: true })) = (is_next, self.steps.last()) {
             self.steps.pop();
             piece.begin_timestamp = Some(slot);
+        }
+        if let Some(cause) = piece.cause.filter(|_| piece.has_work) {
+            self.journal.note(|| cause.remark());
         }
         let tally = piece.tally;
         self.steps.push(Step::Piece(piece));
@@ -237,17 +241,17 @@ impl Plan {
         self.pass.as_ref().map(|open| open.ops.start)
     }
 
-    /// The position of the open piece's first command, or `None` if the piece cannot take another preview.
+    /// The position of the open piece's first command, or `None` if the piece can have no previews.
     pub fn preview_start(&self) -> Option<usize> {
         // The first piece has no previews, because they would run before its load operations. Nor has a piece that
         // captures: its captures run after the previews, and may write what the previews read.
-        let open = self.pass.as_ref().filter(|open| !open.first && !self.piece.has_feedback)?;
-        (!self.is_preview_set_full()).then_some(open.ops.start)
+        self.pass.as_ref().filter(|open| !open.first && !self.piece.has_feedback).map(|open| open.ops.start)
     }
 
-    /// Whether the piece's previews have reached the end of the one query set that their pass can have.
-    pub fn is_preview_set_full(&self) -> bool {
-        !self.piece.previews.is_empty() && self.slots[SlotKind::Preview].is_multiple_of(SET_SIZE)
+    /// Whether so many more previews fit in the one query set that the pass of the piece's previews can have.
+    pub fn has_room_for_previews(&self, count: u32) -> bool {
+        let (first, next) = (self.piece.earlier_slots[SlotKind::Preview], self.slots[SlotKind::Preview]);
+        first / SET_SIZE == (next + count - 1) / SET_SIZE
     }
 
     /// Adds a preview draw, which repeats a draw of the open piece before the piece runs.

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::{Call, Id, Indices, Slice, Tally};
+use super::{BreakCause, Call, Id, Indices, Slice, Tally};
 use crate::gpu::{Address, SlotKind};
 
 /// One thing for the encoder to do, outside any of the caller's passes.
@@ -86,6 +86,8 @@ pub(crate) struct Piece {
     /// The first piece has the caller's load operations, and the last ends the caller's pass.
     pub first: bool,
     pub last: bool,
+    /// Why the pass broke before this piece. `None` for the first.
+    pub cause: Option<BreakCause>,
     /// Whether this piece writes the beginning timestamp of the caller's descriptor.
     pub begins_timer: bool,
     /// Whether this piece writes the resolve targets, because the caller can read them before anything more is drawn.

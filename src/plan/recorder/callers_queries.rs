@@ -6,6 +6,7 @@
 use wgpu::BufferUsages;
 
 use super::{Handles, Recorder, intern};
+use crate::plan::BreakCause;
 use crate::plan::pieces::{Needs, Work};
 use crate::plan::{Op, Plan};
 use crate::types::{Error, Unsupported, require};
@@ -186,7 +187,7 @@ impl Recorder {
         let anything = Needs { captures: true, ..Needs::new(BufferUsages::all(), None) };
         let is_waiting = self.callers_queries.is_any_open() && self.callers_queries.pieces().next().is_none();
         if is_waiting && (self.plan.is_busy() || self.plan.would_break(&anything)) {
-            self.plan.break_pass();
+            self.plan.break_pass(BreakCause::BeforeCallersQuery);
         }
     }
 }

@@ -16,6 +16,7 @@ pub(crate) struct Handles {
     pub bind_groups: BindGroups,
     pub buffers: Vec<wgpu::Buffer>,
     pub bundles: Vec<wgpu::RenderBundle>,
+    pub transitions: Vec<Transitions>,
     pub query_sets: Vec<wgpu::QuerySet>,
     pub offsets: Vec<wgpu::DynamicOffset>,
     pub bytes: Vec<u8>,
@@ -24,6 +25,13 @@ pub(crate) struct Handles {
     /// Transform feedback positions, held so that their memory is not reused until the draws that read them are
     /// encoded.
     pub positions: Vec<Arc<Positions>>,
+}
+
+/// The arguments of one `transition_resources`.
+#[derive(Debug)]
+pub(crate) struct Transitions {
+    pub buffers: Vec<wgpu::BufferTransition<wgpu::Buffer>>,
+    pub textures: Vec<wgpu::TextureTransition<wgpu::TextureView>>,
 }
 
 /// Appends `item`, and returns its id.
@@ -132,6 +140,7 @@ impl Handles {
         self.bind_groups.clear();
         self.buffers.clear();
         self.bundles.clear();
+        self.transitions.clear();
         self.query_sets.clear();
         self.offsets.clear();
         self.bytes.clear();

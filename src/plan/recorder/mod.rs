@@ -14,11 +14,11 @@ pub(super) use buffers::Limits;
 use callers_queries::CallersQueries;
 pub(crate) use callers_queries::CallersQuery;
 pub(super) use handles::push;
-pub(crate) use handles::{Handles, intern};
+pub(crate) use handles::{Handles, Transitions, intern};
 
 use super::pieces::{Admitted, Needs};
-use super::{Call, Op, Plan};
-use crate::types::{Capabilities, Error};
+use super::{BreakCause, Call, Op, Plan};
+use crate::types::{Capabilities, Error, Report};
 
 /// Plans in a row that must be small before the memory of a spike is given back.
 const SMALL_PLANS_BEFORE_SHRINK: u32 = 64;
@@ -93,6 +93,7 @@ impl Recorder {
     /// Begins a pass. No other may be open.
     pub(super) fn begin_pass(&mut self, pass: Pass) {
         let is_timed = pass.timestamps.as_ref().is_some_and(|writes| writes.begin.is_some());
+        self.plan.journal.enter_pass(pass.label.as_deref());
         self.plan.begin_pass(push(&mut self.passes, pass));
         if is_timed {
             self.plan.time_pass();
@@ -104,6 +105,7 @@ impl Recorder {
     pub fn end_pass(&mut self) {
         CallersQuery::ALL.into_iter().for_each(|kind| self.close_callers_query(kind));
         self.plan.end_pass();
+        self.plan.journal.enter_pass(None);
         self.bound.reset();
         self.is_pass_open = false;
         self.has_plain_pipeline = false;
@@ -112,6 +114,16 @@ impl Recorder {
     #[inline]
     fn open_pass(&self) -> Option<&Pass> {
         self.passes.last().filter(|_| self.is_pass_open)
+    }
+
+    /// Begins a report. One that had begun is forgotten.
+    pub fn begin_report(&mut self) {
+        let label = self.passes.last().filter(|_| self.is_pass_open).and_then(|pass| pass.label.as_deref());
+        self.plan.journal.begin_report(label);
+    }
+
+    pub fn end_report(&mut self) -> Report {
+        self.plan.journal.end_report()
     }
 
     pub fn is_in_pass(&self) -> bool {
@@ -161,7 +173,7 @@ impl Recorder {
     fn break_before_compute_statistics(&mut self) {
         if self.is_in_compute_pass() && self.callers_queries.is_waiting(CallersQuery::Statistics) && self.plan.is_busy()
         {
-            self.plan.break_pass();
+            self.plan.break_pass(BreakCause::StatisticsInComputePass);
         }
     }
 

@@ -1,7 +1,7 @@
 //! The state of the open pass: the commands that set it, and what it is now.
 
 use super::attachments::Learnt;
-use super::{Attachments, Bound, Key, Recorder, intern};
+use super::{Attachments, Bound, Key, Recorder, Transitions, intern, push};
 use crate::pipeline::RenderPipeline;
 use crate::plan::pieces::Place;
 use crate::plan::{Id, Op, Slice};
@@ -86,6 +86,12 @@ impl Recorder {
         if self.is_pass_open {
             let set = intern(&mut self.handles.query_sets, query_set);
             self.plan.push_timestamp(Op::WriteTimestamp { set, index });
+        }
+    }
+
+    pub fn transition(&mut self, transitions: Transitions) {
+        if self.is_in_compute_pass() {
+            self.plan.push_work(Op::Transition(push(&mut self.handles.transitions, transitions)));
         }
     }
 

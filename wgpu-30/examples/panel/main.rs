@@ -60,7 +60,7 @@ impl Renderer {
     /// Takes in the results that have arrived.
     fn read(&mut self, screen: &Screen) -> common::Result {
         let Scene { gl, queries, caption_query, .. } = &mut self.scene;
-        while let Some(report) = queries.next_report(gl)? {
+        while let Some(report) = queries.next_report()? {
             self.readings.add(report);
         }
         self.readings.caption = caption_query.latest(gl)?;
@@ -82,9 +82,9 @@ impl Renderer {
         self.profiler.end_query(&mut pass, scope);
 
         let scope = self.profiler.begin_query("glyphon", &mut pass).with_parent(Some(&frame));
-        caption_query.begin(&mut pass)?;
+        let caption = caption_query.measure(&mut pass)?;
         pass.lend(|pass| self.caption.render(pass))?.transpose()?;
-        caption_query.end(&mut pass)?;
+        caption.end();
         self.profiler.end_query(&mut pass, scope);
 
         let scope = self.profiler.begin_query("egui", &mut pass).with_parent(Some(&frame));

@@ -3,6 +3,7 @@
 mod compute;
 mod draw;
 mod pipeline;
+mod scopes;
 
 use std::collections::HashMap;
 use std::pin::Pin;
@@ -53,6 +54,7 @@ struct Run<'a, 'program> {
     callers_set: wgpu::QuerySet,
     callers_queries: u32,
     queries: HashMap<QueryName, Query>,
+    scopes: scopes::Scopes,
     results: HashMap<QueryName, u64>,
     /// Each with the step that made it.
     futures: Vec<(usize, ResultFuture)>,
@@ -88,6 +90,7 @@ pub async fn run(
         }),
         callers_queries: 0,
         queries: HashMap::new(),
+        scopes: Default::default(),
         results: HashMap::new(),
         futures: Vec::new(),
         held: Vec::new(),
@@ -147,6 +150,9 @@ impl Run<'_, '_> {
     }
 
     async fn step(&mut self, gl: &mut Context, index: usize, step: &Step) -> Result<(), Error> {
+        if self.scope_step(gl, index, step).await? {
+            return Ok(());
+        }
         let Self { resources, queries, .. } = self;
         match *step {
             Step::OpenPass { framebuffer, ref colors, depth, stencil } => {
@@ -200,6 +206,7 @@ impl Run<'_, '_> {
             Step::EndQuery(QueryName { target, stream: 0, .. }) => gl.end_query(target)?,
             Step::EndQuery(QueryName { target, stream, .. }) => gl.end_query_indexed(target, stream)?,
             Step::BeginCondition { query, mode, .. } => gl.begin_conditional_render(queries[&query], mode)?,
+            Step::BeginScope { .. } | Step::EndScope(_) => unreachable!("`scope_step` takes these steps"),
             Step::EndCondition => gl.end_conditional_render()?,
             Step::BeginFeedback { pipeline, ref ranges } => {
                 for (binding, range) in (0..).zip(ranges) {

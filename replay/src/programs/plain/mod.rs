@@ -18,13 +18,13 @@ use std::collections::{HashMap, HashSet};
 
 pub use fill::Filler;
 pub use pipelines::{Pipelines, Role};
+pub use queries::Condition;
 pub use samples::draw_directly;
 pub use state::bind;
 use wgpu_gl_query::Target;
 
 use self::capture::Capture;
 use self::primitives::PerStream;
-use self::queries::Condition;
 use self::state::Pass;
 use super::kernels::Kernels;
 use super::observations::{Loan, Observations};
@@ -64,6 +64,8 @@ struct Run<'a, 'program> {
     seeds: HashMap<BufferName, u32>,
     discards: bool,
     condition: Option<Condition>,
+    /// Whether the condition of each open scope is met.
+    scopes: HashMap<u32, bool>,
     active: Vec<QueryName>,
     sums: HashMap<QueryName, u64>,
     /// The queries whose latest results the program has waited for.
@@ -98,6 +100,7 @@ pub async fn run(
         seeds: HashMap::new(),
         discards: false,
         condition: None,
+        scopes: HashMap::new(),
         active: Vec::new(),
         sums: HashMap::new(),
         read: HashSet::new(),
@@ -150,6 +153,11 @@ impl Run<'_, '_> {
             }
             Step::EndQuery(query) => self.active.retain(|&other| other != query),
             Step::BeginCondition { query, mode, .. } => self.condition = Some(Condition::new(query, mode)),
+            Step::BeginScope { number, ref formula, .. } => {
+                let is_met = self.is_met(formula).await?;
+                self.scopes.insert(number, is_met);
+            }
+            Step::EndScope(number) => _ = self.scopes.remove(&number),
             Step::EndCondition => self.condition = None,
             Step::BeginFeedback { ref ranges, .. } => self.capture = Some(Capture::new(ranges)),
             Step::PauseFeedback => self.capture.iter_mut().for_each(|capture| capture.is_paused = true),

@@ -4,14 +4,15 @@ use wgpu::Features;
 use wgpu_gl_query::{ConditionalMode, Target};
 
 use super::Run;
-use crate::programs::program::QueryName;
+use crate::programs::program::{Formula, QueryName};
+use crate::programs::readback::Readback;
 
 /// The condition in progress.
 #[derive(Clone, Copy)]
 pub struct Condition {
     pub query: QueryName,
     pub waits: bool,
-    is_inverted: bool,
+    pub is_inverted: bool,
 }
 
 impl Condition {
@@ -50,8 +51,28 @@ impl Run<'_, '_> {
         }
     }
 
-    /// Whether the condition skips commands.
+    /// Whether a condition skips commands.
     pub(super) fn skips(&self) -> bool {
         self.condition.is_some_and(|condition| (self.result(condition.query) != 0) == condition.is_inverted)
+            || self.scopes.values().any(|is_met| !is_met)
+    }
+
+    pub(super) async fn is_met(&self, formula: &Formula) -> Result<bool, String> {
+        Ok(match *formula {
+            Formula::Result(query) => self.result(query) != 0,
+            Formula::Word(buffer, offset) => {
+                let (device, buffer) = (&self.gpu.device, self.resources.buffers.get(buffer));
+                let bytes = self.gpu.submit(|encoder| Readback::buffer(device, encoder, buffer)).read(device).await?;
+                bytes[offset as usize..][..4] != [0; 4]
+            }
+            Formula::Not(ref inner) => !Box::pin(self.is_met(inner)).await?,
+            Formula::Any(ref parts) | Formula::All(ref parts) => {
+                let mut met = 0;
+                for part in parts {
+                    met += usize::from(Box::pin(self.is_met(part)).await?);
+                }
+                if matches!(formula, Formula::Any(_)) { met > 0 } else { met == parts.len() }
+            }
+        })
     }
 }

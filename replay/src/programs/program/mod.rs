@@ -9,7 +9,9 @@ mod step;
 pub use compute::{Grid, Kernel};
 pub use pipeline::{BINDINGS, Feedback, FeedbackBuffer, Geometry, Pipeline, Projection, VertexLayout, corners};
 pub use shader::{Block, Fragment, Language, Member, Sampling, Scalar, Shader, Space, Stores, TextureUse, Type};
-pub use step::{Arguments, Bound, BufferName, Call, Clear, Draw, Obedience, Operations, QueryName, Step, Wrapping};
+pub use step::{
+    Arguments, Bound, BufferName, Call, Clear, Draw, Formula, Obedience, Operations, QueryName, Step, Wrapping,
+};
 use wgpu::TextureFormat;
 
 /// Framebuffers, pipelines, and the calls that use them.

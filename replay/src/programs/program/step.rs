@@ -60,12 +60,21 @@ pub enum Step {
 
     BeginQuery(QueryName),
     EndQuery(QueryName),
+    /// On a measurement, this is `only_if` with that mode's meaning.
     BeginCondition {
         query: QueryName,
         mode: ConditionalMode,
         obedience: Obedience,
     },
     EndCondition,
+    /// `only_if`. Such scopes overlap each other and the condition above, and their numbers tell them apart.
+    BeginScope {
+        number: u32,
+        formula: Formula,
+        waits: bool,
+        obedience: Obedience,
+    },
+    EndScope(u32),
     /// Binds a range of bytes of each feedback buffer, and begins with the pipeline's program.
     BeginFeedback {
         pipeline: usize,
@@ -75,11 +84,11 @@ pub enum Step {
     ResumeFeedback,
     EndFeedback,
 
-    /// `try_result`.
+    /// `try_result`, or a measurement's `poll`.
     Poll(QueryName),
-    /// `result`, or in a browser an awaited `result_async`.
+    /// `result`, or in a browser an awaited `result_async`. For a measurement, its awaited `result`.
     Read(QueryName),
-    /// `result_async`, kept until `AwaitFutures`.
+    /// `result_async` or a measurement's `result`, kept until `AwaitFutures`.
     MakeFuture(QueryName),
     AwaitFutures,
     WriteQueryBuffer {
@@ -139,16 +148,31 @@ pub enum Obedience {
     Traced(u32),
 }
 
-/// A query object, which keeps to one target and vertex stream.
+/// The condition of a scope.
+#[derive(Clone, Debug)]
+pub enum Formula {
+    Result(QueryName),
+    /// The word at this offset in a buffer.
+    Word(BufferName, u64),
+    Not(Box<Self>),
+    Any(Vec<Self>),
+    All(Vec<Self>),
+}
+
+/// A query object or the latest measurement of a name. It keeps to one target and vertex stream.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub struct QueryName {
     pub target: Target,
     pub stream: u32,
     pub number: u32,
+    pub is_measurement: bool,
 }
 
 impl fmt::Debug for QueryName {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if self.is_measurement {
+            write!(formatter, "measurement ")?;
+        }
         match self.stream {
             0 => write!(formatter, "{:?}#{}", self.target, self.number),
             stream => write!(formatter, "{:?}[{stream}]#{}", self.target, self.number),

@@ -11,6 +11,7 @@ impl<'a> Writer<'a> {
     pub fn compute(&mut self, choices: &mut Choices) {
         let actions: &[(u32, Action<'a>)] = &[
             (8, Writer::toggle_condition),
+            (5, Writer::toggle_scope),
             (5, |writer, choices| writer.toggle_query_of(choices, Target::ComputeShaderInvocations, 0)),
             (2, Writer::read_result),
             (2, Writer::write_query_buffer),
@@ -22,7 +23,7 @@ impl<'a> Writer<'a> {
         self.end_pass();
         choices.maybe(60, |choices| self.begin_query(choices, Target::ComputeShaderInvocations));
         self.push(Step::OpenComputePass);
-        let had_condition = self.condition.is_some();
+        let (had_condition, scopes) = (self.condition.is_some(), self.scopes.len());
         let mut kernel = choices.part(|choices| self.kernel(choices));
         choices.list(1..=5, |choices| {
             choices.list(0..=2, |choices| choices.weighted(actions)(self, choices));
@@ -31,6 +32,7 @@ impl<'a> Writer<'a> {
         });
         self.push(Step::EndPass);
         // Left on, a condition could hide most of the program, and a query would keep its draws from the shortcuts.
+        self.end_scopes_from(scopes);
         if !had_condition {
             self.end_condition();
         }
@@ -55,7 +57,8 @@ impl<'a> Writer<'a> {
         // A dispatch cannot write the buffer that holds its size.
         let may_be_indirect = kernel.buffer != BufferName::Grids;
         // Where an indirect dispatch loses `num_workgroups`, the library cannot make a direct one conditional.
-        let may_be_direct = !(self.platform.loses_indirect_offsets && self.condition.is_some());
+        let is_conditional = self.condition.is_some() || !self.scopes.is_empty();
+        let may_be_direct = !(self.platform.loses_indirect_offsets && is_conditional);
         if may_be_direct || may_be_indirect {
             let grid = choices.weighted(&[(may_be_direct.into(), direct), (may_be_indirect.into(), indirect)]);
             self.push(Step::Dispatch { kernel, grid });

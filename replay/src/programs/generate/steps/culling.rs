@@ -53,6 +53,7 @@ impl<'a> Writer<'a> {
             (2, Writer::set_state),
             (2, Writer::rebind),
             (1, Writer::draw_conditionally),
+            (3, Writer::draw_in_scopes),
             (1, Writer::write_query_buffer),
             (1, Writer::toggle_capture),
             (1, Writer::upload),
@@ -115,6 +116,7 @@ impl<'a> Writer<'a> {
             target: Target::VerticesSubmitted,
             stream: 0,
             number: NAMES_PER_TARGET + self.witnesses.len() as u32,
+            is_measurement: false,
         };
         if let Some(rival) = self.rival(witness.target, witness.stream) {
             self.end_query(rival);

@@ -8,6 +8,7 @@ mod culling;
 mod feedback;
 mod passes;
 mod queries;
+mod scopes;
 mod submission;
 
 use std::collections::BTreeMap;
@@ -34,6 +35,8 @@ struct Writer<'a> {
     /// The queries that have a result, the latest last.
     ended: Vec<QueryName>,
     condition: Option<QueryName>,
+    /// The numbers of the open scopes of `only_if`.
+    scopes: Vec<u32>,
     optional_conditions: u32,
     /// The queries that tell whether conditions let their draws run.
     witnesses: Vec<QueryName>,
@@ -87,6 +90,9 @@ pub fn steps(
         (12, Writer::measure_draws),
         (10, Writer::draw_conditionally),
         (4, Writer::alternate),
+        (4, Writer::nest_measurements),
+        (6, Writer::draw_in_scopes),
+        (if culls { 0 } else { 1 }, Writer::toggle_scope),
         (if culls { 150 } else { 0 }, Writer::cull),
         (6, Writer::toggle_query),
         (4, Writer::toggle_condition),
@@ -126,6 +132,7 @@ pub fn steps(
         active: Vec::new(),
         ended: Vec::new(),
         condition: None,
+        scopes: Vec::new(),
         optional_conditions: 0,
         witnesses: Vec::new(),
         traces: 0,
@@ -148,6 +155,7 @@ impl Writer<'_> {
     /// Ends all that is in progress, and reads every result.
     fn conclude(mut self) -> Vec<Step> {
         self.end_condition();
+        self.end_scopes_from(0);
         self.end_capture();
         while let Some(&query) = self.active.last() {
             self.end_query(query);

@@ -240,7 +240,8 @@ impl Writer<'_> {
         let framebuffer = self.need_pass(choices);
         let is_suitable = |pipeline: &Pipeline| pipeline.framebuffer == framebuffer && pipeline.geometry.is_none();
         let suitable: Vec<_> = (0..self.pipelines.len()).filter(|&index| is_suitable(&self.pipelines[index])).collect();
-        if suitable.is_empty() || self.framebuffers[framebuffer].is_empty() {
+        // The plain run knows what may come of a loan only under GL's one condition.
+        if suitable.is_empty() || self.framebuffers[framebuffer].is_empty() || !self.scopes.is_empty() {
             return;
         }
         let index = choices.pick(&suitable);

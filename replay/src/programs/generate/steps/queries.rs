@@ -9,7 +9,7 @@ use crate::programs::program::{BufferName, Obedience, QueryName, Step};
 pub const NAMES_PER_TARGET: u32 = 4;
 
 /// Each condition that may be ignored doubles the outcomes that are right.
-const MOST_OPTIONAL_CONDITIONS: u32 = 2;
+pub const MOST_OPTIONAL_CONDITIONS: u32 = 2;
 
 fn is_occlusion(target: Target) -> bool {
     matches!(target, Target::SamplesPassed | Target::AnySamplesPassed | Target::AnySamplesPassedConservative)
@@ -65,10 +65,13 @@ impl Writer<'_> {
         (if is_inexact { Target::AnySamplesPassed } else { target }, stream.unwrap_or(0))
     }
 
-    /// The active query that keeps one of `target` from beginning on `stream`.
+    /// The active GL query that keeps one of `target` from beginning on `stream`.
     pub fn rival(&self, target: Target, stream: u32) -> Option<QueryName> {
         let is_rival = |other: Target| other == target || (is_occlusion(other) && is_occlusion(target));
-        self.active.iter().copied().find(|query| query.stream == stream && is_rival(query.target))
+        self.active
+            .iter()
+            .copied()
+            .find(|query| !query.is_measurement && query.stream == stream && is_rival(query.target))
     }
 
     pub fn begin_query(&mut self, choices: &mut Choices, target: Target) -> QueryName {
@@ -81,12 +84,16 @@ impl Writer<'_> {
     }
 
     pub fn begin_stream_query(&mut self, choices: &mut Choices, target: Target, stream: u32) -> QueryName {
-        if let Some(rival) = self.rival(target, stream) {
-            self.end_query(rival);
-        }
-        let mut query = QueryName { target, stream, number: choices.below(NAMES_PER_TARGET) };
+        let is_measurement = choices.chance(40);
+        let mut query = QueryName { target, stream, number: choices.below(NAMES_PER_TARGET), is_measurement };
         if self.condition == Some(query) {
             query.number = (query.number + 1) % NAMES_PER_TARGET;
+        }
+        // A measurement needs only its own name to be free.
+        let rival =
+            if is_measurement { self.active.contains(&query).then_some(query) } else { self.rival(target, stream) };
+        if let Some(rival) = rival {
+            self.end_query(rival);
         }
         self.ended.retain(|&other| other != query);
         self.active.push(query);
@@ -110,7 +117,9 @@ impl Writer<'_> {
     }
 
     pub fn toggle_query_of(&mut self, choices: &mut Choices, target: Target, stream: u32) {
-        match self.rival(target, stream) {
+        let is_alike = |query: &QueryName| (query.target, query.stream) == (target, stream);
+        let oldest_alike = self.active.iter().copied().find(is_alike).filter(|_| choices.chance(60));
+        match oldest_alike.or(self.rival(target, stream)) {
             Some(query) => self.end_query(query),
             None => _ = self.begin_stream_query(choices, target, stream),
         }
@@ -123,7 +132,7 @@ impl Writer<'_> {
     }
 
     /// A query that has a result and suits `is_wanted`. The later it ended, the likelier.
-    fn ended_query(&self, choices: &mut Choices, is_wanted: fn(Target) -> bool) -> Option<QueryName> {
+    pub fn ended_query(&self, choices: &mut Choices, is_wanted: fn(Target) -> bool) -> Option<QueryName> {
         let age = choices.weighted(&[(6, 0), (2, 1), (1, 2), (1, 4)]);
         self.ended.iter().rev().filter(|query| is_wanted(query.target)).take(age + 1).last().copied()
     }
@@ -179,10 +188,13 @@ impl Writer<'_> {
             0 => self.push(Step::Poll(query)),
             1 => {
                 self.has_futures = true;
-                self.has_unflushed_future |= self.is_holding;
+                self.has_unflushed_future |= self.is_holding || query.is_measurement;
                 self.push(Step::MakeFuture(query));
             }
             _ => {
+                if query.is_measurement {
+                    self.flush();
+                }
                 self.submit_held();
                 self.push(Step::Read(query));
             }

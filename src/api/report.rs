@@ -1,0 +1,31 @@
+//! Gathers a report from the planner, the compiler and the submitter.
+
+use super::Context;
+use crate::types::{Report, ReportEntry, Topic};
+
+pub(super) fn begin(gl: &mut Context) {
+    gl.planner.end_left_scopes();
+    gl.planner.recorder.begin_report();
+    gl.gpu.list_compiled(true);
+    gl.waits_before_report = Some(gl.counters().cpu_waits);
+}
+
+pub(super) fn end(gl: &mut Context) -> Report {
+    gl.planner.end_left_scopes();
+    let mut report = gl.planner.recorder.end_report();
+    let compiled = Topic::Compilation.advise("", "Call prepare_pipeline with Variants::All before the first frame.");
+    for label in gl.gpu.list_compiled(false) {
+        report
+            .add(ReportEntry { what: format!("the pipeline {label:?}").into(), ..ReportEntry::new(compiled, None, 1) });
+    }
+    let waits = gl.waits_before_report.take().map_or(0, |before| gl.counters().cpu_waits - before);
+    if waits > 0 {
+        let advice = "Poll results a frame or two later, or await them. A browser cannot block.";
+        report.add(ReportEntry::new(
+            Topic::Wait.advise("the CPU blocked until the GPU caught up", advice),
+            None,
+            waits,
+        ));
+    }
+    report
+}
