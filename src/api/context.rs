@@ -154,8 +154,9 @@ impl Context {
     /// pipeline's vertices, the rewritten copies of the pipeline that `variants` selects, and the library's own shaders
     /// that work with them.
     ///
-    /// Once all its pipelines are prepared with [`Variants::All`], a frame compiles nothing. The one exception is a clear
-    /// inside a pass, which compiles a small pipeline the first time that its formats and masks are seen.
+    /// Once all its pipelines are prepared with [`Variants::All`], a frame compiles nothing. But a clear
+    /// inside a pass compiles a small pipeline the first time that its formats and masks are seen. On DX12, so may a pass
+    /// whose pipelines are all imported.
     /// [`Counters::pipelines_created`] shows what is compiled when.
     ///
     /// A browser tells only in a later task which variants a new pipeline can have. There, call this in a later task than

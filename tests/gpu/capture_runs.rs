@@ -171,3 +171,26 @@ fn a_long_run_holds_little_scratch_memory() {
     assert!(captured.chunks(4096 * 4).zip(0..).all(|(draw, index)| draw == [(1 + index % 2) as f32; 4096 * 4]));
     assert!(gl.counters().pooled_bytes < buffer.size(), "{:?}", gl.counters());
 }
+
+#[test]
+fn captures_that_may_read_each_other_do_not_get_a_render_pass_each() {
+    let (stage, mut gl) = open();
+    let source = "@group(0) @binding(0) var<storage> at: vec4f; @vertex fn place() -> @builtin(position) vec4f { return at + 1; }";
+    let buffers = [FeedbackBufferLayout { stream: 0, outputs: &[Output::Position] }];
+    let pipeline =
+        gl.create_feedback_pipeline(&points(&shader(&gl, &[source])), &FeedbackDescriptor::new(&buffers)).unwrap();
+    let chain: Vec<_> = (0..=30).map(|_| stage.buffer(&[0f32; 64], Usage::STORAGE | Usage::COPY_SRC)).collect();
+    gl.use_program(Some(&pipeline)).unwrap();
+    let mut pass = gl.begin_render_pass(&Default::default());
+    pass.set_pipeline(&pipeline);
+    for pair in chain.windows(2) {
+        pass.set_bind_group(0, &group_at(&stage, &pipeline, &pair[0], 0), &[]);
+        pass.bind_feedback_buffer(0, Some(pair[1].slice(..))).unwrap();
+        pass.begin_transform_feedback(Primitive::Points).unwrap();
+        pass.draw(0..16, 0..1).unwrap();
+        pass.end_transform_feedback().unwrap();
+    }
+    drop(pass);
+    assert_eq!(stage.read::<f32>(&mut gl, &chain[30]), [30.0; 64]);
+    assert_eq!(gl.counters().passes, 1);
+}

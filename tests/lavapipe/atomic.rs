@@ -137,17 +137,32 @@ fn a_pass_with_no_depth_is_counted_even_if_it_is_covered_later() {
 
 #[test]
 fn one_query_adds_atomic_and_tallied_draws_and_they_share_a_pass() {
+    for is_indirect in [false, true] {
+        let (stage, mut gl) = open_counting(SampleCounting::Emulated);
+        let cutout = gl.create_render_pipeline(&descriptor(&shader(&gl, &[VERTEX, DISCARDING]), RGBA)).unwrap();
+        let arguments = stage.buffer(&[6u32, 1, 0, 0], Usage::INDIRECT);
+        let mut pass = stage.begin(&mut gl);
+        let query = measure(&mut pass, Target::SamplesPassed, |pass| {
+            for row in 0..20 {
+                pass.set_pipeline([&stage.pipeline, &cutout][row as usize % 2]);
+                stage.bind_rect(pass, [0, row, 10, 1], 0.5);
+                if is_indirect { pass.draw_indirect(&arguments, 0) } else { pass.draw(0..6, 0..1) }.unwrap();
+            }
+        });
+        drop(pass);
+        assert_eq!((gl.result(query), gl.counters().pass_breaks), (Ok(10 * 10 + 10 * 5), 1));
+    }
+}
+
+#[test]
+fn the_draws_of_a_query_share_their_scratch_memory() {
     let (stage, mut gl) = open_counting(SampleCounting::Emulated);
-    let cutout = gl.create_render_pipeline(&descriptor(&shader(&gl, &[VERTEX, DISCARDING]), RGBA)).unwrap();
     let mut pass = stage.begin(&mut gl);
-    let query = measure(&mut pass, Target::SamplesPassed, |pass| {
-        for row in 0..20 {
-            pass.set_pipeline([&stage.pipeline, &cutout][row as usize % 2]);
-            stage.rect(pass, [0, row, 10, 1], 0.5);
-        }
-    });
+    stage.bind_rect(&mut pass, [99, 0, 1, 1], 0.5);
+    measure(&mut pass, Target::SamplesPassed, |pass| (0..132_000).for_each(|_| pass.draw(0..3, 0..1).unwrap()));
     drop(pass);
-    assert_eq!((gl.result(query), gl.counters().pass_breaks), (Ok(10 * 10 + 10 * 5), 1));
+    drop(gl.finish());
+    assert_eq!(gl.counters().pass_breaks, 0);
 }
 
 #[test]

@@ -3,7 +3,6 @@
 use super::ValidDraw;
 use super::route::Means;
 use super::tally::Tallied;
-use crate::gpu::ATOMIC_STRIDE;
 use crate::pipeline::Rewritable;
 use crate::plan::pieces::{DrawRanges, Needs, TallyUse, Work};
 use crate::plan::{Attachments, Planner};
@@ -39,7 +38,7 @@ impl Emulation {
         let plan = &planner.recorder.plan;
         if plan.has_tally()
             && let Ok((mut tallied, None)) = tallied()
-            && tallied.draw.layers.is_some()
+            && tallied.is_safe_for(draw)
             && !tallied.draw.shadow
         {
             tallied.draw.has_alternative = true;
@@ -58,11 +57,7 @@ impl Emulation {
     pub fn added_to(&self, needs: &Needs, primitives: Option<u64>, counter: u32, has_gate: bool) -> Needs {
         let work = needs.work.unwrap_or_default();
         match self {
-            Self::Atomic { .. } => Needs {
-                work: Some(Work { atomic: Some(counter), ..work }),
-                scratch_bytes: ATOMIC_STRIDE.into(),
-                ..*needs
-            },
+            Self::Atomic { .. } => Needs { work: Some(Work { atomic: Some(counter), ..work }), ..*needs },
             Self::Tally(tallied) => {
                 let tally = TallyUse::Count(tallied.subdraw(primitives, counter));
                 Needs { work: Some(Work { tally, occlusion: has_gate, ..work }), ..*needs }

@@ -83,6 +83,12 @@ impl Tallied {
         Ok((Self { draw, per_primitive, marking_gate: marking.and(routing.marking_gate()) }, ranges))
     }
 
+    /// Whether the tally can stand in for an atomic, which cannot overflow. A draw of unknown size would need over 16
+    /// million layers on one sample to overflow an `f32`, but could well overflow an `f16`.
+    pub fn is_safe_for(&self, draw: &ValidDraw) -> bool {
+        self.draw.layers.is_some() || (draw.max_primitives().is_none() && !self.draw.encoding.format.is_half())
+    }
+
     /// The variants that count a draw which would otherwise use `variant`.
     pub fn variants(&self, variant: Variant, routing: &RoutingInfo) -> DrawVariants<Variant> {
         let marking = self.draw.marking.map(|_| variant.marking(routing));

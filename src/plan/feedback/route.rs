@@ -2,7 +2,7 @@
 
 use wgpu::BufferUsages;
 
-use super::{Feedback, FeedbackWork, STREAMS};
+use super::{Feedback, FeedbackOutput, FeedbackWork, STREAMS};
 use crate::pipeline::BufferUse;
 use crate::plan::{Call, Direct, Indices, Recorder, Slice};
 use crate::types::FeedbackBinding;
@@ -146,7 +146,18 @@ fn choose_stage(work: &FeedbackWork, indices: Option<Indices>, sized_by: SizedBy
     };
     let suits_dispatch =
         last.stage == Stage::Compute && !plan.is_capture_new() && last.suits(work, recorder.bound(), indices, vertices);
-    if suits_dispatch || !work.program.may_capture_in_vertex_stage() { Stage::Compute } else { Stage::Vertex }
+    // A draw that may read what the last capture wrote would need a capture pass to itself.
+    let may_read = |output: &FeedbackOutput| {
+        let buffer = recorder.handles.buffer(output.slice.buffer);
+        buffer.usage().intersects(work.program.read_usages())
+            || work.vertices.iter().any(|input| recorder.handles.buffer(input.slice.buffer) == buffer)
+    };
+    let needs_barrier = plan.is_capture_new() && last.outputs.iter().any(may_read);
+    if suits_dispatch || needs_barrier || !work.program.may_capture_in_vertex_stage() {
+        Stage::Compute
+    } else {
+        Stage::Vertex
+    }
 }
 
 impl SizedBy {

@@ -2,7 +2,7 @@
 
 use super::tally::OpenTally;
 use super::{BreakCause, OcclusionSet, Op, Plan, TallyDraw};
-use crate::gpu::{Cell, SET_SIZE, SlotKind, TallyKind};
+use crate::gpu::{ATOMIC_STRIDE, Cell, SET_SIZE, SlotKind, TallyKind};
 
 /// Scratch memory that the geometry draws of one piece may hold at once.
 const PIECE_SCRATCH_BYTES: u64 = 32 << 20;
@@ -157,7 +157,7 @@ impl Plan {
         } else if needs.fetches && self.piece.jobs_before_fence {
             self.plan_round();
         }
-        self.piece.scratch_bytes += needs.scratch_bytes;
+        self.piece.scratch_bytes += self.added_scratch(needs);
         self.piece.runs_ahead |= needs.runs_ahead;
         let Some(work) = needs.work else {
             return Admitted::default();
@@ -218,10 +218,18 @@ impl Plan {
         }
     }
 
+    /// The scratch memory that the command would add to the piece's.
+    #[inline]
+    fn added_scratch(&self, needs: &Needs) -> u64 {
+        let atomic = needs.work.and_then(|work| work.atomic);
+        let is_new_count = atomic.is_some_and(|counter| self.piece.atomic_counters.last() != Some(&counter));
+        needs.scratch_bytes + if is_new_count { ATOMIC_STRIDE.into() } else { 0 }
+    }
+
     /// Why the command must come after something that this piece does, if it must.
     fn hazard(&self, needs: &Needs) -> Option<BreakCause> {
         let piece = &self.piece;
-        let scratch_bytes = piece.scratch_bytes + needs.scratch_bytes;
+        let added_scratch = self.added_scratch(needs);
         if needs.after_piece == self.piece_number {
             Some(BreakCause::ReadsOwnResult)
         } else if self.is_break_coming() {
@@ -236,7 +244,10 @@ impl Plan {
             Some(BreakCause::OverwritesQueryBuffer)
         } else if needs.captures && piece.capture_needs_break {
             Some(BreakCause::CaptureOvertakesDraw)
-        } else if needs.scratch_bytes > 0 && piece.scratch_bytes > 0 && scratch_bytes > PIECE_SCRATCH_BYTES {
+        } else if added_scratch > 0
+            && piece.scratch_bytes > 0
+            && piece.scratch_bytes + added_scratch > PIECE_SCRATCH_BYTES
+        {
             Some(BreakCause::TooMuchScratch)
         } else {
             None
