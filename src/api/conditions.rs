@@ -67,7 +67,8 @@ impl Context {
     ///
     /// - [`Error::ScopeOpen`] or [`Error::QueryActive`] if a measurement or query has not ended.
     /// - [`Error::UnknownQuery`] or [`Error::NeverBegun`] if a query has no result.
-    /// - [`Error::NotAConditionTarget`] for a timer.
+    /// - [`Error::NotAConditionTarget`] for a timer, and [`Unsupported::NoStatistics`](crate::Unsupported::NoStatistics)
+    ///   for a statistic that the device does not count.
     /// - The error of a result that is known to be lost.
     /// - [`Error::MissingUsage`], [`Error::BufferOverrun`] or [`Error::Misaligned`] for a [word](Condition::word).
     /// - [`Error::OutOfMemory`] if one of the [`limits`](crate::limits) is reached.

@@ -228,8 +228,8 @@ impl Context {
 
     /// Ends the report and returns it. It is empty if none had begun.
     ///
-    /// Call this after the frame's flush, which may compile pipelines. A break or a condition is reported only once
-    /// what it covers has ended.
+    /// Call this after the frame's flush, which may compile pipelines. How a condition was decided is reported when it
+    /// ends, and a break when the pass ends or breaks again.
     pub fn end_report(&mut self) -> Report {
         report::end(self)
     }

@@ -65,15 +65,15 @@ impl Measurement {
 
     /// The result, as a future that borrows nothing and never submits your commands.
     ///
-    /// You can make the future at any time. Outside a browser, a helper thread polls the device while the future is
-    /// awaited, so any executor will do.
+    /// Outside a browser, a helper thread polls the device while the future is awaited, so any executor will do.
     ///
     /// # Errors
     /// The errors of [`poll`](Self::poll).
     ///
-    /// On the thread that began the measurement, await the future only after you have submitted its commands. Before
-    /// then it would wait for ever, so it gives [`Error::NotFlushed`] or [`Error::NotSubmitted`] as its cause, and you
-    /// can ask again later. On any other thread it waits for the submission.
+    /// On the thread that recorded the measurement, submit its commands before the future is first polled. Otherwise
+    /// `block_on` would wait for ever, so the future ends at once with [`Error::NotFlushed`] or [`Error::NotSubmitted`] as
+    /// its cause, and you can ask again later. On any other thread it waits for the submission. That thread is the one
+    /// that called [`MeasurementScope::end`], or else the one that began the scope.
     pub fn result(&self) -> impl Future<Output = Result<u64, Error>> + use<> {
         let ticket = self.0.clone();
         async move { ticket.result().await.map_err(|cause| cause.of_measurement(&ticket.label)) }
@@ -107,6 +107,7 @@ impl MeasurementScope {
 
     /// Ends the measurement, and returns it.
     pub fn end(self) -> Measurement {
+        self.measurement.0.note_thread();
         self.measurement
     }
 
@@ -137,7 +138,9 @@ impl Measurement {
         let find = || {
             gl.check_alive()?;
             require(ticket.context == gl.gpu.id, || Error::ForeignHandle("measurement"))?;
-            require(!(as_boolean && ticket.target.is_timer()), || Error::NotAConditionTarget(ticket.target))?;
+            if as_boolean {
+                gl.gpu.capabilities.check_condition(ticket.target)?;
+            }
             match ticket.delivered() {
                 Some(Err(Fault::OverdrawTooDeep)) if as_boolean => Ok(Value::Known(1)),
                 Some(result) => Ok(Value::Known(result?)),

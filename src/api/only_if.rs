@@ -3,7 +3,7 @@
 use super::measurement::Value;
 use super::{Context, Measurement, Query};
 use crate::plan::{Scope, ScopeGuard};
-use crate::types::{Branches, BufferRole, ConditionalMode, Error, Target, require};
+use crate::types::{Branches, BufferRole, ConditionalMode, Error, Target};
 
 /// What decides whether the commands in a scope of [`Context::only_if`] run.
 ///
@@ -44,7 +44,7 @@ impl Source {
             Self::Query(query) => {
                 let id = gl.ended(query)?;
                 let measurement = gl.planner.counting.measurement(id);
-                require(!measurement.target().is_timer(), || Error::NotAConditionTarget(measurement.target()))?;
+                gl.gpu.capabilities.check_condition(measurement.target())?;
                 measurement.check(true)?;
                 Ok(Input::Value(Value::InPlanner(id)))
             }

@@ -83,7 +83,7 @@ impl PipelineMaker {
             "a vertex stream other than 0",
             profile.is_gl46() || feedback.buffers.iter().all(|buffer| buffer.stream == 0),
         )?;
-        RenderPipeline::new(&self.gpu, &self.shaders, descriptor, Some(feedback))
+        self.gpu.compilations.unlisted(|| RenderPipeline::new(&self.gpu, &self.shaders, descriptor, Some(feedback)))
     }
 
     /// As [`Context::import_render_pipeline`](crate::Context::import_render_pipeline).
@@ -98,7 +98,8 @@ impl PipelineMaker {
     pub fn prepare_pipeline(&self, pipeline: &RenderPipeline, variants: Variants) -> Result<(), Error> {
         self.check_alive()?;
         pipeline.check_owner(self.gpu.id)?;
-        self.own_pipelines.prepare(&self.gpu, &pipeline.prepare(variants)?);
-        Ok(())
+        self.gpu
+            .compilations
+            .unlisted(|| pipeline.prepare(variants).map(|rest| self.own_pipelines.prepare(&self.gpu, &rest)))
     }
 }

@@ -6,15 +6,18 @@ use crate::types::{Report, ReportEntry, Topic};
 pub(super) fn begin(gl: &mut Context) {
     gl.planner.end_left_scopes();
     gl.planner.recorder.begin_report();
-    gl.gpu.list_compiled(true);
+    gl.gpu.compilations.begin_list();
     gl.waits_before_report = Some(gl.counters().cpu_waits);
 }
 
 pub(super) fn end(gl: &mut Context) -> Report {
     gl.planner.end_left_scopes();
-    let mut report = gl.planner.recorder.end_report();
-    let compiled = Topic::Compilation.advise("", "Call prepare_pipeline with Variants::All before the first frame.");
-    for label in gl.gpu.list_compiled(false) {
+    let mut report = gl.planner.end_report();
+    let compiled = Topic::Compilation.advise(
+        "",
+        "Call prepare_pipeline with Variants::All before the first frame. That covers all but clears inside a pass.",
+    );
+    for label in gl.gpu.compilations.end_list() {
         report
             .add(ReportEntry { what: format!("the pipeline {label:?}").into(), ..ReportEntry::new(compiled, None, 1) });
     }

@@ -3,11 +3,11 @@
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 use std::task::{Context, Poll, Waker};
-use std::thread::ThreadId;
 
 use wgpu::BufferUsages;
 
 use super::HeldErrors;
+use super::compilations::Compilations;
 use crate::types::{Capabilities, ContextDescriptor, Error, Unsupported, require};
 
 /// Prefixes a label with the crate's name.
@@ -30,9 +30,7 @@ pub(crate) struct Gpu {
     /// The capabilities as the caller sees them, once every probe has been run.
     pub(super) probed: OnceLock<Capabilities>,
     resources_created: AtomicU64,
-    pipelines_created: AtomicU64,
-    /// While a report is being made: the thread that began it, and the labels of what that thread has compiled.
-    compiled: Mutex<Option<(ThreadId, Vec<String>)>>,
+    pub compilations: Compilations,
     is_known_lost: AtomicBool,
     pooled_bytes: AtomicU64,
     empty_draw: OnceLock<wgpu::Buffer>,
@@ -65,8 +63,7 @@ impl Gpu {
             capabilities,
             probed: OnceLock::new(),
             resources_created: AtomicU64::new(0),
-            pipelines_created: AtomicU64::new(0),
-            compiled: Mutex::default(),
+            compilations: Compilations::default(),
             is_known_lost: AtomicBool::new(false),
             pooled_bytes: AtomicU64::new(0),
             empty_draw: OnceLock::new(),
@@ -79,10 +76,6 @@ impl Gpu {
         self.resources_created.load(Ordering::Relaxed)
     }
 
-    pub fn pipelines_created(&self) -> u64 {
-        self.pipelines_created.load(Ordering::Relaxed)
-    }
-
     pub fn pooled_bytes(&self) -> u64 {
         self.pooled_bytes.load(Ordering::Relaxed)
     }
@@ -93,19 +86,7 @@ impl Gpu {
 
     pub fn note_pipeline_created(&self, label: wgpu::Label<'_>) {
         self.note_created();
-        self.pipelines_created.fetch_add(1, Ordering::Relaxed);
-        let label = label.unwrap_or_default();
-        log::debug!(target: "wgpu_gl_query", "compiled: the pipeline {label:?}");
-        if let Some((_, labels)) = lock(&self.compiled).as_mut().filter(|(id, _)| *id == std::thread::current().id()) {
-            labels.push(label.to_owned());
-        }
-    }
-
-    /// Returns the labels of the pipelines that were compiled while they were listed. With `goes_on`, starts a new list
-    /// for this thread.
-    pub fn list_compiled(&self, goes_on: bool) -> Vec<String> {
-        let next = goes_on.then(|| (std::thread::current().id(), Vec::new()));
-        std::mem::replace(&mut *lock(&self.compiled), next).map(|(_, labels)| labels).unwrap_or_default()
+        self.compilations.note(label.unwrap_or_default());
     }
 
     /// Tells those who share the device but not the context that the context has found it lost.

@@ -7,6 +7,7 @@ mod bind_groups;
 mod blocks;
 mod cache;
 mod clock;
+mod compilations;
 mod device;
 mod held_errors;
 mod kernels;

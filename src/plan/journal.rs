@@ -1,6 +1,11 @@
 //! Notes what the planner decides, while a report or the log wants to know.
 
-use crate::types::{Remark, Report, ReportEntry};
+use crate::types::{Remark, Report, ReportEntry, Topic};
+
+const STILL_IN_FORCE: Remark = Topic::Condition.advise(
+    "still in force, so it may skip every later command",
+    "If that is not meant, call end_conditional_render, or drop the scope of only_if.",
+);
 
 /// The remarks so far. While nobody wants them, a remark costs one branch.
 #[derive(Debug, Default)]
@@ -49,16 +54,24 @@ impl Journal {
         self.enter_pass(pass);
     }
 
-    pub fn end_report(&mut self) -> Report {
+    /// Ends the report, while so many `conditions` are in force.
+    pub fn end_report(&mut self, conditions: usize) -> Report {
         self.is_on = self.unlogged.is_some();
-        self.report.take().unwrap_or_default()
+        self.report.take().map(|report| with_conditions(report, conditions)).unwrap_or_default()
     }
 
     /// Logs the remarks since the last call, with one line for each kind of remark in each pass.
-    pub fn write_log(&mut self) {
+    pub fn write_log(&mut self, conditions: usize) {
         let Some(report) = self.unlogged.take() else { return };
-        report.entries().for_each(|entry| log::debug!(target: "wgpu_gl_query", "{entry}"));
+        with_conditions(report, conditions).entries().for_each(|entry| log::debug!(target: "wgpu_gl_query", "{entry}"));
         let pass = self.pass.take();
         self.enter_pass(pass.as_deref());
     }
+}
+
+fn with_conditions(mut report: Report, in_force: usize) -> Report {
+    if in_force > 0 {
+        report.add(ReportEntry::new(STILL_IN_FORCE, None, in_force as u64));
+    }
+    report
 }

@@ -56,7 +56,7 @@ use scopes::LeftScopes;
 use crate::gpu::Clock;
 use crate::rules::BindingPoint;
 use crate::types::limits::MAX_CONDITION_PARTS;
-use crate::types::{Branches, Capabilities, ConditionalMode, Error, Profile, Target, require};
+use crate::types::{Branches, Capabilities, ConditionalMode, Error, Profile, Report, Target, require};
 
 /// How many commands each part of a condition counts as, against the limit on unsubmitted ones.
 const PART_COMMANDS: u64 = 32;
@@ -139,6 +139,7 @@ impl Planner {
 
     /// Returns the setting that it replaces.
     pub fn set_counting_suspended(&mut self, suspended: bool) -> bool {
+        self.end_left_scopes();
         if suspended {
             self.conditions.previews.note_uncounted();
         }
@@ -171,6 +172,10 @@ impl Planner {
     #[inline]
     pub fn end_condition(&mut self, id: ConditionId) {
         self.conditions.end(id, &mut self.counting, &mut self.recorder.plan);
+    }
+
+    pub fn end_report(&mut self) -> Report {
+        self.recorder.plan.journal.end_report(self.conditions.count())
     }
 
     /// Makes a measurement that holds a word of the caller's buffer, as the commands so far leave it.
@@ -238,7 +243,7 @@ impl Planner {
     /// Ends the submission, all of whose plans are finished. Returns what depends on it.
     pub fn next_submission(&mut self) -> Dependents {
         self.recorder.plan.next_submission();
-        self.recorder.plan.journal.write_log();
+        self.recorder.plan.journal.write_log(self.conditions.count());
         Dependents { measurements: self.counting.next_submission(), positions: self.feedback.next_submission() }
     }
 

@@ -6,10 +6,10 @@
 use std::borrow::Cow;
 use std::collections::VecDeque;
 use std::sync::{Arc, Mutex, OnceLock};
-use std::task::{Poll, Waker};
 use std::thread::ThreadId;
 
 use super::order::Unsubmitted;
+use super::pulse::Pulse;
 use super::retire::settled;
 use super::submission::Submission;
 use crate::gpu::{Clock, Gpu, lock};
@@ -32,7 +32,7 @@ struct Pending {
     measurements: Vec<Measurement>,
     clock: Clock,
     /// Commands that wait for the caller's must survive even if the context is dropped.
-    _unsubmitted: Arc<Unsubmitted>,
+    unsubmitted: Arc<Unsubmitted>,
 }
 
 impl Delivery {
@@ -65,16 +65,9 @@ impl Delivery {
 /// Wakes the futures that wait for a context to flush.
 #[derive(Debug, Default)]
 struct Flushes {
-    wakers: Mutex<Vec<Waker>>,
+    pulse: Pulse,
     /// Why the context will never flush again.
     end: OnceLock<Error>,
-}
-
-impl Flushes {
-    fn wake(&self) {
-        let wakers = std::mem::take(&mut *lock(&self.wakers));
-        wakers.into_iter().for_each(Waker::wake);
-    }
 }
 
 /// What the handles of one measurement share.
@@ -85,8 +78,8 @@ pub(crate) struct Ticket {
     /// The id of the context, and the measurement that its planner keeps until the ticket has a result.
     pub context: u64,
     pub id: MeasurementId,
-    /// The thread that began the measurement, which is taken to be the one that will submit it.
-    thread: ThreadId,
+    /// The thread that is taken to be the one that will submit the measurement.
+    thread: Mutex<ThreadId>,
     /// The measurement's delivery and its index there, once its commands are flushed.
     delivery: OnceLock<(Arc<Delivery>, usize)>,
     flushes: Arc<Flushes>,
@@ -115,25 +108,25 @@ impl Ticket {
         Ok(self.delivered().transpose()?)
     }
 
+    /// Notes that this thread records the measurement's commands.
+    pub fn note_thread(&self) {
+        *lock(&self.thread) = std::thread::current().id();
+    }
+
     /// Waits for the result. On the thread that would have to submit the commands, it does not wait for that.
     pub async fn result(&self) -> Result<u64, Error> {
-        let is_elsewhere = std::thread::current().id() != self.thread;
-        let flushed = std::future::poll_fn(|task| {
-            let (mut wakers, end) = (lock(&self.flushes.wakers), self.flushes.end.get());
-            match self.delivery.get() {
-                Some((delivery, _)) => Poll::Ready(Ok(delivery)),
-                None if end.is_some() || !is_elsewhere => Poll::Ready(Err(end.cloned().unwrap_or(Error::NotFlushed))),
-                None => {
-                    if wakers.last().is_none_or(|last| !last.will_wake(task.waker())) {
-                        wakers.push(task.waker().clone());
-                    }
-                    Poll::Pending
-                }
-            }
-        });
-        let delivery = flushed.await?;
+        let is_elsewhere = || std::thread::current().id() != *lock(&self.thread);
+        let Flushes { pulse, end } = &*self.flushes;
+        if is_elsewhere() {
+            pulse.until(|| self.delivery.get().is_some() || end.get().is_some()).await;
+        }
+        let (delivery, _) = self.delivery.get().ok_or_else(|| end.get().cloned().unwrap_or(Error::NotFlushed))?;
         while let Some((gpu, submission)) = delivery.advance() {
-            settled(&gpu, &submission, is_elsewhere).await?;
+            let unsubmitted = lock(&delivery.pending).as_ref().map(|pending| pending.unsubmitted.clone());
+            if let Some(unsubmitted) = unsubmitted.filter(|_| is_elsewhere()) {
+                unsubmitted.changes.until(|| !submission.is_held()).await;
+            }
+            settled(&gpu, &submission).await?;
         }
         Ok(self.delivered().unwrap_or(Err(Fault::NotSubmitted))?)
     }
@@ -155,7 +148,7 @@ impl Deliveries {
     }
 
     pub fn issue(&mut self, label: Cow<'static, str>, target: Target, context: u64, id: MeasurementId) -> Arc<Ticket> {
-        let (thread, flushes) = (std::thread::current().id(), self.flushes.clone());
+        let (thread, flushes) = (Mutex::new(std::thread::current().id()), self.flushes.clone());
         let ticket = Arc::new(Ticket { label, target, context, id, thread, delivery: OnceLock::new(), flushes });
         self.unflushed.push(ticket.clone());
         ticket
@@ -182,7 +175,7 @@ impl Deliveries {
             submissions: submissions.cloned().collect(),
             measurements: ended.iter().map(|ticket| measurement(ticket).clone()).collect(),
             clock,
-            _unsubmitted: unsubmitted.clone(),
+            unsubmitted: unsubmitted.clone(),
         };
         let delivery = Arc::new(Delivery { results: OnceLock::new(), pending: Mutex::new(Some(pending)) });
         for (index, ticket) in ended.iter().enumerate() {
@@ -190,7 +183,7 @@ impl Deliveries {
         }
         let ids = ended.iter().map(|ticket| ticket.id).collect();
         self.in_flight.push_back((planner.submission() - 1, delivery, ids));
-        self.flushes.wake();
+        self.flushes.pulse.send();
     }
 
     /// Completes the delivery of a submission that has been retired. The planner need no longer keep its measurements.
@@ -206,7 +199,7 @@ impl Deliveries {
     /// Gives `cause` to every measurement that is not flushed yet.
     pub fn end(&self, cause: Error) {
         self.flushes.end.get_or_init(|| cause);
-        self.flushes.wake();
+        self.flushes.pulse.send();
     }
 }
 

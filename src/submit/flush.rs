@@ -40,6 +40,7 @@ impl Submitter {
             status.note_submitted();
             index = crate::compat::submit(&self.gpu.queue, commands);
         }
+        self.unsubmitted.changes.send();
         if let Some(submission) = followed {
             submission.set_index(index);
         }

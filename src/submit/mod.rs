@@ -8,6 +8,7 @@ mod driver;
 mod flush;
 mod hook;
 mod order;
+mod pulse;
 mod readback;
 mod retire;
 mod submission;
@@ -110,7 +111,7 @@ impl Submitter {
             cpu_waits: self.cpu_waits,
             resources_created: self.gpu.resources_created(),
             pooled_bytes: self.gpu.pooled_bytes(),
-            pipelines_created: self.gpu.pipelines_created(),
+            pipelines_created: self.gpu.compilations.count(),
             ..encoded
         }
     }

@@ -3,6 +3,7 @@
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, Weak};
 
+use super::pulse::Pulse;
 use crate::gpu::lock;
 
 /// Tells whether one command buffer has reached the queue, and whether it did so in order.
@@ -34,7 +35,7 @@ impl Status {
         self.latest.load(Ordering::SeqCst) > self.place && !self.is_submitted()
     }
 
-    fn is_gone(&self) -> bool {
+    pub fn is_gone(&self) -> bool {
         self.is_gone.load(Ordering::SeqCst)
     }
 }
@@ -62,7 +63,8 @@ impl Drop for StatusGuard {
             }
             self.status.is_gone.store(true, Ordering::SeqCst);
         };
-        match self.unsubmitted.upgrade() {
+        let unsubmitted = self.unsubmitted.upgrade();
+        match &unsubmitted {
             // Submit nothing during a panic: a second panic, from wgpu's error handler, would abort.
             Some(unsubmitted) if !std::thread::panicking() => unsubmitted.submit_if(|lists| {
                 note();
@@ -70,6 +72,7 @@ impl Drop for StatusGuard {
             }),
             _ => note(),
         }
+        unsubmitted.inspect(|unsubmitted| unsubmitted.changes.send());
     }
 }
 
@@ -103,6 +106,8 @@ pub(super) struct Unsubmitted {
     latest_made: AtomicU64,
     latest_submitted: Arc<AtomicU64>,
     lists: Mutex<Lists>,
+    /// Tells that commands have been submitted or dropped.
+    pub changes: Pulse,
 }
 
 impl Unsubmitted {
@@ -112,6 +117,7 @@ impl Unsubmitted {
             latest_made: AtomicU64::new(0),
             latest_submitted: Arc::default(),
             lists: Mutex::default(),
+            changes: Pulse::default(),
         })
     }
 

@@ -41,6 +41,7 @@ impl Submitter {
         self.gpu.note_lost();
         self.deliveries.end(Error::DeviceLost);
         self.in_flight.drain(..).for_each(|(submission, _)| submission.abandon());
+        self.unsubmitted.changes.send();
     }
 
     /// Polls the device without blocking, and retires the submissions that have finished.
@@ -86,7 +87,7 @@ impl Submitter {
             // Commands that wait for the caller's commands must survive even if the context is dropped meanwhile.
             let _unsubmitted = unsubmitted;
             for submission in submissions {
-                let outcome = settled(&gpu, &submission, false).await?;
+                let outcome = settled(&gpu, &submission).await?;
                 submission.with_arrival(&gpu, outcome, |arrival| measurement.absorb(arrival, &mut clock));
             }
             Ok(measurement.result().unwrap_or(Err(Fault::NotSubmitted))?)
@@ -94,17 +95,13 @@ impl Submitter {
     }
 }
 
-/// Waits for a submission's outcome. While the caller holds its commands, that is refused unless it `waits_for_submit`.
-pub(super) async fn settled<'a>(
-    gpu: &Arc<Gpu>,
-    submission: &'a Submission,
-    waits_for_submit: bool,
-) -> Result<&'a Outcome, Error> {
+/// Waits for a submission's outcome. Refused while the caller holds its commands.
+pub(super) async fn settled<'a>(gpu: &Arc<Gpu>, submission: &'a Submission) -> Result<&'a Outcome, Error> {
     loop {
         if let Some(outcome) = submission.settle(gpu) {
             return Ok(outcome);
         }
-        require(waits_for_submit || !submission.is_held(), || Error::NotSubmitted)?;
+        require(!submission.is_held(), || Error::NotSubmitted)?;
         if let Some((signal, _index)) = submission.awaited() {
             #[cfg(not(target_family = "wasm"))]
             let _driver = super::driver::Driver::share(gpu, &signal, _index);

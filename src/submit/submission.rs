@@ -21,7 +21,8 @@ pub(super) struct Part {
 
 impl Part {
     fn is_held(&self) -> bool {
-        !self.status.is_submitted() && !self.status.is_overtaken() && self.readback.signal.get().is_none()
+        !(self.status.is_submitted() || self.status.is_overtaken() || self.status.is_gone())
+            && self.readback.signal.get().is_none()
     }
 
     fn read(&mut self) -> Option<Outcome> {

@@ -5,7 +5,7 @@ use std::sync::{Arc, OnceLock};
 
 use wgpu::Features;
 
-use super::{SampleCounting, Target, Workarounds};
+use super::{Error, SampleCounting, Target, Unsupported, Workarounds, require};
 
 /// Each optional feature, and what its absence costs.
 const COSTS: [(Features, &str); 8] = [
@@ -112,7 +112,7 @@ impl Capabilities {
         COSTS.into_iter().filter(|&(feature, _)| !self.has(feature))
     }
 
-    /// Gives up all that a browser may lack, and takes on the workarounds that change what a browser accepts.
+    /// Gives up what browsers commonly lack, and takes on the workarounds that change what a browser accepts.
     pub(crate) fn restrict_to_browser(&mut self) {
         self.features.remove(optional_features() - (Features::TIMESTAMP_QUERY | Features::INDIRECT_FIRST_INSTANCE));
         self.limits = self.limits.clone().or_worse_values_from(&wgpu::Limits::defaults());
@@ -133,6 +133,12 @@ impl Capabilities {
             _ if NATIVE_STATISTICS.contains(&target) && !self.has(Features::PIPELINE_STATISTICS_QUERY) => 0,
             _ => 64,
         }
+    }
+
+    /// Checks that a scoped condition can be on a result of `target`. One that always reads 0 would skip everything.
+    pub(crate) fn check_condition(&self, target: Target) -> Result<(), Error> {
+        require(!target.is_timer(), || Error::NotAConditionTarget(target))?;
+        require(self.counter_bits(target) > 0, || Unsupported::NoStatistics(target))
     }
 
     /// Whether an occlusion target is counted by rewritten fragment shaders.
@@ -227,7 +233,7 @@ impl std::fmt::Display for Capabilities {
             write!(formatter, " (by an atomic in draws that are {})", names.join(", "))?;
         }
         if self.is_like_browser {
-            write!(formatter, " (restricted to what every browser has)")?;
+            write!(formatter, " (restricted as in a browser)")?;
         }
         if self.emulates_all() {
             write!(formatter, " (every occlusion target is emulated)")?;

@@ -24,11 +24,12 @@ pub struct ContextDescriptor {
     ///
     /// Most of the defaults were chosen from other projects' reports, and your driver may not need them.
     pub disabled_workarounds: Workarounds,
-    /// Makes the library work as it would in the least able browser, so that you can find on any device what would be
+    /// Makes the library work as it would in a browser, so that you can find on any device what would be
     /// refused or slow there.
     ///
     /// The library then keeps to WebGPU's default limits, emulates sample counts by blending, and uses no optional
-    /// feature but `TIMESTAMP_QUERY` and `INDIRECT_FIRST_INSTANCE`. Calls are refused as they would be in a browser, and
+    /// feature but `TIMESTAMP_QUERY` and `INDIRECT_FIRST_INSTANCE`. To try a browser without those two, do not ask your
+    /// device for them. Calls are refused as they would be in a browser, and
     /// a [`Report`](crate::Report) shows the breaks that a frame would have. Calls that block still work, and the
     /// report lists them. This does not check your own use of wgpu's native features.
     pub like_browser: bool,

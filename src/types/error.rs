@@ -408,6 +408,10 @@ pub enum Unsupported {
     /// The call would change the result of [a query in your own query set](crate::RenderPass#your-own-queries).
     #[error("a query in your own query set cannot include {0}")]
     CallersQuery(&'static str),
+    /// A [`Condition`](crate::Condition) is on a statistic that always reads 0, because the device lacks
+    /// `PIPELINE_STATISTICS_QUERY`.
+    #[error("{0} cannot be a condition, as the device lacks PIPELINE_STATISTICS_QUERY and does not count it")]
+    NoStatistics(Target),
 }
 
 /// Which of the caller's buffers an error is about.

@@ -19,7 +19,8 @@ pub const MAX_CONDITION_PARTS: u32 = 1024;
 ///
 /// A call that needs one of the library's compute shaders counts as about 20 more, one for each word of that shader's
 /// arguments. Ending a query, and calls that return no `Result` such as `set_pipeline`, are counted but never refused.
-/// Your commands on [`Context::encoder`](crate::Context::encoder) are not counted.
+/// Beginning or ending a nested measurement counts once for each one around it. Your commands on
+/// [`Context::encoder`](crate::Context::encoder) are not counted.
 pub const MAX_UNSUBMITTED_COMMANDS: u32 = 1 << 23;
 
 /// Passes recorded since the last flush. Each pass break, and each of the library's own dispatches and copies, counts

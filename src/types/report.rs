@@ -12,7 +12,7 @@ use rustc_hash::FxHashMap;
 /// topic      pass     count  what
 /// break      "scene"    200  a condition waits for a query of this pass [1]
 /// counting   "scene"    200  draws counted by the hardware's occlusion query
-/// condition  "scene"    200  decided on the GPU by the query's result
+/// condition  "scene"    200  decided on the GPU
 ///
 /// [1] Issue all queries before their conditions, or use a condition that does not wait.
 /// ```
@@ -47,11 +47,13 @@ pub enum Topic {
     Break,
     /// Draws whose samples were counted.
     Counting,
-    /// Conditions, and commands that ran in spite of one. A combined condition counts once for each of its parts.
+    /// Conditions that were obeyed, or are still in force. A combined condition counts once for each of its parts.
     Condition,
+    /// Conditions that do not wait and were ignored, and single commands that ran in spite of one.
+    Ignored,
     /// Draws that were captured, or that had a geometry stage.
     Capture,
-    /// Pipelines that the library compiled for its own use.
+    /// Pipelines that the library compiled because a command needed them.
     Compilation,
     /// Calls that blocked until the GPU had caught up.
     Wait,
@@ -81,6 +83,7 @@ impl Topic {
             Self::Break => "break",
             Self::Counting => "counting",
             Self::Condition => "condition",
+            Self::Ignored => "ignored",
             Self::Capture => "capture",
             Self::Compilation => "compiled",
             Self::Wait => "wait",

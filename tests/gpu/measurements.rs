@@ -138,25 +138,41 @@ fn polls_submit_nothing_and_need_no_context() {
 }
 
 #[test]
-fn another_thread_can_await_a_result_before_it_is_flushed_or_submitted() {
-    let (stage, mut gl) = open();
-    let scope = gl.measure(Target::SamplesPassed, "awaited").unwrap();
-    let mut future = Box::pin(scope.measurement().result());
-    let (sender, receiver) = std::sync::mpsc::channel();
-    let waiter = std::thread::spawn(move || {
-        block_on(std::future::poll_fn(|task| {
-            let outcome = future.as_mut().poll(task);
-            _ = sender.send(());
-            outcome
-        }))
-    });
-    receiver.recv().unwrap();
-    stage.rect(&mut stage.begin(&mut gl), [0, 0, 9, 1], 0.5);
-    drop(scope);
-    let commands = gl.finish();
-    receiver.recv().unwrap();
-    stage.queue.submit(commands);
-    assert_eq!(waiter.join().unwrap(), Ok(9));
+fn another_thread_waits_until_the_commands_are_submitted_dropped_or_overtaken() {
+    for fate in ["submitted", "dropped", "overtaken"] {
+        let (stage, mut gl) = open();
+        let scope = gl.measure(Target::SamplesPassed, "awaited").unwrap();
+        let mut future = Box::pin(scope.measurement().result());
+        let (sender, polls) = std::sync::mpsc::channel();
+        let waiter = std::thread::spawn(move || {
+            block_on(std::future::poll_fn(|task| {
+                let outcome = future.as_mut().poll(task);
+                _ = sender.send(());
+                outcome
+            }))
+        });
+        polls.recv().unwrap();
+        stage.rect(&mut stage.begin(&mut gl), [0, 0, 9, 1], 0.5);
+        drop(scope);
+        let mut commands = gl.finish();
+        polls.recv().unwrap();
+        match fate {
+            "submitted" => _ = stage.queue.submit(commands.drain(..)),
+            "dropped" => commands.clear(),
+            _ => gl.encoder().insert_debug_marker("later"),
+        }
+        gl.flush();
+        let outcome = waiter.join().unwrap().map_err(|error| error.root_cause().clone());
+        assert_eq!(outcome, if fate == "submitted" { Ok(9) } else { Err(Error::NotSubmitted) }, "{fate}");
+    }
+}
+
+#[test]
+fn the_thread_that_ends_a_scope_is_the_one_that_must_flush() {
+    let (_, mut gl) = open();
+    let scope = gl.measure(Target::SamplesPassed, "moved").unwrap();
+    let outcome = std::thread::spawn(|| block_on(scope.end().result())).join().unwrap();
+    assert_eq!(cause(outcome, "moved"), Error::NotFlushed);
 }
 
 #[test]

@@ -247,3 +247,33 @@ fn a_condition_that_is_refused_changes_nothing() {
     drop(pass);
     assert_eq!(marks(&stage, &mut gl), [0]);
 }
+
+#[test]
+fn a_statistic_that_the_device_does_not_count_is_no_condition() {
+    let (_, mut gl) = open_device(Features::empty(), Features::empty(), &Default::default());
+    let shaded = gl.measure(Target::FragmentShaderInvocations, "shaded").unwrap().end();
+    let refusal = Error::from(Unsupported::NoStatistics(Target::FragmentShaderInvocations));
+    assert_eq!(gl.only_if(shaded).unwrap_err().root_cause(), &refusal);
+}
+
+#[test]
+fn suspending_counting_after_a_scope_costs_it_no_preview() {
+    let breaks = |suspends: bool| {
+        let (stage, mut gl) = open();
+        let proxy = gl.create_render_pipeline(&wgpu::RenderPipelineDescriptor {
+            depth_stencil: common::depth_test(CompareFunction::Less, false),
+            ..descriptor(&shader(&gl, &[VERTEX, FRAGMENT]), RGBA)
+        });
+        let mut pass = stage.begin(&mut gl);
+        pass.set_pipeline(&proxy.unwrap());
+        for column in 0..10 {
+            let yes = outcome(&stage, &mut pass, column, true);
+            pass.set_counting_suspended(suspends);
+            mark_if(&stage, &mut pass, column, yes);
+            pass.set_counting_suspended(false);
+        }
+        pass.flush();
+        pass.counters().pass_breaks
+    };
+    assert_eq!(breaks(true), breaks(false));
+}

@@ -48,7 +48,7 @@ fn a_report_names_the_pass_and_cause_of_each_break() {
     });
     assert_eq!(count(&report, Topic::Break, "waits for a query"), 20);
     assert_eq!(count(&report, Topic::Break, "the encoder was used"), 1);
-    assert_eq!(count(&report, Topic::Condition, "by the query's result"), 20);
+    assert_eq!(count(&report, Topic::Condition, "decided on the GPU"), 20);
     assert_eq!(report.count(Topic::Counting), 20);
     let table = report.to_string();
     assert!(
@@ -72,9 +72,10 @@ fn a_report_says_why_conditions_were_obeyed_or_ignored() {
         let _scope = pass.only_if(Condition::from(pending).no_wait()).unwrap();
         pass.lend(|_| ()).unwrap();
     });
-    assert_eq!(count(&report, Topic::Condition, "is the first on a query"), 1);
+    assert_eq!(count(&report, Topic::Ignored, "too few occlusion queries"), 1);
     assert_eq!(count(&report, Topic::Condition, "on the CPU"), 1);
-    assert_eq!(count(&report, Topic::Condition, "cannot skip them"), 1);
+    assert_eq!(count(&report, Topic::Ignored, "cannot skip them"), 1);
+    assert_eq!(count(&report, Topic::Condition, "not tested"), 1);
     if !stage.is_gl() {
         assert_eq!(count(&report, Topic::Condition, "repeating the query's draws"), 4);
     }
@@ -132,4 +133,26 @@ fn like_a_browser_a_vertex_shader_cannot_store_and_an_imported_pipeline_is_not_c
     stage.bind_rect(&mut pass, [0, 0, 1, 1], 0.5);
     let _scope = pass.measure(Target::SamplesPassed, "samples").unwrap();
     assert_eq!(pass.draw(0..6, 0..1), Err(Unsupported::Opaque("emulated sample counting").into()));
+}
+
+#[test]
+fn a_report_shows_a_condition_that_was_left_on_and_a_break_for_a_lent_pass() {
+    let (stage, mut gl) = open();
+    let report = report_of(&stage, &mut gl, "scene", |pass| {
+        let query = measure(pass, Target::AnySamplesPassedConservative, |pass| stage.rect(pass, [0, 0, 1, 1], 0.5));
+        pass.lend(|_| ()).unwrap();
+        pass.begin_conditional_render(query, ConditionalMode::Wait).unwrap();
+    });
+    assert_eq!(count(&report, Topic::Break, "a lent pass"), 1);
+    assert_eq!(count(&report, Topic::Condition, "still in force"), 1);
+}
+
+#[test]
+fn a_report_lists_what_commands_compile_on_any_thread_and_not_what_is_prepared() {
+    let (stage, mut gl) = open_emulated(false);
+    gl.begin_report();
+    gl.prepare_pipeline(&pipeline(&gl, FRAGMENT), Variants::All).unwrap();
+    std::thread::scope(|scope| _ = scope.spawn(|| counted(&stage, &mut gl, 1)));
+    gl.flush();
+    assert_eq!(gl.end_report().count(Topic::Compilation), 1);
 }

@@ -107,3 +107,15 @@ fn the_indices_that_geometry_draws_copy_do_not_pile_up_in_one_pass() {
     gl.flush();
     assert_eq!(gl.counters().pass_breaks, 2);
 }
+
+#[test]
+fn deep_nesting_counts_against_the_limit_on_commands() {
+    let (device, queue) = wgpu::Device::noop(&Default::default());
+    let mut gl = Context::new(&device, &queue, &Default::default()).unwrap();
+    let measure = |gl: &mut Context| gl.measure(Target::PrimitivesGenerated, "nested");
+    let _outer: Vec<_> = (0..255).map(|_| measure(&mut gl).unwrap()).collect();
+    let refusal = (0..20_000).find_map(|_| measure(&mut gl).err()).unwrap();
+    assert!(refusal.to_string().contains("commands since the last flush"), "{refusal}");
+    gl.flush();
+    assert!(measure(&mut gl).is_ok());
+}

@@ -21,7 +21,7 @@ use crate::gpu::records::{ConditionTest, DrawFlags, DrawJob};
 use crate::gpu::{Address, Cell};
 use crate::types::{Branches, ConditionalMode, Error, Next, Remark, Topic};
 
-const UNSKIPPABLE: Remark = Topic::Condition.advise(
+const UNSKIPPABLE: Remark = Topic::Ignored.advise(
     "commands that ran in spite of a condition that does not wait, because the GPU cannot skip them",
     "Use the context's own bundles and pipelines. Mesh draws and lent passes are never skipped on the GPU.",
 );
@@ -179,6 +179,10 @@ impl Conditions {
         self.active.iter().map(|condition| condition.id).collect()
     }
 
+    pub fn count(&self) -> usize {
+        self.active.len()
+    }
+
     /// How many parts the active conditions have. A condition with none counts as one.
     pub fn size(&self) -> usize {
         self.active.iter().map(|condition| condition.parts.branches.len().max(1)).sum()
@@ -212,7 +216,17 @@ impl Conditions {
                 Choice::Preview | Choice::Query => {}
             }
             let was_known = counting.measurement(query).known().is_some();
-            Part { query, owns_query: false, mode, choice, reliability, was_known, is_committed: false, preview: None }
+            Part {
+                query,
+                owns_query: false,
+                mode,
+                choice,
+                reliability,
+                was_known,
+                was_tested: false,
+                is_committed: false,
+                preview: None,
+            }
         });
         self.begun += 1;
         let id = ConditionId(self.begun);
@@ -365,6 +379,14 @@ impl Conditions {
                 parts.for_each(|part| part.commit_to_ignoring(counting, plan));
             }
         }
+    }
+
+    /// Notes that a gate reads the [`sole_slot`](Self::sole_slot).
+    pub(super) fn note_gate(&mut self) {
+        self.active
+            .iter_mut()
+            .flat_map(|condition| condition.parts.tests_mut())
+            .for_each(|part| part.was_tested = true);
     }
 
     /// The kernel's job for a command that has been admitted. If the verdict is pending, the job zeroes the command's

@@ -20,6 +20,8 @@ pub(super) struct Part {
     pub reliability: Option<Reliability>,
     /// The CPU knew the result when the condition began.
     pub was_known: bool,
+    /// The GPU has been told to test the result for a command.
+    pub was_tested: bool,
     /// Whether a command has followed `choice`, which binds all later ones. Until then, a break for another reason makes
     /// the query's own result available, and that result is used instead.
     pub is_committed: bool,
@@ -76,6 +78,7 @@ impl Part {
             let cell = previews.record(self.query, recorder);
             (self.preview, self.is_committed) = (Some(counting.measurement_of(cell, &recorder.plan)), true);
         }
+        self.was_tested = true;
         counting.value_record(self.preview.unwrap_or(self.query), Reader::BeforePiece, &mut recorder.plan)
     }
 
@@ -85,18 +88,19 @@ impl Part {
         match self.reliability {
             _ if self.was_known => topic.remark("decided on the CPU, which knew the result"),
             _ if self.preview.is_some() => topic.remark("decided on the GPU by repeating the query's draws earlier"),
-            _ if !self.is_committed => topic.remark("decided on the GPU by the query's result"),
-            None => topic.advise(
-                "ignored, because it does not wait and is the first on a query of this pass",
+            _ if self.was_tested => topic.remark("decided on the GPU"),
+            _ if !self.is_committed => topic.remark("not tested on the GPU, as no command needed that"),
+            None => Topic::Ignored.advise(
+                "conditions that do not wait, in a pass with too few occlusion queries so far to repay a break",
                 "Use a condition that waits, if the draws cost more than a pass break.",
             ),
-            Some(Reliability::Impossible) => topic.advise(
-                "ignored, because it does not wait and the query's draws cannot be repeated earlier",
+            Some(Reliability::Impossible) => Topic::Ignored.advise(
+                "conditions that do not wait, whose query's draws cannot be repeated earlier",
                 "Query a small proxy: an unconditional draw of the context's own pipeline, which binds no writable \
                  storage and has no other occlusion query inside it. Or use a condition that waits.",
             ),
-            _ => topic.advise(
-                "ignored, because it does not wait and the pass's other commands may have changed the query's result",
+            _ => Topic::Ignored.advise(
+                "conditions that do not wait, whose query may depend on the pass's latest commands",
                 "Between a pass break and a query, only bring depth nearer, and capture nothing. Or use a condition \
                  that waits.",
             ),

@@ -129,6 +129,7 @@ impl Counting {
     #[inline]
     fn note_change(&mut self, target: Target, point: BindingPoint, plan: &mut Plan) {
         let active = &self.active[point.index()];
+        plan.use_room(active.len().saturating_sub(1));
         self.counters[point.index()] = None;
         self.bits &= !point.bit();
         if !(active.is_empty() || target.is_timer()) {

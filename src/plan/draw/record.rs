@@ -142,6 +142,9 @@ impl<'a> Routed<'a> {
             Some((_, emitted)) => (emitted, 0),
             None => self.call(direct, arguments, planner),
         };
+        if let Skipping::Gate { .. } = self.route.skipping {
+            planner.conditions.note_gate();
+        }
         let recorder = &mut planner.recorder;
         let Some(DrawVariants { pass, shadow, marking }) = self.variants else { return recorder.push_draw(call) };
         let marking = marking.as_ref().map(|marking| Marking {

@@ -268,7 +268,11 @@ impl Plan {
             (TallyUse::Count(draw), Some(tally)) if draw.kind() != tally.kind => Some(BreakCause::NeedsTally),
             (TallyUse::Count(draw), Some(tally)) if tally.field_for(draw).is_none() => Some(BreakCause::TallyFull),
             (TallyUse::Idle(_) | TallyUse::Count(_), None) if piece.has_work => Some(BreakCause::NeedsTally),
-            _ => (!set_fits).then_some(BreakCause::OtherQuerySet),
+            _ if set_fits => None,
+            _ if work.callers_set || piece.occlusion_set == Some(OcclusionSet::Callers) => {
+                Some(BreakCause::CallersQuerySet)
+            }
+            _ => Some(BreakCause::OtherQuerySet),
         }
     }
 

@@ -24,8 +24,10 @@ pub(crate) enum BreakCause {
     /// The piece would exceed its scratch memory, as geometry draws and atomic counts hold theirs
     /// until the pass ends.
     TooMuchScratch,
-    /// A wgpu pass has one occlusion query set, and the command needs another.
+    /// A wgpu pass has one occlusion query set, and the command needs a slot in the library's next.
     OtherQuerySet,
+    /// The pass changes from the library's occlusion query set to the caller's, or back.
+    CallersQuerySet,
     /// The command needs a tally that the pass does not have attached.
     NeedsTally,
     /// The tally has no field left for the command's query.
@@ -68,9 +70,12 @@ impl BreakCause {
                 "the pass holds 32 MiB for geometry stages or counts",
                 "Use fewer indirect draws with a geometry stage, or fewer SamplesPassed queries in one pass.",
             ),
-            Self::OtherQuerySet => (
-                "the pass needs another occlusion query set",
-                "A set holds 4096 queries. Use fewer, and keep your own occlusion queries in other passes.",
+            Self::OtherQuerySet => {
+                ("an occlusion query set is full", "A set holds 4096 queries. Use fewer between two flushes.")
+            }
+            Self::CallersQuerySet => (
+                "a lent pass, or an occlusion query of your own, cannot share a wgpu pass with the context's queries",
+                "Lend a pass that has no occlusion query of the context's, and keep your own queries in other passes.",
             ),
             Self::NeedsTally => ("an attachment is added, to count samples by blending", GROUP),
             Self::TallyFull => (

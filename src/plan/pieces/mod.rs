@@ -157,6 +157,12 @@ impl Plan {
         Err(Error::OutOfMemory { what, limit: limit.into() })
     }
 
+    /// Counts memory that is held outside the plan as so many `commands`, against the limit on unsubmitted ones.
+    #[inline]
+    pub fn use_room(&mut self, commands: usize) {
+        self.room.commands = self.room.commands.saturating_sub(commands);
+    }
+
     pub fn begin_pass(&mut self, pass: Id) {
         self.end_piece(false, None);
         self.last_interleaved_tally = None;

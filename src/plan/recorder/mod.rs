@@ -18,7 +18,7 @@ pub(crate) use handles::{Handles, Transitions, intern};
 
 use super::pieces::{Admitted, Needs};
 use super::{BreakCause, Call, Op, Plan};
-use crate::types::{Capabilities, Error, Report};
+use crate::types::{Capabilities, Error};
 
 /// Plans in a row that must be small before the memory of a spike is given back.
 const SMALL_PLANS_BEFORE_SHRINK: u32 = 64;
@@ -120,10 +120,6 @@ impl Recorder {
     pub fn begin_report(&mut self) {
         let label = self.passes.last().filter(|_| self.is_pass_open).and_then(|pass| pass.label.as_deref());
         self.plan.journal.begin_report(label);
-    }
-
-    pub fn end_report(&mut self) -> Report {
-        self.plan.journal.end_report()
     }
 
     pub fn is_in_pass(&self) -> bool {
