@@ -22,7 +22,9 @@ pub fn open(index: usize, options: Options) -> Result<Gpu, String> {
     let features: Vec<&str> =
         (gpu.device.features() & optional_features()).iter_names().map(|(name, _)| name).collect();
     let features = if features.is_empty() { "none".to_owned() } else { features.join(", ") };
-    println!("{DETAILS}{features} | {:?}", context.capabilities().sample_counting);
+    let capabilities = context.capabilities().to_string();
+    let counting = capabilities.lines().next().unwrap_or_default().trim_start_matches("sample counting: ");
+    println!("{DETAILS}{features} | {counting}");
     Ok(gpu)
 }
 
