@@ -5,8 +5,8 @@
 
 use std::borrow::Cow;
 use std::collections::VecDeque;
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, OnceLock};
-use std::thread::ThreadId;
 
 use super::order::Unsubmitted;
 use super::pulse::Pulse;
@@ -70,6 +70,13 @@ struct Flushes {
     end: OnceLock<Error>,
 }
 
+/// A number that no other thread has. Unlike a `ThreadId`, it fits in an atomic.
+fn this_thread() -> u64 {
+    static THREADS: AtomicU64 = AtomicU64::new(0);
+    thread_local!(static NUMBER: u64 = THREADS.fetch_add(1, Ordering::Relaxed));
+    NUMBER.with(|number| *number)
+}
+
 /// What the handles of one measurement share.
 #[derive(Debug)]
 pub(crate) struct Ticket {
@@ -79,7 +86,7 @@ pub(crate) struct Ticket {
     pub context: u64,
     pub id: MeasurementId,
     /// The thread that is taken to be the one that will submit the measurement.
-    thread: Mutex<ThreadId>,
+    thread: AtomicU64,
     /// The measurement's delivery and its index there, once its commands are flushed.
     delivery: OnceLock<(Arc<Delivery>, usize)>,
     flushes: Arc<Flushes>,
@@ -110,12 +117,12 @@ impl Ticket {
 
     /// Notes that this thread records the measurement's commands.
     pub fn note_thread(&self) {
-        *lock(&self.thread) = std::thread::current().id();
+        self.thread.store(this_thread(), Ordering::Relaxed);
     }
 
     /// Waits for the result. On the thread that would have to submit the commands, it does not wait for that.
     pub async fn result(&self) -> Result<u64, Error> {
-        let is_elsewhere = || std::thread::current().id() != *lock(&self.thread);
+        let is_elsewhere = || this_thread() != self.thread.load(Ordering::Relaxed);
         let Flushes { pulse, end } = &*self.flushes;
         if is_elsewhere() {
             pulse.until(|| self.delivery.get().is_some() || end.get().is_some()).await;
@@ -148,7 +155,7 @@ impl Deliveries {
     }
 
     pub fn issue(&mut self, label: Cow<'static, str>, target: Target, context: u64, id: MeasurementId) -> Arc<Ticket> {
-        let (thread, flushes) = (Mutex::new(std::thread::current().id()), self.flushes.clone());
+        let (thread, flushes) = (AtomicU64::new(this_thread()), self.flushes.clone());
         let ticket = Arc::new(Ticket { label, target, context, id, thread, delivery: OnceLock::new(), flushes });
         self.unflushed.push(ticket.clone());
         ticket
