@@ -194,3 +194,64 @@ fn captures_that_may_read_each_other_do_not_get_a_render_pass_each() {
     assert_eq!(stage.read::<f32>(&mut gl, &chain[30]), [30.0; 64]);
     assert_eq!(gl.counters().passes, 1);
 }
+
+#[test]
+fn a_capture_pass_ends_before_a_draw_that_overwrites_binds_or_reads_an_earlier_output() {
+    use wgpu::BindingType::{Buffer, Texture};
+    let (stage, mut gl) = open();
+    let buffer_of = |ty| Buffer { ty, has_dynamic_offset: false, min_binding_size: None };
+    let (uniform, storage) = (wgpu::BufferBindingType::Uniform, wgpu::BufferBindingType::Storage { read_only: true });
+    let capturing = |declaration: &str, value: &str, types: &[wgpu::BindingType]| {
+        let visibility = ShaderStages::VERTEX | ShaderStages::COMPUTE;
+        let entry = |(&ty, binding)| wgpu::BindGroupLayoutEntry { binding, visibility, ty, count: None };
+        let entries = &types.iter().zip(0..).map(entry).collect::<Vec<_>>();
+        let group = stage.device.create_bind_group_layout(&wgpu::BindGroupLayoutDescriptor { label: None, entries });
+        let layout = wgpu::PipelineLayoutDescriptor { bind_group_layouts: &[Some(&group)], ..Default::default() };
+        let layout = (!types.is_empty()).then(|| stage.device.create_pipeline_layout(&layout));
+        let source = format!("{declaration} @vertex fn place() -> @builtin(position) vec4f {{ return {value}; }}");
+        let (module, outputs) =
+            (shader(&gl, &[&source]), [FeedbackBufferLayout { stream: 0, outputs: &[Output::Position] }]);
+        let descriptor = wgpu::RenderPipelineDescriptor { layout: layout.as_ref(), ..points(&module) };
+        gl.create_feedback_pipeline(&descriptor, &FeedbackDescriptor::new(&outputs)).unwrap()
+    };
+    let direct = capturing("", "vec4f(1)", &[]);
+    // Any explicit layout may hold the feedback buffer, so this one's outputs go through scratch memory.
+    let texture = Texture { sample_type: Default::default(), view_dimension: Default::default(), multisampled: false };
+    let size = "vec4f(f32(textureDimensions(image).x))";
+    let staged = capturing("@group(0) @binding(0) var image: texture_2d<f32>;", size, &[texture]);
+    let types = [buffer_of(uniform), buffer_of(storage)];
+    let reading = capturing("@group(0) @binding(0) var<uniform> read: vec4f;", "read + 1", &types);
+    let image = common::texture_descriptor(COLOR_FORMAT, [1, 1], wgpu::TextureUsages::TEXTURE_BINDING);
+    let image = stage.device.create_texture(&image).create_view(&Default::default());
+    let image = stage.device.create_bind_group(&wgpu::BindGroupDescriptor {
+        label: None,
+        layout: &staged.get_bind_group_layout(0),
+        entries: &[wgpu::BindGroupEntry { binding: 0, resource: wgpu::BindingResource::TextureView(&image) }],
+    });
+
+    for clash in ["overwrites", "binds", "reads"] {
+        let buffer = |usage| stage.buffer(&[0f32; 4], usage | Usage::STORAGE | Usage::COPY_SRC | Usage::COPY_DST);
+        let earlier = buffer(if clash == "reads" { Usage::UNIFORM } else { Usage::empty() });
+        let ([first, between, last], zeros) = ([(); 3].map(|()| buffer(Usage::empty())), buffer(Usage::UNIFORM));
+        let bound = if clash == "reads" { [&earlier, &zeros] } else { [&zeros, &earlier] };
+        let group = common::bind_buffers(&stage.device, &reading.get_bind_group_layout(0), &bound);
+        let writer = if clash == "reads" { (&staged, Some(&image)) } else { (&direct, None) };
+        let ending = if clash == "overwrites" { (writer, &earlier) } else { ((&reading, Some(&group)), &last) };
+        let passes = gl.counters().passes;
+        let mut pass = gl.begin_render_pass(&Default::default());
+        for ((pipeline, group), output) in [(writer, &first), (writer, &earlier), (writer, &between), ending] {
+            pass.use_program(Some(pipeline)).unwrap();
+            pass.set_pipeline(pipeline);
+            pass.set_bind_group(0, group, &[]);
+            pass.bind_feedback_buffer(0, Some(output.slice(..))).unwrap();
+            pass.begin_transform_feedback(Primitive::Points).unwrap();
+            pass.draw(0..1, 0..1).unwrap();
+            pass.end_transform_feedback().unwrap();
+        }
+        drop(pass);
+        assert_eq!(stage.read::<f32>(&mut gl, ending.1), [if clash == "reads" { 2.0 } else { 1.0 }; 4], "{clash}");
+        // The first draw is captured in a compute pass.
+        let has_stores = stage.device.features().contains(Features::VERTEX_WRITABLE_STORAGE);
+        assert!(!has_stores || gl.counters().passes - passes == 3, "{clash}");
+    }
+}

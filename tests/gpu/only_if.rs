@@ -19,6 +19,18 @@ fn mark_if(stage: &Stage, pass: &mut RenderPass<'_>, column: u32, condition: imp
     mark(stage, pass, column);
 }
 
+/// A pass that is past its first piece, with a pipeline that writes no depth.
+fn pass_with_previews<'a>(stage: &Stage, gl: &'a mut Context) -> RenderPass<'a> {
+    let proxy = gl.create_render_pipeline(&wgpu::RenderPipelineDescriptor {
+        depth_stencil: common::depth_test(CompareFunction::Less, false),
+        ..descriptor(&shader(gl, &[VERTEX, FRAGMENT]), RGBA)
+    });
+    let mut pass = stage.begin(gl);
+    pass.set_pipeline(&proxy.unwrap());
+    pass.flush();
+    pass
+}
+
 fn marks(stage: &Stage, gl: &mut Context) -> Vec<usize> {
     let image = stage.image(gl);
     (0..SIZE as usize).filter(|&column| image.pixels[column] == WHITE).collect()
@@ -196,18 +208,75 @@ fn the_largest_condition_is_decided_and_a_larger_one_refused() {
 #[test]
 fn previews_of_one_condition_do_not_outgrow_their_query_set() {
     let (stage, mut gl) = open();
-    let proxy = gl.create_render_pipeline(&wgpu::RenderPipelineDescriptor {
-        depth_stencil: common::depth_test(CompareFunction::Less, false),
-        ..descriptor(&shader(&gl, &[VERTEX, FRAGMENT]), RGBA)
-    });
-    let mut pass = stage.begin(&mut gl);
-    pass.set_pipeline(&proxy.unwrap());
-    mark(&stage, &mut pass, 0);
+    let mut pass = pass_with_previews(&stage, &mut gl);
+    let drawn = pass.measure(Target::PrimitivesSubmitted, "drawn").unwrap();
     // Three previews a condition do not divide the 4096 slots of a set.
     for _ in 0..1400 {
-        let parts = [(); 3].map(|()| outcome(&stage, &mut pass, 0, false));
-        mark_if(&stage, &mut pass, 1, Condition::any(parts));
+        let parts = [(); 3].map(|()| outcome(&stage, &mut pass, 0, true));
+        mark_if(&stage, &mut pass, 1, Condition::all(parts));
     }
+    let drawn = drawn.end();
+    pass.wait_idle().unwrap();
+    assert_eq!(drawn.poll(), Ok(Some(1400 * 4 * 2)));
+}
+
+#[test]
+fn a_preview_has_all_the_draws_of_a_measurement_that_overlaps_another() {
+    let (stage, mut gl) = open();
+    let mut pass = pass_with_previews(&stage, &mut gl);
+    let [earlier, later] = [(); 2].map(|()| pass.measure(Target::AnySamplesPassed, "overlapping").unwrap());
+    stage.rect(&mut pass, [0, 9, 1, 1], 1.0);
+    let earlier = earlier.end();
+    stage.rect(&mut pass, [0, 9, 1, 1], 0.5);
+    mark_if(&stage, &mut pass, 1, later.end());
+    mark_if(&stage, &mut pass, 2, earlier);
+    drop(pass);
+    assert_eq!(marks(&stage, &mut gl), [1]);
+}
+
+#[test]
+fn a_deleted_query_lasts_until_the_last_scope_on_it_ends() {
+    let (stage, mut gl) = open();
+    let mut pass = stage.begin(&mut gl);
+    let hidden = stage.outcome(&mut pass, false);
+    let (_outer, inner) = (pass.only_if(hidden).unwrap(), pass.only_if(hidden).unwrap());
+    pass.delete_query(hidden).unwrap();
+    inner.end();
+    mark(&stage, &mut pass, 0);
+    drop(pass);
+    assert_eq!(marks(&stage, &mut gl), []);
+}
+
+#[test]
+fn a_part_that_cannot_matter_is_not_tested() {
+    let (stage, mut gl) = open();
+    let word = stage.buffer(&[1u32], Usage::STORAGE);
+    gl.begin_report();
+    let mut pass = stage.begin(&mut gl);
+    let outer = pass.only_if(Condition::word(&word, 0)).unwrap();
+    let (pending, always) = (outcome(&stage, &mut pass, 0, false), Condition::all(None::<Query>));
+    mark_if(&stage, &mut pass, 0, Condition::any([pending.into(), always]));
+    drop((outer, pass));
+    assert_eq!((marks(&stage, &mut gl), gl.counters().pass_breaks), (vec![0], 0));
+    assert!(gl.end_report().to_string().contains("1  not tested on the GPU"));
+}
+
+#[test]
+fn a_word_can_come_from_a_capture_of_the_same_pass() {
+    let (stage, mut gl) = open();
+    let module = shader(&gl, &["@vertex fn place() -> @builtin(position) vec4f { return vec4f(1, 0, 0, 0); }"]);
+    let buffers = [FeedbackBufferLayout { stream: 0, outputs: &[Output::Position] }];
+    let capturing = gl.create_feedback_pipeline(&points(&module), &FeedbackDescriptor::new(&buffers)).unwrap();
+    let words = stage.buffer(&[0, 1, 0, 0u32], Usage::STORAGE);
+    gl.use_program(Some(&capturing)).unwrap();
+    gl.bind_feedback_buffer(0, Some(words.slice(..))).unwrap();
+    let mut pass = stage.begin(&mut gl);
+    pass.set_pipeline(&capturing);
+    pass.begin_transform_feedback(Primitive::Points).unwrap();
+    pass.draw(0..1, 0..1).unwrap();
+    pass.end_transform_feedback().unwrap();
+    pass.set_pipeline(&stage.pipeline);
+    (0..2).for_each(|word| mark_if(&stage, &mut pass, word, Condition::word(&words, 4 * u64::from(word))));
     drop(pass);
     assert_eq!(marks(&stage, &mut gl), [0]);
 }
@@ -260,12 +329,7 @@ fn a_statistic_that_the_device_does_not_count_is_no_condition() {
 fn suspending_counting_after_a_scope_costs_it_no_preview() {
     let breaks = |suspends: bool| {
         let (stage, mut gl) = open();
-        let proxy = gl.create_render_pipeline(&wgpu::RenderPipelineDescriptor {
-            depth_stencil: common::depth_test(CompareFunction::Less, false),
-            ..descriptor(&shader(&gl, &[VERTEX, FRAGMENT]), RGBA)
-        });
-        let mut pass = stage.begin(&mut gl);
-        pass.set_pipeline(&proxy.unwrap());
+        let mut pass = pass_with_previews(&stage, &mut gl);
         for column in 0..10 {
             let yes = outcome(&stage, &mut pass, column, true);
             pass.set_counting_suspended(suspends);
