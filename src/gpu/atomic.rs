@@ -1,6 +1,6 @@
 //! An *atomic count*: the memory in which a fragment shader counts its own runs, after forced early tests.
 //!
-//! The atomic counts of a piece lie in one buffer, and a dynamic offset picks one for each draw.
+//! The atomic counts of a piece lie in one buffer, and a dynamic offset or a bind group picks one for each draw.
 
 use super::{Gpu, label};
 
@@ -12,10 +12,10 @@ pub(crate) const ATOMIC_STRIDE: u32 = 256;
 pub(crate) const ATOMIC_BYTES: u64 = 32;
 
 /// The layout of the bind group that holds an atomic count.
-pub(crate) fn atomic_layout(gpu: &Gpu) -> wgpu::BindGroupLayout {
+pub(crate) fn atomic_layout(gpu: &Gpu, has_dynamic_offset: bool) -> wgpu::BindGroupLayout {
     let ty = wgpu::BindingType::Buffer {
         ty: wgpu::BufferBindingType::Storage { read_only: false },
-        has_dynamic_offset: true,
+        has_dynamic_offset,
         min_binding_size: wgpu::BufferSize::new(ATOMIC_BYTES),
     };
     let entries =

@@ -295,7 +295,8 @@ impl RenderPipeline {
         let used = groups_of(descriptor.stages());
         let layout_at = |index: u32| match used.contains(&index) {
             true => Some(self.get_bind_group_layout(index)),
-            false => (Some(index) == routing.atomic_group).then(|| atomic_layout(gpu)),
+            false => (Some(index) == routing.atomic_group)
+                .then(|| atomic_layout(gpu, !gpu.capabilities.workarounds.few_dynamic_offsets)),
         };
         gpu.checked(Error::Pipeline, || {
             let last = used.last().copied().max(routing.atomic_group).unwrap_or_default();

@@ -181,7 +181,7 @@ pub struct Workarounds {
     /// drops the stores of vertices which are out of sight, or whose two stages round differently.
     pub capture_in_compute: bool,
     /// Give each query that is counted by an atomic a bind group of its own, which is reused in later frames, and not a
-    /// dynamic offset. lavapipe maps memory for a copy of the group at each offset other than 0.
+    /// dynamic offset. lavapipe maps memory for a copy of a group each time that it is bound with such an offset.
     pub few_dynamic_offsets: bool,
 }
 
@@ -202,6 +202,7 @@ impl ContextDescriptor {
         let on = |backends: &[wgpu::Backend]| backends.contains(&info.backend);
         let draws_in_order = info.device_type == wgpu::DeviceType::Cpu
             || [vendor::AMD, vendor::INTEL, vendor::NVIDIA].contains(&info.vendor);
+        let (is_lavapipe, is_mesa_22) = (info.driver == "llvmpipe", info.driver_info.starts_with("Mesa 22."));
         macro_rules! needed {
             ($($name:ident: $is_needed:expr,)*) => {
                 Workarounds { $($name: self.workarounds.$name || ($is_needed && !self.disabled_workarounds.$name)),* }
@@ -218,7 +219,7 @@ impl ContextDescriptor {
             sum_every_tile: false,
             timers_between_passes: !draws_in_order,
             plain_count_blending: false,
-            few_uniform_buffers: info.driver == "llvmpipe" && info.driver_info.starts_with("Mesa 22."),
+            few_uniform_buffers: is_lavapipe && is_mesa_22,
             // Under Wine, only the adapter's name identifies the driver.
             reset_draw_count: info.name.starts_with("llvmpipe"),
             restore_draw_offsets: on(&[Dx12]),
@@ -226,7 +227,7 @@ impl ContextDescriptor {
             emulate_occlusion: false,
             count_by_blending: false,
             capture_in_compute: false,
-            few_dynamic_offsets: info.name.starts_with("llvmpipe"),
+            few_dynamic_offsets: is_lavapipe && !is_mesa_22,
         }
     }
 }

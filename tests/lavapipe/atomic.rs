@@ -107,9 +107,10 @@ fn a_shader_still_makes_its_stores_for_hidden_fragments() {
 
 #[test]
 fn counts_stay_apart_with_dynamic_offsets_and_with_bind_groups_of_their_own() {
-    for (uses_offsets, queries, groups) in [(true, 50, 1..5), (false, 50, 50..55), (false, 5000, 1..5)] {
+    for (uses_offsets, queries, groups) in [(true, 50, 1..5), (false, 50, 50..55), (false, 5000, 5000..5005)] {
         let mut descriptor = ContextDescriptor::default().with_sample_counting(SampleCounting::Emulated);
         descriptor.disabled_workarounds.few_dynamic_offsets = uses_offsets;
+        descriptor.workarounds.few_dynamic_offsets = !uses_offsets;
         let (stage, mut gl) = open_device(optional_features(), Features::empty(), &descriptor);
         let mut pass = stage.begin(&mut gl);
         let area = |index: u32| ([0, 0, 1 + index % 7, 1], 0.9 - index as f32 / 1e4);

@@ -44,7 +44,7 @@ fn record(gpu: &Gpu) -> Result<Trial<'_>, Error> {
     let rectangles = [&RECTANGLES[..], &[COVER]].concat();
     let rectangles = gpu.buffer_with(label!("probe"), bytemuck::cast_slice(&rectangles), wgpu::BufferUsages::VERTEX);
     let (module, source, layout) =
-        (gpu.wgsl_module(label!("probe"), counts::SHADER), parse_wgsl(counts::SHADER)?, atomic_layout(gpu));
+        (gpu.wgsl_module(label!("probe"), counts::SHADER), parse_wgsl(counts::SHADER)?, atomic_layout(gpu, true));
     let count = wgpu::BufferBinding { buffer: &trial.findings, offset: 0, size: wgpu::BufferSize::new(ATOMIC_BYTES) };
     let entries = &[wgpu::BindGroupEntry { binding: 0, resource: wgpu::BindingResource::Buffer(count) }];
     let group =
