@@ -22,9 +22,7 @@ pub fn open(index: usize, options: Options) -> Result<Gpu, String> {
     let features: Vec<&str> =
         (gpu.device.features() & optional_features()).iter_names().map(|(name, _)| name).collect();
     let features = if features.is_empty() { "none".to_owned() } else { features.join(", ") };
-    let capabilities = context.capabilities().to_string();
-    let counting = capabilities.lines().next().unwrap_or_default().trim_start_matches("sample counting: ");
-    println!("{DETAILS}{features} | {counting}");
+    println!("{DETAILS}{features} | {:?}", context.capabilities().sample_counting);
     Ok(gpu)
 }
 
