@@ -5,7 +5,7 @@ use wgpu_gl_query::{ResultType, Target};
 use super::Writer;
 use super::queries::MOST_OPTIONAL_CONDITIONS;
 use crate::programs::choices::Choices;
-use crate::programs::program::{BufferName, Formula, Obedience, Step};
+use crate::programs::program::{BufferName, Formula, Obedience, QueryName, Step};
 
 impl Writer<'_> {
     /// Draws among several measurements of one target, which end in any order.
@@ -33,7 +33,14 @@ impl Writer<'_> {
     fn formula(&mut self, choices: &mut Choices, depth: u32) -> Formula {
         let nests = u32::from(depth > 0);
         match choices.weighted(&[(8, 0), (2, 1), (3 * nests, 2), (4 * nests, 3), (4 * nests, 4)]) {
-            0 => self.ended_query(choices, |_| true).map_or(Formula::All(Vec::new()), Formula::Result),
+            0 => {
+                // A statistic that the device does not count is refused as a condition.
+                let is_counted = |query: &QueryName| {
+                    self.platform.has(wgpu::Features::PIPELINE_STATISTICS_QUERY)
+                        || ![Target::ClippingInputPrimitives, Target::ComputeShaderInvocations].contains(&query.target)
+                };
+                self.ended_query(choices, |_| true).filter(is_counted).map_or(Formula::All(Vec::new()), Formula::Result)
+            }
             1 => self.word(choices),
             2 => Formula::Not(Box::new(self.formula(choices, depth - 1))),
             kind => {
