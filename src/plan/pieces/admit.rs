@@ -93,10 +93,18 @@ impl Plan {
             return self.last_interleaved_tally.filter(|_| is_interleaved);
         }
         if self.hazard(needs).is_some() {
-            return piece.interleaved_tally().filter(|_| is_interleaved);
+            return self.interleaved_tally().filter(|_| is_interleaved);
         }
         let kind = piece.tally.as_ref().filter(|tally| tally.outlasts_idle_draw(is_interleaved))?.kind;
         self.misfit(Work { tally: TallyUse::Idle(kind), ..needs.work? }).is_none().then_some(kind)
+    }
+
+    /// The kind of the open piece's tally, if queries that need it take turns with conditional draws. Those draws are in
+    /// this piece, or a few of them were in the last.
+    pub(super) fn interleaved_tally(&self) -> Option<TallyKind> {
+        let tally = self.piece.tally.as_ref().filter(|tally| tally.is_needed && !tally.kind.shadow)?;
+        let follows_a_few = (1..=FEW_CONDITIONAL_DRAWS).contains(&self.previous_conditional_draws);
+        (self.piece.conditional_draws > 0 || follows_a_few).then_some(tally.kind)
     }
 
     /// Whether the next draw would be the first of a piece that [may attach a tally](Self::idle_tally).

@@ -70,7 +70,7 @@ pub(crate) struct Plan {
     /// The number of the open piece. Numbers start at 1, and carry on from one plan to the next.
     piece_number: u64,
     previous_conditional_draws: u32,
-    /// The [`interleaved_tally`](OpenPiece::interleaved_tally) of the open pass's last piece that drew.
+    /// The [`interleaved_tally`](Self::interleaved_tally) of the open pass's last piece that drew.
     last_interleaved_tally: Option<TallyKind>,
     /// What is known so far of the open pass's next piece.
     pass: Option<Piece>,

@@ -10,7 +10,7 @@ use super::fetch::Fetches;
 use super::tally::OpenTally;
 use super::{BreakCause, Indices, Jobs, OcclusionSet, Op, Plan, PreviewDraw, Slice, Step, Tally};
 use crate::gpu::records::{DrawJob, SumJob, WriteJob};
-use crate::gpu::{Address, RESOLVE_STEP, SET_SIZE, SlotCounts, SlotKind, TallyKind};
+use crate::gpu::{Address, RESOLVE_STEP, SET_SIZE, SlotCounts, SlotKind};
 
 /// The piece being planned. Its lists keep their memory from one piece to the next.
 #[derive(Debug, Default)]
@@ -63,12 +63,6 @@ impl OpenPiece {
     pub fn is_busy(&self) -> bool {
         self.has_work || !self.draw_jobs.is_empty() || self.has_feedback
     }
-
-    /// The kind of its tally, if queries that need the tally have taken turns with conditional draws.
-    pub fn interleaved_tally(&self) -> Option<TallyKind> {
-        let tally = self.tally.as_ref().filter(|tally| tally.is_needed && !tally.kind.shadow)?;
-        (self.conditional_draws > 0).then_some(tally.kind)
-    }
 }
 
 fn plan_sums(jobs: &mut Vec<SumJob>, data: &mut Vec<u32>, steps: &mut Vec<Step>) {
@@ -85,7 +79,7 @@ impl Plan {
     pub(super) fn end_piece(&mut self, needs_pass: bool, cause: Option<BreakCause>) {
         self.plan_round();
         if needs_pass || self.piece.has_work {
-            self.last_interleaved_tally = self.piece.interleaved_tally();
+            self.last_interleaved_tally = self.interleaved_tally();
             self.plan_pass(cause);
         }
         for index in 0..self.piece.timestamps.len() {
