@@ -47,17 +47,22 @@
 //! - While no query or condition is active, wgpu receives just the commands that you recorded.
 //! - WebGPU's baseline is enough. [`optional_features`] make the library faster, and add timers and statistics.
 //!
-//! Emulators can forward GL's calls to the [`raw`] module.
+//! Emulators can forward GL's calls to the [`raw`] module. An engine that keeps wgpu's own encoders can wrap its device
+//! with the module `layer`, which the cargo feature of that name adds.
 
 #![warn(clippy::missing_errors_doc)]
 // In a browser wgpu's handles are not `Send`, and nothing here needs them to be.
 #![cfg_attr(target_family = "wasm", allow(clippy::arc_with_non_send_sync))]
+// Some functions of the other modules serve only the layer. The lints run with it, and find what is really unused.
+#![cfg_attr(not(feature = "layer"), allow(dead_code, unused_imports))]
 
 // Each module imports only from those before it in `docs/design.md`. `tests/modules.rs` checks that.
 mod api;
 mod compat;
 mod encode;
 mod gpu;
+#[cfg(feature = "layer")]
+pub mod layer;
 mod pipeline;
 mod plan;
 mod rules;
@@ -94,4 +99,5 @@ const _: () = {
 #[doc = include_str!("../docs/transform-feedback.md")]
 #[doc = include_str!("../docs/browser.md")]
 #[doc = include_str!("../docs/gl.md")]
+#[cfg_attr(feature = "layer", doc = include_str!("../docs/layer.md"))]
 struct Manual;

@@ -4,7 +4,8 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 /// Each may import only from those before it.
-const ORDER: [&str; 10] = ["compat", "types", "rules", "shader", "gpu", "pipeline", "plan", "encode", "submit", "api"];
+const ORDER: [&str; 11] =
+    ["compat", "types", "rules", "shader", "gpu", "pipeline", "plan", "encode", "submit", "api", "layer"];
 
 fn src() -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("src")

@@ -9,6 +9,7 @@ use replay::{Player, Script};
 
 const SEQUENCES: u32 = 100;
 const PROGRAMS: u32 = 17;
+const LAYER_PROGRAMS: u32 = 10;
 
 fn gpu() -> Result<Gpu, Failed> {
     Ok(block_on(Gpu::new(Options::from_env()?))?)
@@ -31,6 +32,17 @@ fn programs() -> Result<(), Failed> {
     block_on(replay::programs::run(&gpu()?, 0, PROGRAMS)).map_or(Ok(()), |failure| Err(failure.into()))
 }
 
+fn layer_programs() -> Result<(), Failed> {
+    // Other seeds than above, so that the two together cover more.
+    let failure = block_on(replay::programs::Tester::new(&gpu()?).with_layer()?.run(1000, LAYER_PROGRAMS));
+    failure.map_or(Ok(()), |failure| Err(failure.into()))
+}
+
+fn own_queries() -> Result<(), Failed> {
+    let problems = block_on(replay::own_queries::run(&gpu()?))?;
+    if problems.is_empty() { Ok(()) } else { Err(problems.join("\n").into()) }
+}
+
 fn main() {
     env_logger::init();
     // The package that builds this on wgpu 30 lies further down.
@@ -43,6 +55,8 @@ fn main() {
     let random = [
         Trial::test("random sequences match the model", sequences),
         Trial::test("random programs match plain wgpu", programs),
+        Trial::test("random programs match plain wgpu through the layer", layer_programs),
+        Trial::test("the layer mends wgpu's own queries", own_queries),
     ];
     let trials = random.into_iter().chain(scripts).collect();
     libtest_mimic::run(&Arguments::from_args(), trials).exit();

@@ -7,6 +7,7 @@ mod common;
 mod counted;
 mod first_frame;
 mod frames;
+mod layer;
 #[cfg(target_os = "linux")]
 mod opengl;
 mod race;
@@ -44,6 +45,11 @@ const WORKLOADS: &[(&str, &[(&str, f64)])] = &[
     ("recording-distinct", &[("wgpu", 1.15)]),
     ("bundles", &[("wgpu", 1.1)]),
     ("new-bundles", &[]),
+    ("layer-idle", &[("wgpu", 1.3)]),
+    ("layer-samples", &[("wgpu", 2.0)]),
+    ("layer-primitives", &[("wgpu", 2.0)]),
+    ("layer-around", &[("wgpu", 2.0)]),
+    ("layer-threads", &[("wgpu", 1.3)]),
     ("cull-none", &[]),
     ("cull-batched", &[]),
     ("cull-wait", &[]),
@@ -173,6 +179,9 @@ fn wgpu_contenders(gpu: &Gpu, workload: &str) -> Result<Field> {
     }
     if let Some(first) = first_frame::First::of(workload) {
         return Ok(first.contenders(gpu));
+    }
+    if let Some(extra) = layer::Extra::of(workload) {
+        return extra.contenders();
     }
     let counted = |subject: Subject| -> Result<Field> {
         Ok(vec![

@@ -22,37 +22,46 @@ pub enum Recorder {
     ByHand(wgpu::RenderPipeline),
 }
 
+/// So many bind groups, and the pipeline layout that takes them.
+pub fn bind_groups(device: &wgpu::Device, count: usize) -> (Vec<wgpu::BindGroup>, wgpu::PipelineLayout) {
+    let ty = wgpu::BindingType::Buffer {
+        ty: wgpu::BufferBindingType::Uniform,
+        has_dynamic_offset: false,
+        min_binding_size: wgpu::BufferSize::new(16),
+    };
+    let entries =
+        [wgpu::BindGroupLayoutEntry { binding: 2, visibility: wgpu::ShaderStages::FRAGMENT, ty, count: None }];
+    let layout = device.create_bind_group_layout(&wgpu::BindGroupLayoutDescriptor { label: None, entries: &entries });
+    let group = |_| {
+        let tint = common::buffer(device, &[1.0f32; 4], wgpu::BufferUsages::UNIFORM);
+        let entries = [wgpu::BindGroupEntry { binding: 2, resource: tint.as_entire_binding() }];
+        device.create_bind_group(&wgpu::BindGroupDescriptor { label: None, layout: &layout, entries: &entries })
+    };
+    let descriptor = wgpu::PipelineLayoutDescriptor { bind_group_layouts: &[Some(&layout)], ..Default::default() };
+    ((0..count).map(group).collect(), device.create_pipeline_layout(&descriptor))
+}
+
+/// Hands `create` the descriptor of the pipeline.
+pub fn describe<T>(
+    shader: &wgpu::ShaderModule,
+    layout: &wgpu::PipelineLayout,
+    create: impl FnOnce(&wgpu::RenderPipelineDescriptor<'_>) -> T,
+) -> T {
+    let targets = [Some(COLOR_FORMAT.into())];
+    create(&wgpu::RenderPipelineDescriptor {
+        layout: Some(layout),
+        ..common::pipeline(shader, ["rectangle", "tinted"], &[], &targets)
+    })
+}
+
 impl Recording {
     /// Ours and wgpu's. They share their bind groups, as it matters much where those lie in memory.
     pub fn pair(groups: usize) -> Result<[Self; 2]> {
         let (device, queue) = wgpu::Device::noop(&Default::default());
         let gl = Context::new(&device, &queue, &ContextDescriptor::default())?;
-        let ty = wgpu::BindingType::Buffer {
-            ty: wgpu::BufferBindingType::Uniform,
-            has_dynamic_offset: false,
-            min_binding_size: wgpu::BufferSize::new(16),
-        };
-        let entries =
-            [wgpu::BindGroupLayoutEntry { binding: 2, visibility: wgpu::ShaderStages::FRAGMENT, ty, count: None }];
-        let layout =
-            device.create_bind_group_layout(&wgpu::BindGroupLayoutDescriptor { label: None, entries: &entries });
-        let group = |_| {
-            let tint = common::buffer(&device, &[1.0f32; 4], wgpu::BufferUsages::UNIFORM);
-            let entries = [wgpu::BindGroupEntry { binding: 2, resource: tint.as_entire_binding() }];
-            device.create_bind_group(&wgpu::BindGroupDescriptor { label: None, layout: &layout, entries: &entries })
-        };
-        let groups: Vec<wgpu::BindGroup> = (0..groups).map(group).collect();
-
-        let layout = device.create_pipeline_layout(&wgpu::PipelineLayoutDescriptor {
-            bind_group_layouts: &[Some(&layout)],
-            ..Default::default()
-        });
-        let (shader, targets) = (gl.create_shader_module(crate::SHADER)?, [Some(COLOR_FORMAT.into())]);
-        let descriptor = wgpu::RenderPipelineDescriptor {
-            layout: Some(&layout),
-            ..common::pipeline(&shader, ["rectangle", "tinted"], &[], &targets)
-        };
-        let (ours, by_hand) = (gl.create_render_pipeline(&descriptor)?, device.create_render_pipeline(&descriptor));
+        let ((groups, layout), shader) = (bind_groups(&device, groups), gl.create_shader_module(crate::SHADER)?);
+        let ours = describe(&shader, &layout, |descriptor| gl.create_render_pipeline(descriptor))?;
+        let by_hand = describe(&shader, &layout, |descriptor| device.create_render_pipeline(descriptor));
         Ok([Recorder::Ours(Box::new(gl), ours), Recorder::ByHand(by_hand)].map(|recorder| Self {
             device: device.clone(),
             queue: queue.clone(),

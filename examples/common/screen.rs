@@ -24,6 +24,11 @@ pub struct Screen {
 
 /// What a program does with its screen.
 pub trait Viewer: Sized {
+    /// The instance that the surface and the device are to come from.
+    fn instance(real: wgpu::Instance) -> wgpu::Instance {
+        real
+    }
+
     fn new(screen: &Screen) -> Result<Self>;
 
     fn handle(&mut self, screen: &Screen, event: &WindowEvent);
@@ -36,11 +41,12 @@ pub trait Viewer: Sized {
 }
 
 impl Screen {
-    async fn new(event_loop: &ActiveEventLoop) -> Result<Self> {
+    async fn new<V: Viewer>(event_loop: &ActiveEventLoop) -> Result<Self> {
         let attributes = Window::default_attributes().with_inner_size(PhysicalSize::new(960, 540));
         let window = Arc::new(event_loop.create_window(attributes)?);
         let display = Box::new(event_loop.owned_display_handle());
-        let instance = wgpu::Instance::new(wgpu::InstanceDescriptor::new_with_display_handle_from_env(display));
+        let instance =
+            V::instance(wgpu::Instance::new(wgpu::InstanceDescriptor::new_with_display_handle_from_env(display)));
         let surface = instance.create_surface(window.clone())?;
         let adapter = wgpu::util::initialize_adapter_from_env_or_default(&instance, Some(&surface)).await?;
         let (device, queue) = common::open_device(&adapter).await?;
@@ -95,7 +101,8 @@ struct Application<V> {
 
 impl<V: Viewer> ApplicationHandler for Application<V> {
     fn resumed(&mut self, event_loop: &ActiveEventLoop) {
-        let started = pollster::block_on(Screen::new(event_loop)).and_then(|screen| Ok((V::new(&screen)?, screen)));
+        let started =
+            pollster::block_on(Screen::new::<V>(event_loop)).and_then(|screen| Ok((V::new(&screen)?, screen)));
         self.outcome = started.map(|running| self.running = Some(running));
         if self.outcome.is_err() {
             event_loop.exit();

@@ -51,6 +51,19 @@ pub async fn program(seed: u64) -> Result<Vec<String>, String> {
     Ok(crate::programs::run(&gpu()?, seed, 1).await.iter().map(ToString::to_string).collect())
 }
 
+/// The same, through the layer.
+#[wasm_bindgen]
+pub async fn layer_program(seed: u64) -> Result<Vec<String>, String> {
+    let failure = crate::programs::Tester::new(&gpu()?).with_layer()?.run(seed, 1).await;
+    Ok(failure.iter().map(ToString::to_string).collect())
+}
+
+/// Checks wgpu's own queries on a wrapped device, and returns the problems.
+#[wasm_bindgen]
+pub async fn own_queries() -> Result<Vec<String>, String> {
+    crate::own_queries::run(&gpu()?).await
+}
+
 /// Counts draws with awkward shaders, and returns the problems.
 #[wasm_bindgen]
 pub async fn shaders() -> Result<Vec<String>, String> {

@@ -53,6 +53,9 @@ struct Arguments {
     /// List the seed of every program that fails, instead of shrinking the first.
     #[arg(long, requires = "programs")]
     keep_going: bool,
+    /// Run the programs on a wrapped device, with wgpu's own encoders, in place of a context.
+    #[arg(long, requires = "programs")]
+    layer: bool,
 }
 
 pub fn main() -> ExitCode {
@@ -93,7 +96,7 @@ fn run(arguments: &Arguments) -> Result<bool, String> {
     println!("{}", gpu.describe());
     match (arguments.fuzz, arguments.programs) {
         (Some(count), _) => fuzz(&gpu, arguments.seed, count),
-        (_, Some(count)) => Ok(programs(&gpu, arguments, count)),
+        (_, Some(count)) => programs(&gpu, arguments, count),
         (None, None) => Ok(check_all(&paths, |path, script| {
             Ok(block_on(player(script)?.check(&path.display().to_string(), script)))
         })),
@@ -132,20 +135,20 @@ fn fuzz(gpu: &Gpu, seed: u64, count: u32) -> Result<bool, String> {
     Ok(false)
 }
 
-fn programs(gpu: &Gpu, arguments: &Arguments, count: u32) -> bool {
-    let mut tester = Tester::new(gpu);
+fn programs(gpu: &Gpu, arguments: &Arguments, count: u32) -> Result<bool, String> {
+    let mut tester = if arguments.layer { Tester::new(gpu).with_layer()? } else { Tester::new(gpu) };
     let mut failed = 0;
     for offset in 0..count {
         let Some(failure) = block_on(tester.check(arguments.seed.wrapping_add(offset.into()))) else { continue };
         println!("{}", failure.summary());
         if !arguments.keep_going {
             println!("shrinking it gives:\n{}", block_on(tester.shrink(failure)));
-            return false;
+            return Ok(false);
         }
         failed += 1;
     }
     println!("{} passed, {failed} failed", count - failed);
-    failed == 0
+    Ok(failed == 0)
 }
 
 /// Each script gets a process of its own, as Mesa fixes its version once in each.

@@ -16,6 +16,7 @@ pub mod fuzz;
 mod model;
 #[cfg(target_os = "linux")]
 pub mod opengl;
+pub mod own_queries;
 mod player;
 pub mod programs;
 mod runner;

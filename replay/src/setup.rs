@@ -2,6 +2,7 @@
 
 use std::sync::{Arc, Mutex};
 
+use wgpu_gl_query::layer::{LayerDescriptor, wrap_device};
 use wgpu_gl_query::{Context, ContextDescriptor, SampleCounting};
 
 /// The features that random programs use if they can.
@@ -146,6 +147,14 @@ impl Gpu {
         let value = record(&mut encoder);
         self.queue.submit([encoder.finish()]);
         value
+    }
+
+    /// The same device, wrapped by a layer that is set up as the options say.
+    pub fn wrapped(&self) -> Result<Self, wgpu_gl_query::Error> {
+        let context = ContextDescriptor::default().with_sample_counting(self.options.samples);
+        let (device, queue) =
+            wrap_device(&self.device, &self.queue, &LayerDescriptor::default().with_context(context))?;
+        Ok(Self { device, queue, ..self.clone() })
     }
 
     /// A context that is set up as the options say.

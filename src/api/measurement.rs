@@ -34,7 +34,7 @@ use crate::types::{Error, QueryParameter, ResultType, Target, require};
 /// # Ok(()) }
 /// ```
 #[derive(Clone)]
-pub struct Measurement(Arc<Ticket>);
+pub struct Measurement(pub(super) Arc<Ticket>);
 
 impl Measurement {
     /// The label that it was begun with.
@@ -101,13 +101,13 @@ impl MeasurementScope {
         check_begin(gl, target, index).map_err(|cause| cause.of_measurement(&label))?;
         let point = BindingPoint::of(target, index);
         let id = gl.planner.begin_query(target, point);
-        let measurement = Measurement(gl.submitter.issue_ticket(label, target, id));
+        let measurement = Measurement(gl.submitter.deliveries.issue(label, target, id));
         Ok(Self { measurement, _guard: gl.planner.guard(Scope::Measurement(id, point)) })
     }
 
     /// Ends the measurement, and returns it.
     pub fn end(self) -> Measurement {
-        self.measurement.0.note_thread();
+        self.measurement.note_thread();
         self.measurement
     }
 
@@ -141,14 +141,17 @@ impl Measurement {
             if as_boolean {
                 gl.gpu.capabilities.check_condition(ticket.target)?;
             }
-            match ticket.delivered() {
+            let delivered = ticket.delivered();
+            ticket.failure().cloned().map_or(Ok(()), Err)?;
+            match delivered {
                 Some(Err(Fault::OverdrawTooDeep)) if as_boolean => Ok(Value::Known(1)),
                 Some(result) => Ok(Value::Known(result?)),
                 None => {
-                    let measurement = gl.planner.counting.measurement(ticket.id);
+                    let id = ticket.id().ok_or(Error::NotSubmitted)?;
+                    let measurement = gl.planner.counting.measurement(id);
                     require(measurement.last_submission().is_some(), || Error::ScopeOpen)?;
                     measurement.check(as_boolean || ticket.target.is_boolean())?;
-                    Ok(Value::InPlanner(ticket.id))
+                    Ok(Value::InPlanner(id))
                 }
             }
         };
@@ -164,24 +167,54 @@ impl Measurement {
     ) -> Result<(), Error> {
         gl.submitter.retire(&mut gl.planner);
         gl.planner.end_left_scopes();
-        let value = self.value(gl, false)?;
+        let written = self.value(gl, false)?.write(gl, self.target(), ty, (buffer, offset));
+        written.map_err(|cause| cause.of_measurement(self.label()))
+    }
+
+    /// Notes that this thread records the measurement's commands.
+    pub(crate) fn note_thread(&self) {
+        self.0.note_thread();
+    }
+
+    /// Begins a measurement that the layer has recorded.
+    pub(crate) fn begin(&self, gl: &mut Context) -> Result<MeasurementScope, Error> {
+        check_begin(gl, self.target(), 0)?;
+        let point = BindingPoint::of(self.target(), 0);
+        let id = gl.planner.begin_query(self.target(), point);
+        gl.submitter.deliveries.bind(&self.0, id);
+        Ok(MeasurementScope { measurement: self.clone(), _guard: gl.planner.guard(Scope::Measurement(id, point)) })
+    }
+
+    /// Makes `cause` the result of a measurement that the layer has recorded, and that has not ended.
+    pub(crate) fn fail(&self, cause: Error) {
+        self.0.fail(cause);
+    }
+
+    /// The result, if a poll would give it without asking the device.
+    pub(crate) fn outcome(&self) -> Option<Result<u64, Error>> {
+        self.0.outcome()
+    }
+}
+
+impl Value {
+    pub(super) fn write(
+        self,
+        gl: &mut Context,
+        target: Target,
+        ty: ResultType,
+        destination: (&wgpu::Buffer, u64),
+    ) -> Result<(), Error> {
         let Planner { counting, recorder, .. } = &mut gl.planner;
-        let id = match value {
-            Value::InPlanner(id) => id,
-            Value::Known(result) => counting.known_measurement(self.target(), result),
+        let id = match self {
+            Self::InPlanner(id) => id,
+            Self::Known(result) => counting.known_measurement(target, result),
         };
-        let written = counting.write_query_buffer(
-            id,
-            QueryParameter::Result,
-            ty,
-            (buffer, offset),
-            gl.submitter.clock(),
-            recorder,
-        );
-        if let Value::Known(_) = value {
+        let written =
+            counting.write_query_buffer(id, QueryParameter::Result, ty, destination, gl.submitter.clock(), recorder);
+        if let Self::Known(_) = self {
             gl.planner.release(id);
         }
-        written.map_err(|cause| cause.of_measurement(self.label()))
+        written
     }
 }
 
@@ -189,7 +222,7 @@ fn check_begin(gl: &mut Context, target: Target, index: u32) -> Result<(), Error
     gl.check_alive()?;
     gl.queries.version().check_stream(target, index)?;
     gl.check_begin(target)?;
-    let (open, unflushed) = (gl.planner.open_measurements(), gl.submitter.unflushed_tickets());
+    let (open, unflushed) = (gl.planner.open_measurements(), gl.submitter.deliveries.unflushed());
     Error::check_limit("measurements open at once", u64::from(open) + 1, MAX_OPEN_MEASUREMENTS.into())?;
     Error::check_limit("measurements since the last flush", unflushed as u64 + 1, MAX_UNSUBMITTED_MEASUREMENTS.into())
 }

@@ -5,6 +5,7 @@ mod conditions;
 mod context;
 mod debug_groups;
 mod feedback;
+mod for_layer;
 mod measurement;
 mod only_if;
 mod pass;
@@ -25,6 +26,7 @@ use std::sync::Arc;
 
 pub use bundle::{Bundle, BundleEncoder};
 pub use feedback::{Captured, TransformFeedback};
+pub(crate) use for_layer::{Issuer, fail_counting, is_nearly_full, record_regardless, sees_commands, write_constant};
 pub use measurement::{Measurement, MeasurementScope};
 pub use only_if::{Condition, ConditionScope};
 pub use pass::{ComputePass, RenderPass};

@@ -48,13 +48,14 @@ impl Source {
                 measurement.check(true)?;
                 Ok(Input::Value(Value::InPlanner(id)))
             }
-            Self::Word(ref buffer, offset) => {
-                BufferRole::Condition.check_range(buffer, offset, 4)?;
-                BufferRole::Condition.check_readable(buffer)?;
-                Ok(Input::Word(buffer, offset))
-            }
+            Self::Word(ref buffer, offset) => check_word(buffer, offset).map(|()| Input::Word(buffer, offset)),
         }
     }
+}
+
+fn check_word(buffer: &wgpu::Buffer, offset: wgpu::BufferAddress) -> Result<(), Error> {
+    BufferRole::Condition.check_range(buffer, offset, 4)?;
+    BufferRole::Condition.check_readable(buffer)
 }
 
 impl Test {
@@ -102,6 +103,27 @@ impl Condition {
     }
 }
 
+impl Condition {
+    /// Checks what can be checked before the layer has submitted the condition. `real` unwraps a buffer.
+    pub(super) fn for_layer(
+        mut self,
+        check: impl Fn(&Measurement) -> Result<(), Error>,
+        real: fn(&wgpu::Buffer) -> &wgpu::Buffer,
+    ) -> Result<Self, Error> {
+        for test in self.0.tests_mut() {
+            match &mut test.source {
+                Source::Measurement(measurement) => check(measurement)?,
+                Source::Query(_) => return Err(Error::ForeignHandle("query")),
+                Source::Word(buffer, offset) => {
+                    check_word(buffer, *offset)?;
+                    *buffer = real(buffer).clone();
+                }
+            }
+        }
+        Ok(self)
+    }
+}
+
 impl std::ops::Not for Condition {
     type Output = Self;
 
@@ -144,7 +166,7 @@ pub struct ConditionScope {
 }
 
 impl ConditionScope {
-    pub(super) fn begin(gl: &mut Context, Condition(tests): &Condition) -> Result<Self, Error> {
+    pub(crate) fn begin(gl: &mut Context, Condition(tests): &Condition) -> Result<Self, Error> {
         gl.submitter.retire(&mut gl.planner);
         gl.live_planner()?.check_condition_room(tests.branches.len())?;
         let inputs = tests.try_map(|test| test.source.check(gl).map(|input| (input, test.mode())))?;

@@ -64,7 +64,7 @@ impl PipelineMaker {
         descriptor: &wgpu::RenderPipelineDescriptor<'_>,
     ) -> Result<RenderPipeline, Error> {
         self.check_alive()?;
-        RenderPipeline::new(&self.gpu, &self.shaders, descriptor, None)
+        RenderPipeline::new(&self.gpu, &self.shaders, descriptor, None, None)
     }
 
     /// As [`Context::create_feedback_pipeline`](crate::Context::create_feedback_pipeline).
@@ -83,7 +83,9 @@ impl PipelineMaker {
             "a vertex stream other than 0",
             profile.is_gl46() || feedback.buffers.iter().all(|buffer| buffer.stream == 0),
         )?;
-        self.gpu.compilations.unlisted(|| RenderPipeline::new(&self.gpu, &self.shaders, descriptor, Some(feedback)))
+        self.gpu
+            .compilations
+            .unlisted(|| RenderPipeline::new(&self.gpu, &self.shaders, descriptor, Some(feedback), None))
     }
 
     /// As [`Context::import_render_pipeline`](crate::Context::import_render_pipeline).
@@ -101,5 +103,29 @@ impl PipelineMaker {
         self.gpu
             .compilations
             .unlisted(|| pipeline.prepare(variants).map(|rest| self.own_pipelines.prepare(&self.gpu, &rest)))
+    }
+}
+
+/// # For the layer, whose shaders and pipelines wgpu has made already
+impl PipelineMaker {
+    pub(crate) fn adopt_shader_module(
+        &self,
+        module: &wgpu::ShaderModule,
+        source: &wgpu::ShaderSource<'_>,
+    ) -> Result<ShaderModule, Error> {
+        self.shaders.adopt(&self.gpu, module, source)
+    }
+
+    pub(crate) fn adopt_render_pipeline(
+        &self,
+        pipeline: &wgpu::RenderPipeline,
+        descriptor: &wgpu::RenderPipelineDescriptor<'_>,
+    ) -> Result<RenderPipeline, Error> {
+        RenderPipeline::new(&self.gpu, &self.shaders, descriptor, None, Some(pipeline))
+    }
+
+    /// Makes something for a pipeline, and keeps wgpu's error from the program.
+    pub(crate) fn checked<T>(&self, create: impl FnOnce() -> T) -> Result<T, Error> {
+        self.gpu.checked(Error::Pipeline, create)
     }
 }

@@ -18,9 +18,22 @@ pub(crate) const PLAIN_TEXTURE: wgpu::TextureDescriptor<'static> = wgpu::Texture
 
 pub(crate) const IMMEDIATES_NEED_PIPELINE: bool = true;
 
-pub(crate) fn submit(queue: &wgpu::Queue, commands: wgpu::CommandBuffer) -> Option<wgpu::SubmissionIndex> {
-    Some(queue.submit([commands]))
+pub(crate) fn submit(
+    queue: &wgpu::Queue,
+    commands: impl IntoIterator<Item = wgpu::CommandBuffer>,
+) -> Option<wgpu::SubmissionIndex> {
+    Some(queue.submit(commands))
 }
+
+pub(crate) type SubmissionNumber = u64;
+
+pub(crate) fn submission_number(number: Option<u64>) -> SubmissionNumber {
+    number.unwrap_or_default()
+}
+
+pub(crate) type BindingSize = wgpu::BufferSize;
+
+pub(crate) const READS_ANY_MAPPING: bool = true;
 
 pub(crate) fn storage_buffer_limit(limits: &wgpu::Limits, _stage: wgpu::ShaderStages) -> u32 {
     limits.max_storage_buffers_per_shader_stage

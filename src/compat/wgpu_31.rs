@@ -22,9 +22,25 @@ pub(crate) const PLAIN_TEXTURE: wgpu::TextureDescriptor<'static> = wgpu::Texture
 /// when the layout changes.
 pub(crate) const IMMEDIATES_NEED_PIPELINE: bool = false;
 
-pub(crate) fn submit(queue: &wgpu::Queue, commands: wgpu::CommandBuffer) -> Option<wgpu::SubmissionIndex> {
-    queue.submit([commands])
+pub(crate) fn submit(
+    queue: &wgpu::Queue,
+    commands: impl IntoIterator<Item = wgpu::CommandBuffer>,
+) -> Option<wgpu::SubmissionIndex> {
+    queue.submit(commands)
 }
+
+/// What a backend's `submit` returns.
+pub(crate) type SubmissionNumber = Option<u64>;
+
+pub(crate) fn submission_number(number: Option<u64>) -> SubmissionNumber {
+    number
+}
+
+/// How a backend is told the size of a vertex or index binding.
+pub(crate) type BindingSize = wgpu::BufferAddress;
+
+/// Whether a buffer that is mapped for writing can be read too.
+pub(crate) const READS_ANY_MAPPING: bool = false;
 
 /// The storage buffers that one stage may have.
 pub(crate) fn storage_buffer_limit(limits: &wgpu::Limits, stage: wgpu::ShaderStages) -> u32 {

@@ -2,7 +2,7 @@
 
 use super::{PassTimestamps, StepEncoder};
 use crate::gpu::SlotKind;
-use crate::plan::{Grid, Key, Keys, Op, Piece, Transitions};
+use crate::plan::{Grid, Key, Keys, Op, Piece, Transitions, lend_buffers, lend_textures};
 
 impl StepEncoder<'_> {
     pub(super) fn compute_piece(&mut self, piece: &Piece, label: wgpu::Label<'_>, timestamps: PassTimestamps<'_>) {
@@ -89,14 +89,7 @@ impl StepEncoder<'_> {
             Op::WriteTimestamp { set, index } => pass.write_timestamp(&handles.query_sets[set as usize], index),
             Op::Transition(id) => {
                 let Transitions { buffers, textures } = &handles.transitions[id as usize];
-                pass.transition_resources(
-                    buffers.iter().map(|it| wgpu::BufferTransition { buffer: &it.buffer, state: it.state }),
-                    textures.iter().map(|it| wgpu::TextureTransition {
-                        texture: &it.texture,
-                        selector: it.selector.clone(),
-                        state: it.state,
-                    }),
-                );
+                pass.transition_resources(lend_buffers(buffers), lend_textures(textures));
             }
             Op::Dispatch(Grid::Direct([x, y, z])) => pass.dispatch_workgroups(x, y, z),
             Op::Dispatch(Grid::Indirect(place)) => {

@@ -24,13 +24,7 @@ pub(crate) struct PipelineDescriptor {
 impl PipelineDescriptor {
     pub fn new(shaders: &Shaders, descriptor: &wgpu::RenderPipelineDescriptor<'_>) -> Result<Self, Error> {
         let (vertex, fragment) = (&descriptor.vertex, descriptor.fragment.as_ref());
-        let buffers = vertex.buffers.iter().map(|layout| {
-            layout.as_ref().map(|layout| VertexLayout {
-                stride: layout.array_stride,
-                step_mode: layout.step_mode,
-                attributes: layout.attributes.to_vec(),
-            })
-        });
+        let buffers = vertex.buffers.iter().map(|layout| layout.as_ref().map(VertexLayout::new));
         Ok(Self {
             label: descriptor.label.map(str::to_owned),
             layout: descriptor.layout.cloned(),
@@ -94,13 +88,7 @@ impl PipelineDescriptor {
     }
 
     pub fn create(&self, gpu: &Gpu) -> Result<wgpu::RenderPipeline, Error> {
-        let buffers = self.buffers.iter().map(|layout| {
-            layout.as_ref().map(|layout| wgpu::VertexBufferLayout {
-                array_stride: layout.stride,
-                step_mode: layout.step_mode,
-                attributes: &layout.attributes,
-            })
-        });
+        let buffers = self.buffers.iter().map(|layout| layout.as_ref().map(VertexLayout::for_wgpu));
         let label = self.label.as_deref();
         let vertex = self.vertex.for_wgpu(gpu, label)?;
         let fragment = self.fragment.as_ref().map(|stage| stage.for_wgpu(gpu, label)).transpose()?;

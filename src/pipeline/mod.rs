@@ -84,11 +84,13 @@ impl Rewritable {
 }
 
 impl RenderPipeline {
+    /// `existing` is a pipeline that wgpu has already made from `descriptor`. It is used where it is as good as a new one.
     pub(crate) fn new(
         gpu: &Arc<Gpu>,
         shaders: &Shaders,
         descriptor: &wgpu::RenderPipelineDescriptor<'_>,
         feedback: Option<&FeedbackDescriptor<'_>>,
+        existing: Option<&wgpu::RenderPipeline>,
     ) -> Result<Self, Error> {
         let mut descriptor = PipelineDescriptor::new(shaders, descriptor)?;
         let topology = topology(descriptor.primitive.topology);
@@ -127,9 +129,11 @@ impl RenderPipeline {
         require(!needs_written, || Unsupported::GeometrySideEffects)?;
         gpu.probe_all();
         let routing = RoutingInfo::new(&gpu.capabilities, &descriptor, kernels_read);
-        let base = (program.is_none() || descriptor.has_targets())
-            .then(|| Variant::default().create(gpu, descriptor.clone(), &routing))
-            .transpose()?;
+        let base = match existing.filter(|_| has_explicit_layout && !variant::is_never_rasterized(gpu, &descriptor)) {
+            Some(existing) => Some(existing.clone()),
+            None if program.is_some() && !descriptor.has_targets() => None,
+            None => Some(Variant::default().create(gpu, descriptor.clone(), &routing)?),
+        };
         let rewritable = Rewritable {
             gpu: gpu.clone(),
             topology,

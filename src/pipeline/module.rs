@@ -47,6 +47,11 @@ impl Drop for Registration {
     }
 }
 
+/// Whether the driver gets this source as WGSL that naga wrote.
+fn is_translated(gpu: &Gpu, source: &wgpu::ShaderSource<'_>) -> bool {
+    gpu.is_browser() && !matches!(source, wgpu::ShaderSource::Wgsl(_))
+}
+
 /// The sources of one context's live shader modules.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Shaders(Arc<Registry>);
@@ -54,14 +59,33 @@ pub(crate) struct Shaders(Arc<Registry>);
 impl Shaders {
     pub fn create(&self, gpu: &Gpu, descriptor: wgpu::ShaderModuleDescriptor<'_>) -> Result<ShaderModule, Error> {
         let module = parse(&descriptor.source)?;
-        // In a browser wgpu would write the WGSL itself, and lose the layout or panic.
-        let is_translated = gpu.is_browser() && !matches!(descriptor.source, wgpu::ShaderSource::Wgsl(_));
-        // Let wgpu check the module before we validate it, because wgpu's errors quote the source.
+        let is_translated = is_translated(gpu, &descriptor.source);
+        // Let wgpu check the module before we validate it, because wgpu's errors quote the source. In a browser wgpu would
+        // write the WGSL itself, and lose the layout or panic.
         let raw = if is_translated || (gpu.capabilities.backend == wgpu::Backend::Dx12 && has_point_size(&module)) {
             compile(gpu, descriptor.label, module.clone())?
         } else {
             gpu.shader_module(descriptor)?
         };
+        self.register(raw, module, is_translated)
+    }
+
+    /// Learns the source of a module that wgpu has made already.
+    pub fn adopt(
+        &self,
+        gpu: &Gpu,
+        raw: &wgpu::ShaderModule,
+        source: &wgpu::ShaderSource<'_>,
+    ) -> Result<ShaderModule, Error> {
+        self.register(raw.clone(), parse(source)?, is_translated(gpu, source))
+    }
+
+    fn register(
+        &self,
+        raw: wgpu::ShaderModule,
+        module: naga::Module,
+        is_translated: bool,
+    ) -> Result<ShaderModule, Error> {
         let source = if is_translated {
             ValidModule::renamed(module)?
         } else {

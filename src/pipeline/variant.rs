@@ -201,7 +201,7 @@ impl Variant {
 
 /// Direct3D rasterizes nothing for a pipeline with no fragment shader, depth test or stencil test, so an
 /// occlusion query would miss its draws. An empty shader mends that. A browser may run on Direct3D.
-fn is_never_rasterized(gpu: &Gpu, descriptor: &PipelineDescriptor) -> bool {
+pub(super) fn is_never_rasterized(gpu: &Gpu, descriptor: &PipelineDescriptor) -> bool {
     let has_test = |state: &wgpu::DepthStencilState| state.is_depth_enabled() || state.stencil.is_enabled();
     matches!(gpu.capabilities.backend, wgpu::Backend::Dx12 | wgpu::Backend::BrowserWebGpu)
         && descriptor.fragment.is_none()

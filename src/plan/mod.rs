@@ -41,7 +41,7 @@ pub(crate) use pieces::{
 };
 pub(crate) use recorder::{
     Attachments, Bound, CallersQuery, Handles, Key, Keys, Pass, Recorded, TimestampWrites, Transitions, ViewInfo,
-    intern, srgb_twin,
+    intern, lend_buffers, lend_textures, srgb_twin,
 };
 pub(crate) use scopes::{Scope, ScopeGuard};
 
@@ -55,7 +55,7 @@ use scopes::LeftScopes;
 
 use crate::gpu::Clock;
 use crate::rules::BindingPoint;
-use crate::types::limits::MAX_CONDITION_PARTS;
+use crate::types::limits::{MAX_CONDITION_PARTS, MAX_UNSUBMITTED_COMMANDS, MAX_UNSUBMITTED_PASSES};
 use crate::types::{Branches, Capabilities, ConditionalMode, Error, Profile, Report, Target, require};
 
 /// How many commands each part of a condition counts as, against the limit on unsubmitted ones.
@@ -144,6 +144,29 @@ impl Planner {
             self.conditions.previews.note_uncounted();
         }
         self.counting.set_suspended(suspended)
+    }
+
+    /// Keeps some active measurements from counting, until [`take_back`](Self::take_back).
+    pub fn set_aside(&mut self, measurements: &[(Target, MeasurementId)]) {
+        for &measurement in measurements {
+            self.conditions.previews.note_uncounted();
+            self.counting.set_credited(measurement, false, &mut self.recorder.plan);
+        }
+    }
+
+    pub fn take_back(&mut self, measurements: &[(Target, MeasurementId)]) {
+        measurements.iter().for_each(|&it| self.counting.set_credited(it, true, &mut self.recorder.plan));
+    }
+
+    /// Whether something counts or may skip the next draw or dispatch.
+    pub fn sees_commands(&self) -> bool {
+        self.counting.bits() != 0 || self.conditions.is_in_force()
+    }
+
+    /// Whether half of the room for unsubmitted work is used.
+    pub fn is_nearly_full(&self) -> bool {
+        let (commands, passes) = (MAX_UNSUBMITTED_COMMANDS / 2, MAX_UNSUBMITTED_PASSES / 2);
+        self.recorder.plan.check_room_for(commands.into(), passes as usize).is_err()
     }
 
     /// Begins a query in a set of the caller's. An occlusion query is in the pass's set, and so has no `set`.

@@ -77,14 +77,50 @@ fn this_thread() -> u64 {
     NUMBER.with(|number| *number)
 }
 
+/// How a ticket is tied to its measurement in the planner.
+#[derive(Debug)]
+enum Origin {
+    /// The measurement was begun on the context.
+    Begun(MeasurementId),
+    /// The layer made the ticket when its begin was recorded.
+    Recorded(Box<Recorded>),
+}
+
+#[derive(Debug, Default)]
+struct Recorded {
+    /// Set when the begin is submitted.
+    id: OnceLock<MeasurementId>,
+    /// Takes the place of whatever is delivered.
+    failure: OnceLock<Error>,
+}
+
+/// Makes the tickets of one context without borrowing it.
+#[derive(Clone, Debug)]
+pub(crate) struct TicketMaker {
+    pub context: u64,
+    flushes: Arc<Flushes>,
+}
+
+impl TicketMaker {
+    /// The ticket of a measurement that is to begin later.
+    pub fn recorded(&self, label: Cow<'static, str>, target: Target) -> Arc<Ticket> {
+        self.ticket(label, target, Origin::Recorded(Box::default()))
+    }
+
+    fn ticket(&self, label: Cow<'static, str>, target: Target, origin: Origin) -> Arc<Ticket> {
+        let (context, thread, flushes) = (self.context, AtomicU64::new(this_thread()), self.flushes.clone());
+        Arc::new(Ticket { label, target, context, origin, thread, delivery: OnceLock::new(), flushes })
+    }
+}
+
 /// What the handles of one measurement share.
 #[derive(Debug)]
 pub(crate) struct Ticket {
     pub label: Cow<'static, str>,
     pub target: Target,
-    /// The id of the context, and the measurement that its planner keeps until the ticket has a result.
+    /// The id of the context.
     pub context: u64,
-    pub id: MeasurementId,
+    origin: Origin,
     /// The thread that is taken to be the one that will submit the measurement.
     thread: AtomicU64,
     /// The measurement's delivery and its index there, once its commands are flushed.
@@ -93,18 +129,45 @@ pub(crate) struct Ticket {
 }
 
 impl Ticket {
+    /// The measurement that the planner keeps until the ticket has a result. `None` if it has not begun.
+    pub fn id(&self) -> Option<MeasurementId> {
+        match &self.origin {
+            Origin::Begun(id) => Some(*id),
+            Origin::Recorded(recorded) => recorded.id.get().copied(),
+        }
+    }
+
+    /// Why the layer has given the measurement up, if it has.
+    pub fn failure(&self) -> Option<&Error> {
+        if let Origin::Recorded(recorded) = &self.origin { recorded.failure.get() } else { None }
+    }
+
+    /// Makes `cause` the result of a measurement of the layer's. It must not have been flushed.
+    pub fn fail(&self, cause: Error) {
+        if let Origin::Recorded(recorded) = &self.origin {
+            recorded.failure.get_or_init(|| cause);
+            self.flushes.pulse.send();
+        }
+    }
+
     /// The result, if it has been delivered.
     pub fn delivered(&self) -> Option<Result<u64, Fault>> {
         let (delivery, index) = self.delivery.get()?;
         Some(delivery.results.get()?[*index])
     }
 
+    /// The result, if it has been delivered or never will be.
+    pub fn outcome(&self) -> Option<Result<u64, Error>> {
+        // The context delivers before it ends, and a measurement fails before it is delivered. Hence this order.
+        let end = self.flushes.end.get().filter(|_| self.delivery.get().is_none());
+        let delivered = self.delivered();
+        self.failure().or(end).cloned().map(Err).or(delivered.map(|result| Ok(result?)))
+    }
+
     /// The result, if it has arrived. This may poll the device, but submits none of the caller's commands.
     pub fn poll(&self) -> Result<Option<u64>, Error> {
-        // The context delivers before it ends, so the end is read first.
-        let end = self.flushes.end.get();
-        let Some((delivery, _)) = self.delivery.get() else { return end.cloned().map_or(Ok(None), Err) };
-        if delivery.results.get().is_none()
+        if let Some((delivery, _)) = self.delivery.get()
+            && delivery.results.get().is_none()
             && let Some((gpu, submission)) = delivery.advance()
         {
             if !gpu.poll(wgpu::PollType::Poll) {
@@ -112,7 +175,7 @@ impl Ticket {
             }
             delivery.advance();
         }
-        Ok(self.delivered().transpose()?)
+        self.outcome().transpose()
     }
 
     /// Notes that this thread records the measurement's commands.
@@ -123,11 +186,13 @@ impl Ticket {
     /// Waits for the result. On the thread that would have to submit the commands, it does not wait for that.
     pub async fn result(&self) -> Result<u64, Error> {
         let is_elsewhere = || this_thread() != self.thread.load(Ordering::Relaxed);
-        let Flushes { pulse, end } = &*self.flushes;
         if is_elsewhere() {
-            pulse.until(|| self.delivery.get().is_some() || end.get().is_some()).await;
+            self.flushes.pulse.until(|| self.delivery.get().is_some() || self.outcome().is_some()).await;
         }
-        let (delivery, _) = self.delivery.get().ok_or_else(|| end.get().cloned().unwrap_or(Error::NotFlushed))?;
+        let Some((delivery, _)) = self.delivery.get() else {
+            let is_recorded = matches!(self.origin, Origin::Recorded(_));
+            return self.outcome().unwrap_or(Err(if is_recorded { Error::NotSubmitted } else { Error::NotFlushed }));
+        };
         while let Some((gpu, submission)) = delivery.advance() {
             let unsubmitted = lock(&delivery.pending).as_ref().map(|pending| pending.unsubmitted.clone());
             if let Some(unsubmitted) = unsubmitted.filter(|_| is_elsewhere()) {
@@ -135,41 +200,63 @@ impl Ticket {
             }
             settled(&gpu, &submission).await?;
         }
-        Ok(self.delivered().unwrap_or(Err(Fault::NotSubmitted))?)
+        self.outcome().unwrap_or(Err(Error::NotSubmitted))
     }
 }
 
 /// The context's side of its measurements' handles.
-#[derive(Debug, Default)]
-pub(super) struct Deliveries {
-    flushes: Arc<Flushes>,
-    /// The tickets that have no delivery yet.
-    unflushed: Vec<Arc<Ticket>>,
+#[derive(Debug)]
+pub(crate) struct Deliveries {
+    pub maker: TicketMaker,
+    /// The tickets that have begun, and have no delivery yet.
+    unflushed: Vec<(Arc<Ticket>, MeasurementId)>,
     /// Each delivery on its way, with the number of its submission and the planner's measurements, oldest first.
     in_flight: VecDeque<(u64, Arc<Delivery>, Vec<MeasurementId>)>,
 }
 
 impl Deliveries {
+    pub(super) fn new(context: u64) -> Self {
+        Self {
+            maker: TicketMaker { context, flushes: Arc::default() },
+            unflushed: Vec::new(),
+            in_flight: VecDeque::new(),
+        }
+    }
+
+    /// How many measurements have handles, and have not been flushed.
     pub fn unflushed(&self) -> usize {
         self.unflushed.len()
     }
 
-    pub fn issue(&mut self, label: Cow<'static, str>, target: Target, context: u64, id: MeasurementId) -> Arc<Ticket> {
-        let (thread, flushes) = (AtomicU64::new(this_thread()), self.flushes.clone());
-        let ticket = Arc::new(Ticket { label, target, context, id, thread, delivery: OnceLock::new(), flushes });
-        self.unflushed.push(ticket.clone());
+    /// Makes what the handles of a measurement share. The planner must keep the measurement until it is released.
+    pub fn issue(&mut self, label: Cow<'static, str>, target: Target, id: MeasurementId) -> Arc<Ticket> {
+        let ticket = self.maker.ticket(label, target, Origin::Begun(id));
+        self.unflushed.push((ticket.clone(), id));
         ticket
     }
 
+    /// As [`issue`](Self::issue), for a ticket that the layer has made.
+    pub fn bind(&mut self, ticket: &Arc<Ticket>, id: MeasurementId) {
+        if let Origin::Recorded(recorded) = &ticket.origin {
+            recorded.id.get_or_init(|| id);
+            self.unflushed.push((ticket.clone(), id));
+        }
+    }
+
+    /// Fails the ticket of a measurement that is active.
+    pub fn fail(&self, id: MeasurementId, cause: &Error) {
+        self.unflushed.iter().rfind(|&&(_, other)| other == id).inspect(|(ticket, _)| ticket.fail(cause.clone()));
+    }
+
     /// Makes the delivery of the submission that has just ended, which is the last of the `submissions` in flight.
-    pub fn send<'a>(
+    pub(super) fn send<'a>(
         &mut self,
         submissions: impl Iterator<Item = &'a Arc<Submission>>,
         (gpu, unsubmitted, clock): (&Arc<Gpu>, &Arc<Unsubmitted>, Clock),
         planner: &Planner,
     ) {
-        let measurement = |ticket: &Ticket| planner.counting.measurement(ticket.id);
-        let mut ended: Vec<Arc<Ticket>> =
+        let measurement = |&(_, id): &(Arc<Ticket>, MeasurementId)| planner.counting.measurement(id);
+        let mut ended: Vec<_> =
             self.unflushed.extract_if(.., |ticket| measurement(ticket).last_submission().is_some()).collect();
         if ended.is_empty() {
             return;
@@ -185,16 +272,16 @@ impl Deliveries {
             unsubmitted: unsubmitted.clone(),
         };
         let delivery = Arc::new(Delivery { results: OnceLock::new(), pending: Mutex::new(Some(pending)) });
-        for (index, ticket) in ended.iter().enumerate() {
+        for (index, (ticket, _)) in ended.iter().enumerate() {
             ticket.delivery.get_or_init(|| (delivery.clone(), index));
         }
-        let ids = ended.iter().map(|ticket| ticket.id).collect();
+        let ids = ended.iter().map(|&(_, id)| id).collect();
         self.in_flight.push_back((planner.submission() - 1, delivery, ids));
-        self.flushes.pulse.send();
+        self.maker.flushes.pulse.send();
     }
 
     /// Completes the delivery of a submission that has been retired. The planner need no longer keep its measurements.
-    pub fn retire(&mut self, submission: u64, planner: &mut Planner) {
+    pub(super) fn retire(&mut self, submission: u64, planner: &mut Planner) {
         if self.in_flight.front().is_some_and(|&(number, ..)| number == submission)
             && let Some((_, delivery, ids)) = self.in_flight.pop_front()
         {
@@ -204,9 +291,9 @@ impl Deliveries {
     }
 
     /// Gives `cause` to every measurement that is not flushed yet.
-    pub fn end(&self, cause: Error) {
-        self.flushes.end.get_or_init(|| cause);
-        self.flushes.pulse.send();
+    pub(super) fn end(&self, cause: Error) {
+        self.maker.flushes.end.get_or_init(|| cause);
+        self.maker.flushes.pulse.send();
     }
 }
 

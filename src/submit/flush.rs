@@ -38,7 +38,7 @@ impl Submitter {
         for (commands, status) in parts {
             let commands = commands.finish();
             status.note_submitted();
-            index = crate::compat::submit(&self.gpu.queue, commands);
+            index = crate::compat::submit(&self.gpu.queue, [commands]);
         }
         self.unsubmitted.changes.send();
         if let Some(submission) = followed {

@@ -13,13 +13,12 @@ mod readback;
 mod retire;
 mod submission;
 
-use std::borrow::Cow;
 use std::collections::VecDeque;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::Arc;
 
 use delivery::Deliveries;
-pub(crate) use delivery::Ticket;
+pub(crate) use delivery::{Ticket, TicketMaker};
 pub(crate) use flush::Follow;
 use hook::SubmitHook;
 use order::Unsubmitted;
@@ -28,8 +27,8 @@ use submission::Submission;
 
 use crate::encode::{Cutting, Encoder, OwnPipelines};
 use crate::gpu::{Arena, Clock, Gpu, Pools};
-use crate::plan::{Dependents, MeasurementId, Planner};
-use crate::types::{Counters, Target};
+use crate::plan::{Dependents, Planner};
+use crate::types::Counters;
 
 /// Encodes and submits one context's plans, and tracks them until their results are read back.
 #[derive(Debug)]
@@ -40,7 +39,7 @@ pub(crate) struct Submitter {
     unsubmitted: Arc<Unsubmitted>,
     /// Oldest first.
     in_flight: VecDeque<(Arc<Submission>, Dependents)>,
-    deliveries: Deliveries,
+    pub deliveries: Deliveries,
     clock: Clock,
     is_lost: bool,
     /// `stamps` and `submit_hook` are made at their first use.
@@ -87,7 +86,7 @@ impl Submitter {
             next: NextSubmission::default(),
             unsubmitted: Unsubmitted::new(&gpu.queue),
             in_flight: VecDeque::new(),
-            deliveries: Deliveries::default(),
+            deliveries: Deliveries::new(gpu.id),
             clock: Clock::new(gpu.queue.get_timestamp_period()),
             is_lost: false,
             stamps: None,
@@ -114,16 +113,6 @@ impl Submitter {
             pipelines_created: self.gpu.compilations.count(),
             ..encoded
         }
-    }
-
-    /// How many measurements have handles, and have not been flushed.
-    pub fn unflushed_tickets(&self) -> usize {
-        self.deliveries.unflushed()
-    }
-
-    /// Makes what the handles of a measurement share. The planner must keep the measurement until it is released.
-    pub fn issue_ticket(&mut self, label: Cow<'static, str>, target: Target, id: MeasurementId) -> Arc<Ticket> {
-        self.deliveries.issue(label, target, self.gpu.id, id)
     }
 
     pub fn clock(&mut self) -> &mut Clock {

@@ -152,7 +152,7 @@ impl Submission {
             if let (Ok(_), Some((commands, readback))) = (&read, pending.late.take()) {
                 pending.parts[0].readback = readback;
                 drop(guard);
-                self.set_index(crate::compat::submit(&gpu.queue, commands.finish()));
+                self.set_index(crate::compat::submit(&gpu.queue, [commands.finish()]));
                 return None;
             }
             let inherited = pending.needs.iter().find_map(|need| need.outcome.get()?.as_ref().err().copied());

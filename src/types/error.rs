@@ -123,6 +123,12 @@ pub enum Error {
     /// A measurement was used as a condition, or written to a buffer, before its scope had ended.
     #[error("its scope has not ended")]
     ScopeOpen,
+    /// A call of the `layer` module was given a device, an encoder or a pass that is not wrapped.
+    #[error("the device is not wrapped; make it with layer::wrap_device, or from a wrapped instance or adapter")]
+    NotWrapped,
+    /// On a wrapped device, a scope began or ended in commands that were never submitted.
+    #[error("its scope began or ended in an encoder or command buffer that was dropped without being submitted")]
+    EncoderDropped,
 
     /// A buffer lacks a usage flag.
     #[error("the {buffer} buffer needs the usage {}", usage_names(*any_of))]

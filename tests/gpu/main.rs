@@ -14,6 +14,7 @@ mod first_frame;
 mod gates;
 mod geometry;
 mod hazards;
+mod layer;
 mod lending;
 mod measurements;
 mod only_if;

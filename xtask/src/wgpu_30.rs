@@ -11,6 +11,8 @@ pub fn test() -> Result<()> {
     suite::install_linters()?;
     shell::run(&mut shell::cargo(&format!("clippy {PACKAGES} --all-targets -- --deny warnings")))?;
     wasm::clippy("--package wgpu-gl-query-30 --lib")?;
+    // Bevy turns this feature of wgpu's on, and the layer's objects must then be `Send` and `Sync` in a browser too.
+    wasm::clippy("--package wgpu-gl-query-30 --lib --features layer,wgpu/fragile-send-sync-non-atomic-wasm")?;
     suite::oldest_rust("wgpu-gl-query-30")?;
 
     let mut setups = vec![("WebGPU's baseline", "", suite::baseline()), ("emulated samples", "", suite::emulated())];
@@ -26,10 +28,12 @@ pub fn test() -> Result<()> {
     }
 
     eprintln!("\n---- egui, glyphon and wgpu-profiler");
-    shell::run(&mut shell::cargo(&format!("build {PACKAGES} --example panel")))?;
+    shell::run(&mut shell::cargo(&format!("build {PACKAGES} --example panel --example wrapped")))?;
     let target = shell::target()?;
-    let mut panel = suite::windowed(&target.join("debug/examples/panel"));
-    shell::run(panel.arg(target.join("panel.png")).envs(suite::main_adapter()))?;
+    for example in ["panel", "wrapped"] {
+        let mut command = suite::windowed(&target.join("debug/examples").join(example));
+        shell::run(command.arg(target.join(example).with_extension("png")).envs(suite::main_adapter()))?;
+    }
 
     package::test(package::WGPU_30)
 }

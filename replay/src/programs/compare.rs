@@ -6,6 +6,7 @@ use futures_lite::FutureExt;
 
 use super::buffers::TRACE_BYTES;
 use super::kernels::Kernels;
+use super::layer;
 use super::library::{self, Outcome};
 use super::plain::{self, Filler, Latitude, Pipelines};
 use super::program::{BufferName, Obedience, Program, Step};
@@ -27,6 +28,15 @@ pub struct Comparer<'a> {
     kernels: Kernels,
     filler: Filler,
     revealer: Revealer,
+    /// Present if programs run through the layer, in place of a context.
+    wrapped: Option<Wrapped>,
+}
+
+/// A wrapped device, and the pipelines that runs on it share.
+struct Wrapped {
+    gpu: Gpu,
+    kernels: Kernels,
+    revealer: Revealer,
 }
 
 impl<'a> Comparer<'a> {
@@ -36,14 +46,32 @@ impl<'a> Comparer<'a> {
             kernels: Kernels::new(&gpu.device),
             filler: Filler::new(&gpu.device),
             revealer: Revealer::new(&gpu.device),
+            wrapped: None,
         }
     }
 
+    pub fn with_layer(self) -> Result<Self, String> {
+        let gpu = self.gpu.wrapped().map_err(|error| error.to_string())?;
+        let (kernels, revealer) = (Kernels::new(&gpu.device), Revealer::new(&gpu.device));
+        Ok(Self { wrapped: Some(Wrapped { gpu, kernels, revealer }), ..self })
+    }
+
+    pub fn has_layer(&self) -> bool {
+        self.wrapped.is_some()
+    }
+
     pub async fn check(&mut self, program: &Program) -> Result<(), Fault> {
-        let Self { gpu, kernels, filler, revealer } = self;
+        let Self { gpu, kernels, filler, revealer, wrapped } = self;
         // Lent passes and every plain run draw with these.
         let mut pipelines = Pipelines::new(&gpu.device, &program.pipelines);
-        let outcome = guarded(gpu, library::run(gpu, program, &mut pipelines, kernels, revealer)).await;
+        let outcome = match wrapped {
+            None => guarded(gpu, library::run(gpu, program, &mut pipelines, kernels, revealer)).await,
+            Some(Wrapped { gpu, kernels, revealer }) => {
+                let outcome = guarded(gpu, layer::run(gpu, program, kernels, revealer)).await;
+                let Some(outcome) = outcome.transpose() else { return Ok(()) };
+                outcome
+            }
+        };
         let latitude = outcome.as_ref().map_or_else(|_| Latitude::default(), |outcome| latitude(program, outcome));
         let mut attempts = Vec::new();
         for optional in subsets_of_optional_conditions(program) {

@@ -2,6 +2,7 @@
 //!
 //! `generate` makes a `program` from a seed. `library` runs it through the typed API, and `plain`
 //! runs it with its queries and conditions on the CPU. Every image, buffer and result must be equal.
+//! `layer` can take the place of `library`, and runs the program on a wrapped device.
 //!
 //! To cover another call, add a `Step`, an action in `generate/steps`, and its meaning in both runs.
 
@@ -10,6 +11,7 @@ mod choices;
 mod compare;
 mod generate;
 mod kernels;
+mod layer;
 mod layout;
 mod library;
 mod observations;
@@ -33,6 +35,8 @@ use self::choices::{Choices, Tape};
 use self::compare::{Comparer, Fault};
 use self::platform::Platform;
 use self::program::Program;
+pub(crate) use self::readback::Readback;
+pub(crate) use self::textures::{Maker, color_attachment};
 use crate::setup::Gpu;
 
 /// Shrinking stops after this long, with the smallest program so far.
@@ -78,8 +82,24 @@ impl<'a> Tester<'a> {
         Self { platform: Platform::new(&gpu.device), comparer: Comparer::new(gpu) }
     }
 
+    /// Makes the programs run through the layer, in place of a context.
+    pub fn with_layer(self) -> Result<Self, String> {
+        Ok(Self { comparer: self.comparer.with_layer()?, ..self })
+    }
+
+    /// Checks the programs of `count` seeds, from `seed` on, and shrinks the first that fails.
+    pub async fn run(&mut self, seed: u64, count: u32) -> Option<Failure> {
+        for offset in 0..count {
+            if let Some(failure) = self.check(seed.wrapping_add(offset.into())).await {
+                return Some(self.shrink(failure).await);
+            }
+        }
+        None
+    }
+
     fn generate(&self, mut choices: Choices) -> (Program, Tape) {
-        (generate::program(&mut choices, self.platform), choices.into_tape())
+        let program = generate::program(&mut choices, self.platform);
+        (if self.comparer.has_layer() { layer::adapt(program, self.platform) } else { program }, choices.into_tape())
     }
 
     /// Checks the program of one seed. Returns its failure, if it fails.
@@ -137,13 +157,7 @@ impl<'a> Tester<'a> {
     }
 }
 
-/// Checks the programs of `count` seeds, from `seed` on, and shrinks the first that fails.
+/// As [`Tester::run`].
 pub async fn run(gpu: &Gpu, seed: u64, count: u32) -> Option<Failure> {
-    let mut tester = Tester::new(gpu);
-    for offset in 0..count {
-        if let Some(failure) = tester.check(seed.wrapping_add(offset.into())).await {
-            return Some(tester.shrink(failure).await);
-        }
-    }
-    None
+    Tester::new(gpu).run(seed, count).await
 }

@@ -186,7 +186,7 @@ impl<'a> Trial<'a> {
             }
             staging.destroy();
         });
-        let index = crate::compat::submit(&self.gpu.queue, self.commands.raw.finish());
+        let index = crate::compat::submit(&self.gpu.queue, [self.commands.raw.finish()]);
         self.findings.destroy();
         index
     }

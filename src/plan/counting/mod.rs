@@ -125,6 +125,19 @@ impl Counting {
         self.end_measurement(id, &recorder.plan);
     }
 
+    pub fn active(&self) -> impl Iterator<Item = (Target, MeasurementId)> {
+        self.active.iter().flatten().copied()
+    }
+
+    /// Stops or resumes crediting an active measurement of stream 0, without ending it.
+    pub(super) fn set_credited(&mut self, (target, id): (Target, MeasurementId), is_credited: bool, plan: &mut Plan) {
+        let point = BindingPoint::of(target, 0);
+        let active = &mut self.active[point.index()];
+        active.retain(|&mut (_, other)| other != id);
+        active.extend(is_credited.then_some((target, id)));
+        self.note_change(target, point, plan);
+    }
+
     /// Closes the cells that count for `point`, where a measurement of `target` has just begun or ended.
     #[inline]
     fn note_change(&mut self, target: Target, point: BindingPoint, plan: &mut Plan) {

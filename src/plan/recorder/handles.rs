@@ -34,6 +34,21 @@ pub(crate) struct Transitions {
     pub textures: Vec<wgpu::TextureTransition<wgpu::TextureView>>,
 }
 
+/// Borrows owned transitions, as wgpu takes them.
+pub(crate) fn lend_buffers<T>(owned: &[wgpu::BufferTransition<T>]) -> impl Iterator<Item = wgpu::BufferTransition<&T>> {
+    owned.iter().map(|it| wgpu::BufferTransition { buffer: &it.buffer, state: it.state })
+}
+
+pub(crate) fn lend_textures<T>(
+    owned: &[wgpu::TextureTransition<T>],
+) -> impl Iterator<Item = wgpu::TextureTransition<&T>> {
+    owned.iter().map(|it| wgpu::TextureTransition {
+        texture: &it.texture,
+        selector: it.selector.clone(),
+        state: it.state,
+    })
+}
+
 /// Appends `item`, and returns its id.
 #[inline]
 pub(crate) fn push<T>(list: &mut Vec<T>, item: T) -> Id {

@@ -14,7 +14,7 @@ pub(super) use buffers::Limits;
 use callers_queries::CallersQueries;
 pub(crate) use callers_queries::CallersQuery;
 pub(super) use handles::push;
-pub(crate) use handles::{Handles, Transitions, intern};
+pub(crate) use handles::{Handles, Transitions, intern, lend_buffers, lend_textures};
 
 use super::pieces::{Admitted, Needs};
 use super::{BreakCause, Call, Op, Plan};

@@ -13,6 +13,14 @@ pub(crate) struct VertexLayout {
 }
 
 impl VertexLayout {
+    pub fn new(layout: &wgpu::VertexBufferLayout<'_>) -> Self {
+        Self { stride: layout.array_stride, step_mode: layout.step_mode, attributes: layout.attributes.to_vec() }
+    }
+
+    pub fn for_wgpu(&self) -> wgpu::VertexBufferLayout<'_> {
+        wgpu::VertexBufferLayout { array_stride: self.stride, step_mode: self.step_mode, attributes: &self.attributes }
+    }
+
     /// The bytes from the start of the first of so many elements to the end of the last one's attributes.
     pub fn bytes_of(&self, elements: u32) -> u64 {
         let last = self.attributes.iter().map(attribute_end).max().unwrap_or(0);

@@ -37,12 +37,13 @@ pub enum Browser {
 }
 
 #[derive(Debug, clap::Args)]
+#[command(group = clap::ArgGroup::new("random").multiple(true))]
 pub struct Arguments {
     /// The browser to run in.
     #[arg(long, default_value = "chromium")]
     pub browser: Browser,
     /// Script files, or folders of them.
-    #[arg(required_unless_present_any = ["fuzz", "programs", "shaders"])]
+    #[arg(required_unless_present_any = ["fuzz", "programs", "shaders", "layer"])]
     pub paths: Vec<PathBuf>,
     /// How samples are counted.
     #[arg(long, default_value = "auto", value_parser = ["auto", "native", "emulated"])]
@@ -54,10 +55,13 @@ pub struct Arguments {
     #[arg(long, value_name = "COUNT", default_value_t = 0)]
     pub fuzz: u32,
     /// Also compare the library with plain wgpu on this many random programs, up to the first that fails.
-    #[arg(long, value_name = "COUNT", default_value_t = 0)]
+    #[arg(long, value_name = "COUNT", default_value_t = 0, group = "random")]
     pub programs: u32,
+    /// Also run this many random programs through the layer, and check wgpu's own queries on it.
+    #[arg(long, value_name = "COUNT", default_value_t = 0, group = "random")]
+    pub layer: u32,
     /// The seed of the first program.
-    #[arg(long, default_value_t = 0, requires = "programs")]
+    #[arg(long, default_value_t = 0, requires = "random")]
     pub seed: u64,
     /// Also count draws whose shaders have awkward constants, which the browser must accept once they are rewritten.
     #[arg(long)]
@@ -70,7 +74,17 @@ impl Arguments {
         let paths = vec![shell::root().join("tests/scripts")];
         // Firefox compiles with naga, which refuses some of those shaders as they stand.
         let shaders = matches!(browser, Browser::Chromium);
-        Self { browser, paths, samples: "auto".to_owned(), baseline: false, fuzz: 20, programs: 10, seed: 0, shaders }
+        Self {
+            browser,
+            paths,
+            samples: "auto".to_owned(),
+            baseline: false,
+            fuzz: 20,
+            programs: 10,
+            layer: 6,
+            seed: 0,
+            shaders,
+        }
     }
 }
 
@@ -99,13 +113,17 @@ pub fn run_scripts(arguments: &Arguments) -> Result<()> {
     }
     calls.extend((arguments.fuzz > 0).then(|| (format!("app.fuzz(0, {})", arguments.fuzz), "sequences".to_owned())));
     calls.extend(arguments.shaders.then(|| ("app.shaders()".to_owned(), "awkward shaders".to_owned())));
+    calls.extend((arguments.layer > 0).then(|| ("app.own_queries()".to_owned(), "wgpu's own queries".to_owned())));
     let mut outcomes = calls.iter().map(|(call, name)| check(page, call, name)).collect::<Result<Vec<_>>>()?;
     // Each program is a call of its own, so that a panic or a hang is reported with its seed.
-    for seed in (0..arguments.programs).map(|offset| arguments.seed.wrapping_add(offset.into())) {
-        let has_passed = check(page, &format!("app.program({seed}n)"), &format!("the program of seed {seed}"))?;
-        outcomes.push(has_passed);
-        if !has_passed {
-            break;
+    for (function, count) in [("program", arguments.programs), ("layer_program", arguments.layer)] {
+        for seed in (0..count).map(|offset| arguments.seed.wrapping_add(offset.into())) {
+            let has_passed =
+                check(page, &format!("app.{function}({seed}n)"), &format!("the {function} of seed {seed}"))?;
+            outcomes.push(has_passed);
+            if !has_passed {
+                break;
+            }
         }
     }
     let failed = outcomes.iter().filter(|&&has_passed| !has_passed).count();

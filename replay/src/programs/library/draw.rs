@@ -8,10 +8,10 @@ use crate::programs::buffers::Buffers;
 use crate::programs::layout;
 use crate::programs::observations::Loan;
 use crate::programs::plain::{self, Role};
-use crate::programs::program::{Bound, BufferName, Call, Draw, Step, Wrapping};
+use crate::programs::program::{Bound, BufferName, Call, Draw, Framebuffer, Step, Wrapping};
 
 /// The count for `MultiIndirectCount` comes first, which also moves the arguments off offset 0.
-const ARGUMENTS_OFFSET: u64 = 4;
+pub const ARGUMENTS_OFFSET: u64 = 4;
 
 /// Makes a step that sets a pipeline or binding, on a pass or a bundle encoder. They share only their methods' names.
 macro_rules! bind {
@@ -35,6 +35,48 @@ macro_rules! bind {
             _ => {}
         }
     };
+}
+
+/// Makes a draw's own call on a pass, unless it draws a capture. `$buffer` is its [`indirect_buffer`].
+macro_rules! call {
+    ($pass:expr, $draw:expr, $buffer:expr) => {{
+        let (count, first) = ($draw.arguments.len() as u32, $draw.arguments[0].clone());
+        match ($draw.call, $draw.is_indexed) {
+            (Call::Direct, false) => $pass.draw(first.elements, first.instances),
+            (Call::Direct, true) => $pass.draw_indexed(first.elements, first.base_vertex, first.instances),
+            (Call::Indirect, false) => $pass.draw_indirect($buffer, ARGUMENTS_OFFSET),
+            (Call::Indirect, true) => $pass.draw_indexed_indirect($buffer, ARGUMENTS_OFFSET),
+            (Call::MultiIndirect, false) => $pass.multi_draw_indirect($buffer, ARGUMENTS_OFFSET, count),
+            (Call::MultiIndirect, true) => $pass.multi_draw_indexed_indirect($buffer, ARGUMENTS_OFFSET, count),
+            (Call::MultiIndirectCount(_), false) => {
+                $pass.multi_draw_indirect_count($buffer, ARGUMENTS_OFFSET, $buffer, 0, count)
+            }
+            (Call::MultiIndirectCount(_), true) => {
+                $pass.multi_draw_indexed_indirect_count($buffer, ARGUMENTS_OFFSET, $buffer, 0, count)
+            }
+            (Call::Captured { .. }, _) => unreachable!("only the library's pass can draw a capture"),
+        }
+    }};
+}
+
+pub(crate) use {bind, call};
+
+/// Hands `create` the descriptor of a bundle that draws into `framebuffer`.
+pub fn bundle_descriptor<T>(
+    framebuffer: &Framebuffer,
+    create: impl FnOnce(&wgpu::RenderBundleEncoderDescriptor<'_>) -> T,
+) -> T {
+    let colors: Vec<_> = framebuffer.colors.iter().map(|color| color.map(|color| color.format)).collect();
+    create(&wgpu::RenderBundleEncoderDescriptor {
+        color_formats: &colors,
+        depth_stencil: framebuffer.depth.map(|depth| wgpu::RenderBundleDepthStencil {
+            format: depth.format,
+            depth_read_only: false,
+            stencil_read_only: !depth.format.has_stencil_aspect(),
+        }),
+        sample_count: framebuffer.samples,
+        ..Default::default()
+    })
 }
 
 impl Run<'_, '_> {
@@ -64,17 +106,7 @@ impl Run<'_, '_> {
 
     fn draw_in_bundle(&mut self, gl: &mut Context, draw: &Draw) -> Result<(), Error> {
         let framebuffer = &self.program.framebuffers[self.framebuffer];
-        let colors: Vec<_> = framebuffer.colors.iter().map(|color| color.map(|color| color.format)).collect();
-        let mut encoder = gl.create_render_bundle_encoder(&wgpu::RenderBundleEncoderDescriptor {
-            color_formats: &colors,
-            depth_stencil: framebuffer.depth.map(|depth| wgpu::RenderBundleDepthStencil {
-                format: depth.format,
-                depth_read_only: false,
-                stencil_read_only: !depth.format.has_stencil_aspect(),
-            }),
-            sample_count: framebuffer.samples,
-            ..Default::default()
-        });
+        let mut encoder = bundle_descriptor(framebuffer, |descriptor| gl.create_render_bundle_encoder(descriptor));
         for step in &self.bindings {
             bind!(self, encoder, step);
         }
@@ -108,26 +140,12 @@ impl Run<'_, '_> {
 
     /// Makes the draw's own call.
     fn call(&self, pass: &mut RenderPass<'_>, draw: &Draw) -> Result<(), Error> {
-        let (buffer, count, first) =
-            (&indirect_buffer(&self.resources.buffers, draw), draw.arguments.len() as u32, draw.arguments[0].clone());
-        match (draw.call, draw.is_indexed) {
-            (Call::Direct, false) => pass.draw(first.elements, first.instances),
-            (Call::Direct, true) => pass.draw_indexed(first.elements, first.base_vertex, first.instances),
-            (Call::Indirect, false) => pass.draw_indirect(buffer, ARGUMENTS_OFFSET),
-            (Call::Indirect, true) => pass.draw_indexed_indirect(buffer, ARGUMENTS_OFFSET),
-            (Call::MultiIndirect, false) => pass.multi_draw_indirect(buffer, ARGUMENTS_OFFSET, count),
-            (Call::MultiIndirect, true) => pass.multi_draw_indexed_indirect(buffer, ARGUMENTS_OFFSET, count),
-            (Call::Captured { stream }, _) => {
-                let captured = self.captured.as_ref().expect("the generator ends a capture first");
-                pass.draw_transform_feedback(captured, stream, first.instances.end)
-            }
-            (Call::MultiIndirectCount(_), false) => {
-                pass.multi_draw_indirect_count(buffer, ARGUMENTS_OFFSET, buffer, 0, count)
-            }
-            (Call::MultiIndirectCount(_), true) => {
-                pass.multi_draw_indexed_indirect_count(buffer, ARGUMENTS_OFFSET, buffer, 0, count)
-            }
+        if let Call::Captured { stream } = draw.call {
+            let captured = self.captured.as_ref().expect("the generator ends a capture first");
+            return pass.draw_transform_feedback(captured, stream, draw.arguments[0].instances.end);
         }
+        let buffer = &indirect_buffer(&self.resources.buffers, draw);
+        call!(pass, draw, buffer)
     }
 
     /// Lends the pass to a borrower that knows only wgpu.
@@ -151,7 +169,7 @@ impl Run<'_, '_> {
     }
 }
 
-fn indirect_buffer(buffers: &Buffers, draw: &Draw) -> wgpu::Buffer {
+pub fn indirect_buffer(buffers: &Buffers, draw: &Draw) -> wgpu::Buffer {
     let mut words = vec![if let Call::MultiIndirectCount(count) = draw.call { count } else { 0 }];
     for arguments in &draw.arguments {
         words.extend([arguments.elements.len() as u32, arguments.instances.len() as u32, arguments.elements.start]);

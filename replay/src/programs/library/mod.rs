@@ -8,6 +8,8 @@ mod scopes;
 use std::collections::HashMap;
 use std::pin::Pin;
 
+pub use draw::{ARGUMENTS_OFFSET, bundle_descriptor, indirect_buffer};
+pub(crate) use draw::{bind, call};
 use wgpu_gl_query::{
     Capabilities, Captured, Context, Error, Profile, Query, QueryParameter, RenderPass, RenderPipeline, SampleCounting,
     Target, Unsupported, Variants,
@@ -271,7 +273,7 @@ fn emulated_targets(capabilities: &Capabilities) -> Vec<Target> {
 }
 
 /// Where an attachment cannot be transient, it gets what a shadow needs to copy it.
-fn transient_usage(gpu: &Gpu) -> wgpu::TextureUsages {
+pub fn transient_usage(gpu: &Gpu) -> wgpu::TextureUsages {
     if gpu.has_transient_attachments {
         wgpu::TextureUsages::TRANSIENT_ATTACHMENT
     } else {
