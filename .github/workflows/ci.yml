@@ -20,7 +20,7 @@ jobs:
     strategy:
       fail-fast: false
       matrix:
-        parts: ["", platforms, wgpu-30]
+        parts: ["", platforms, wgpu-30, bevy]
     steps:
       - uses: actions/checkout@v4
       - name: Let Chrome's sandbox and bubblewrap make user namespaces

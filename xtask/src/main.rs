@@ -1,5 +1,6 @@
 //! The project's commands. Each installs what it needs on Debian and Ubuntu.
 
+mod bevy;
 mod browser;
 mod debian;
 #[path = "../../replay/src/files.rs"]

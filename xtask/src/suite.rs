@@ -8,7 +8,7 @@ use anyhow::{Context, Result, ensure};
 use clap::ValueEnum;
 
 use crate::browser::{self, Browser};
-use crate::{debian, package, platforms, shell, wasm, wgpu_30};
+use crate::{bevy, debian, package, platforms, shell, wasm, wgpu_30};
 
 /// All that is built on wgpu 31.
 pub const PACKAGES: &str = "--workspace --exclude wgpu-gl-query-30 --exclude replay-30 --all-features";
@@ -40,10 +40,12 @@ pub enum Part {
     /// The package for wgpu 30: lints, tests, its example, and its use from outside. It too runs only when it is named.
     #[value(name = "wgpu-30")]
     Wgpu30,
+    /// Bevy on a wrapped device, without a window. It too runs only when it is named.
+    Bevy,
 }
 
 pub fn run(parts: &[Part]) -> Result<()> {
-    let is_default = |part: &Part| ![Part::Platforms, Part::Wgpu30].contains(part);
+    let is_default = |part: &Part| ![Part::Platforms, Part::Wgpu30, Part::Bevy].contains(part);
     let is_wanted = |part: &&Part| parts.contains(part) || (parts.is_empty() && is_default(part));
     let wanted: Vec<Part> = Part::value_variants().iter().filter(is_wanted).copied().collect();
     // What is missing is installed, or reported, before anything that takes long.
@@ -69,6 +71,7 @@ pub fn run(parts: &[Part]) -> Result<()> {
             }
             Part::Platforms => platforms::test()?,
             Part::Wgpu30 => wgpu_30::test()?,
+            Part::Bevy => bevy::test()?,
         }
     }
     eprintln!("\nall checks passed");
@@ -111,7 +114,7 @@ pub fn oldest_rust(package: &str) -> Result<()> {
         return Ok(());
     }
     let mut check =
-        rustup(format!("run {version} cargo check --locked --package {package} --lib --features glsl,spirv"));
+        rustup(format!("run {version} cargo check --locked --package {package} --lib --features glsl,layer,spirv"));
     shell::run(check.env("CARGO_TARGET_DIR", shell::target()?.join("oldest")))
 }
 
@@ -198,7 +201,7 @@ fn examples() -> Result<()> {
     shell::run(&mut shell::cargo(&format!("test --locked {PACKAGES} --no-run")))?;
     let (folder, pictures) = (shell::target()?.join("debug/examples"), tempfile::tempdir()?);
     let run = |mut command: Command| shell::run(command.current_dir(pictures.path()).envs(main_adapter()));
-    for example in ["minimal", "occlusion_culling", "lens_flare", "frame_profiler", "particles"] {
+    for example in ["minimal", "layer", "occlusion_culling", "lens_flare", "frame_profiler", "particles"] {
         run(shell::command(folder.join(example), ""))?;
     }
     let mut window = windowed(&folder.join("window"));
