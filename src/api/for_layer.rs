@@ -62,6 +62,11 @@ pub(crate) fn sees_commands(gl: &mut Context) -> bool {
     gl.planner.sees_commands()
 }
 
+/// Takes in the results that have arrived, without waiting.
+pub(crate) fn take_results(gl: &mut Context) {
+    gl.submitter.poll(&mut gl.planner);
+}
+
 /// Whether a call might soon be refused for the limits on unsubmitted work.
 pub(crate) fn is_nearly_full(gl: &Context) -> bool {
     gl.planner.is_nearly_full() || gl.submitter.deliveries.unflushed() >= MAX_UNSUBMITTED_MEASUREMENTS as usize / 2

@@ -26,7 +26,9 @@ use std::sync::Arc;
 
 pub use bundle::{Bundle, BundleEncoder};
 pub use feedback::{Captured, TransformFeedback};
-pub(crate) use for_layer::{Issuer, fail_counting, is_nearly_full, record_regardless, sees_commands, write_constant};
+pub(crate) use for_layer::{
+    Issuer, fail_counting, is_nearly_full, record_regardless, sees_commands, take_results, write_constant,
+};
 pub use measurement::{Measurement, MeasurementScope};
 pub use only_if::{Condition, ConditionScope};
 pub use pass::{ComputePass, RenderPass};

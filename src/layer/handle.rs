@@ -4,7 +4,6 @@ use std::sync::Arc;
 
 use super::backend::{self, Pipeline, Real};
 use super::shared::Shared;
-use crate::api::Context;
 use crate::pipeline::Variants;
 use crate::types::{Capabilities, Counters, Error, Report};
 
@@ -49,17 +48,17 @@ impl Layer {
 
     /// What the layer has done so far. Command buffers that it hands to wgpu as they are do not count.
     pub fn counters(&self) -> Counters {
-        self.shared.with_context(|context| context.counters())
+        self.shared.with_context(|_, context| context.counters()).unwrap_or_else(|| self.shared.counters())
     }
 
-    /// As [`Context::begin_report`], for the commands that are submitted from now on.
+    /// As [`Context::begin_report`](crate::Context::begin_report), for the commands that are submitted from now on.
     pub fn begin_report(&self) {
-        self.shared.with_context(Context::begin_report);
+        self.shared.with_context(|_, context| context.begin_report());
     }
 
-    /// As [`Context::end_report`].
+    /// As [`Context::end_report`](crate::Context::end_report).
     pub fn end_report(&self) -> Report {
-        self.shared.with_context(Context::end_report)
+        self.shared.with_context(|_, context| context.end_report()).unwrap_or_default()
     }
 
     /// Takes the errors that were found at a submit, and that no [`Measurement`](crate::Measurement) can give.
@@ -70,7 +69,7 @@ impl Layer {
         self.shared.take_errors()
     }
 
-    /// As [`Context::prepare_pipeline`]. Without this, what a draw needs is compiled in the submit that first needs it.
+    /// As [`Context::prepare_pipeline`](crate::Context::prepare_pipeline). Without this, what a draw needs is compiled in the submit that first needs it.
     ///
     /// # Errors
     /// - [`Error::ForeignHandle`] if this device did not make the pipeline.
@@ -82,8 +81,9 @@ impl Layer {
 
     /// Wraps a buffer of the real device, such as one from `create_buffer_from_hal`. It must not be mapped.
     ///
-    /// An index or indirect buffer needs `COPY_SRC` or `STORAGE` too, if its draws are to be counted and skipped. The
-    /// layer adds that usage only to the buffers that it makes.
+    /// An index or indirect buffer needs `COPY_SRC` or `STORAGE` too, if its draws are to be counted and skipped. A buffer
+    /// that queries are resolved into needs `COPY_DST`, or the queries that the layer mends are not written. The layer adds
+    /// those usages only to the buffers that it makes.
     pub fn wrap_buffer(&self, buffer: &wgpu::Buffer) -> wgpu::Buffer {
         backend::wrap_buffer(&self.device, buffer.real())
     }

@@ -148,8 +148,9 @@ impl Scope {
 impl Drop for Scope {
     fn drop(&mut self) {
         if let Err(_unrecorded) = self.recording.push_mark(Mark::end(&self.span)) {
-            self.recording.shared.with_context(|context| {
-                self.span.end();
+            let span = self.span.clone();
+            self.recording.shared.with_context(move |_, context| {
+                span.end();
                 context.flush();
             });
         }

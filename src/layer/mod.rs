@@ -26,7 +26,7 @@
 //!
 //! A program with a window should call [`wrap_instance`] instead, so that its surface is wrapped too.
 //!
-//! - While no measurement or condition is active, wgpu gets the commands that you recorded, and gives its own errors.
+//! - With no measurement, condition or mended query, wgpu gets the commands that you recorded, and gives its own errors.
 //! - A draw that cannot be counted is still drawn. The measurements that miss it fail, and name the cause.
 //! - A command that cannot be skipped still runs, and [`Layer::take_errors`] tells why.
 //! - wgpu's own query sets work better: see [`LayerDescriptor`].
@@ -93,8 +93,8 @@ pub fn wrap_adapter(adapter: &wgpu::Adapter, descriptor: &LayerDescriptor) -> wg
 
 /// Wraps a device and its queue. If they are wrapped already, they are returned as they are.
 ///
-/// Wrap the device before you make anything with it. The wrapped device does not accept the real one's buffers,
-/// pipelines, bind groups, query sets, bundles or command buffers, but see [`Layer::wrap_buffer`].
+/// Wrap the device before you make anything with it. Most calls of the wrapped device do not accept the real one's
+/// buffers, pipelines, bind groups, query sets, bundles or command buffers, but see [`Layer::wrap_buffer`].
 ///
 /// Outside a browser this waits for the probes that [`Context::new`](crate::Context::new) describes.
 ///

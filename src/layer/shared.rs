@@ -9,7 +9,7 @@ use super::play::LateMaps;
 use super::{LayerDescriptor, callbacks};
 use crate::api::{Context, Issuer, PipelineMaker};
 use crate::gpu::lock;
-use crate::types::{Capabilities, Error, SampleCounting, Target};
+use crate::types::{Capabilities, Counters, Error, SampleCounting, Target};
 
 /// The features that the layer adds to `TIMESTAMP_QUERY`.
 pub(super) const TIMESTAMPS_INSIDE: Features =
@@ -81,6 +81,9 @@ pub(super) struct Shared {
     pub idle_submits: AtomicU32,
     /// Only a submit holds this for long. Recording and finishing never take it.
     context: Mutex<Context>,
+    /// The thread that has the context.
+    owner: Mutex<Option<std::thread::ThreadId>>,
+    counters: Mutex<Counters>,
     errors: Mutex<Vec<Error>>,
 }
 
@@ -111,14 +114,36 @@ impl Shared {
             spanning_scopes: Arc::default(),
             late_maps: Arc::default(),
             idle_submits: AtomicU32::new(0),
+            counters: Mutex::new(context.counters()),
             context: Mutex::new(context),
+            owner: Mutex::default(),
             errors: Mutex::default(),
         }))
     }
 
     /// Runs `work` on the context. This is what puts commands in order.
-    pub fn with_context<T>(&self, work: impl FnOnce(&mut Context) -> T) -> T {
-        callbacks::hold_back(|| work(&mut lock(&self.context)))
+    ///
+    /// The layer cannot hold back a callback that the real device was given. If such a callback calls this while its
+    /// thread has the context, `work` runs as soon as the context is free, and the result is `None`.
+    pub fn with_context<T>(self: &Arc<Self>, work: impl FnOnce(&Self, &mut Context) -> T + 'static) -> Option<T> {
+        let thread = std::thread::current().id();
+        if *lock(&self.owner) == Some(thread) {
+            let shared = self.clone();
+            callbacks::call(move || _ = shared.with_context(work));
+            return None;
+        }
+        Some(callbacks::hold_back(|| {
+            let context = &mut *lock(&self.context);
+            *lock(&self.owner) = Some(thread);
+            let outcome = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| work(self, context)));
+            (*lock(&self.owner), *lock(&self.counters)) = (None, context.counters());
+            outcome.unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+        }))
+    }
+
+    /// The context's counters, as of the last time that it was used.
+    pub fn counters(&self) -> Counters {
+        *lock(&self.counters)
     }
 
     /// Whether a command buffer that is finished now will probably be submitted inside a scope that needs to see its draws.

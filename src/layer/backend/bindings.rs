@@ -133,6 +133,8 @@ struct Twin {
 pub(in crate::layer) struct BindGroup {
     pub real: wgpu::BindGroup,
     twin: Option<Box<Twin>>,
+    /// Its layout is the real device's, so wgpu may have derived it for some pipeline.
+    pub has_unknown_layout: bool,
 }
 
 impl BindGroup {
@@ -147,7 +149,7 @@ impl BindGroup {
         let twin = derived.filter(|_| !entries.is_empty()).map(|derived| {
             Box::new(Twin { derived, label: descriptor.label.map(str::to_owned), entries, group: OnceLock::new() })
         });
-        Self { real, twin }
+        Self { real, twin, has_unknown_layout: descriptor.layout.as_custom::<Layout>().is_none() }
     }
 
     #[inline]

@@ -212,6 +212,10 @@ impl Pipeline {
         pipeline.as_custom::<Wrapped<Arc<Self>>>().map(|pipeline| &pipeline.0)
     }
 
+    pub fn has_derived_layout(&self) -> bool {
+        self.recipe.as_ref().is_ok_and(|recipe| recipe.layout.is_none())
+    }
+
     /// The pipeline as one that the library can make variants of, or why it cannot be that.
     pub fn rewritable(&self, shared: &Shared) -> Result<&RenderPipeline, Error> {
         check_owner(&self.owner, shared, "pipeline")?;
@@ -226,8 +230,10 @@ fn real_fragment<'a>(state: &wgpu::FragmentState<'a>) -> wgpu::FragmentState<'a>
 
 impl RenderPipelineInterface for Wrapped<Arc<Pipeline>> {
     fn get_bind_group_layout(&self, index: u32) -> DispatchBindGroupLayout {
-        let is_derived = self.0.recipe.as_ref().is_ok_and(|recipe| recipe.layout.is_none());
-        Layout::wrap(self.0.real.get_bind_group_layout(index), is_derived.then(|| (self.0.clone(), index)))
+        Layout::wrap(
+            self.0.real.get_bind_group_layout(index),
+            self.0.has_derived_layout().then(|| (self.0.clone(), index)),
+        )
     }
 }
 

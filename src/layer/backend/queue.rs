@@ -12,8 +12,8 @@ use wgpu::custom::{
 
 use super::{Buffer, Foreign, Real, Wrapped, ray_tracing, surface};
 use crate::gpu::lock;
+use crate::layer::play;
 use crate::layer::shared::Shared;
-use crate::layer::{callbacks, play};
 
 /// How many of the real queue's latest submission indices are kept.
 const KEPT_INDICES: usize = 1024;
@@ -109,7 +109,7 @@ impl QueueInterface for Queue {
 
     fn submit(&self, buffers: &mut dyn Iterator<Item = DispatchCommandBuffer>) -> crate::compat::SubmissionNumber {
         // The iterator is the program's code, so it runs before the layer is locked.
-        let index = play::submit(&self.shared, &buffers.collect::<Vec<_>>());
+        let index = play::submit(&self.shared, buffers.collect());
         crate::compat::submission_number(index.map(|index| self.indices.add(index)))
     }
 
@@ -121,11 +121,13 @@ impl QueueInterface for Queue {
         // The program gave wgpu a callback that is `Send`, but in a browser its box no longer says so.
         #[cfg(target_family = "wasm")]
         let callback = send_wrapper::SendWrapper::new(callback);
-        self.shared.queue.on_submitted_work_done(move || {
-            #[cfg(target_family = "wasm")]
-            let callback = callback.take();
-            callbacks::call(callback);
-        });
+        #[cfg(target_family = "wasm")]
+        self.shared.queue.on_submitted_work_done(move || crate::layer::callbacks::call(callback.take()));
+        #[cfg(not(target_family = "wasm"))]
+        {
+            let late_maps = self.shared.late_maps.clone();
+            self.shared.queue.on_submitted_work_done(move || late_maps.call_after(callback));
+        }
     }
 
     fn compact_blas(&self, blas: &DispatchBlas) -> (Option<u64>, DispatchBlas) {

@@ -58,7 +58,7 @@ impl LateWords {
     pub fn call_when_known(self: Arc<Self>, range: Range<u64>, callback: BufferMapCallback) {
         let awaited: Vec<Measurement> = self.within(range).into_iter().map(|(_, word)| word.timestamp).collect();
         match self.maps.upgrade().filter(|_| !awaited.is_empty()) {
-            Some(maps) => lock(&maps.0).push(LateMap { buffer: self, awaited, callback }),
+            Some(maps) => lock(&maps.0).push(LateMap { buffer: Some(self), awaited, callback }),
             None => callbacks::call(move || callback(Ok(()))),
         }
     }
@@ -66,7 +66,8 @@ impl LateWords {
     /// Fails the callback that waits, as wgpu does when a buffer is unmapped before it is mapped.
     pub fn cancel_map(self: &Arc<Self>) {
         let Some(maps) = self.maps.upgrade() else { return };
-        let cancelled: Vec<LateMap> = lock(&maps.0).extract_if(.., |map| Arc::ptr_eq(&map.buffer, self)).collect();
+        let cancelled: Vec<LateMap> =
+            lock(&maps.0).extract_if(.., |map| map.buffer.as_ref().is_some_and(|it| Arc::ptr_eq(it, self))).collect();
         cancelled.into_iter().for_each(|map| map.call(Err(wgpu::BufferAsyncError)));
     }
 
@@ -76,16 +77,19 @@ impl LateWords {
         let mut completed = (!words.is_empty()).then(|| bytes.to_vec())?;
         for (offset, Word { timestamp, is_high }) in words {
             let value = timestamp.outcome().and_then(Result::ok).unwrap_or(0) >> (32 * u32::from(is_high));
-            let targets = completed[(offset - start) as usize..].iter_mut();
-            targets.zip((value as u32).to_le_bytes()).for_each(|(target, byte)| *target = byte);
+            // The resolve wrote 0. Anything else is from a shader.
+            if let Some(word @ [0, 0, 0, 0]) = completed[(offset - start) as usize..].first_chunk_mut() {
+                *word = (value as u32).to_le_bytes();
+            }
         }
         Some(completed)
     }
 }
 
-/// A buffer that is mapped, and whose callback waits for timestamps.
+/// A callback that waits for timestamps.
 struct LateMap {
-    buffer: Arc<LateWords>,
+    /// The buffer that is mapped. `None` for a callback that only has to come after those before it.
+    buffer: Option<Arc<LateWords>>,
     awaited: Vec<Measurement>,
     callback: BufferMapCallback,
 }
@@ -101,6 +105,19 @@ impl LateMap {
 pub(in crate::layer) struct LateMaps(Mutex<Vec<LateMap>>);
 
 impl LateMaps {
+    /// Runs `callback` after those that wait now, as wgpu promises of `on_submitted_work_done`.
+    #[cfg(not(target_family = "wasm"))]
+    pub fn call_after(&self, callback: impl FnOnce() + Send + 'static) {
+        let mut maps = lock(&self.0);
+        let awaited: Vec<Measurement> =
+            maps.iter().filter(|map| map.buffer.is_some()).flat_map(|map| map.awaited.clone()).collect();
+        if awaited.is_empty() {
+            drop(maps);
+            return callbacks::call(callback);
+        }
+        maps.push(LateMap { buffer: None, awaited, callback: Box::new(move |_| callback()) });
+    }
+
     /// Runs the callbacks whose timestamps have arrived. If `poll` waits, waits for all. Returns whether none is left.
     pub fn poll(&self, device: &wgpu::Device, poll: &wgpu::PollType) -> Result<bool, wgpu::PollError> {
         loop {

@@ -32,6 +32,7 @@ pub(super) struct Objects<'a> {
     buffers: Vec<&'a wgpu::Buffer>,
     /// The ids of the bind groups that may need their twins.
     twinned_groups: Vec<(usize, &'a BindGroup)>,
+    has_unknown_layouts: bool,
 }
 
 /// A render pipeline for a replay.
@@ -44,9 +45,11 @@ pub(super) struct Replayed {
 impl<'a> Objects<'a> {
     pub fn new(list: &'a List) -> Result<Self, Foreign> {
         let (mut bind_groups, mut twinned_groups) = (Vec::with_capacity(list.bind_groups.items.len()), Vec::new());
+        let mut has_unknown_layouts = false;
         for (id, group) in list.bind_groups.items.iter().enumerate() {
             let group = group.as_custom::<BindGroup>().ok_or(Foreign("bind group"))?;
             bind_groups.push(&group.real);
+            has_unknown_layouts |= group.has_unknown_layout;
             twinned_groups.extend(group.has_twin().then_some((id, group)));
         }
         Ok(Self {
@@ -61,6 +64,7 @@ impl<'a> Objects<'a> {
             buffers: unwrap_all(&list.buffers.items, "buffer", |it| it.as_custom::<Buffer>().map(|it| &it.real))?,
             bind_groups,
             twinned_groups,
+            has_unknown_layouts,
         })
     }
 
@@ -71,14 +75,18 @@ impl<'a> Objects<'a> {
         // A pipeline takes either twins or real groups. So if one twin is missing, the real pipeline is used.
         let missing: Vec<(&Arc<Pipeline>, &Error)> =
             twins.iter().filter_map(|(_, (owner, twin))| Some((*owner, twin.as_ref().err()?))).collect();
-        let missing_for = |pipeline: &Arc<Pipeline>| missing.iter().find(|(owner, _)| Arc::ptr_eq(owner, pipeline));
+        let missing_for = |pipeline: &Arc<Pipeline>| {
+            let error = missing.iter().find(|(owner, _)| Arc::ptr_eq(owner, pipeline)).map(|&(_, error)| error.clone());
+            error.or((self.has_unknown_layouts && pipeline.has_derived_layout())
+                .then_some(Error::ForeignHandle("bind group layout")))
+        };
         for (id, (owner, twin)) in &twins {
             if let (Ok(twin), None) = (twin, missing_for(owner)) {
                 self.bind_groups[*id] = twin;
             }
         }
         let replayed = |&pipeline: &&Arc<Pipeline>| match missing_for(pipeline)
-            .map_or_else(|| pipeline.rewritable(shared), |&(_, error)| Err(error.clone()))
+            .map_or_else(|| pipeline.rewritable(shared), Err)
         {
             Ok(rewritable) => Replayed { pipeline: rewritable.clone(), obstacle: None },
             Err(error) => Replayed { pipeline: context.import_render_pipeline(&pipeline.real), obstacle: Some(error) },

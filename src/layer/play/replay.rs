@@ -56,11 +56,15 @@ impl<'a, 'batch> Replay<'a, 'batch> {
         match mark {
             Mark::Edge(edge) if edge.is_begin => {
                 self.make_room(context);
+                if edge.span.is_condition() {
+                    self.batch.poll_once(context);
+                }
                 edge.span.begin(context).unwrap_or_else(|cause| shared.note_error(IGNORED, cause));
             }
             Mark::Edge(edge) => edge.span.end(),
             Mark::Write { measurement, ty, destination } => {
                 self.make_room(context);
+                self.batch.poll_once(context);
                 match context.write_measurement(measurement, *ty, &destination.real, destination.offset) {
                     Ok(()) => destination.note_write(ty.size(), None),
                     Err(cause) => shared.note_error("a result was not written to its buffer", cause),
@@ -92,22 +96,29 @@ impl<'a, 'batch> Replay<'a, 'batch> {
             self.dispatches(&mut pass, &objects);
         } else {
             descriptor.views().filter_map(|view| view.as_custom::<View>()).for_each(|view| view.describe(context));
-            let pipelines = objects.for_replay(shared, context);
+            let (pipelines, is_multiview) = (objects.for_replay(shared, context), descriptor.multiview_mask.is_some());
             let mut pass = descriptor.with_render(|descriptor| {
                 let timestamp_writes = descriptor.timestamp_writes.filter(|_| served.is_none());
+                let occlusion_query_set = descriptor.occlusion_query_set.filter(|_| is_multiview);
                 context.begin_render_pass(&wgpu::RenderPassDescriptor {
                     timestamp_writes,
-                    occlusion_query_set: None,
+                    occlusion_query_set,
                     ..descriptor
                 })
             });
-            self.draws(&mut pass, &objects, &pipelines);
+            self.draws(&mut pass, &objects, &pipelines, is_multiview);
         }
         timestamp(context, served.and_then(|writes| writes.end));
         Ok(())
     }
 
-    fn draws(&mut self, pass: &mut api::RenderPass<'_>, objects: &Objects<'_>, pipelines: &[Replayed]) {
+    fn draws(
+        &mut self,
+        pass: &mut api::RenderPass<'_>,
+        objects: &Objects<'_>,
+        pipelines: &[Replayed],
+        is_multiview: bool,
+    ) {
         let (shared, mut queries, mut obstacle) = (self.batch.shared, OpenQueries::default(), None);
         for op in &objects.list.ops {
             match *op {
@@ -131,6 +142,7 @@ impl<'a, 'batch> Replay<'a, 'batch> {
                 Op::Query(QueryOp::Timestamp(set, index)) if !shared.serving.timestamps => {
                     pass.write_timestamp(&objects.list.query_sets[set as usize].real, index);
                 }
+                Op::Query(op) if is_multiview && served::leave_to_wgpu(shared, pass, op, objects.list) => {}
                 Op::Query(op) => {
                     self.make_room(pass);
                     queries.serve(shared, pass, op, objects.list);

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use wgpu::{PipelineStatisticsTypes as Statistics, QueryType};
 
-use crate::api::{Context, Measurement, MeasurementScope, write_constant};
+use crate::api::{Context, Measurement, MeasurementScope, RenderPass, write_constant};
 use crate::layer::backend::{Destination, QuerySet};
 use crate::layer::record::{List, QueryOp};
 use crate::layer::shared::Shared;
@@ -64,6 +64,23 @@ impl OpenQueries {
             QueryOp::BeginStatistics(id, index) => self.statistics = begin(shared, context, set(id), index),
             QueryOp::EndStatistics => self.statistics.clear(),
         }
+    }
+}
+
+/// Makes an occlusion or statistics query in the real set, for a multiview pass, which measurements cannot count. Returns
+/// whether it did.
+pub(super) fn leave_to_wgpu(shared: &Shared, pass: &mut RenderPass<'_>, op: QueryOp, list: &List) -> bool {
+    let set = |id: u32| &*list.query_sets[id as usize];
+    match op {
+        QueryOp::BeginOcclusion(id, index) if !shared.serving.all_occlusion => {
+            pass.begin_occlusion_query(index).map(|()| set(id).note_real(index)).is_ok()
+        }
+        QueryOp::BeginStatistics(id, index) => {
+            pass.begin_pipeline_statistics_query(&set(id).real, index).map(|()| set(id).note_real(index)).is_ok()
+        }
+        QueryOp::EndOcclusion => pass.end_occlusion_query().is_ok(),
+        QueryOp::EndStatistics => pass.end_pipeline_statistics_query().is_ok(),
+        QueryOp::BeginOcclusion(..) | QueryOp::Timestamp(..) => false,
     }
 }
 

@@ -8,7 +8,7 @@ use wgpu::custom::DispatchCommandBuffer;
 
 use super::direct::encode;
 use super::replay::Replay;
-use crate::api::{Context, fail_counting, sees_commands};
+use crate::api::{Context, fail_counting, sees_commands, take_results};
 use crate::gpu::lock;
 use crate::layer::backend::Foreign;
 use crate::layer::record::{Command, CommandBuffer, Commands};
@@ -20,12 +20,16 @@ use crate::types::limits::MAX_PASSES_PER_PART;
 /// frame, so only one in this many submits that have no use for the context is such a flush.
 const IDLE_SUBMITS_PER_FLUSH: u32 = 16;
 
-pub(in crate::layer) fn submit(shared: &Shared, buffers: &[DispatchCommandBuffer]) -> Option<wgpu::SubmissionIndex> {
-    shared.with_context(|context| {
+pub(in crate::layer) fn submit(
+    shared: &Arc<Shared>,
+    buffers: Vec<DispatchCommandBuffer>,
+) -> Option<wgpu::SubmissionIndex> {
+    let index = shared.with_context(move |shared, context| {
         // A panic may have cut the last replay short.
         context.end_pass();
-        let mut batch = Batch { shared, ready: Vec::new(), first_pass: context.counters().passes, has_replayed: false };
-        for buffer in buffers {
+        let first_pass = context.counters().passes;
+        let mut batch = Batch { shared, ready: Vec::new(), first_pass, has_replayed: false, has_polled: false };
+        for buffer in &buffers {
             match buffer.as_custom::<CommandBuffer>().filter(|it| std::ptr::eq(&*it.recording.shared, shared)) {
                 Some(buffer) => batch.add(context, buffer),
                 None => batch.refuse(Foreign("command buffer")),
@@ -37,7 +41,10 @@ pub(in crate::layer) fn submit(shared: &Shared, buffers: &[DispatchCommandBuffer
             batch.take_replayed(context);
         }
         crate::compat::submit(&shared.queue, batch.ready)
-    })
+    });
+    // A submit runs the callbacks that are due, and many programs never poll.
+    _ = shared.late_maps.poll(&shared.device, &wgpu::PollType::Poll);
+    index.flatten()
 }
 
 /// The real command buffers of one submit.
@@ -48,6 +55,7 @@ pub(super) struct Batch<'a> {
     first_pass: u64,
     /// The context has commands that are not in `ready`.
     has_replayed: bool,
+    has_polled: bool,
 }
 
 impl Batch<'_> {
@@ -70,6 +78,13 @@ impl Batch<'_> {
         commands.passes().flat_map(|pass| pass.queries()).for_each(|(set, index)| set.note_real(index));
         commands.list.iter().for_each(note_overwritten);
         self.ready.push(real.unwrap_or_else(|| encode(&self.shared.device, &commands).finish()));
+    }
+
+    /// Takes in the results that have arrived. Only so does the context learn that wgpu refused an earlier submit.
+    pub fn poll_once(&mut self, context: &mut Context) {
+        if !std::mem::replace(&mut self.has_polled, true) {
+            take_results(context);
+        }
     }
 
     /// Makes wgpu refuse the whole submit.

@@ -46,7 +46,7 @@ pub(in crate::layer) struct PassDescriptor {
     pub occlusion_set: Option<Arc<QuerySet>>,
     colors: SmallVec<[Option<Color>; 1]>,
     depth_stencil: Option<DepthStencil>,
-    multiview_mask: Option<std::num::NonZeroU32>,
+    pub multiview_mask: Option<std::num::NonZeroU32>,
 }
 
 impl PassDescriptor {

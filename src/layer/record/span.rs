@@ -43,6 +43,10 @@ impl Span {
         Arc::new(Self { subject, stage: Mutex::new((Stage::Recorded, None)) })
     }
 
+    pub fn is_condition(&self) -> bool {
+        matches!(self.subject, Subject::Condition(_))
+    }
+
     /// Notes that it does not end in the encoder in which it began.
     pub fn note_spanning(&self, shared: &Shared) {
         let is_timer = matches!(&self.subject, Subject::Measurement(measurement) if measurement.target().is_timer());
@@ -62,7 +66,7 @@ impl Span {
         let Err(cause) = begun.map(|active| stage.0 = active) else { return Ok(()) };
         drop(stage);
         self.fail(cause.clone());
-        if let Subject::Condition(_) = self.subject { Err(cause) } else { Ok(()) }
+        if self.is_condition() { Err(cause) } else { Ok(()) }
     }
 
     /// Ends it in the context, which must be locked.

@@ -159,3 +159,62 @@ fn a_destroyed_device_ends_every_wait() {
     world.error_of(|| _ = world.queue.submit([encoder.finish()]));
     assert_eq!(wait(&count), Err(Error::DeviceLost));
 }
+
+#[test]
+fn callbacks_of_the_real_device_may_use_the_layer() {
+    let world = std::sync::Arc::new(World::wrapped());
+    let (weak, (sender, counts), is_first) =
+        (std::sync::Arc::downgrade(&world), std::sync::mpsc::channel(), std::sync::Once::new());
+    world.device.real().on_uncaptured_error(std::sync::Arc::new(move |_| {
+        is_first.call_once(|| {
+            let world = weak.upgrade().unwrap();
+            world.layer().counters();
+            sender.send(world.submit(|encoder| world.counted_row(&mut world.begin(encoder), 0, 6))).unwrap();
+        });
+    }));
+    world.submit(|encoder| {
+        let _scope = encoder.measure(Target::TimeElapsed, "").unwrap();
+        world.begin(encoder).set_scissor_rect(0, 0, 999, 999);
+    });
+    assert_eq!(wait(&counts.try_recv().unwrap()), Ok(6));
+}
+
+#[test]
+fn a_condition_on_a_measurement_that_wgpu_refused_lets_its_draws_run() {
+    let world = World::wrapped();
+    let mut refused = None;
+    let error = world.error_of(|| {
+        world.submit(|encoder| {
+            let mut pass = world.begin(encoder);
+            refused = Some(world.counted_row(&mut pass, 0, 5));
+            pass.set_scissor_rect(0, 0, 999, 999);
+        });
+    });
+    world.submit(|encoder| {
+        let _scope = encoder.only_if(refused.unwrap()).unwrap();
+        world.row(&mut world.begin(encoder), 0, 4);
+    });
+    assert_eq!((error.is_some(), world.rows()), (true, [4]));
+    assert_eq!(world.layer().take_errors()[0].root_cause(), &Error::CommandsRejected);
+}
+
+#[test]
+fn a_bind_group_with_a_real_derived_layout_still_draws() {
+    let world = World::wrapped();
+    let moved =
+        world.device.create_render_pipeline(&descriptor(&module(&world.device, &[MOVED_VERTEX, FRAGMENT]), RGBA));
+    let by = world.buffer(&[0.0f32, 1.0, 0.0, 0.0], Usage::UNIFORM);
+    let primitives = world.submit(|encoder| {
+        let scope = encoder.measure(Target::PrimitivesGenerated, "").unwrap();
+        let mut pass = world.begin(encoder);
+        pass.set_pipeline(&moved);
+        pass.set_bind_group(
+            0,
+            &common::bind_buffers(&world.device, moved.get_bind_group_layout(0).real(), &[&by]),
+            &[],
+        );
+        world.row(&mut pass, 0, 5);
+        scope.end()
+    });
+    assert_eq!((world.rows(), wait(&primitives)), ([0, 5], Err(Error::ForeignHandle("bind group layout"))));
+}

@@ -230,3 +230,87 @@ fn timestamps_round_a_pass_that_breaks_are_in_order() {
         assert!(world.error_of(|| world.submit(|encoder| encoder.write_timestamp(&set, 4))).is_some());
     }
 }
+
+#[test]
+fn a_map_that_waits_for_timestamps_comes_with_submits_alone_and_before_the_work_is_done() {
+    let Some(world) = World::like_metal() else { return };
+    let (staging, (sender, calls)) = (world.staging(24), std::sync::mpsc::channel());
+    world.submit(|encoder| {
+        let resolved = world.timed_frame(encoder);
+        encoder.copy_buffer_to_buffer(&resolved, 0, &staging, 0, None);
+    });
+    let other = sender.clone();
+    staging.map_async(wgpu::MapMode::Read, .., move |_| other.send("mapped").unwrap());
+    world.queue.on_submitted_work_done(move || sender.send("done").unwrap());
+    let mut order = Vec::new();
+    for _ in 0..100 {
+        world.device.real().poll(wgpu::PollType::wait_indefinitely()).unwrap();
+        world.queue.submit([]);
+        order.extend(calls.try_iter());
+    }
+    assert_eq!(order, ["mapped", "done"]);
+}
+
+#[test]
+fn late_timestamps_do_not_hide_what_a_shader_wrote() {
+    let Some(world) = World::like_metal() else { return };
+    let source = "@group(0) @binding(0) var<storage, read_write> words: vec2u;
+        @compute @workgroup_size(1) fn main() { words = vec2u(1, 2); }";
+    let (kernel, set) =
+        (common::kernel(&world.device, &module(&world.device, &[source])), world.query_set(QueryType::Timestamp, 1));
+    let words = world.buffer(&[0u32; 2], Usage::QUERY_RESOLVE | Usage::COPY_SRC | Usage::STORAGE);
+    world.submit(|encoder| {
+        encoder.write_timestamp(&set, 0);
+        encoder.resolve_query_set(&set, 0..1, &words, 0);
+        let mut pass = encoder.begin_compute_pass(&Default::default());
+        pass.set_pipeline(&kernel);
+        pass.set_bind_group(0, &common::bind_buffers(&world.device, &kernel.get_bind_group_layout(0), &[&words]), &[]);
+        pass.dispatch_workgroups(1, 1, 1);
+    });
+    assert_eq!(world.read::<u32>(&words), [1, 2]);
+}
+
+#[test]
+fn a_query_in_a_multiview_pass_is_left_to_wgpu() {
+    let adapter = block_on(replay::setup::adapter()).unwrap();
+    let descriptor = wgpu::DeviceDescriptor {
+        required_features: adapter.features() & Features::MULTIVIEW,
+        required_limits: adapter.limits(),
+        ..Default::default()
+    };
+    let (device, queue) = block_on(adapter.request_device(&descriptor)).unwrap();
+    let views =
+        if device.features().contains(Features::MULTIVIEW) && device.adapter_info().backend == wgpu::Backend::Vulkan {
+            2
+        } else {
+            1
+        };
+    let world = World::on(layer::wrap_device(&device, &queue, &set_up()).unwrap());
+    let mut target = common::texture_descriptor(COLOR_FORMAT, [4, 4], wgpu::TextureUsages::RENDER_ATTACHMENT);
+    target.size.depth_or_array_layers = views;
+    let (view, mask) = (
+        &world.device.create_texture(&target).create_view(&Default::default()),
+        std::num::NonZeroU32::new(3).filter(|_| views > 1),
+    );
+    let shader = module(&world.device, &[VERTEX, FRAGMENT]);
+    let pipeline = wgpu::RenderPipelineDescriptor {
+        multiview_mask: mask,
+        depth_stencil: None,
+        ..super::descriptor(&shader, RGBA)
+    };
+    let set = world.query_set(QueryType::Occlusion, 2);
+    world.submit(|encoder| {
+        let _scope = encoder.measure(Target::TimeElapsed, "").unwrap();
+        let color =
+            wgpu::RenderPassColorAttachment { view, depth_slice: None, resolve_target: None, ops: Default::default() };
+        let mut pass = encoder.begin_render_pass(&wgpu::RenderPassDescriptor {
+            color_attachments: &[Some(color)],
+            occlusion_query_set: Some(&set),
+            multiview_mask: mask,
+            ..Default::default()
+        });
+        pass.set_pipeline(&world.device.create_render_pipeline(&pipeline));
+        world.queried_row(&mut pass, 0, 0);
+    });
+    assert_eq!((world.resolve(&set, 1)[0], world.layer().take_errors()), (0, vec![]));
+}
