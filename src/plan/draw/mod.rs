@@ -7,7 +7,7 @@
 //!
 //! Only the last step changes the planner, and it cannot fail. So a refused draw has no effect.
 //!
-//! The three commonest kinds of draw have `shortcuts`, which record the same in less time.
+//! The commonest kinds of draw have `shortcuts`, which record the same in less time.
 
 mod emulation;
 mod record;

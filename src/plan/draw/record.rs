@@ -195,7 +195,7 @@ fn count_input(draw: &ValidDraw, counting: &mut Counting) {
         counting.add_amount(BindingPoint::of(target, 0), direct.primitives(topology));
     }
     for &target in targets.vertices {
-        counting.add_amount(BindingPoint::of(target, 0), u64::from(direct.count) * u64::from(direct.instances));
+        counting.add_amount(BindingPoint::of(target, 0), direct.vertices());
     }
 }
 

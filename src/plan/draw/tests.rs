@@ -346,6 +346,7 @@ fn random_plan(seed: u64, takes_shortcuts: bool) -> (String, usize) {
     let counting = if seed.is_multiple_of(4) { SampleCounting::Emulated } else { SampleCounting::Native };
     let (mut planner, _) = planner(counting);
     let (mut state, mut ended, mut active, mut shortcuts) = (seed, Vec::new(), None, 0);
+    let (mut input, mut counts) = (None, Vec::new());
     let mut below = |count: usize| {
         state = state.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1_442_695_040_888_963_407);
         (state >> 33) as usize % count
@@ -367,6 +368,18 @@ fn random_plan(seed: u64, takes_shortcuts: bool) -> (String, usize) {
                 set_condition(&mut planner, query, mode);
             }
             (9..12, _) => end_conditions(&mut planner),
+            (13, _) => match input.take() {
+                Some((id, point)) => {
+                    planner.end_query(id, point);
+                    counts.push(id);
+                }
+                None => {
+                    let target =
+                        [Target::PrimitivesGenerated, Target::PrimitivesSubmitted, Target::VerticesSubmitted][below(3)];
+                    let point = BindingPoint::of(target, 0);
+                    input = Some((planner.begin_query(target, point), point));
+                }
+            },
             (12, _) if below(4) == 0 => _ = planner.recorder.plan.timestamp(false, below(2) == 0),
             _ => {
                 let call = triangles([0, 1, 1, 1, 100, 6000][below(6)], [0..1, 0..1, 0..2, 1..2][below(4)].clone());
@@ -383,7 +396,7 @@ fn random_plan(seed: u64, takes_shortcuts: bool) -> (String, usize) {
             }
         }
     }
-    let measurements: Vec<_> = ended.iter().map(|&id| planner.counting.measurement(id)).collect();
+    let measurements: Vec<_> = ended.iter().chain(&counts).map(|&id| planner.counting.measurement(id)).collect();
     (format!("{:?} {measurements:?} {:?}", planner.recorder.plan, planner.conditions), shortcuts)
 }
 

@@ -69,14 +69,16 @@ pub(crate) struct Admitted {
 }
 
 impl Plan {
-    /// Whether a command that nothing counts can be pushed without being admitted.
+    /// Whether a command can be pushed without being admitted, once the occlusion slot is open or closed as it needs.
     #[inline]
     pub fn is_quiet(&self) -> bool {
         let piece = &self.piece;
-        !(piece.occlusion_open || piece.statistics_open)
-            && piece.tally.is_none()
-            && piece.timestamps.is_empty()
-            && piece.stored_usages.is_none()
+        !piece.statistics_open && piece.tally.is_none() && piece.timestamps.is_empty() && piece.stored_usages.is_none()
+    }
+
+    #[inline]
+    pub fn is_occlusion_open(&self) -> bool {
+        self.piece.occlusion_open
     }
 
     pub fn has_tally(&self) -> bool {

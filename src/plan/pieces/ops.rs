@@ -133,6 +133,11 @@ impl Direct {
         u64::from(topology.primitives_in(self.count)) * u64::from(self.instances)
     }
 
+    /// The number of vertices over all instances.
+    pub fn vertices(self) -> u64 {
+        u64::from(self.count) * u64::from(self.instances)
+    }
+
     /// The draw as indirect arguments. A draw that is not indexed uses only the first four words.
     pub fn words(self) -> [u32; 5] {
         match self.base_vertex {

@@ -55,7 +55,7 @@ fn a_slot_opens_only_at_a_draw_and_only_written_slots_are_resolved() {
     let mut plan = in_pass();
     plan.close_occlusion();
     plain(&mut plan);
-    assert!(plan.is_quiet() && plan.slots == SlotCounts::default());
+    assert!(plan.is_quiet() && !plan.is_occlusion_open() && plan.slots == SlotCounts::default());
     queried(&mut plan);
     assert_eq!(
         [0, 1, 2, 3].map(|position| plan.ops.get(position)),
