@@ -11,6 +11,9 @@ use crate::setup::Gpu;
 /// The samples that each occlusion query covers.
 const SAMPLES: [u32; 3] = [7, 0, 40];
 
+/// For a lone 8-bit target lavapipe has a second rasterizer, which can miss a query between timestamps.
+const FORMAT: wgpu::TextureFormat = wgpu::TextureFormat::Rgba16Float;
+
 /// A timestamp in the encoder, one before each query and after the last, and another in the encoder.
 const TIMESTAMPS: u32 = SAMPLES.len() as u32 + 3;
 
@@ -42,7 +45,7 @@ async fn frame(device: &wgpu::Device, queue: &wgpu::Queue) -> Result<(Vec<u64>, 
     let occlusion = set(wgpu::QueryType::Occlusion, SAMPLES.len() as u32);
     let has_timestamps = device.features().contains(wgpu::Features::TIMESTAMP_QUERY);
     let timestamps = has_timestamps.then(|| set(wgpu::QueryType::Timestamp, TIMESTAMPS));
-    let view = Maker { device, size: [64; 2], samples: 1 }.view(wgpu::TextureFormat::Rgba8Unorm);
+    let view = Maker { device, size: [64; 2], samples: 1 }.view(FORMAT);
 
     let mut encoder = device.create_command_encoder(&Default::default());
     timestamps.iter().for_each(|set| encoder.write_timestamp(set, 0));
@@ -98,7 +101,7 @@ fn pipeline(device: &wgpu::Device) -> wgpu::RenderPipeline {
             module,
             entry_point: None,
             compilation_options: Default::default(),
-            targets: &[Some(wgpu::TextureFormat::Rgba8Unorm.into())],
+            targets: &[Some(FORMAT.into())],
         }),
         multiview_mask: None,
         cache: None,
