@@ -153,7 +153,13 @@ fn a_result_goes_to_a_buffer_whose_word_decides_a_dispatch() {
             pass.dispatch_workgroups(1, 1, 1);
         }
     });
-    assert_eq!((world.read::<u32>(&words), world.read::<u32>(&runs)), (vec![0, 5], vec![1]));
+    // Such a device cannot skip a direct dispatch. The layer then runs it, and says so.
+    let cannot_skip = replay::setup::is_dx12_without_validation(&world.device);
+    assert_eq!(
+        (world.read::<u32>(&words), world.read::<u32>(&runs)),
+        (vec![0, 5], vec![if cannot_skip { 3 } else { 1 }])
+    );
+    assert_eq!(!world.layer().take_errors().is_empty(), cannot_skip);
 }
 
 #[test]
