@@ -53,8 +53,8 @@
 #![warn(clippy::missing_errors_doc)]
 // In a browser wgpu's handles are not `Send`, and nothing here needs them to be.
 #![cfg_attr(target_family = "wasm", allow(clippy::arc_with_non_send_sync))]
-// Some functions of the other modules serve only the layer. The lints run with it, and find what is really unused.
-#![cfg_attr(not(feature = "layer"), allow(dead_code, unused_imports))]
+// Some code serves only a feature. The lints run with all of them, and find what is really unused.
+#![cfg_attr(not(all(feature = "glsl", feature = "layer", feature = "spirv")), allow(dead_code, unused_imports))]
 
 // Each module imports only from those before it in `docs/design.md`. `tests/modules.rs` checks that.
 mod api;
@@ -71,15 +71,18 @@ mod submit;
 mod types;
 
 pub use api::{
-    Bundle, BundleEncoder, Captured, ComputePass, Condition, ConditionScope, Context, KnownView, Measurement,
-    MeasurementScope, PipelineMaker, Query, QueryRing, RenderPass, TransformFeedback, raw,
+    Bundle, BundleEncoder, Captured, ComputePass, Condition, ConditionScope, Context, EmptyFramebuffer, KnownView,
+    Measurement, MeasurementScope, PipelineMaker, Query, QueryRing, RenderPass, TransformFeedback, raw,
 };
-pub use pipeline::{RenderPipeline, ShaderModule, Variants};
+pub use pipeline::{
+    GeometryShader, GeometryStage, LinkedProgram, ProgramDescriptor, RenderPipeline, ShaderModule, Variants,
+};
 pub use types::{
-    BufferRole, Capabilities, CapturedOutput, ConditionalMode, ContextDescriptor, Counters, Error, ErrorCode,
-    FeedbackBinding, FeedbackBufferLayout, FeedbackDescriptor, FeedbackState, GeometryState, MAX_VERTEX_STREAMS,
-    Output, OutputType, Primitive, Profile, ProvokingVertex, QueryParameter, Report, ReportEntry, ResultType,
-    SampleCounting, Target, TargetParameter, Topic, Unsupported, Workarounds, limits, optional_features,
+    BufferMode, BufferRole, Capabilities, CapturedOutput, ClipSpace, ConditionalMode, ContextDescriptor, Counters,
+    DrawMode, Error, ErrorCode, FeedbackBinding, FeedbackBufferLayout, FeedbackDescriptor, FeedbackLayout,
+    FeedbackState, GeometryState, IndexType, MAX_VERTEX_STREAMS, Output, OutputType, Primitive, Profile,
+    ProvokingVertex, QueryParameter, Report, ReportEntry, ResultType, SampleCounting, Suspended, Target,
+    TargetParameter, Topic, Unsupported, Varyings, Workarounds, limits, optional_features,
 };
 pub use {naga, wgpu};
 
@@ -88,6 +91,7 @@ const _: () = {
     const fn is_send_and_sync<T: Send + Sync>() {}
     is_send_and_sync::<(Context, RenderPass<'_>, RenderPipeline, ShaderModule, Captured, Error)>();
     is_send_and_sync::<(Bundle, BundleEncoder, KnownView, QueryRing, PipelineMaker, Report)>();
+    is_send_and_sync::<(LinkedProgram, GeometryShader, EmptyFramebuffer)>();
     is_send_and_sync::<(Measurement, MeasurementScope, Condition, ConditionScope)>();
 };
 

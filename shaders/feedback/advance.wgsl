@@ -7,6 +7,9 @@ struct Parameters {
     generated: vec4u,
     written: vec4u,
     overflow: vec4u,
+    // A geometry stage's counters: the primitives that it is given, its runs, and what it emits and hands to clipping.
+    submitted: u32,
+    invoked: u32,
     emitted: u32,
     clipped: u32,
     any_overflow: u32,
@@ -21,9 +24,10 @@ struct Parameters {
     progress: u32,
     flags: u32,
     output_corners: u32,
-    // Both are 0 without a geometry stage.
+    // `max_threads` is 0 without a geometry stage.
     max_threads: u32,
     max_inputs: u32,
+    invocations: u32,
     phases: u32,
 }
 
@@ -76,8 +80,12 @@ fn measure() {
     if parameters.max_threads == 0u {
         return;
     }
-    var inputs = input_count().x;
-    if wide_less(vec2u(parameters.max_inputs, 0u), input_count()) {
+    add_to_counter(parameters.submitted, input_count());
+    for (var invocation = 0u; invocation < parameters.invocations; invocation++) {
+        add_to_counter(parameters.invoked, input_count());
+    }
+    var inputs = input_count().x * parameters.invocations;
+    if wide_less(vec2u(parameters.max_inputs / parameters.invocations, 0u), input_count()) {
         report_too_large();
         inputs = 0u;
     }
@@ -93,7 +101,8 @@ fn capture(stream: u32, primitives: vec2u) {
     let corners = parameters.output_corners;
     let known = parameters.known_position;
     let position = select(known * u32(stream == 0u), positions[stream], known == UNKNOWN);
-    let room = (parameters.room[stream] - position) / corners;
+    // A buffer may have been replaced by a smaller one.
+    let room = (max(parameters.room[stream], position) - position) / corners;
     let overflows = ((parameters.captured_streams >> stream) & 1u) == 1u && wide_less(vec2u(room, 0u), primitives);
     let written = select(min(primitives.x, room), room, primitives.y != 0u);
     positions[stream] = position + written * corners;

@@ -2,7 +2,7 @@
 //
 // The function's output is never stored as a whole. The function runs once to count, and again wherever its vertices
 // are needed. Each run hands the vertices of one stream to the entry point's `deliver`.
-// Generated in front of this: `Emitted`, `MAX_VERTICES`, `OUTPUT_CORNERS` and `run_geometry`.
+// Generated in front of this: `Emitted`, `MAX_VERTICES`, `INVOCATIONS`, `OUTPUT_CORNERS` and `run_geometry`.
 
 // For each stream: the number of its next primitive, and the length of its open strip.
 var<private> produced: vec4u;
@@ -50,6 +50,7 @@ fn run_thread(thread: u32, last_needed: u32) {
     for (var input = first; input < end && produced.x <= last_needed; input++) {
         emitted = 0u;
         strip_lengths = vec4u();
-        run_geometry(input, input % draws[0].per_instance);
+        let primitive = input / INVOCATIONS;
+        run_geometry(primitive, primitive % draws[0].per_instance, input % INVOCATIONS);
     }
 }

@@ -3,7 +3,7 @@
 fn deliver(primitive: u32, position: u32, is_odd: bool, vertex: Emitted) {
     if primitive < draws[0].written[parameters.stream] {
         let first = draws[0].first_vertex[parameters.stream];
-        let corner = strip_offset(OUTPUT_CORNERS, KEEPS_FIRST_VERTEX, u32(is_odd), position);
+        let corner = strip_offset(OUTPUT_CORNERS, parameters.keeps_first != 0u, u32(is_odd), position);
         capture_vertex(first, first + primitive * OUTPUT_CORNERS + corner, vertex);
     }
 }

@@ -18,6 +18,8 @@ struct Parameters {
     output_start: u32,
     // The output is scratch memory, which holds only the vertices of these draws.
     is_copied: u32,
+    // The provoking vertex is the first, and not the last.
+    keeps_first: u32,
 }
 
 // One draw, as the CPU or advance.wgsl describes it. Twin: gpu::arena::records::CapturedDraw.
@@ -29,7 +31,7 @@ struct Draw {
     index: u32,
     // The primitives of one instance.
     per_instance: u32,
-    // The primitives that enter a geometry stage, and how they are shared among threads.
+    // The runs of a geometry stage, one for each primitive and invocation, and how they are shared among threads.
     inputs: u32,
     per_thread: u32,
     threads: u32,
@@ -46,7 +48,8 @@ fn input_vertex(draw: Draw, input: u32, corner: u32) -> Shaded {
     let instance = input / draw.per_instance;
     let primitive = input - instance * draw.per_instance;
     let in_list = primitive * INPUT_CORNERS + corner;
-    let in_strip = primitive + strip_offset(INPUT_CORNERS, KEEPS_FIRST_VERTEX, primitive, corner);
+    let is_last = primitive + 1u == draw.per_instance;
+    let in_strip = strip_position(INPUT_CORNERS, parameters.keeps_first != 0u, primitive, corner, is_last);
     var vertex = draw.first + select(in_list, in_strip, IS_STRIP);
     if parameters.index_size != 0u {
         let position = select(vertex, in_list, IS_STRIP);

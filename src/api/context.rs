@@ -5,11 +5,14 @@ use std::sync::Arc;
 use super::views::Views;
 use super::{BundleEncoder, Context, KnownView, PipelineMaker, raw, report, results};
 use crate::gpu::Gpu;
-use crate::pipeline::{RenderPipeline, ShaderModule, Variants};
+use crate::pipeline::{GeometryShader, LinkedProgram, ProgramDescriptor, RenderPipeline, ShaderModule, Variants};
 use crate::plan::Planner;
 use crate::rules::{FeedbackObjects, Queries};
 use crate::submit::Submitter;
-use crate::types::{Capabilities, ContextDescriptor, Counters, Error, FeedbackDescriptor, Profile, Report, require};
+use crate::types::{
+    Capabilities, ContextDescriptor, Counters, Error, FeedbackDescriptor, Profile, ProvokingVertex, Report, Suspended,
+    require,
+};
 
 impl std::fmt::Debug for Context {
     fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
@@ -141,6 +144,50 @@ impl Context {
         self.maker.create_feedback_pipeline(descriptor, feedback)
     }
 
+    /// Reads a geometry shader, for [`link_program`](Self::link_program). The `stage` of a GLSL source is ignored, because
+    /// naga has no name for this one.
+    ///
+    /// # Errors
+    /// - [`Error::Shader`] if the source is not a geometry shader of GLSL or SPIR-V, does not validate, or writes
+    ///   `gl_Layer` or `gl_ViewportIndex`.
+    /// - [`Error::IndexOutOfRange`] if a stream, `max_vertices` or `invocations` is too large.
+    pub fn create_geometry_shader(&self, source: wgpu::ShaderSource<'_>) -> Result<GeometryShader, Error> {
+        self.maker.create_geometry_shader(source)
+    }
+
+    /// Links a program, as far as that can be done with no draw state. It compiles nothing on the GPU.
+    ///
+    /// # Errors
+    /// - [`Unsupported::UnknownShader`](crate::Unsupported::UnknownShader) if the vertex shader is another context's.
+    /// - [`Error::Shader`] if the stages do not match each other, or the outputs to capture do not match the last stage.
+    /// - [`Error::IndexOutOfRange`] and [`Error::CallNotInProfile`] as for
+    ///   [`create_feedback_pipeline`](Self::create_feedback_pipeline).
+    #[doc(alias = "glLinkProgram")]
+    pub fn link_program(&self, descriptor: &ProgramDescriptor<'_>) -> Result<LinkedProgram, Error> {
+        self.maker.link_program(descriptor)
+    }
+
+    /// Makes a pipeline that runs a linked program. The descriptor's `vertex` comes from [`LinkedProgram::vertex_state`].
+    ///
+    /// If the geometry stage takes adjacency, a list or strip in the descriptor stands for the one with adjacency. An explicit
+    /// layout must make that stage's bindings visible to `VERTEX`. If the program captures or has a geometry stage, the
+    /// bindings of both stages need `COMPUTE` too.
+    ///
+    /// # Errors
+    /// The errors of [`create_render_pipeline`](Self::create_render_pipeline), and:
+    ///
+    /// - [`Error::Pipeline`] if the descriptor has another vertex shader.
+    /// - [`Error::Shader`] if the fragment shader's inputs do not match the program's outputs.
+    /// - [`Error::WrongPrimitive`] if the topology is not what the geometry stage takes.
+    /// - [`Error::Unsupported`] if the library cannot run these shaders on this device.
+    pub fn create_program_pipeline(
+        &self,
+        program: &LinkedProgram,
+        descriptor: &wgpu::RenderPipelineDescriptor<'_>,
+    ) -> Result<RenderPipeline, Error> {
+        self.maker.create_program_pipeline(program, descriptor)
+    }
+
     /// Wraps a pipeline that was made without this context, such as a mesh pipeline.
     ///
     /// Its draws work with hardware occlusion queries, timers and conditions. A draw is refused with
@@ -241,7 +288,36 @@ impl Context {
     /// nothing.
     #[doc(alias = "GL_RASTERIZER_DISCARD")]
     pub fn set_rasterizer_discard(&mut self, discard: bool) {
-        self.planner.recorder.rasterizer_discard = discard;
+        self.planner.set_rasterizer_discard(discard);
+    }
+
+    /// Says what does not apply to the commands that follow. Returns the previous setting, for you to put back.
+    ///
+    /// ```
+    /// # use wgpu_gl_query::{Error, RenderPass, Suspended};
+    /// # fn draw_mipmap(pass: &mut RenderPass) -> Result<(), Error> {
+    /// let previous = pass.set_suspended(Suspended::OWN_DRAWS);
+    /// let drawn = pass.draw(0..3, 0..1); // No query, condition, capture or discard of the application's applies.
+    /// pass.set_suspended(previous);
+    /// # drawn }
+    /// ```
+    pub fn set_suspended(&mut self, suspended: Suspended) -> Suspended {
+        self.planner.set_suspended(suspended)
+    }
+
+    /// Sets the provoking vertex for the pipelines of [linked programs](LinkedProgram), and for
+    /// [`raw::assemble`](crate::raw::assemble). It may change between any two draws.
+    ///
+    /// It orders the vertices of a strip's triangles for capture and for a geometry stage, and chooses the vertex whose flat
+    /// outputs a geometry stage rasterizes. Without a geometry stage wgpu rasterizes, and takes those from the first.
+    #[doc(alias = "glProvokingVertex")]
+    pub fn set_provoking_vertex(&mut self, vertex: ProvokingVertex) {
+        self.planner.feedback.provoking_vertex = vertex;
+    }
+
+    /// The [provoking vertex](Self::set_provoking_vertex), which is at first the last.
+    pub fn provoking_vertex(&self) -> ProvokingVertex {
+        self.planner.feedback.provoking_vertex
     }
 
     /// Suspends or resumes counting. While it is suspended, queries and measurements count no draws or dispatches, and
@@ -249,17 +325,17 @@ impl Context {
     ///
     /// Use this for your own blits and overlays. Returns the previous setting.
     pub fn set_counting_suspended(&mut self, suspended: bool) -> bool {
-        self.planner.set_counting_suspended(suspended)
+        self.planner.suspend(Suspended::COUNTING, suspended)
     }
 
     /// Suspends or resumes conditional rendering, and every scope of [`only_if`](Self::only_if). Meanwhile all commands run.
     /// Returns the previous setting.
     pub fn set_condition_suspended(&mut self, suspended: bool) -> bool {
-        self.planner.conditions.set_suspended(suspended)
+        self.planner.suspend(Suspended::CONDITIONS, suspended)
     }
 
     /// Whether [rasterizer discard](Self::set_rasterizer_discard) is on.
     pub fn rasterizer_discard(&self) -> bool {
-        self.planner.recorder.rasterizer_discard
+        self.planner.rasterizer_discard()
     }
 }

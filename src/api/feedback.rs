@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use super::Context;
 use crate::gpu::Purpose;
-use crate::pipeline::RenderPipeline;
-use crate::plan::{Call, CapturedCount, Feedback, FeedbackObject, Positions};
+use crate::pipeline::{LinkedProgram, RenderPipeline};
+use crate::plan::{Call, CapturedCount, Feedback, FeedbackObject, Planner, Positions};
 use crate::rules::{check_feedback_binding, check_stream};
 use crate::types::{Error, FeedbackBinding, FeedbackState, Primitive, Profile, require};
 
@@ -223,7 +223,7 @@ impl Context {
     /// Chooses the program that transform feedback will begin or resume with.
     ///
     /// A pipeline's program is its vertex shader, the values of its overrides, and its
-    /// [`FeedbackDescriptor`](crate::FeedbackDescriptor). Captured draws may use any pipeline that has the same
+    /// [`FeedbackDescriptor`](crate::FeedbackDescriptor) apart from the provoking vertex. Captured draws may use any pipeline that has the same
     /// program. This call does not set a pass's pipeline.
     ///
     /// # Errors
@@ -232,7 +232,53 @@ impl Context {
     pub fn use_program(&mut self, pipeline: Option<&RenderPipeline>) -> Result<(), Error> {
         self.check_alive()?;
         pipeline.map_or(Ok(()), |pipeline| pipeline.check_owner(self.gpu.id))?;
-        self.planner.feedback.use_program(pipeline.and_then(RenderPipeline::program).cloned())
+        self.planner
+            .feedback
+            .use_program(pipeline.and_then(RenderPipeline::program).map(|program| program.link().clone()))
+    }
+
+    /// As [`use_program`](Self::use_program), with no need for a pipeline. Captured draws may use any pipeline that was made
+    /// of this program.
+    ///
+    /// # Errors
+    /// [`Error::FeedbackActive`] if transform feedback is active and not paused.
+    #[doc(alias = "glUseProgram")]
+    pub fn use_linked_program(&mut self, program: Option<&LinkedProgram>) -> Result<(), Error> {
+        self.check_alive()?;
+        program.map_or(Ok(()), |program| program.0.check_owner(self.gpu.id))?;
+        self.planner.feedback.use_program(program.map(|program| program.0.clone()))
+    }
+
+    /// Whether transform feedback began with `program` and is still active, in any object. GL refuses to link such a program
+    /// again.
+    pub fn is_capturing_with(&self, program: &LinkedProgram) -> bool {
+        let mut objects = self.feedback_objects.unbound().chain([&self.planner.feedback.object]);
+        objects.any(|object| object.is_capturing_with(&program.0))
+    }
+
+    /// Puts `new` at every feedback binding that has `old`, in every object. Each binding keeps its offset and size.
+    ///
+    /// An active capture goes on where it was, in the new buffer.
+    ///
+    /// # Errors
+    /// If `old` is bound, the errors with which [`set_feedback_binding`](Self::set_feedback_binding) refuses a buffer.
+    #[doc(alias = "glBufferData")]
+    pub fn replace_feedback_buffer(&mut self, old: &wgpu::Buffer, new: &wgpu::Buffer) -> Result<(), Error> {
+        self.check_alive()?;
+        let Planner { feedback, recorder, .. } = &mut self.planner;
+        let objects = self.feedback_objects.unbound().chain([&feedback.object]);
+        let mut bindings = objects.flat_map(|object| object.replaced(old, new));
+        bindings.try_for_each(|(index, binding)| Feedback::check_binding(index, &binding, recorder))?;
+        drop(bindings);
+        let is_in_capture = feedback.object.status().is_active() && feedback.object.replaced(old, new).next().is_some();
+        self.feedback_objects
+            .all_unbound_mut()
+            .chain([&mut feedback.object])
+            .for_each(|it| it.replace_buffer(old, new));
+        if is_in_capture {
+            feedback.fence_captures(recorder);
+        }
+        Ok(())
     }
 
     /// Starts capturing draws, at the start of each bound range.

@@ -4,6 +4,7 @@ mod bundle;
 mod conditions;
 mod context;
 mod debug_groups;
+mod empty_framebuffer;
 mod feedback;
 mod for_layer;
 mod measurement;
@@ -25,6 +26,7 @@ mod views;
 use std::sync::Arc;
 
 pub use bundle::{Bundle, BundleEncoder};
+pub use empty_framebuffer::EmptyFramebuffer;
 pub use feedback::{Captured, TransformFeedback};
 pub(crate) use for_layer::{
     Issuer, fail_counting, is_nearly_full, record_regardless, sees_commands, take_results, write_constant,

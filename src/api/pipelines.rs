@@ -4,7 +4,9 @@ use std::sync::Arc;
 
 use crate::encode::OwnPipelines;
 use crate::gpu::Gpu;
-use crate::pipeline::{RenderPipeline, ShaderModule, Shaders, Variants};
+use crate::pipeline::{
+    GeometryShader, Link, LinkedProgram, ProgramDescriptor, RenderPipeline, ShaderModule, Shaders, Variants,
+};
 use crate::types::{Error, FeedbackDescriptor, Profile, require};
 
 /// Makes and prepares a context's shaders and pipelines without borrowing the context, so that another thread can
@@ -64,7 +66,7 @@ impl PipelineMaker {
         descriptor: &wgpu::RenderPipelineDescriptor<'_>,
     ) -> Result<RenderPipeline, Error> {
         self.check_alive()?;
-        RenderPipeline::new(&self.gpu, &self.shaders, descriptor, None, None)
+        RenderPipeline::new(&self.gpu, &self.shaders, descriptor, None)
     }
 
     /// As [`Context::create_feedback_pipeline`](crate::Context::create_feedback_pipeline).
@@ -77,15 +79,39 @@ impl PipelineMaker {
         feedback: &FeedbackDescriptor<'_>,
     ) -> Result<RenderPipeline, Error> {
         self.check_alive()?;
-        let profile = self.profile;
-        profile.check_call("a geometry stage", feedback.geometry.is_none() || !profile.is_es30_level())?;
-        profile.check_call(
-            "a vertex stream other than 0",
-            profile.is_gl46() || feedback.buffers.iter().all(|buffer| buffer.stream == 0),
-        )?;
-        self.gpu
-            .compilations
-            .unlisted(|| RenderPipeline::new(&self.gpu, &self.shaders, descriptor, Some(feedback), None))
+        let make = || RenderPipeline::with_feedback(&self.gpu, (&self.shaders, self.profile), descriptor, feedback);
+        self.gpu.compilations.unlisted(make)
+    }
+
+    /// As [`Context::create_geometry_shader`](crate::Context::create_geometry_shader).
+    ///
+    /// # Errors
+    /// The errors of that method.
+    pub fn create_geometry_shader(&self, source: wgpu::ShaderSource<'_>) -> Result<GeometryShader, Error> {
+        self.check_alive()?;
+        GeometryShader::new(&self.gpu, &source)
+    }
+
+    /// As [`Context::link_program`](crate::Context::link_program).
+    ///
+    /// # Errors
+    /// The errors of that method.
+    pub fn link_program(&self, descriptor: &ProgramDescriptor<'_>) -> Result<LinkedProgram, Error> {
+        self.check_alive()?;
+        Ok(LinkedProgram(Arc::new(Link::of_program(&self.gpu, &self.shaders, self.profile, descriptor)?)))
+    }
+
+    /// As [`Context::create_program_pipeline`](crate::Context::create_program_pipeline).
+    ///
+    /// # Errors
+    /// The errors of that method.
+    pub fn create_program_pipeline(
+        &self,
+        program: &LinkedProgram,
+        descriptor: &wgpu::RenderPipelineDescriptor<'_>,
+    ) -> Result<RenderPipeline, Error> {
+        self.check_alive()?;
+        self.gpu.compilations.unlisted(|| RenderPipeline::of_program(&self.gpu, &self.shaders, descriptor, &program.0))
     }
 
     /// As [`Context::import_render_pipeline`](crate::Context::import_render_pipeline).
@@ -121,7 +147,7 @@ impl PipelineMaker {
         pipeline: &wgpu::RenderPipeline,
         descriptor: &wgpu::RenderPipelineDescriptor<'_>,
     ) -> Result<RenderPipeline, Error> {
-        RenderPipeline::new(&self.gpu, &self.shaders, descriptor, None, Some(pipeline))
+        RenderPipeline::new(&self.gpu, &self.shaders, descriptor, Some(pipeline))
     }
 
     /// Makes something for a pipeline, and keeps wgpu's error from the program.

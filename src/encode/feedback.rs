@@ -20,6 +20,7 @@ use crate::pipeline::Runner;
 use crate::plan::{
     FeedbackJob, FeedbackOutput, Handles, Id, Indices, Op, Plan, Positions, Sizing, Slice, VertexInput, Write,
 };
+use crate::rules::Topology;
 use crate::shader::FIRST_SOURCE_BINDING;
 
 /// The indices of a strip that one thread takes. Twin: `shaders/feedback/strips.wgsl`.
@@ -47,6 +48,7 @@ struct Pull {
     stream: u32,
     output_start: u32,
     is_copied: u32,
+    keeps_first: u32,
 }
 
 /// The parameters of `shaders/feedback/copy_captured.wgsl`.
@@ -331,8 +333,8 @@ impl StepEncoder<'_> {
     }
 
     pub(super) fn inputs(&mut self, job: &FeedbackJob, draws: BufferRange) -> Inputs {
-        let mut inputs =
-            Inputs { pull: Pull::zeroed(), draws, sources: SmallVec::new(), table: None, scratch: Vec::new() };
+        let pull = Pull { keeps_first: job.keeps_first_vertex.into(), ..Pull::zeroed() };
+        let mut inputs = Inputs { pull, draws, sources: SmallVec::new(), table: None, scratch: Vec::new() };
         let sources = job.program.sources();
         for (index, slots) in sources.iter().enumerate() {
             let vertices = || job.vertices.iter().filter(|vertices| slots.contains(&vertices.slot));
@@ -341,7 +343,7 @@ impl StepEncoder<'_> {
                 (vertices().copied().collect(), job.copied_sources >> index & 1 == 1);
             let source = self.source(job, (&these, indices), is_copied, &mut inputs.pull);
             for (vertices, &start) in vertices().zip(&source.starts) {
-                let left_out = if is_copied { vertices.read.offset - vertices.slice.offset } else { 0 };
+                let left_out = if is_copied { vertices.read.offset } else { vertices.slice.offset } - vertices.origin;
                 inputs.pull.starts[vertices.slot as usize] = start.wrapping_sub(left_out as u32);
                 inputs.pull.limits[vertices.slot as usize] = vertices.elements;
             }
@@ -364,10 +366,10 @@ impl StepEncoder<'_> {
         if let (Some(indices), Sizing::Kernel { advance, .. }) = (indices, &job.sizing)
             && advance.flags.contains(DrawFlags::RESTART)
         {
-            let source = self.copy_inputs(job, &copied, indices.list_bytes());
+            let source = self.copy_inputs(job, &copied, indices.list_bytes(job.program.topology()));
             let start = copied.iter().map(|slice| slice.size as u32).sum();
             let strips = self.expose(indices.slice);
-            self.list_strips(advance, &strips, indices, (&source.range, start / 4));
+            self.list_strips((advance, job.program.topology()), &strips, indices, (&source.range, start / 4));
             [pull.index_origin, pull.index_size] = [start, 4];
             return source;
         }
@@ -398,24 +400,28 @@ impl StepEncoder<'_> {
     /// Turns the indices of strips into a list of primitives, which it writes to `list` from word `start` on.
     fn list_strips(
         &mut self,
-        advance: &Advance,
+        (advance, topology): (&Advance, Topology),
         source: &KernelInput,
         indices: Indices,
         (list, start): (&BufferRange, u32),
     ) {
         let [origin, size] = source.index_format(indices);
-        let count = (indices.slice.size / u64::from(size)) as u32;
-        let table = self.table(count.div_ceil(TILE_INDICES), true, false);
+        let tiles = ((indices.slice.size / u64::from(size)) as u32).div_ceil(TILE_INDICES);
         let strips = [advance.arguments, advance.progress, advance.flags.bits(), origin, size];
-        let resources = [source.range.binding(), table.block.binding(), list.binding()];
-        self.dispatch(Kernel::StripTiles, &strips, &resources[..2], grid(table.entries));
+        let list_strips = |encoder: &mut Self, table: &Table, output: &BufferRange, start: [u32; 4]| {
+            let resources = [source.range.binding(), table.block.binding(), output.binding()];
+            encoder.dispatch(Kernel::StripList, &[&table.shape[..], &start, &strips].concat(), &resources, grid(tiles));
+        };
+        let mut table = self.table(tiles, true, false);
+        self.dispatch(Kernel::StripTiles, &strips, &[source.range.binding(), table.block.binding()], grid(tiles));
         self.scan(&table, advance.progress, progress::TILES);
-        self.dispatch(
-            Kernel::StripList,
-            &[&table.shape[..], &[start, 0, 0, 0], &strips].concat(),
-            &resources,
-            grid(table.entries),
-        );
+        if topology.step() > 1 {
+            let counted = self.table(tiles, true, false);
+            list_strips(self, &table, &counted.block, [0, 1, 0, 0]);
+            self.scan(&counted, advance.progress, progress::TILES);
+            table = counted;
+        }
+        list_strips(self, &table, list, [start, 0, 0, 0]);
     }
 
     /// Allocates the table of a prefix sum. If `is_rasterized` is set, the table lasts until the piece has been drawn.
@@ -516,7 +522,7 @@ mod tests {
 
     fn pull() -> naga::Module {
         let glue = "const GROUP = 0; alias Shaded = u32; fn shade(a: u32, b: u32, c: u32) -> u32 { return 0; }
-            const INPUT_CORNERS = 1u; const IS_STRIP = false; const KEEPS_FIRST_VERTEX = false;
+            const INPUT_CORNERS = 1u; const IS_STRIP = false;
             @group(0) @binding(0) var<uniform> parameters: Parameters;
             fn index_word(a: u32) -> u32 { return 0; }
             fn source_word(a: u32, b: u32) -> u32 { return 0; }";
@@ -530,8 +536,8 @@ mod tests {
     fn parameters_have_the_layouts_that_kernels_read() {
         assert_eq!(
             parameters(&parse(Kernel::Advance.source().1)),
-            fields!(Advance: room generated written overflow emitted clipped any_overflow occlusion captured_streams
-                known_position arguments draw_index progress flags output_corners max_threads max_inputs phases)
+            fields!(Advance: room generated written overflow submitted invoked emitted clipped any_overflow occlusion captured_streams
+                known_position arguments draw_index progress flags output_corners max_threads max_inputs invocations phases)
         );
         assert_eq!(
             parameters(&parse(Kernel::CopyCaptured.source().1)),
@@ -543,7 +549,7 @@ mod tests {
         );
         assert_eq!(
             parameters(&pull()),
-            fields!(Pull: starts limits table index_origin index_size buffer stream output_start is_copied)
+            fields!(Pull: starts limits table index_origin index_size buffer stream output_start is_copied keeps_first)
         );
     }
 

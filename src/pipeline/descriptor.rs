@@ -2,8 +2,8 @@
 
 use super::{ProgrammableStage, Shaders};
 use crate::gpu::{Gpu, PassFormats};
-use crate::shader::VertexLayout;
-use crate::types::Error;
+use crate::shader::{Fit, Slot, VertexLayout};
+use crate::types::{ClipSpace, Error, require};
 
 /// Everything that a render pipeline is made from.
 #[derive(Clone, Debug)]
@@ -22,18 +22,18 @@ pub(crate) struct PipelineDescriptor {
 }
 
 impl PipelineDescriptor {
-    pub fn new(shaders: &Shaders, descriptor: &wgpu::RenderPipelineDescriptor<'_>) -> Result<Self, Error> {
-        let (vertex, fragment) = (&descriptor.vertex, descriptor.fragment.as_ref());
-        let buffers = vertex.buffers.iter().map(|layout| layout.as_ref().map(VertexLayout::new));
+    /// `vertex` takes the place of the descriptor's vertex shader.
+    pub fn new(
+        shaders: &Shaders,
+        descriptor: &wgpu::RenderPipelineDescriptor<'_>,
+        vertex: ProgrammableStage,
+    ) -> Result<Self, Error> {
+        let fragment = descriptor.fragment.as_ref();
+        let buffers = descriptor.vertex.buffers.iter().map(|layout| layout.as_ref().map(VertexLayout::new));
         Ok(Self {
             label: descriptor.label.map(str::to_owned),
             layout: descriptor.layout.cloned(),
-            vertex: shaders.stage(
-                naga::ShaderStage::Vertex,
-                vertex.module,
-                vertex.entry_point,
-                &vertex.compilation_options,
-            )?,
+            vertex,
             buffers: buffers.collect(),
             primitive: descriptor.primitive,
             depth_stencil: descriptor.depth_stencil.clone(),
@@ -52,6 +52,15 @@ impl PipelineDescriptor {
             multiview_mask: descriptor.multiview_mask,
             cache: descriptor.cache.cloned(),
         })
+    }
+
+    /// How the last stage before the rasterizer, which has these `outputs`, is to be joined to the fragment shader.
+    pub fn fit(&self, gpu: &Gpu, outputs: &[Slot], clip_space: ClipSpace) -> Result<Option<Fit>, Error> {
+        let Some(inputs) = self.fragment.as_ref().map_or(Some(Vec::new()), ProgrammableStage::input_slots) else {
+            let refusal = "a fragment shader with per-vertex inputs needs wgpu's clip space";
+            return require(clip_space == ClipSpace::WGPU, || Error::Shader(refusal.to_owned())).map(|()| None);
+        };
+        Fit::new(outputs, inputs, clip_space, gpu.capabilities.limits.max_inter_stage_shader_variables).map(Some)
     }
 
     /// The formats of the passes that the pipeline can draw in.

@@ -6,7 +6,7 @@ use super::program::{VertexCapture, storage_buffers};
 use super::stage::compile;
 use super::{PipelineDescriptor, ProgrammableStage, groups_of};
 use crate::gpu::{CAPTURE_PASS_FORMAT, Gpu, label};
-use crate::shader::{Bindings, Entry, FIRST_SOURCE_BINDING, Glue};
+use crate::shader::{Bindings, Entry, FIRST_SOURCE_BINDING, Fit, Glue};
 use crate::types::{Error, Primitive, Unsupported, require};
 
 /// How many storage buffers the kernel that lists a strip's primitives needs.
@@ -116,6 +116,7 @@ impl Linker<'_> {
         &self,
         descriptor: &mut PipelineDescriptor,
         output: Primitive,
+        fit: Option<&Fit>,
     ) -> Result<wgpu::BindGroupLayout, Error> {
         let (own, layout) = self.layouts(Entry::GeometryDraw, &descriptor.stages().collect::<Vec<_>>())?;
         let module = self.glue.module(Entry::GeometryDraw)?;
@@ -126,6 +127,10 @@ impl Linker<'_> {
                 Error::Shader("to be rasterized, the emitted struct needs a @builtin(position), and a @location for each other member".to_owned())
             },
         )?;
+        let module = match fit {
+            Some(fit) => fit.apply(module)?,
+            None => module,
+        };
         descriptor.vertex = ProgrammableStage::generated(self.gpu, descriptor.label.as_deref(), module)?;
         descriptor.layout = Some(layout);
         descriptor.buffers.clear();

@@ -3,6 +3,7 @@
 mod atomic;
 mod descriptor;
 mod layout;
+mod link;
 mod linker;
 mod module;
 mod prepare;
@@ -16,12 +17,14 @@ mod variant;
 use std::sync::{Arc, Mutex, OnceLock};
 
 use descriptor::PipelineDescriptor;
-pub use module::ShaderModule;
+pub(crate) use link::{BufferUse, Link};
+pub use link::{GeometryStage, LinkedProgram, ProgramDescriptor};
 pub(crate) use module::Shaders;
+pub use module::{GeometryShader, ShaderModule};
 pub(crate) use prepare::Prepared;
 pub use prepare::Variants;
 pub(crate) use preview::{Changes, PreviewInfo};
-pub(crate) use program::{BufferUse, Program, Runner};
+pub(crate) use program::{Program, Runner};
 pub(crate) use routing::{Layers, RoutingInfo};
 use stage::{ProgrammableStage, ValidModule, groups_of};
 use tally::TallyOptions;
@@ -30,8 +33,8 @@ use wgpu::{PrimitiveTopology, ShaderStages};
 
 use crate::gpu::{Attempt, Gpu, Kernel, atomic_layout, label, lock, marking_layout};
 use crate::rules::Topology;
-use crate::shader::{VertexLayout, with_geometry};
-use crate::types::{CapturedOutput, Error, FeedbackDescriptor, Primitive, Unsupported, require};
+use crate::shader::VertexLayout;
+use crate::types::{CapturedOutput, ClipSpace, Error, FeedbackDescriptor, Primitive, Profile, Unsupported, require};
 
 /// A render pipeline whose draws a [`Context`](crate::Context) can count, skip and capture.
 ///
@@ -89,29 +92,57 @@ impl RenderPipeline {
         gpu: &Arc<Gpu>,
         shaders: &Shaders,
         descriptor: &wgpu::RenderPipelineDescriptor<'_>,
-        feedback: Option<&FeedbackDescriptor<'_>>,
         existing: Option<&wgpu::RenderPipeline>,
     ) -> Result<Self, Error> {
-        let mut descriptor = PipelineDescriptor::new(shaders, descriptor)?;
-        let topology = topology(descriptor.primitive.topology);
+        let vertex = vertex_stage(shaders, descriptor)?;
+        Self::make(gpu, PipelineDescriptor::new(shaders, descriptor, vertex)?, None, existing)
+    }
+
+    pub(crate) fn with_feedback(
+        gpu: &Arc<Gpu>,
+        (shaders, profile): (&Shaders, Profile),
+        descriptor: &wgpu::RenderPipelineDescriptor<'_>,
+        feedback: &FeedbackDescriptor<'_>,
+    ) -> Result<Self, Error> {
+        let link = Link::of_pipeline(gpu, profile, vertex_stage(shaders, descriptor)?, feedback)?;
+        Self::make(gpu, PipelineDescriptor::new(shaders, descriptor, link.vertex.clone())?, Some(&Arc::new(link)), None)
+    }
+
+    pub(crate) fn of_program(
+        gpu: &Arc<Gpu>,
+        shaders: &Shaders,
+        descriptor: &wgpu::RenderPipelineDescriptor<'_>,
+        link: &Arc<Link>,
+    ) -> Result<Self, Error> {
+        link.check_owner(gpu.id)?;
+        link.check_vertex_state(&descriptor.vertex)?;
+        Self::make(gpu, PipelineDescriptor::new(shaders, descriptor, link.vertex.clone())?, Some(link), None)
+    }
+
+    fn make(
+        gpu: &Arc<Gpu>,
+        mut descriptor: PipelineDescriptor,
+        link: Option<&Arc<Link>>,
+        existing: Option<&wgpu::RenderPipeline>,
+    ) -> Result<Self, Error> {
+        let (drawn, geometry) = (topology(descriptor.primitive.topology), link.and_then(|link| link.geometry()));
+        let topology = geometry.map_or(Ok(drawn), |geometry| geometry.topology(drawn))?;
         let vertex_layouts = descriptor.vertex_layouts().map(|(slot, layout)| (slot, layout.clone())).collect();
+        let has_geometry = geometry.is_some();
         let mut kernels_write = Vec::new();
-        if let Some(geometry) = feedback.and_then(|feedback| feedback.geometry.as_ref()) {
-            let vertex = &mut descriptor.vertex;
-            vertex.source =
-                ValidModule::new(with_geometry(vertex.source.module.clone(), vertex.entry, geometry, topology)?)?;
-            if !gpu.capabilities.has(wgpu::Features::VERTEX_WRITABLE_STORAGE) {
-                kernels_write.extend(vertex.written());
-            }
+        if has_geometry && !gpu.capabilities.has(wgpu::Features::VERTEX_WRITABLE_STORAGE) {
+            kernels_write.extend(descriptor.vertex.written());
         }
-        let has_geometry = feedback.is_some_and(|feedback| feedback.geometry.is_some());
+        // A linked program that captures nothing is drawn as any other pipeline is, so it needs nothing of the layout.
+        let with_kernels =
+            link.filter(|link| link.has_kernels() || link.of_pipeline.is_some() || !descriptor.has_targets());
         if gpu.capabilities.is_like_browser && descriptor.has_targets() && !has_geometry {
             let refusal = "no browser lets a vertex shader bind writable storage, and like_browser is set";
             require(!descriptor.vertex.binds_writable(), || Error::Pipeline(refusal.into()))?;
         }
         let has_explicit_layout = descriptor.layout.is_some();
         if !has_explicit_layout {
-            let kernels = if feedback.is_some() { ShaderStages::COMPUTE } else { ShaderStages::NONE };
+            let kernels = if with_kernels.is_some() { ShaderStages::COMPUTE } else { ShaderStages::NONE };
             let stages: Vec<_> =
                 descriptor.stages().zip([ShaderStages::VERTEX | kernels, ShaderStages::FRAGMENT]).collect();
             descriptor.layout = Some(layout::derive(gpu, &stages, &kernels_write)?);
@@ -119,9 +150,19 @@ impl RenderPipeline {
         // Look before linking. Linking a geometry stage replaces the vertex stage with one that makes no stores, and so
         // no longer reads the buffers that only those stores needed.
         let kernels_read = routing::buffers_read(&descriptor);
-        let program = feedback
-            .map(|feedback| Program::link(gpu, &mut descriptor, topology, feedback, has_explicit_layout).map(Arc::new))
-            .transpose()?;
+        let program = with_kernels.map(|link| Program::new(gpu, link, &mut descriptor, topology, has_explicit_layout));
+        let program = program.transpose()?.map(Arc::new);
+        // Plain WGSL is left for wgpu to check.
+        let may_need_fit = link.is_some() || descriptor.stages().any(|stage| stage.interface().is_some());
+        if may_need_fit && descriptor.has_targets() && !has_geometry {
+            let clip_space = link.map_or(ClipSpace::WGPU, |link| link.clip_space);
+            if let Some(fit) =
+                descriptor.fit(gpu, &descriptor.vertex.output_slots(), clip_space)?.filter(|it| !it.is_needless())
+            {
+                let module = fit.apply(descriptor.vertex.specialize()?)?;
+                descriptor.vertex = ProgrammableStage::generated(gpu, descriptor.label.as_deref(), module)?;
+            }
+        }
         // The vertex stage that rasterizes makes no stores, but it may still ask for the size of a written resource.
         let is_written = |global: &naga::GlobalVariable| global.binding.is_some_and(|it| kernels_write.contains(&it));
         let needs_written =
@@ -177,14 +218,13 @@ impl RenderPipeline {
     /// The outputs that the pipeline captures, in the order of its [`FeedbackDescriptor`].
     #[doc(alias = "glGetTransformFeedbackVarying")]
     pub fn captured_outputs(&self) -> &[CapturedOutput] {
-        self.program().map_or(&[], |program| program.outputs())
+        self.program().map_or(&[], |program| program.link().outputs())
     }
 
     /// The bytes that one captured vertex takes at a feedback binding, or 0 if the pipeline writes nothing there.
     #[doc(alias = "GL_TRANSFORM_FEEDBACK_BUFFER_STRIDE")]
     pub fn feedback_stride(&self, binding: u32) -> wgpu::BufferAddress {
-        let mut buffers = self.program().into_iter().flat_map(|program| program.buffers());
-        buffers.find(|usage| usage.binding == binding).map_or(0, |usage| usage.stride)
+        self.program().map_or(0, |program| program.link().stride(binding))
     }
 
     /// Compiles the kernel that counts a geometry stage's output, and the capture kernel too if `captures` is set.
@@ -391,11 +431,19 @@ fn layout_holder(gpu: &Gpu, layout: Option<&wgpu::PipelineLayout>) -> Result<wgp
     gpu.checked(Error::Pipeline, || gpu.compute_pipeline(label, &gpu.wgsl_module(label, source), layout))
 }
 
+fn vertex_stage(
+    shaders: &Shaders,
+    descriptor: &wgpu::RenderPipelineDescriptor<'_>,
+) -> Result<ProgrammableStage, Error> {
+    let wgpu::VertexState { module, entry_point, compilation_options, .. } = &descriptor.vertex;
+    shaders.stage(naga::ShaderStage::Vertex, module, *entry_point, compilation_options)
+}
+
 fn topology(topology: PrimitiveTopology) -> Topology {
     let primitive = match topology {
         PrimitiveTopology::PointList => Primitive::Points,
         PrimitiveTopology::LineList | PrimitiveTopology::LineStrip => Primitive::Lines,
         PrimitiveTopology::TriangleList | PrimitiveTopology::TriangleStrip => Primitive::Triangles,
     };
-    Topology { primitive, strip: topology.is_strip() }
+    Topology { strip: topology.is_strip(), ..Topology::list(primitive) }
 }

@@ -7,8 +7,9 @@ use rustc_hash::FxHashMap;
 use super::ProgrammableStage;
 use super::stage::{ValidModule, compile};
 use crate::gpu::{Gpu, lock};
-use crate::shader::{despite_constants, has_point_size, parse};
-use crate::types::{Error, Unsupported};
+use crate::rules::GeometryLayout;
+use crate::shader::{Source, despite_constants, has_point_size, parse, read, read_geometry};
+use crate::types::{DrawMode, Error, Primitive, Unsupported};
 
 type Registry = Mutex<FxHashMap<wgpu::ShaderModule, Arc<ValidModule>>>;
 
@@ -28,7 +29,73 @@ impl std::fmt::Debug for ShaderModule {
 #[derive(Debug)]
 struct Registration {
     raw: wgpu::ShaderModule,
+    source: Arc<ValidModule>,
     sources: Weak<Registry>,
+}
+
+impl ShaderModule {
+    /// The shader as the library has read it, for finding its resources and the locations of its attributes.
+    ///
+    /// For GLSL and SPIR-V, each attribute is an argument of the entry point, and has GL's name. A matrix or an array has
+    /// one argument for each column or element, such as `model[0]`.
+    pub fn naga_module(&self) -> &naga::Module {
+        &self.0.source.module
+    }
+}
+
+/// A geometry shader of GLSL or SPIR-V, for [`GeometryStage::Shader`](crate::GeometryStage::Shader). Clones are cheap.
+///
+/// wgpu has no such stage, so this is no [`wgpu::ShaderModule`]. The library runs it inside shaders of its own.
+#[derive(Clone)]
+pub struct GeometryShader {
+    pub(super) source: Arc<ValidModule>,
+    pub(super) layout: GeometryLayout,
+}
+
+impl std::fmt::Debug for GeometryShader {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        formatter.debug_tuple("GeometryShader").field(&self.layout).finish()
+    }
+}
+
+impl GeometryShader {
+    pub(crate) fn new(gpu: &Gpu, source: &wgpu::ShaderSource<'_>) -> Result<Self, Error> {
+        let (Source { module, interfaces }, layout) = read_geometry(source, can_clip(gpu))?;
+        Ok(Self { source: Arc::new(ValidModule::new(module)?.with_interfaces(interfaces)), layout })
+    }
+
+    /// What it takes: points, or lines or triangles with or without adjacency.
+    #[doc(alias = "GL_GEOMETRY_INPUT_TYPE")]
+    pub fn input(&self) -> DrawMode {
+        self.layout.input
+    }
+
+    /// What it emits: points, line strips or triangle strips.
+    #[doc(alias = "GL_GEOMETRY_OUTPUT_TYPE")]
+    pub fn output(&self) -> Primitive {
+        self.layout.output
+    }
+
+    /// The most vertices that one invocation emits.
+    #[doc(alias = "GL_GEOMETRY_VERTICES_OUT")]
+    pub fn max_vertices(&self) -> u32 {
+        self.layout.max_vertices
+    }
+
+    /// How many times it runs for each primitive.
+    #[doc(alias = "GL_GEOMETRY_SHADER_INVOCATIONS")]
+    pub fn invocations(&self) -> u32 {
+        self.layout.invocations
+    }
+
+    /// The shader as the library has read it, for finding its resources. Its entry point is the library's.
+    pub fn naga_module(&self) -> &naga::Module {
+        &self.source.module
+    }
+}
+
+fn can_clip(gpu: &Gpu) -> bool {
+    gpu.device.features().contains(wgpu::Features::CLIP_DISTANCES)
 }
 
 impl std::ops::Deref for ShaderModule {
@@ -58,16 +125,19 @@ pub(crate) struct Shaders(Arc<Registry>);
 
 impl Shaders {
     pub fn create(&self, gpu: &Gpu, descriptor: wgpu::ShaderModuleDescriptor<'_>) -> Result<ShaderModule, Error> {
-        let module = parse(&descriptor.source)?;
+        let source = read(&descriptor.source, can_clip(gpu))?;
         let is_translated = is_translated(gpu, &descriptor.source);
         // Let wgpu check the module before we validate it, because wgpu's errors quote the source. In a browser wgpu would
         // write the WGSL itself, and lose the layout or panic.
-        let raw = if is_translated || (gpu.capabilities.backend == wgpu::Backend::Dx12 && has_point_size(&module)) {
-            compile(gpu, descriptor.label, module.clone())?
+        let is_rewritten = is_translated
+            || !source.interfaces.is_empty()
+            || (gpu.capabilities.backend == wgpu::Backend::Dx12 && has_point_size(&source.module));
+        let raw = if is_rewritten {
+            compile(gpu, descriptor.label, source.module.clone())?
         } else {
             gpu.shader_module(descriptor)?
         };
-        self.register(raw, module, is_translated)
+        self.register(raw, source, is_translated)
     }
 
     /// Learns the source of a module that wgpu has made already.
@@ -77,22 +147,27 @@ impl Shaders {
         raw: &wgpu::ShaderModule,
         source: &wgpu::ShaderSource<'_>,
     ) -> Result<ShaderModule, Error> {
-        self.register(raw.clone(), parse(source)?, is_translated(gpu, source))
+        self.register(
+            raw.clone(),
+            Source { module: parse(source)?, interfaces: Vec::new() },
+            is_translated(gpu, source),
+        )
     }
 
     fn register(
         &self,
         raw: wgpu::ShaderModule,
-        module: naga::Module,
+        Source { module, interfaces }: Source,
         is_translated: bool,
     ) -> Result<ShaderModule, Error> {
-        let source = if is_translated {
-            ValidModule::renamed(module)?
+        let valid = if is_translated {
+            ValidModule::new(module)?.renamed()
         } else {
             despite_constants(module, |module| ValidModule::new(module.clone()))?
         };
-        lock(&self.0).insert(raw.clone(), source);
-        Ok(ShaderModule(Arc::new(Registration { raw, sources: Arc::downgrade(&self.0) })))
+        let source = Arc::new(valid.with_interfaces(interfaces));
+        lock(&self.0).insert(raw.clone(), source.clone());
+        Ok(ShaderModule(Arc::new(Registration { raw, source, sources: Arc::downgrade(&self.0) })))
     }
 
     pub fn stage(

@@ -1,35 +1,21 @@
-//! Links a vertex shader, its geometry stage and its captured outputs into kernels.
+//! Makes the kernels that run a linked program for one pipeline.
 
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
 use super::linker::Linker;
 use super::routing::buffer_usage;
 use super::stage::compile;
-use super::{PipelineDescriptor, ProgrammableStage, groups_of, layout_holder};
+use super::{BufferUse, Link, PipelineDescriptor, ProgrammableStage, groups_of, layout_holder};
 use crate::gpu::{Gpu, label};
-use crate::rules::{Topology, check_feedback_index};
-use crate::shader::{Bindings, Entry, Glue, VertexLayout, check_vertex_layouts};
-use crate::types::limits::MAX_GEOMETRY_OUTPUT_VERTICES;
-use crate::types::{
-    CapturedOutput, Error, FeedbackDescriptor, MAX_VERTEX_STREAMS, Output, Primitive, ProvokingVertex, Unsupported,
-};
+use crate::rules::Topology;
+use crate::shader::{Bindings, Entry, Fit, Glue, VertexLayout, check_vertex_layouts};
+use crate::types::{Error, Primitive, Unsupported, require};
 
 /// How many uniform buffers the library's group has if the limits allow: one for parameters, and one for the draws.
 const OWN_UNIFORM_BUFFERS: usize = 2;
 
 /// The uniform buffers that a kernel may branch on under `Workarounds::few_uniform_buffers`.
 const SAFE_UNIFORM_BUFFERS: usize = 3;
-
-/// What a program writes to one feedback binding.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct BufferUse {
-    pub binding: u32,
-    pub stream: u32,
-    /// Bytes of one vertex.
-    pub stride: u64,
-    /// Some bytes of each vertex are skipped, and must keep their contents.
-    pub has_gaps: bool,
-}
 
 /// A kernel that runs the caller's code, and the layout of the library's bind group in it.
 #[derive(Debug)]
@@ -84,19 +70,19 @@ pub(crate) struct VertexCapture {
 pub(crate) struct Geometry {
     pub output: Primitive,
     pub max_vertices: u32,
+    pub invocations: u32,
     pub count: Runner,
     /// The library's bind group layout in the render pipeline, if there is one.
     pub draw_layout: Option<wgpu::BindGroupLayout>,
 }
 
-/// What GL would call a program. Pipelines with the same vertex shader, constants and feedback descriptor count as the
-/// same program, whatever their other state.
+/// A [`Link`] with one pipeline's vertex layouts, topology and bind groups.
 #[derive(Debug)]
 pub(crate) struct Program {
-    identity: (wgpu::ShaderModule, usize, Vec<String>, String),
+    link: Arc<Link>,
+    topology: Topology,
     callers_layout: wgpu::ComputePipeline,
     geometry: Option<Geometry>,
-    buffers: Vec<BufferUse>,
     capture: Option<Runner>,
     /// Present if the device and the shaders allow it. It is compiled at its first use, which wgpu may still refuse.
     vertex_capture: Option<OnceLock<Result<VertexCapture, Error>>>,
@@ -110,65 +96,71 @@ pub(crate) struct Program {
     glue: Glue,
     /// What is captured: the input's primitives, or the geometry stage's.
     output: Primitive,
-    provoking_vertex: ProvokingVertex,
     has_side_effects: bool,
     immediate_size: u32,
 }
 
 impl Program {
-    /// Links the program. If a geometry stage is rasterized, this also changes `descriptor` to rasterize stream 0.
-    pub(super) fn link(
+    /// If a geometry stage is rasterized, this also changes `descriptor` to rasterize stream 0.
+    pub(super) fn new(
         gpu: &Gpu,
+        link: &Arc<Link>,
         descriptor: &mut PipelineDescriptor,
         topology: Topology,
-        feedback: &FeedbackDescriptor<'_>,
         has_explicit_layout: bool,
     ) -> Result<Self, Error> {
-        check_descriptor(feedback)?;
+        let stage = link.geometry();
         let limits = &gpu.capabilities.limits;
         let layouts: Vec<(u32, &VertexLayout)> = descriptor.vertex_layouts().collect();
         check_vertex_layouts(&layouts, limits)?;
-        let rasterizes_geometry = feedback.geometry.is_some() && descriptor.has_targets();
+        let rasterizes_geometry = stage.is_some() && descriptor.has_targets();
         let vertex = descriptor.vertex.clone();
         let fragment = descriptor.fragment.clone().filter(|_| rasterizes_geometry);
         let taken = groups_of([&vertex].into_iter().chain(&fragment));
         let group =
             (0..limits.max_bind_groups).find(|group| !taken.contains(group)).ok_or(Unsupported::NoFreeBindGroup)?;
 
-        let bindings = choose_bindings(gpu, &vertex, group, feedback.geometry.is_some());
+        let bindings = choose_bindings(gpu, &vertex, group, stage.is_some());
         Error::check_index(
             "vertex buffer slot",
             descriptor.buffers.len().saturating_sub(1) as u32,
             limits.max_vertex_buffers.min(16),
         )?;
-        let glue = Glue::new(vertex.specialize()?, vertex.written().collect(), &layouts, topology, feedback, bindings)?;
+        let fit = if rasterizes_geometry { descriptor.fit(gpu, &link.code.slots, link.clip_space)? } else { None };
+        // A feedback pipeline takes flat outputs from the first vertex, as wgpu does.
+        let follows_gl = rasterizes_geometry && link.of_pipeline.is_none();
+        let flat_members = fit.as_ref().filter(|_| follows_gl).map(Fit::flat_members).unwrap_or_default();
+        let reads_primitive_id = fragment.as_ref().is_some_and(|stage| stage.reads(naga::BuiltIn::PrimitiveIndex));
+        require(!(follows_gl && reads_primitive_id), || {
+            Error::Shader(
+                "after a geometry stage, a fragment shader cannot read gl_PrimitiveID; pass it in a flat output"
+                    .to_owned(),
+            )
+        })?;
+        let glue = Glue::new(&link.code, vertex.written().collect(), (&layouts, topology), &flat_members, bindings)?;
         // The kernels are compiled later. Compile a stub now, so that a layout which they cannot use is an error here.
-        let has_kernels = feedback.geometry.is_some() || !glue.outputs.is_empty();
-        let callers_layout = if has_explicit_layout && has_kernels && !gpu.is_browser() {
-            kernel(gpu, glue.naming_resources()?, descriptor.layout.as_ref())?
+        let callers_layout = if has_explicit_layout && link.has_kernels() && !gpu.is_browser() {
+            kernel(gpu, link.code.naming_resources()?, descriptor.layout.as_ref())?
         } else {
             layout_holder(gpu, descriptor.layout.as_ref())?
         };
         let linker = Linker { gpu, glue: &glue, callers_layout: &callers_layout, bindings, vertex: &vertex };
 
-        let buffers = feedback.buffers.iter().zip(&glue.strides).zip(0..).filter(|&((_, &stride), _)| stride > 0);
-        let buffers: Vec<_> = buffers
-            .map(|((layout, &stride), binding)| BufferUse {
-                binding,
-                stream: layout.stream,
-                stride: 4 * u64::from(stride),
-                has_gaps: layout.outputs.iter().any(|output| matches!(output, Output::Skip(_))),
-            })
-            .collect();
-        let capture_entry = if feedback.geometry.is_some() { Entry::GeometryCapture } else { Entry::Capture };
-        let capture = (!buffers.is_empty()).then(|| Runner::new(&linker, capture_entry)).transpose()?;
-        let geometry = feedback.geometry.map(|state| {
+        let capture_entry = if stage.is_some() { Entry::GeometryCapture } else { Entry::Capture };
+        let capture = (!link.buffers().is_empty()).then(|| Runner::new(&linker, capture_entry)).transpose()?;
+        let geometry = stage.map(|state| {
             let count = Runner::new(&linker, Entry::GeometryCount)?;
-            let draw_layout = rasterizes_geometry.then(|| linker.rasterize(descriptor, state.output)).transpose()?;
-            Ok::<_, Error>(Geometry { output: state.output, max_vertices: state.max_vertices, count, draw_layout })
+            let draw_layout =
+                rasterizes_geometry.then(|| linker.rasterize(descriptor, state.output, fit.as_ref())).transpose()?;
+            Ok::<_, Error>(Geometry {
+                output: state.output,
+                max_vertices: state.max_vertices,
+                invocations: state.invocations,
+                count,
+                draw_layout,
+            })
         });
         let geometry = geometry.transpose()?;
-        let constants = crate::shader::override_values(&vertex.source.module, vertex.entry, &vertex.constants)?;
         let callers_groups = groups_of([&vertex]);
         let bound_usages = if has_explicit_layout && !callers_groups.is_empty() {
             wgpu::BufferUsages::UNIFORM | wgpu::BufferUsages::STORAGE
@@ -182,15 +174,15 @@ impl Program {
         };
         // The draws of a capture pass have no barrier between them, and wgpu lets none write what another binds.
         let suits_vertex_stage = gpu.capabilities.captures_in_vertex_stage()
-            && feedback.geometry.is_none()
+            && stage.is_none()
             && !descriptor.stages().any(ProgrammableStage::binds_writable);
         let has_side_effects = vertex.written().next().is_some();
         Ok(Self {
             vertex_capture: (suits_vertex_stage && capture.is_some()).then(OnceLock::new),
-            identity: (vertex.raw.clone(), vertex.entry, constants, format!("{feedback:?}")),
+            link: link.clone(),
+            topology,
             geometry,
             callers_layout,
-            buffers,
             capture,
             bindings,
             callers_groups,
@@ -199,8 +191,7 @@ impl Program {
                 .globals()
                 .fold(wgpu::BufferUsages::empty(), |all, (_, it, _)| all | buffer_usage(it.space)),
             glue,
-            output: feedback.geometry.map_or(topology.primitive, |geometry| geometry.output),
-            provoking_vertex: feedback.provoking_vertex,
+            output: stage.map_or(topology.primitive, |geometry| geometry.output),
             has_side_effects,
             immediate_size: vertex.immediate_size(),
             vertex,
@@ -249,17 +240,17 @@ impl Program {
         self.output
     }
 
-    pub fn keeps_first_vertex(&self) -> bool {
-        self.provoking_vertex == ProvokingVertex::First
+    pub fn link(&self) -> &Arc<Link> {
+        &self.link
+    }
+
+    pub fn topology(&self) -> Topology {
+        self.topology
     }
 
     /// Whether the shader's outputs depend only on its attributes, and shading an extra vertex has no side effects.
     pub fn depends_on_attributes_alone(&self) -> bool {
-        !self.has_side_effects && !self.glue.reads_vertex_index()
-    }
-
-    pub(super) fn outputs(&self) -> &[CapturedOutput] {
-        &self.glue.outputs
+        !self.has_side_effects && !self.link.code.reads_vertex_index()
     }
 
     pub(super) fn callers_bind_group_layout(&self, index: u32) -> wgpu::BindGroupLayout {
@@ -272,16 +263,12 @@ impl Program {
 
     /// The feedback bindings that the program writes.
     pub fn buffers(&self) -> &[BufferUse] {
-        &self.buffers
+        self.link.buffers()
     }
 
     /// The kernel that writes the feedback buffers. `None` if the program writes none.
     pub fn capture(&self) -> Option<&Runner> {
         self.capture.as_ref()
-    }
-
-    pub fn captures(&self) -> bool {
-        self.capture.is_some()
     }
 
     /// The index of the library's bind group.
@@ -308,10 +295,6 @@ impl Program {
     /// Whether the indices share their binding with vertices.
     pub fn shares_indices(&self) -> bool {
         self.sources().last().is_some_and(|slots| !slots.is_empty())
-    }
-
-    pub fn is_same_as(&self, other: &Self) -> bool {
-        std::ptr::eq(self, other) || self.identity == other.identity
     }
 }
 
@@ -346,15 +329,4 @@ fn buffers_in(stage: &ProgrammableStage, is_counted: fn(naga::AddressSpace) -> b
 
 pub(super) fn storage_buffers(stage: &ProgrammableStage) -> usize {
     buffers_in(stage, |space| matches!(space, naga::AddressSpace::Storage { .. }))
-}
-
-fn check_descriptor(feedback: &FeedbackDescriptor<'_>) -> Result<(), Error> {
-    let streams = if feedback.geometry.is_some() { MAX_VERTEX_STREAMS } else { 1 };
-    for (layout, binding) in feedback.buffers.iter().zip(0..) {
-        check_feedback_index(binding)?;
-        Error::check_index("stream index", layout.stream, streams)?;
-    }
-    feedback.geometry.map_or(Ok(()), |geometry| {
-        Error::check_index("max_vertices", geometry.max_vertices, MAX_GEOMETRY_OUTPUT_VERTICES + 1)
-    })
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use naga::valid::{FunctionInfo, GlobalUse, ModuleInfo};
 
 use crate::gpu::Gpu;
-use crate::shader::{self, Varying};
+use crate::shader::{self, Interface, Slot, Varying};
 use crate::types::Error;
 
 /// A module that naga has validated, with the results of naga's analysis.
@@ -15,15 +15,25 @@ pub(crate) struct ValidModule {
     info: ModuleInfo,
     /// wgpu got the module as WGSL that naga wrote, in which entry points and overrides may have other names.
     is_renamed: bool,
+    /// By entry point, for a module that was read from GLSL or SPIR-V.
+    interfaces: Vec<Option<Interface>>,
 }
 
 impl ValidModule {
-    pub fn new(module: naga::Module) -> Result<Arc<Self>, Error> {
-        Ok(Arc::new(Self { info: shader::validate(&module)?, module, is_renamed: false }))
+    pub fn new(module: naga::Module) -> Result<Self, Error> {
+        Ok(Self { info: shader::validate(&module)?, module, is_renamed: false, interfaces: Vec::new() })
     }
 
-    pub fn renamed(module: naga::Module) -> Result<Arc<Self>, Error> {
-        Ok(Arc::new(Self { info: shader::validate(&module)?, module, is_renamed: true }))
+    pub fn renamed(self) -> Self {
+        Self { is_renamed: true, ..self }
+    }
+
+    pub fn with_interfaces(self, interfaces: Vec<Option<Interface>>) -> Self {
+        Self { interfaces, ..self }
+    }
+
+    pub fn interface(&self, entry: usize) -> Option<&Interface> {
+        self.interfaces.get(entry)?.as_ref()
     }
 }
 
@@ -57,7 +67,7 @@ pub(crate) struct ProgrammableStage {
 impl ProgrammableStage {
     /// The stage of a module that the library made, which has one entry point and no overrides.
     pub fn generated(gpu: &Gpu, label: wgpu::Label<'_>, module: naga::Module) -> Result<Self, Error> {
-        let source = ValidModule::new(module.clone())?;
+        let source = Arc::new(ValidModule::new(module.clone())?);
         Ok(Self { raw: compile(gpu, label, module)?, entry_point: None, source, entry: 0, constants: Vec::new() })
     }
 
@@ -85,6 +95,18 @@ impl ProgrammableStage {
 
     pub fn outputs(&self) -> Vec<Varying> {
         shader::outputs(&self.source.module, &self.entry().function)
+    }
+
+    pub fn interface(&self) -> Option<&Interface> {
+        self.source.interface(self.entry)
+    }
+
+    pub fn input_slots(&self) -> Option<Vec<Slot>> {
+        Slot::of_inputs(&self.source.module, &self.inputs(), self.interface())
+    }
+
+    pub fn output_slots(&self) -> Vec<Slot> {
+        Slot::of_outputs(&self.source.module, &self.outputs(), self.interface())
     }
 
     /// The global variables that the stage uses, and how.

@@ -56,7 +56,7 @@ use scopes::LeftScopes;
 use crate::gpu::Clock;
 use crate::rules::BindingPoint;
 use crate::types::limits::{MAX_CONDITION_PARTS, MAX_UNSUBMITTED_COMMANDS, MAX_UNSUBMITTED_PASSES};
-use crate::types::{Branches, Capabilities, ConditionalMode, Error, Profile, Report, Target, require};
+use crate::types::{Branches, Capabilities, ConditionalMode, Error, Profile, Report, Suspended, Target, require};
 
 /// How many commands each part of a condition counts as, against the limit on unsubmitted ones.
 const PART_COMMANDS: u64 = 32;
@@ -68,6 +68,9 @@ pub(crate) struct Planner {
     pub counting: Counting,
     pub conditions: Conditions,
     pub feedback: Feedback,
+    suspended: Suspended,
+    /// As the caller has set it. The recorder has it as it applies.
+    rasterizer_discard: bool,
     left_scopes: Arc<LeftScopes>,
     /// An empty list, whose memory is swapped with that of `left_scopes`.
     ending_scopes: Vec<Scope>,
@@ -96,6 +99,8 @@ impl Planner {
             counting: Counting::new(capabilities),
             conditions: Conditions::default(),
             feedback: Feedback::new(profile),
+            suspended: Suspended::empty(),
+            rasterizer_discard: false,
             left_scopes: Arc::default(),
             ending_scopes: Vec::new(),
             open_measurements: 0,
@@ -112,7 +117,7 @@ impl Planner {
     pub fn begin_query(&mut self, target: Target, point: BindingPoint) -> MeasurementId {
         let id = self.counting.begin(target, point, &mut self.recorder);
         if point == BindingPoint::OCCLUSION {
-            self.conditions.previews.note_begin(id, !self.counting.is_suspended(), &self.recorder);
+            self.conditions.previews.note_begin(id, !self.counting.is_suspended(point), &self.recorder);
         }
         id
     }
@@ -137,13 +142,31 @@ impl Planner {
         }
     }
 
+    /// Suspends or resumes `parts`, and leaves the rest as it is. Returns whether they were all suspended.
+    pub fn suspend(&mut self, parts: Suspended, is_suspended: bool) -> bool {
+        self.set_suspended(if is_suspended { self.suspended | parts } else { self.suspended - parts }).contains(parts)
+    }
+
     /// Returns the setting that it replaces.
-    pub fn set_counting_suspended(&mut self, suspended: bool) -> bool {
+    pub fn set_suspended(&mut self, suspended: Suspended) -> Suspended {
         self.end_left_scopes();
-        if suspended {
+        if suspended.contains(Suspended::SAMPLES) {
             self.conditions.previews.note_uncounted();
         }
-        self.counting.set_suspended(suspended)
+        self.counting.set_suspended(suspended, &mut self.recorder.plan);
+        self.conditions.set_suspended(suspended.contains(Suspended::CONDITIONS));
+        let previous = std::mem::replace(&mut self.suspended, suspended);
+        self.set_rasterizer_discard(self.rasterizer_discard);
+        previous
+    }
+
+    pub fn rasterizer_discard(&self) -> bool {
+        self.rasterizer_discard
+    }
+
+    pub fn set_rasterizer_discard(&mut self, discard: bool) {
+        self.rasterizer_discard = discard;
+        self.recorder.rasterizer_discard = discard && !self.suspended.contains(Suspended::RASTERIZER_DISCARD);
     }
 
     /// Keeps some active measurements from counting, until [`take_back`](Self::take_back).
@@ -211,10 +234,10 @@ impl Planner {
 
 /// # What draws, clears and dispatches share
 impl Planner {
-    /// The transform feedback that captures the next draw: it is active and not paused, and counting is not suspended.
+    /// The transform feedback that captures the next draw: it is active, and neither paused nor suspended.
     #[inline]
     fn capture(&self) -> Option<&ActiveFeedback> {
-        self.feedback.running().filter(|_| !self.counting.is_suspended())
+        self.feedback.running().filter(|_| !self.suspended.contains(Suspended::CAPTURE))
     }
 
     /// What the condition says of the next command.

@@ -55,6 +55,14 @@ impl<T> FeedbackObjects<T> {
         if let Some(Slot::Unbound(object)) = self.names.get_mut(&name) { Some(object) } else { None }
     }
 
+    pub fn unbound(&self) -> impl Iterator<Item = &T> {
+        self.names.values().filter_map(|slot| if let Slot::Unbound(object) = slot { Some(object) } else { None })
+    }
+
+    pub fn all_unbound_mut(&mut self) -> impl Iterator<Item = &mut T> {
+        self.names.values_mut().filter_map(|slot| if let Slot::Unbound(object) = slot { Some(object) } else { None })
+    }
+
     /// Binds a name. `swap` receives the name's object, or `None` if it has none yet. It must install that object or a
     /// new one, and return the object that was bound before.
     pub fn bind(&mut self, name: u32, swap: impl FnOnce(Option<T>) -> T) -> Result<(), Error> {

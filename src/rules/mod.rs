@@ -11,7 +11,7 @@ pub(crate) use feedback::{
 };
 pub(crate) use feedback_objects::FeedbackObjects;
 pub(crate) use queries::{BindingPoint, Queries};
-pub(crate) use topology::Topology;
+pub(crate) use topology::{GeometryLayout, Topology};
 
 /// The first free name after `last`. The result is never 0.
 ///

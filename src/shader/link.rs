@@ -8,7 +8,7 @@ use naga::{Constant, Expression, Function, GlobalVariable, Handle, Module, Span,
 use rustc_hash::FxHashMap;
 
 use super::walk;
-use crate::types::Error;
+use crate::types::{Error, require};
 
 type Functions = FxHashMap<Handle<Function>, Handle<Function>>;
 
@@ -86,6 +86,79 @@ pub(crate) fn link(mut caller: Module, library: &Module, links: &Links) -> Resul
 pub(super) fn import_function(caller: &mut Module, library: &Module, function: Handle<Function>) -> Handle<Function> {
     let function = Import::new(caller, library, &FxHashMap::default()).function(caller, &library.functions[function]);
     caller.functions.append(function, Span::UNDEFINED)
+}
+
+/// Puts functions that call no other in front of a module's own, so that those can call them.
+pub(super) fn prepend<const N: usize>(module: &mut Module, functions: [Function; N]) -> [Handle<Function>; N] {
+    let mut own = module.functions.take();
+    let first = functions.map(|function| module.functions.append(function, Span::UNDEFINED));
+    let moved = own.drain().map(|(handle, function, span)| (handle, module.functions.append(function, span)));
+    let places: Functions = moved.collect();
+    walk::functions(module).for_each(|function| redirect_calls(function, &places));
+    first
+}
+
+/// Copies the functions of another stage into `module`, with all that they use. Neither module may have overrides.
+///
+/// A resource that both stages declare becomes one variable.
+pub(super) fn merge(module: &mut Module, other: &Module) -> Result<(), Error> {
+    let (mut stand_ins, mut shared) = (FxHashMap::default(), Vec::new());
+    for (handle, theirs) in other.global_variables.iter() {
+        let is_immediate = |variable: &GlobalVariable| variable.space == naga::AddressSpace::Immediate;
+        let is_same = |own: &GlobalVariable| {
+            own.binding == theirs.binding && (own.binding.is_some() || is_immediate(own) && is_immediate(theirs))
+        };
+        let Some(own) = module.global_variables.fetch_if(is_same) else { continue };
+        let GlobalVariable { ty, space, .. } = module.global_variables[own];
+        module.global_variables[own].space = match (space, theirs.space) {
+            (naga::AddressSpace::Storage { access }, naga::AddressSpace::Storage { access: more }) => {
+                naga::AddressSpace::Storage { access: access | more }
+            }
+            _ => space,
+        };
+        let is_alike = std::mem::discriminant(&space) == std::mem::discriminant(&theirs.space)
+            && pair_types((module, ty), (other, theirs.ty), &mut stand_ins);
+        require(is_alike, || {
+            let place = theirs
+                .binding
+                .map_or("the push constants".to_owned(), |it| format!("set {}, binding {}", it.group, it.binding));
+            Error::Shader(format!("the vertex and geometry shaders declare {place} with different types"))
+        })?;
+        shared.push((handle, own));
+    }
+    let mut import = Import::new(module, other, &stand_ins);
+    shared.into_iter().for_each(|(theirs, own)| import.variables[theirs.index()] = own);
+    let predeclared = other.special_types.predeclared_types.iter();
+    module
+        .special_types
+        .predeclared_types
+        .extend(predeclared.map(|(kind, ty)| (kind.clone(), import.types[ty.index()])));
+    let mut places = Functions::default();
+    for (handle, function) in other.functions.iter() {
+        let function = import.function(module, function);
+        places.insert(handle, append(module, function, &places));
+    }
+    Ok(())
+}
+
+/// Whether two types have one layout, whatever their names. If so, each part of `own` stands in for that of `theirs`.
+fn pair_types(
+    (module, own): (&Module, Handle<Type>),
+    (other, theirs): (&Module, Handle<Type>),
+    stand_ins: &mut FxHashMap<Handle<Type>, Handle<Type>>,
+) -> bool {
+    let (mut first, mut second) = (module.types[own].inner.clone(), other.types[theirs].inner.clone());
+    let parts = walk::inner_types(&mut first).into_iter().zip(walk::inner_types(&mut second));
+    let are_parts_alike = parts
+        .into_iter()
+        .all(|(own, theirs)| pair_types((module, *own), (other, std::mem::replace(theirs, *own)), stand_ins));
+    for inner in [&mut first, &mut second] {
+        if let TypeInner::Struct { members, .. } = inner {
+            members.iter_mut().for_each(|member| member.name = None);
+        }
+    }
+    stand_ins.insert(theirs, own);
+    are_parts_alike && first == second
 }
 
 fn signature(function: &Function) -> impl Iterator<Item = Handle<Type>> {

@@ -4,12 +4,16 @@
 //! function, so its early returns and helpers need no care, and a new entry point calls it.
 
 mod atomic;
+mod builder;
 mod feedback;
+mod fit;
 mod fragment;
+mod interface;
 mod link;
 mod parse;
 mod point_size;
 mod side_effects;
+mod source;
 #[cfg(test)]
 pub(crate) mod testing;
 #[cfg(test)]
@@ -23,14 +27,18 @@ pub(crate) use atomic::with_atomic_count;
 #[cfg(test)]
 pub(crate) use feedback::ComponentKind;
 pub(crate) use feedback::{
-    Bindings, Entry, FIRST_SOURCE_BINDING, Glue, VertexLayout, check_vertex_layouts, with_geometry,
+    Bindings, Entry, FIRST_SOURCE_BINDING, Glue, LinkedCode, VertexLayout, check_vertex_layouts,
+    with_geometry_function, with_geometry_shader,
 };
+pub(crate) use fit::Fit;
 pub(crate) use fragment::{FragmentEdit, Keep, SampleMask};
+pub(crate) use interface::{Interface, Slot};
 use naga::valid::{Capabilities, FunctionInfo, ModuleInfo, ValidationFlags, Validator};
 use naga::{Binding, Expression, Function, Handle, Module, Span, Statement, Type, TypeInner};
 pub(crate) use parse::{parse, parse_wgsl};
 pub(crate) use point_size::{has_point_size, ignore_point_size};
 pub(crate) use side_effects::{needed_locations, remove_side_effects};
+pub(crate) use source::{Source, read, read_geometry};
 pub(crate) use vertex::{ExtraInput, VertexEdit};
 pub(crate) use wgsl::to_wgsl;
 
@@ -106,6 +114,12 @@ pub(crate) fn despite_constants<T>(mut module: Module, work: impl Fn(&Module) ->
 
 pub(crate) fn find_function(module: &Module, name: &str) -> Option<Handle<Function>> {
     module.functions.iter().find(|(_, function)| function.name.as_deref() == Some(name)).map(|(handle, _)| handle)
+}
+
+/// Renames the caller's functions that have one of these names, which the library is about to use.
+fn rename_functions(module: &mut Module, names: &[&str]) {
+    let all = module.functions.iter_mut().filter_map(|(_, function)| function.name.as_mut());
+    all.filter(|name| names.contains(&name.as_str())).for_each(|name| name.insert_str(0, "callers_"));
 }
 
 /// What validation found out about each function, in the order of [`walk::functions`].

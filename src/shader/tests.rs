@@ -3,7 +3,7 @@
 use super::testing::translate;
 use super::*;
 use crate::rules::Topology;
-use crate::types::{Error, FeedbackBufferLayout, FeedbackDescriptor, GeometryState, Output, Primitive, Unsupported};
+use crate::types::{Error, FeedbackBufferLayout, FeedbackLayout, GeometryState, Output, Primitive, Unsupported};
 
 fn stage(source: &str) -> Module {
     specialize(&parse_wgsl(source).unwrap_or_else(|error| panic!("{error}")), 0, &[]).unwrap()
@@ -66,17 +66,18 @@ fn feedback_shaders_translate() {
     };
     let buffers =
         [FeedbackBufferLayout { stream: 0, outputs: &[Output::Position, Output::Skip(1), Output::Name("id")] }];
-    let topology = Topology { primitive: Primitive::Triangles, strip: true };
+    let topology = Topology { primitive: Primitive::Triangles, strip: true, adjacency: false };
     let bindings = Bindings { group: 1, max_sources: 4, are_parameters_uniform: true, are_draws_uniform: true };
-    let glue =
-        |module, descriptor| Glue::new(module, Vec::new(), &[(0, &layout)], topology, &descriptor, bindings).unwrap();
+    let glue = |module, geometry| {
+        let code = LinkedCode::new(module, None, geometry, FeedbackLayout::Buffers(&buffers)).unwrap();
+        Glue::new(&code.into(), Vec::new(), (&[(0, &layout)], topology), &[1], bindings).unwrap()
+    };
 
-    translate(&glue(stage(VERTEX), FeedbackDescriptor::new(&buffers)).module(Entry::Capture).unwrap());
+    translate(&glue(stage(VERTEX), None).module(Entry::Capture).unwrap());
     for &output in Primitive::ALL {
-        let geometry = GeometryState::new("main", output, 4);
-        let module = with_geometry(parse_wgsl(VERTEX).unwrap(), 0, &geometry, topology).unwrap();
-        let module = specialize(&module, 0, &[]).unwrap();
-        let glue = glue(module, FeedbackDescriptor::new(&buffers).with_geometry(geometry));
+        let (module, geometry) =
+            with_geometry_function(parse_wgsl(VERTEX).unwrap(), 0, &GeometryState::new("main", output, 4)).unwrap();
+        let glue = glue(specialize(&module, 0, &[]).unwrap(), Some(geometry));
         [Entry::GeometryCount, Entry::GeometryCapture, Entry::GeometryDraw]
             .into_iter()
             .for_each(|entry| translate(&glue.module(entry).unwrap()));

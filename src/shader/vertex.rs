@@ -8,7 +8,7 @@ use super::wrapper::Wrapper;
 use super::{Varying, location, outputs};
 
 /// Outside the clip volume, whether or not depth is clipped.
-const OUT_OF_SIGHT: [f32; 4] = [4.0, 4.0, 0.0, 1.0];
+pub(super) const OUT_OF_SIGHT: [f32; 4] = [4.0, 4.0, 0.0, 1.0];
 
 /// What an extra `vec2<u32>` attribute tells the shader.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

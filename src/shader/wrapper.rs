@@ -1,61 +1,48 @@
 //! Builds an entry point that calls the caller's.
 
-use naga::{
-    BinaryOperator, Binding, BuiltIn, Expression, Function, FunctionArgument, Handle, Literal, Module, Span, Statement,
-    Type, TypeInner,
-};
+use naga::{Binding, BuiltIn, Expression, Function, Handle, Module, Statement, Type, TypeInner};
 
-use super::{Varying, add_type, demote, emit, varyings};
+use super::builder::Builder;
+use super::{Varying, add_type, demote, varyings};
 
 /// The new entry point, as far as it is built.
 pub(super) struct Wrapper {
-    pub function: Function,
+    builder: Builder,
     /// The caller's entry point, and the values that it will be called with.
     inner: Handle<Function>,
     arguments: Vec<Handle<Expression>>,
 }
 
+impl std::ops::Deref for Wrapper {
+    type Target = Builder;
+
+    fn deref(&self) -> &Builder {
+        &self.builder
+    }
+}
+
+impl std::ops::DerefMut for Wrapper {
+    fn deref_mut(&mut self) -> &mut Builder {
+        &mut self.builder
+    }
+}
+
 impl Wrapper {
-    /// Starts an entry point with the arguments and result of the module's own.
+    /// Starts an entry point with the arguments and result of the module's only one.
     pub fn new(module: &mut Module) -> Self {
-        let original = std::mem::take(&mut module.entry_points[0].function);
-        let mut function =
+        Self::of(module, 0)
+    }
+
+    /// The same for any of a module's entry points.
+    pub fn of(module: &mut Module, entry: usize) -> Self {
+        let original = std::mem::take(&mut module.entry_points[entry].function);
+        let function =
             Function { arguments: original.arguments.clone(), result: original.result.clone(), ..Function::default() };
+        let mut builder = Builder { function };
         let arguments = (0..original.arguments.len() as u32)
-            .map(|index| function.expressions.append(Expression::FunctionArgument(index), Span::UNDEFINED))
+            .map(|index| builder.expression(Expression::FunctionArgument(index)))
             .collect();
-        Self { function, inner: demote(module, original, "original"), arguments }
-    }
-
-    pub fn push(&mut self, statement: Statement) {
-        self.function.body.push(statement, Span::UNDEFINED);
-    }
-
-    pub fn expression(&mut self, expression: Expression) -> Handle<Expression> {
-        let needs_emit = !expression.needs_pre_emit() && !matches!(expression, Expression::CallResult(_));
-        let handle = self.function.expressions.append(expression, Span::UNDEFINED);
-        if needs_emit {
-            self.push(emit(handle));
-        }
-        handle
-    }
-
-    pub fn literal(&mut self, literal: Literal) -> Handle<Expression> {
-        self.expression(Expression::Literal(literal))
-    }
-
-    pub fn binary(
-        &mut self,
-        left: Handle<Expression>,
-        op: BinaryOperator,
-        right: Handle<Expression>,
-    ) -> Handle<Expression> {
-        self.expression(Expression::Binary { op, left, right })
-    }
-
-    /// A member of a struct, or the value itself if it is bare.
-    pub fn member(&mut self, base: Handle<Expression>, member: Option<u32>) -> Handle<Expression> {
-        member.map_or(base, |index| self.expression(Expression::AccessIndex { base, index }))
+        Self { builder, inner: demote(module, original, "original"), arguments }
     }
 
     /// Adds an input that the caller's entry point does not see.
@@ -66,10 +53,7 @@ impl Wrapper {
         ty: TypeInner,
         binding: Binding,
     ) -> Handle<Expression> {
-        let argument =
-            FunctionArgument { name: Some(name.to_owned()), ty: add_type(module, ty), binding: Some(binding) };
-        self.function.arguments.push(argument);
-        self.expression(Expression::FunctionArgument(self.function.arguments.len() as u32 - 1))
+        self.argument(name, add_type(module, ty), Some(binding))
     }
 
     /// The argument that holds a built-in input of the caller's, and the input.
@@ -86,7 +70,8 @@ impl Wrapper {
     /// The value of a built-in input, if the caller's entry point takes it.
     pub fn input(&mut self, module: &Module, built_in: BuiltIn) -> Option<Handle<Expression>> {
         let (argument, input) = self.find(module, built_in)?;
-        Some(self.member(self.arguments[argument], input.member))
+        let whole = self.arguments[argument];
+        Some(self.member(whole, input.member))
     }
 
     /// Changes the value that the caller's entry point gets for a built-in input, if it takes it.
@@ -112,15 +97,20 @@ impl Wrapper {
     }
 
     pub fn call_inner(&mut self, module: &Module) -> Option<Handle<Expression>> {
+        let (function, arguments) = (self.inner, self.arguments.clone());
         let result =
-            module.functions[self.inner].result.as_ref().map(|_| self.expression(Expression::CallResult(self.inner)));
-        self.push(Statement::Call { function: self.inner, arguments: self.arguments.clone(), result });
+            module.functions[function].result.as_ref().map(|_| self.expression(Expression::CallResult(function)));
+        self.push(Statement::Call { function, arguments, result });
         result
     }
 
-    pub fn finish(mut self, module: &mut Module, value: Option<Handle<Expression>>) {
-        self.push(Statement::Return { value });
+    pub fn into_function(self, value: Option<Handle<Expression>>) -> Function {
+        self.builder.finish(value)
+    }
+
+    /// Makes this the module's only entry point.
+    pub fn finish(self, module: &mut Module, value: Option<Handle<Expression>>) {
         module.entry_points[0].name = "rewritten".to_owned();
-        module.entry_points[0].function = self.function;
+        module.entry_points[0].function = self.into_function(value);
     }
 }

@@ -274,6 +274,87 @@ impl Primitive {
 }
 
 gl_enum! {
+    /// How a draw's vertices make primitives. [`raw::Assembly`](crate::raw::Assembly) converts those that wgpu lacks.
+    DrawMode, "primitive mode" {
+        /// Each vertex is a point.
+        Points = 0x0000 "GL_POINTS",
+        /// Each two vertices are a line.
+        Lines = 0x0001 "GL_LINES",
+        /// A line strip that ends where it began.
+        LineLoop = 0x0002 "GL_LINE_LOOP",
+        /// Each vertex makes a line with the one before.
+        LineStrip = 0x0003 "GL_LINE_STRIP",
+        /// Each three vertices are a triangle.
+        Triangles = 0x0004 "GL_TRIANGLES",
+        /// Each vertex makes a triangle with the two before.
+        TriangleStrip = 0x0005 "GL_TRIANGLE_STRIP",
+        /// Each vertex makes a triangle with the one before and the first.
+        TriangleFan = 0x0006 "GL_TRIANGLE_FAN",
+        /// Each four vertices are a quad.
+        Quads = 0x0007 "GL_QUADS",
+        /// Each two vertices make a quad with the two before.
+        QuadStrip = 0x0008 "GL_QUAD_STRIP",
+        /// All vertices are one convex polygon.
+        Polygon = 0x0009 "GL_POLYGON",
+        /// Each four vertices are a line between two neighbours.
+        LinesAdjacency = 0x000A "GL_LINES_ADJACENCY",
+        /// A line strip, with one more vertex at each end.
+        LineStripAdjacency = 0x000B "GL_LINE_STRIP_ADJACENCY",
+        /// Each six vertices are a triangle, with a neighbour after each corner.
+        TrianglesAdjacency = 0x000C "GL_TRIANGLES_ADJACENCY",
+        /// A triangle strip, with a neighbour after each vertex.
+        TriangleStripAdjacency = 0x000D "GL_TRIANGLE_STRIP_ADJACENCY",
+    }
+}
+
+gl_enum! {
+    /// The type of a draw's indices.
+    IndexType, "index type" {
+        /// 8 bits, which wgpu lacks.
+        U8 = 0x1401 "GL_UNSIGNED_BYTE",
+        /// 16 bits.
+        U16 = 0x1403 "GL_UNSIGNED_SHORT",
+        /// 32 bits.
+        U32 = 0x1405 "GL_UNSIGNED_INT",
+    }
+}
+
+impl IndexType {
+    /// The bytes of one index.
+    pub const fn size(self) -> u32 {
+        match self {
+            Self::U8 => 1,
+            Self::U16 => 2,
+            Self::U32 => 4,
+        }
+    }
+
+    /// The largest index, which restarts a primitive under `GL_PRIMITIVE_RESTART_FIXED_INDEX`.
+    pub const fn largest(self) -> u32 {
+        u32::MAX >> (32 - 8 * self.size())
+    }
+
+    /// wgpu's format for it, if there is one.
+    pub const fn format(self) -> Option<wgpu::IndexFormat> {
+        match self {
+            Self::U8 => None,
+            Self::U16 => Some(wgpu::IndexFormat::Uint16),
+            Self::U32 => Some(wgpu::IndexFormat::Uint32),
+        }
+    }
+}
+
+gl_enum! {
+    /// How [`Varyings`](crate::Varyings) are shared among the feedback buffers.
+    BufferMode, "buffer mode" {
+        /// They go to one buffer, until a `gl_NextBuffer`.
+        Interleaved = 0x8C8C "GL_INTERLEAVED_ATTRIBS",
+        /// Each goes to a buffer of its own.
+        Separate = 0x8C8D "GL_SEPARATE_ATTRIBS",
+    }
+}
+
+gl_enum! {
     /// What `glGetError` would report for an [`Error`].
     ErrorCode, "error code" {
         /// An enum argument is not allowed.

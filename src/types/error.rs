@@ -1,6 +1,6 @@
 //! Why a call was refused, or a result cannot be given.
 
-use super::{ErrorCode, Primitive, Profile, Target};
+use super::{DrawMode, ErrorCode, Primitive, Profile, Target};
 
 /// Why a call was refused, or a result cannot be given. A refused call changes no state.
 ///
@@ -200,6 +200,17 @@ pub enum Error {
         /// What is expected.
         expected: Primitive,
     },
+    /// The draw's mode does not make the primitives that the program's geometry stage takes.
+    #[error("a geometry stage that takes {expected} cannot be drawn with {drawn}")]
+    WrongDrawMode {
+        /// The draw's mode.
+        drawn: DrawMode,
+        /// What the geometry stage takes.
+        expected: DrawMode,
+    },
+    /// [`Varyings`](crate::Varyings) break a rule of `glTransformFeedbackVaryings`.
+    #[error("{0}")]
+    Varyings(&'static str),
 
     /// The pass was ended, by the beginning of another or by
     /// [`Context::end_pass`](crate::Context::end_pass).

@@ -22,7 +22,8 @@ use super::Primitive;
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct FeedbackDescriptor<'a> {
-    /// What is written to each feedback binding, from binding 0 up. There can be at most four.
+    /// What is written to each feedback binding, from binding 0 up. There can be at most four. If there is none, the
+    /// shader's own `xfb_buffer`, `xfb_offset` and `xfb_stride` apply.
     pub buffers: &'a [FeedbackBufferLayout<'a>],
     /// The geometry stage, if any. With a geometry stage, the outputs in `buffers` are members of the vertex that the
     /// stage emits.
@@ -76,8 +77,9 @@ pub struct FeedbackBufferLayout<'a> {
 #[non_exhaustive]
 pub enum Output<'a> {
     /// The output with this name, or a part of it, as GL spells that: `"v"`, `"v[1]"`, `"s.member"`, `"Block.member"`.
+    /// One component of a vector is `"v.y"`.
     Name(&'a str),
-    /// The output at this `@location`.
+    /// The output at this `@location`. If several share it, all of them in the order of their components.
     Location(u32),
     /// `@builtin(position)`.
     #[doc(alias = "gl_Position")]
@@ -88,6 +90,15 @@ pub enum Output<'a> {
     /// All of `@builtin(clip_distances)`. To capture a single distance, use a name: `Name("gl_ClipDistance[1]")`.
     #[doc(alias = "gl_ClipDistance")]
     ClipDistances,
+    /// Some components of a location, as Vulkan and Direct3D can capture.
+    Components {
+        /// The location.
+        location: u32,
+        /// The first component, from 0 to 3.
+        first: u32,
+        /// How many components there are.
+        count: u32,
+    },
 }
 
 /// One output that a pipeline captures. A captured struct is listed member by member.
@@ -164,7 +175,7 @@ impl OutputType {
 /// ```
 ///
 /// The function takes an array of the vertex shader's result, with one element for each vertex of the pipeline's
-/// primitives. A second `u32` parameter, if there is one, gets `gl_PrimitiveIDIn`.
+/// primitives. With 4 or 6 elements, it takes lines or triangles with adjacency. A second `u32` parameter, if there is one, gets `gl_PrimitiveIDIn`.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct GeometryState<'a> {

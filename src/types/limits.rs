@@ -1,7 +1,7 @@
 //! The library's own limits. A later release may raise them.
 //!
 //! A call that would exceed a limit usually gets [`Error::OutOfMemory`](crate::Error::OutOfMemory). The exceptions are
-//! described at [`MAX_PASSES_PER_PART`], [`MAX_GEOMETRY_PRIMITIVES`] and [`MAX_GEOMETRY_OUTPUT_VERTICES`].
+//! described at the limits that they concern.
 
 /// Query names alive at once in one context. The same limit applies separately to transform feedback names.
 pub const MAX_QUERY_NAMES: u32 = 1 << 22;
@@ -55,3 +55,11 @@ pub const MAX_GEOMETRY_PRIMITIVES: u32 = 1 << 23;
 /// Vertices that a geometry stage may emit for one primitive. A pipeline that asks for more gets
 /// [`Error::IndexOutOfRange`](crate::Error::IndexOutOfRange).
 pub const MAX_GEOMETRY_OUTPUT_VERTICES: u32 = 256;
+
+/// How many times a geometry shader may run for one primitive. Each run counts as a primitive against
+/// [`MAX_GEOMETRY_PRIMITIVES`]. A shader that asks for more gets [`Error::IndexOutOfRange`](crate::Error::IndexOutOfRange).
+pub const MAX_GEOMETRY_INVOCATIONS: u32 = 32;
+
+/// The numbers of one vertex that [`Varyings`](crate::Varyings) or `xfb_` layouts may put in one feedback buffer. A
+/// program with more gets [`Error::Shader`](crate::Error::Shader).
+pub const MAX_FEEDBACK_COMPONENTS: u32 = 128;

@@ -151,7 +151,8 @@ fn a_stage_that_does_not_fit_is_refused_by_name() {
     let mentions = |result: Result<RenderPipeline, Error>, word: &str| matches!(result, Err(Error::Shader(message)) if message.contains(word));
     assert!(mentions(points("", 1), "no function named \"stage\""));
     assert!(mentions(points("fn stage(input: V) {}", 1), "must take an array"));
-    assert!(mentions(points("fn stage(input: array<V, 1>) {}", 1), "must call `fn emit_vertex"));
+    assert!(points("fn stage(input: array<V, 1>) {}", 1).is_ok(), "a stage may emit nothing");
+    assert!(mentions(points("fn stage(input: array<V, 5>) {}", 1), "must take an array"));
     assert_eq!(
         points("fn stage(input: array<V, 2>) {}", 1),
         Err(Error::WrongPrimitive { drawn: Primitive::Points, expected: Primitive::Lines })

@@ -13,6 +13,7 @@ mod feedback;
 mod first_frame;
 mod gates;
 mod geometry;
+mod gl_programs;
 mod hazards;
 mod layer;
 mod lending;

@@ -229,9 +229,10 @@ fn ranges_that_must_share_a_binding_and_are_too_large_together() {
     // A kernel has seven bindings left for these, so the last two share one with the indices.
     begin_capture(&stage, &mut pass, PrimitiveTopology::PointList, 8);
     (0..8).for_each(|slot| pass.set_vertex_buffer(slot, large.slice(..600_000)));
-    assert_eq!(pass.draw(0..1, 0..1), too_large(BufferRole::Vertex(7)));
-    (0..8).for_each(|slot| pass.set_vertex_buffer(slot, large.slice(..400_000)));
+    assert_eq!(pass.draw(0..1, 0..1), Ok(()), "a direct draw needs only its own vertices");
     pass.set_index_buffer(large.slice(..), IndexFormat::Uint32);
+    assert_eq!(pass.draw_indexed(0..1, 0, 0..1), too_large(BufferRole::Vertex(7)));
+    (0..8).for_each(|slot| pass.set_vertex_buffer(slot, large.slice(..400_000)));
     assert_eq!(pass.draw_indexed(0..1, 0, 0..1), Ok(()));
     assert_eq!(pass.draw_indexed(0..200_000, 0, 0..1), too_large(BufferRole::Index));
 }

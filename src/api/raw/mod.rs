@@ -17,9 +17,13 @@
 //! assert_eq!(raw::get_error(gl), 0);
 //! ```
 
+mod assembly;
 mod feedback;
+mod programs;
 
+pub use assembly::*;
 pub use feedback::*;
+pub use programs::*;
 
 use super::Context;
 use crate::types::{
@@ -36,12 +40,14 @@ pub(super) struct State {
     error: Option<Error>,
     query_buffer: Option<wgpu::Buffer>,
     has_reported_loss: bool,
+    has_last_call_failed: bool,
 }
 
 /// Keeps the error of a call outside this module, such as a draw, for [`get_error`]. Returns the call's value if it
 /// succeeded.
 #[doc(alias = "glDrawArrays", alias = "glDrawElements", alias = "glClear")]
 pub fn record<T>(gl: &mut Context, result: Result<T, Error>) -> Option<T> {
+    gl.raw.has_last_call_failed = result.is_err();
     result.map_err(|error| _ = gl.raw.error.get_or_insert(error)).ok()
 }
 
@@ -68,6 +74,12 @@ pub fn get_error(gl: &mut Context) -> u32 {
         };
     }
     error.map_or(0, |error| error.gl_code().gl_enum())
+}
+
+/// Whether the latest call of this module that can fail has succeeded, whatever error is waiting for [`get_error`]. A front
+/// end needs that to know whether to change its own state too.
+pub fn succeeded(gl: &Context) -> bool {
+    !gl.raw.has_last_call_failed
 }
 
 /// The error behind the code that [`get_error`] would give, for a debug message.
@@ -169,6 +181,29 @@ pub fn query_buffer_binding(gl: &Context) -> Option<&wgpu::Buffer> {
     gl.raw.query_buffer.as_ref()
 }
 
+/// Gives a buffer name new storage: `new` takes the place of `old` as the query buffer and at
+/// [every feedback binding](Context::replace_feedback_buffer).
+///
+/// A pass's vertex buffers and bind groups are wgpu's, so set those again before the next draw.
+#[doc(alias = "glBufferData")]
+pub fn replace_buffer(gl: &mut Context, old: &wgpu::Buffer, new: &wgpu::Buffer) {
+    if call(gl, |gl| gl.replace_feedback_buffer(old, new)).is_some() && query_buffer_binding(gl) == Some(old) {
+        gl.raw.query_buffer = Some(new.clone());
+    }
+}
+
+/// Unbinds a buffer that is deleted: as the query buffer, and in the bound feedback object unless that is active. As in GL,
+/// other objects keep it.
+#[doc(alias = "glDeleteBuffers")]
+pub fn delete_buffer(gl: &mut Context, buffer: &wgpu::Buffer) {
+    gl.raw.query_buffer.take_if(|bound| bound == buffer);
+    let object = &mut gl.planner.feedback.object;
+    if !object.status().is_active() {
+        object.bindings.iter_mut().for_each(|binding| _ = binding.take_if(|binding| binding.buffer == *buffer));
+    }
+    call(gl, |_| Ok(()));
+}
+
 fn get_query_object(gl: &mut Context, id: u32, pname: u32, ty: ResultType, params: i64) -> Option<u64> {
     if let Some(buffer) = gl.raw.query_buffer.clone().filter(|_| !gl.is_lost()) {
         get_query_buffer_object(gl, id, Some(&buffer), pname, ty, params);
@@ -225,19 +260,30 @@ query_object_getters! {
     get_query_object_u64 get_query_buffer_object_u64 u64 U64 "glGetQueryObjectui64v" "glGetQueryBufferObjectui64v";
 }
 
-/// Reads `GL_TIMESTAMP`, `GL_GPU_DISJOINT_EXT`, `GL_MAX_VERTEX_STREAMS`, or `GL_TRANSFORM_FEEDBACK_BINDING`, `_ACTIVE`
-/// or `_PAUSED`. `None` after an error.
+/// Whether [`get_integer_i64`] is the one to answer `pname`, in the profiles that have it.
+pub fn has_integer(gl: &Context, pname: u32) -> bool {
+    [GL_GPU_DISJOINT_EXT, GL_MAX_VERTEX_STREAMS, GL_RASTERIZER_DISCARD, Target::Timestamp.gl_enum()].contains(&pname)
+        || feedback::integer(gl, pname).or_else(|| programs::integer(gl, pname)).is_some()
+}
+
+/// Reads the state that the context has. `None` after an error.
+///
+/// - `GL_TIMESTAMP`, `GL_GPU_DISJOINT_EXT`, `GL_RASTERIZER_DISCARD` and `GL_PROVOKING_VERTEX`.
+/// - `GL_TRANSFORM_FEEDBACK_BINDING`, `_ACTIVE` and `_PAUSED`.
+/// - `GL_MAX_VERTEX_STREAMS`, `GL_MAX_GEOMETRY_OUTPUT_VERTICES`, `GL_MAX_GEOMETRY_SHADER_INVOCATIONS`, and the four
+///   `GL_MAX_TRANSFORM_FEEDBACK_*` limits.
 #[doc(alias = "glGetInteger64v", alias = "glGetIntegerv")]
 pub fn get_integer_i64(gl: &mut Context, pname: u32) -> Option<i64> {
     call(gl, |gl| match pname {
         GL_GPU_DISJOINT_EXT => gl.queries.version().check_disjoint_flag().map(|()| gl.take_disjoint().into()),
         GL_MAX_VERTEX_STREAMS => gl.queries.version().check_stream_count().map(|()| MAX_VERTEX_STREAMS.into()),
+        GL_RASTERIZER_DISCARD => Ok(gl.rasterizer_discard().into()),
         _ if pname == Target::Timestamp.gl_enum() => {
             gl.current_timestamp().map(|time| i64::try_from(time).unwrap_or(i64::MAX))
         }
-        value => {
-            feedback::integer(gl, value).unwrap_or(Err(Error::UnknownEnum { expected: "state of queries", value }))
-        }
+        value => feedback::integer(gl, value)
+            .or_else(|| programs::integer(gl, value))
+            .unwrap_or(Err(Error::UnknownEnum { expected: "state of queries", value })),
     })
 }
 

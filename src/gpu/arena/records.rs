@@ -224,6 +224,8 @@ pub(crate) struct Advance {
     pub generated: [u32; 4],
     pub written: [u32; 4],
     pub overflow: [u32; 4],
+    pub submitted: u32,
+    pub invoked: u32,
     pub emitted: u32,
     pub clipped: u32,
     pub any_overflow: u32,
@@ -237,5 +239,6 @@ pub(crate) struct Advance {
     pub output_corners: u32,
     pub max_threads: u32,
     pub max_inputs: u32,
+    pub invocations: u32,
     pub phases: u32,
 }

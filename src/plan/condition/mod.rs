@@ -275,9 +275,8 @@ impl Conditions {
         parts.find(|part| part.query == id).map(|part| part.owns_query = true).is_some()
     }
 
-    /// Returns the setting that it replaces.
-    pub fn set_suspended(&mut self, suspended: bool) -> bool {
-        std::mem::replace(&mut self.is_suspended, suspended)
+    pub(super) fn set_suspended(&mut self, suspended: bool) {
+        self.is_suspended = suspended;
     }
 }
 

@@ -18,7 +18,8 @@ use crate::gpu::{Cell, Clock, PAGE_SLOTS, SlotKind};
 use crate::rules::BindingPoint;
 use crate::types::limits::MAX_PENDING_TIMESTAMPS;
 use crate::types::{
-    Capabilities, DISPATCH_STATISTICS, DRAW_STATISTICS, Error, NATIVE_STATISTICS, Target, Unsupported, require,
+    Capabilities, DISPATCH_STATISTICS, DRAW_STATISTICS, Error, NATIVE_STATISTICS, Suspended, Target, Unsupported,
+    require,
 };
 
 /// The [`BindingPoint::bit`]s of some targets, on stream 0.
@@ -28,6 +29,14 @@ pub(super) const fn bits(targets: &[Target]) -> u32 {
         [first, rest @ ..] => BindingPoint::of(*first, 0).bit() | bits(rest),
     }
 }
+
+/// The points that [`Suspended::SAMPLES`] stands for.
+const SAMPLE_BITS: u32 = bits(&[
+    Target::SamplesPassed,
+    Target::ClippingInputPrimitives,
+    Target::ClippingOutputPrimitives,
+    Target::FragmentShaderInvocations,
+]);
 
 /// The active queries, and the measurements of all queries whose results can still be read.
 #[derive(Debug)]
@@ -43,7 +52,8 @@ pub(crate) struct Counting {
     counters: [Option<Cell>; BindingPoint::COUNT],
     /// The [`BindingPoint::bit`] of each active query except the timer, which no command adds to.
     bits: u32,
-    is_suspended: bool,
+    /// The bits of the points that count nothing for now.
+    suspended: u32,
     /// The most layers that the active occlusion query has put on one sample of its tallies.
     pub(super) occlusion_layers: u64,
     /// The measurements that have ended in this submission.
@@ -62,7 +72,7 @@ impl Counting {
             occlusion_target: None,
             counters: Default::default(),
             bits: 0,
-            is_suspended: false,
+            suspended: 0,
             occlusion_layers: 0,
             ended: Vec::new(),
             imported_plans: BTreeSet::new(),
@@ -82,7 +92,7 @@ impl Counting {
         let needs_exact_count = target == Target::SamplesPassed && !capabilities.emulates(target);
         require(!(needs_exact_count && capabilities.has_boolean_occlusion()), || Unsupported::BooleanOcclusion)?;
         match target {
-            _ if self.is_suspended => {}
+            _ if self.is_suspended(BindingPoint::of(target, 0)) => {}
             _ if BindingPoint::of(target, 0) == BindingPoint::OCCLUSION => {
                 recorder.callers_queries().check_free(CallersQuery::Occlusion)?;
             }
@@ -186,9 +196,13 @@ impl Counting {
         }
     }
 
-    /// Returns the setting that it replaces.
-    pub(super) fn set_suspended(&mut self, suspended: bool) -> bool {
-        std::mem::replace(&mut self.is_suspended, suspended)
+    pub(super) fn set_suspended(&mut self, suspended: Suspended, plan: &mut Plan) {
+        let of = |flag: Suspended, bits: u32| if suspended.contains(flag) { bits } else { 0 };
+        let suspended = of(Suspended::SAMPLES, SAMPLE_BITS) | of(Suspended::PRIMITIVES, !SAMPLE_BITS);
+        if (std::mem::replace(&mut self.suspended, suspended) ^ suspended) & self.bits & bits(&NATIVE_STATISTICS) != 0 {
+            // One slot counts several statistics, and the next may be for fewer or more of them.
+            plan.close_statistics();
+        }
     }
 }
 
@@ -197,18 +211,18 @@ impl Counting {
     /// The [`BindingPoint::bit`]s of the queries that count it.
     #[inline]
     pub(super) fn bits(&self) -> u32 {
-        if self.is_suspended { 0 } else { self.bits }
+        self.bits & !self.suspended
     }
 
     #[inline]
-    pub(super) fn is_suspended(&self) -> bool {
-        self.is_suspended
+    pub(super) fn is_suspended(&self, point: BindingPoint) -> bool {
+        self.suspended & point.bit() != 0
     }
 
     /// The occlusion target that decides how samples are counted, unless counting is suspended.
     #[inline]
     pub(super) fn occlusion_target(&self) -> Option<Target> {
-        self.occlusion_target.filter(|_| !self.is_suspended)
+        self.occlusion_target.filter(|_| !self.is_suspended(BindingPoint::OCCLUSION))
     }
 
     /// Whether the hardware counts one of these statistics.
@@ -252,7 +266,7 @@ impl Counting {
     /// Calls `credit` with each measurement that counts the next command at `point`.
     #[inline]
     fn for_each_at(&mut self, point: BindingPoint, mut credit: impl FnMut(&mut Measurement)) {
-        for &(_, id) in self.active[point.index()].iter().filter(|_| !self.is_suspended) {
+        for &(_, id) in self.active[point.index()].iter().filter(|_| self.suspended & point.bit() == 0) {
             self.measurements.get_mut(id).map(&mut credit);
         }
     }
@@ -270,7 +284,9 @@ impl Counting {
 
     /// What [`counter`](Self::counter) would return now.
     pub(super) fn next_counter(&self, point: BindingPoint, plan: &Plan) -> u32 {
-        if self.is_suspended || self.active[point.index()].iter().all(|&(_, id)| self.measurements.get(id).is_none()) {
+        if self.is_suspended(point)
+            || self.active[point.index()].iter().all(|&(_, id)| self.measurements.get(id).is_none())
+        {
             return NO_COUNTER;
         }
         let latest = self.counters[point.index()].filter(|counter| counter.plan == plan.id);

@@ -71,7 +71,7 @@ fn multisampled_planner(
         multiview_mask: None,
         cache: None,
     };
-    let pipeline = RenderPipeline::new(&gpu, &shaders, &descriptor, None, None).unwrap();
+    let pipeline = RenderPipeline::new(&gpu, &shaders, &descriptor, None).unwrap();
     let view =
         Pools::new(&gpu).texture(TextureKey { format, size: [8, 8], samples, usage: wgpu::TextureUsages::empty() });
     let color = wgpu::RenderPassColorAttachment {

@@ -53,7 +53,9 @@ impl ValidDraw {
             attachments.check_any()?;
         }
         planner.feedback.check_excluded_buffers(rewritable, call, recorder)?;
-        let feedback = FeedbackWork::new(call, state, capture, recorder, || counts_clipping(is_visible, planner))?;
+        let feedback = FeedbackWork::new(call, state, (capture, planner.feedback.provoking_vertex), recorder, || {
+            counts_clipping(is_visible, planner)
+        })?;
         let input = input_targets(has_geometry, is_visible, planner);
         require(input.is_none() || rewritable.is_some(), || {
             Unsupported::Opaque("a query that counts primitives or vertices")
@@ -69,8 +71,8 @@ impl ValidDraw {
         let topology = rewritable.map(Rewritable::topology);
         let is_strip = topology.is_some_and(|topology| topology.strip);
         let reads_indices = call.is_indexed() && (feedback.is_some() || (input.is_some() && is_strip));
-        let makes_list = is_strip && feedback.is_some();
-        let indices = reads_indices.then(|| recorder.readable_indices(call, makes_list)).transpose()?;
+        let listed = topology.filter(|_| is_strip && feedback.is_some());
+        let indices = reads_indices.then(|| recorder.readable_indices(call, listed)).transpose()?;
         if let (Some(feedback), Some(indices)) = (&feedback, indices) {
             feedback.check_indices(indices, recorder.capabilities.max_readable_bytes())?;
         }
@@ -112,8 +114,9 @@ fn input_targets(has_geometry: bool, is_visible: bool, planner: &Planner) -> Opt
     let counts_invocations =
         (has_geometry || !is_visible) && planner.counting.counts_statistics(&[Target::VertexShaderInvocations]);
     let targets = InputTargets {
+        // The kernels of a geometry stage count its primitives.
         primitives: if has_geometry {
-            &[Target::PrimitivesSubmitted, Target::GeometryShaderInvocations]
+            &[]
         } else if counts_clipping(is_visible, planner) {
             &[Target::PrimitivesSubmitted, Target::PrimitivesGenerated, Target::ClippingInputPrimitives]
         } else {

@@ -7,7 +7,7 @@ use wgpu::BufferUsages;
 
 use super::FeedbackObject;
 use super::footprint::Footprint;
-use crate::pipeline::{Program, RenderPipeline};
+use crate::pipeline::{Link, RenderPipeline};
 use crate::plan::pieces::IndirectSources;
 use crate::plan::{Bound, Call, Key, Op, Recorder, Shading, Slice};
 
@@ -49,7 +49,7 @@ impl EarlierDraws {
     }
 
     /// Whether it could show if `program` captured into the buffers of `object` before the open piece's draws.
-    pub fn would_notice(&mut self, program: &Program, object: &FeedbackObject, recorder: &Recorder) -> bool {
+    pub fn would_notice(&mut self, program: &Link, object: &FeedbackObject, recorder: &Recorder) -> bool {
         let Some(start) = recorder.plan.piece_start() else { return false };
         self.read_commands(start, recorder);
         let touched = &self.touched;

@@ -51,6 +51,7 @@ pub(crate) struct FeedbackJob {
     /// The most primitives that the job can capture, if the CPU knows.
     pub max_primitives: Option<u64>,
     pub is_rasterized: bool,
+    pub keeps_first_vertex: bool,
 }
 
 impl FeedbackJob {
@@ -91,10 +92,11 @@ impl FeedbackJob {
     /// must be small, and read the same resources.
     pub(super) fn suits(&self, work: &FeedbackWork, bound: &Bound, indices: Option<Indices>, vertices: u32) -> bool {
         let is_small = |vertices: u32| (1..=MAX_SMALL_DRAW_VERTICES).contains(&vertices);
-        let binding = |input: &VertexInput| (input.slice, input.elements);
+        let binding = |input: &VertexInput| (input.slice, input.origin, input.elements);
         is_small(self.vertices_of_last_draw())
             && is_small(vertices)
             && Arc::ptr_eq(&self.program, &work.program)
+            && self.keeps_first_vertex == work.keeps_first_vertex
             && self.vertices.iter().map(binding).eq(work.vertices.iter().map(binding))
             && self.bound.has_resources_of(bound)
             // Indices that share a binding with vertices are copied, and a wider range of them might not fit.
@@ -207,6 +209,8 @@ impl Feedback {
             generated: [NO_COUNTER; 4],
             written: [NO_COUNTER; 4],
             overflow: [NO_COUNTER; 4],
+            submitted: NO_COUNTER,
+            invoked: NO_COUNTER,
             emitted: NO_COUNTER,
             clipped: NO_COUNTER,
             any_overflow: NO_COUNTER,
@@ -221,7 +225,10 @@ impl Feedback {
             ..Advance::zeroed()
         };
         let mut counter = |target: Target, stream: u32| counting.counter(BindingPoint::of(target, stream), plan);
-        if work.program.geometry().is_some() {
+        if let Some(geometry) = work.program.geometry() {
+            advance.invocations = geometry.invocations;
+            advance.submitted = counter(Target::PrimitivesSubmitted, 0);
+            advance.invoked = counter(Target::GeometryShaderInvocations, 0);
             advance.generated = [0, 1, 2, 3].map(|stream| counter(Target::PrimitivesGenerated, stream));
             advance.emitted = counter(Target::GeometryShaderPrimitivesEmitted, 0);
             if work.counts_clipping {
@@ -283,6 +290,7 @@ impl Feedback {
             outputs: outputs.collect(),
             max_primitives,
             is_rasterized: false,
+            keeps_first_vertex: work.keeps_first_vertex,
         }
     }
 }

@@ -23,9 +23,11 @@ pub(crate) use work::VertexInput;
 
 use super::{Call, Plan, Recorder};
 use crate::gpu::Block;
-use crate::pipeline::{Program, RenderPipeline, Rewritable};
+use crate::pipeline::{Link, RenderPipeline, Rewritable};
 use crate::rules::{FeedbackDraw, FeedbackStatus, Topology};
-use crate::types::{BufferRole, Error, FeedbackBinding, MAX_VERTEX_STREAMS, Primitive, Profile, Unsupported, require};
+use crate::types::{
+    BufferRole, Error, FeedbackBinding, MAX_VERTEX_STREAMS, Primitive, Profile, ProvokingVertex, Unsupported, require,
+};
 
 const STREAMS: usize = MAX_VERTEX_STREAMS as usize;
 
@@ -33,7 +35,7 @@ const STREAMS: usize = MAX_VERTEX_STREAMS as usize;
 #[derive(Debug)]
 pub(super) struct ActiveFeedback {
     mode: Primitive,
-    program: Arc<Program>,
+    program: Arc<Link>,
     pub positions: Arc<Positions>,
     /// How many vertices each stream's buffers hold in all.
     room: [u32; STREAMS],
@@ -63,6 +65,32 @@ impl FeedbackObject {
         (0..).zip(&self.bindings).filter_map(|(index, binding)| Some((index, &binding.as_ref()?.buffer)))
     }
 
+    /// Whether it is active, and began with `program`.
+    pub fn is_capturing_with(&self, program: &Link) -> bool {
+        self.active.as_ref().is_some_and(|active| active.program.is_same_as(program))
+    }
+
+    /// Its bindings of `old`, with their indices, as they would be of `new`.
+    pub fn replaced<'a>(
+        &'a self,
+        old: &'a wgpu::Buffer,
+        new: &'a wgpu::Buffer,
+    ) -> impl Iterator<Item = (u32, FeedbackBinding)> {
+        let bound = (0..)
+            .zip(&self.bindings)
+            .filter_map(move |(index, it)| Some((index, it.as_ref().filter(|it| it.buffer == *old)?)));
+        bound.map(|(index, binding)| (index, FeedbackBinding { buffer: new.clone(), ..*binding }))
+    }
+
+    /// Puts `new` in the place of `old`. An active capture goes on at its positions, with the room that `new` has.
+    pub fn replace_buffer(&mut self, old: &wgpu::Buffer, new: &wgpu::Buffer) {
+        self.bindings.iter_mut().flatten().filter(|it| it.buffer == *old).for_each(|it| it.buffer = new.clone());
+        let room = self.active.as_ref().and_then(|active| self.room(&active.program).ok());
+        if let Some((active, room)) = self.active.as_mut().zip(room) {
+            active.room = room;
+        }
+    }
+
     fn check_distinct_buffers(&self) -> Result<(), Error> {
         self.buffers().try_for_each(|(index, buffer)| match self.buffers().find(|&(_, other)| other == buffer) {
             Some((first, _)) if first != index => Err(Error::FeedbackBufferBoundTwice(first, index)),
@@ -71,7 +99,7 @@ impl FeedbackObject {
     }
 
     /// How many vertices each stream's buffers hold. Refused if `program` writes a binding that has no buffer.
-    fn room(&self, program: &Program) -> Result<[u32; STREAMS], Error> {
+    fn room(&self, program: &Link) -> Result<[u32; STREAMS], Error> {
         let mut room = [None::<u32>; STREAMS];
         for usage in program.buffers() {
             let binding = self.bindings[usage.binding as usize].as_ref();
@@ -90,7 +118,9 @@ pub(crate) struct Feedback {
     profile: Profile,
     /// The bound object.
     pub object: FeedbackObject,
-    program: Option<Arc<Program>>,
+    program: Option<Arc<Link>>,
+    /// For the pipelines of linked programs.
+    pub provoking_vertex: ProvokingVertex,
     /// The positions that this submission moves on.
     moved: Vec<Arc<Positions>>,
     /// The earlier submissions that last moved the positions which this plan uses.
@@ -106,6 +136,7 @@ impl Feedback {
             profile,
             object: FeedbackObject::default(),
             program: None,
+            provoking_vertex: ProvokingVertex::Last,
             moved: Vec::new(),
             needed_submissions: BTreeSet::new(),
             earlier_draws: EarlierDraws::default(),
@@ -120,7 +151,12 @@ impl Feedback {
         require(binding.room() <= recorder.capabilities.max_readable_bytes(), || Unsupported::RangeTooLarge(role))
     }
 
-    pub fn use_program(&mut self, program: Option<Arc<Program>>) -> Result<(), Error> {
+    /// The program in use.
+    pub fn program(&self) -> Option<&Link> {
+        self.program.as_deref()
+    }
+
+    pub fn use_program(&mut self, program: Option<Arc<Link>>) -> Result<(), Error> {
         self.object.status().check_not_running()?;
         self.program = program;
         Ok(())
@@ -134,7 +170,8 @@ impl Feedback {
         recorder: &mut Recorder,
     ) -> Result<(), Error> {
         self.object.status().check_inactive()?;
-        let program = self.program.clone().filter(|program| program.captures()).ok_or(Error::NothingToCapture)?;
+        let program =
+            self.program.clone().filter(|program| !program.buffers().is_empty()).ok_or(Error::NothingToCapture)?;
         let room = self.object.room(&program)?;
         if self.has_exclusive_buffers() {
             self.object.check_distinct_buffers()?;
@@ -162,8 +199,8 @@ impl Feedback {
         Ok(self.object.ended.insert(active.positions).clone())
     }
 
-    /// Tells the plan that a capture has just started or stopped running.
-    fn fence_captures(&mut self, recorder: &mut Recorder) {
+    /// Tells the plan that a capture has just started or stopped running, or has another buffer.
+    pub fn fence_captures(&mut self, recorder: &mut Recorder) {
         let running = self.object.active.as_ref().filter(|active| !active.is_paused);
         let needs_break =
             running.is_some_and(|capture| self.earlier_draws.would_notice(&capture.program, &self.object, recorder));
@@ -199,14 +236,14 @@ impl Feedback {
         call: Call,
     ) -> Result<(), Error> {
         let (rewritable, program) = pipeline.rewritable().zip(pipeline.program()).ok_or(Error::WrongProgram)?;
-        require(capture.program.is_same_as(program), || Error::WrongProgram)?;
+        require(capture.program.is_same_as(program.link()), || Error::WrongProgram)?;
         let topology = rewritable.topology();
         let primitives = call.direct().filter(|_| !call.is_indexed()).map(|direct| direct.primitives(topology));
-        let emitted = program.geometry().map(|geometry| Topology { primitive: geometry.output, strip: false });
+        let emitted = program.geometry().map(|geometry| Topology::list(geometry.output));
         let draw = FeedbackDraw {
             topology: emitted.unwrap_or(topology),
             vertices: primitives.map(|primitives| primitives.saturating_mul(topology.corners().into())),
-            room: capture.positions.known(0).map(|written| capture.room[0] - written),
+            room: capture.positions.known(0).map(|written| capture.room[0].saturating_sub(written)),
         };
         draw.check(self.profile, capture.mode)
     }

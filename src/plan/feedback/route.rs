@@ -173,7 +173,7 @@ fn sized_by(work: &FeedbackWork, is_size_known: bool, feedback: &Feedback) -> Si
         && let Some(first_vertex) = capture.positions.known(0)
     {
         let corners = work.topology.corners();
-        let primitives = inputs.min(((capture.room[0] - first_vertex) / corners).into()) as u32;
+        let primitives = inputs.min((capture.room[0].saturating_sub(first_vertex) / corners).into()) as u32;
         return SizedBy::Cpu { first_vertex, end_vertex: first_vertex + primitives * corners };
     }
     SizedBy::Kernel

@@ -11,7 +11,7 @@ use crate::plan::{Attachments, Call, Indices, Recorder, Slice};
 use crate::rules::Topology;
 use crate::shader::VertexLayout;
 use crate::types::limits::MAX_GEOMETRY_PRIMITIVES;
-use crate::types::{BufferRole, Error, Unsupported, require};
+use crate::types::{BufferRole, Error, ProvokingVertex, Unsupported, require};
 
 /// The most threads that run a geometry stage. In a larger draw, each thread takes several primitives.
 const MAX_THREADS: u64 = 1 << 20;
@@ -22,7 +22,10 @@ const MAX_THREADS_UNKNOWN: u64 = 1 << 18;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct VertexInput {
     pub slot: u32,
+    /// The binding. Of one that is too large for a kernel, only the part that the draw can read.
     pub slice: Slice,
+    /// The offset in the buffer of element 0.
+    pub origin: u64,
     pub elements: u32,
     /// The part of the slice that the job's draws can read. No more than this is copied.
     pub read: Slice,
@@ -34,6 +37,7 @@ pub(crate) struct FeedbackWork {
     pub(super) program: Arc<Program>,
     pub(super) topology: Topology,
     pub captures: bool,
+    pub(super) keeps_first_vertex: bool,
     pub(super) vertices: SmallVec<[VertexInput; 4]>,
     /// The most primitives that the draw can have, if the CPU knows.
     pub(super) inputs: Option<u64>,
@@ -48,7 +52,7 @@ impl FeedbackWork {
     pub(in crate::plan) fn new(
         call: Call,
         (attachments, pipeline): (&Attachments, &RenderPipeline),
-        capture: Option<&ActiveFeedback>,
+        (capture, provoking_vertex): (Option<&ActiveFeedback>, ProvokingVertex),
         recorder: &Recorder,
         counts_clipping: impl FnOnce() -> bool,
     ) -> Result<Option<Self>, Error> {
@@ -61,15 +65,17 @@ impl FeedbackWork {
         let topology = rewritable.topology();
         let inputs = call.direct().map(|direct| direct.primitives(topology));
         let mut max_threads = 0;
-        if pipeline.has_geometry() {
+        if let Some(geometry) = program.geometry() {
+            let runs = inputs.map(|inputs| inputs.saturating_mul(geometry.invocations.into()));
             let what = "primitives in a draw with a geometry stage";
-            Error::check_limit(what, inputs.unwrap_or(0), MAX_GEOMETRY_PRIMITIVES.into())?;
-            max_threads = inputs.map_or(MAX_THREADS_UNKNOWN, |inputs| inputs.clamp(1, MAX_THREADS)) as u32;
+            Error::check_limit(what, runs.unwrap_or(0), MAX_GEOMETRY_PRIMITIVES.into())?;
+            max_threads = runs.map_or(MAX_THREADS_UNKNOWN, |runs| runs.clamp(1, MAX_THREADS)) as u32;
         }
         Ok(Some(Self {
             program: program.clone(),
             topology,
             captures: capture.is_some(),
+            keeps_first_vertex: program.link().provoking_vertex().unwrap_or(provoking_vertex) == ProvokingVertex::First,
             vertices: vertex_inputs(call, rewritable, program, recorder)?,
             inputs,
             max_threads,
@@ -86,7 +92,7 @@ impl FeedbackWork {
 
     /// The bytes of indices that the caller's code reads. Strips are first turned into a list.
     pub(super) fn index_bytes(&self, indices: Indices) -> u64 {
-        if self.topology.strip { indices.list_bytes() } else { indices.slice.size }
+        if self.topology.strip { indices.list_bytes(self.topology) } else { indices.slice.size }
     }
 
     pub(super) fn vertices_in(&self, slots: &[u32]) -> impl Iterator<Item = &VertexInput> {
@@ -95,13 +101,16 @@ impl FeedbackWork {
 
     pub(super) fn flags(&self, is_indexed: bool) -> DrawFlags {
         let mut flags = DrawFlags::of(self.topology, is_indexed);
-        flags.set(DrawFlags::KEEPS_FIRST, self.program.keeps_first_vertex());
+        flags.set(DrawFlags::KEEPS_FIRST, self.keeps_first_vertex);
         flags
     }
 
     /// The most primitives that reach transform feedback or the rasterizer, if the CPU knows.
     pub fn max_primitives(&self) -> Option<u64> {
-        Some(self.inputs? * self.program.geometry().map_or(1, |geometry| u64::from(geometry.max_vertices)))
+        Some(
+            self.inputs?
+                * self.program.geometry().map_or(1, |geometry| u64::from(geometry.max_vertices * geometry.invocations)),
+        )
     }
 }
 
@@ -111,28 +120,41 @@ fn vertex_inputs(
     program: &Program,
     recorder: &Recorder,
 ) -> Result<SmallVec<[VertexInput; 4]>, Error> {
-    let mut vertices = SmallVec::new();
+    let (mut vertices, max_bytes) = (SmallVec::new(), recorder.capabilities.max_readable_bytes());
     for slots in program.sources() {
+        let bound_bytes = slots.iter().filter_map(|&slot| recorder.vertex_buffer(slot)).map(|bound| bound.size);
+        // The other half may be needed for indices.
+        let is_too_large = bound_bytes.sum::<u64>() > max_bytes / 2;
         let mut bytes = 0;
         for &(slot, ref layout) in pipeline.vertex_layouts().iter().filter(|(slot, _)| slots.contains(slot)) {
             let role = BufferRole::Vertex(slot);
             let bound = recorder.vertex_buffer(slot).ok_or(Error::MissingBuffer(role))?;
             role.check_aligned(bound.offset)?;
-            let slice = recorder.readable_words(role, bound)?;
+            let index_format = recorder.index_buffer().map(|(_, format)| format);
+            let reach = part_read(Slice { size: bound.size.next_multiple_of(4), ..bound }, layout, call, index_format);
+            let slice = recorder.readable_words(role, if is_too_large { reach } else { bound })?;
             bytes += slice.size;
-            require(bytes <= recorder.capabilities.max_readable_bytes(), || Unsupported::RangeTooLarge(role))?;
-            let (elements, read) = (layout.elements_in(bound.size), part_read(slice, layout, call));
-            vertices.push(VertexInput { slot, slice, elements, read });
+            require(bytes <= max_bytes, || Unsupported::RangeTooLarge(role))?;
+            vertices.push(VertexInput {
+                slot,
+                slice,
+                origin: bound.offset,
+                elements: layout.elements_in(bound.size),
+                read: reach,
+            });
         }
     }
     Ok(vertices)
 }
 
 /// The part of a vertex buffer's slice that a call can read.
-fn part_read(slice: Slice, layout: &VertexLayout, call: Call) -> Slice {
+fn part_read(slice: Slice, layout: &VertexLayout, call: Call, index_format: Option<wgpu::IndexFormat>) -> Slice {
     let (first, count) = match (call.direct(), layout.step_mode) {
         (Some(direct), wgpu::VertexStepMode::Instance) => (direct.first_instance, direct.instances),
         (Some(direct), wgpu::VertexStepMode::Vertex) if !call.is_indexed() => (direct.first, direct.count),
+        (Some(direct), wgpu::VertexStepMode::Vertex) if index_format == Some(wgpu::IndexFormat::Uint16) => {
+            (u32::try_from(direct.base_vertex.unwrap_or(0)).unwrap_or(0), 1 << u16::BITS)
+        }
         _ => return slice,
     };
     let start = (u64::from(first) * layout.stride).min(slice.size);

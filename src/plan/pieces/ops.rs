@@ -85,8 +85,9 @@ impl Indices {
     }
 
     /// The most bytes that these indices take when their strips are expanded into a list of `u32`.
-    pub fn list_bytes(self) -> u64 {
-        12 * self.slice.size / if self.wide { 4 } else { 2 }
+    pub fn list_bytes(self, topology: Topology) -> u64 {
+        let words_per_index = (topology.corners() / topology.step()).max(3);
+        4 * u64::from(words_per_index) * self.slice.size / if self.wide { 4 } else { 2 }
     }
 }
 

@@ -228,7 +228,7 @@ fn parts_hold_each_primitive_once_and_in_order() {
         (Primitive::Triangles, false),
         (Primitive::Triangles, true),
     ] {
-        let topology = Topology { primitive, strip };
+        let topology = Topology { primitive, strip, adjacency: false };
         let list = |draw: Direct| {
             let starts = move |instance| {
                 (0..topology.primitives_in(draw.count))

@@ -6,6 +6,7 @@ use super::Recorder;
 use crate::pipeline::Rewritable;
 use crate::plan::pieces::argument_words;
 use crate::plan::{Call, Indices, Slice};
+use crate::rules::Topology;
 use crate::types::{BufferRole, Error, Unsupported, require};
 
 /// The prefix sum over a strip has three levels, which is ample for a list of this many bytes.
@@ -82,8 +83,9 @@ impl Recorder {
         Ok(Slice { offset, size: end - offset, ..slice })
     }
 
-    /// The indices that a draw may use. Refused if a kernel cannot read them, or if it `makes_list` and that is too large.
-    pub fn readable_indices(&self, call: Call, makes_list: bool) -> Result<Indices, Error> {
+    /// The indices that a draw may use. Refused if a kernel cannot read them, or if they are strips that are `listed`
+    /// and the list is too large.
+    pub fn readable_indices(&self, call: Call, listed: Option<Topology>) -> Result<Indices, Error> {
         let (bound, format) = self.index_buffer().ok_or(Error::MissingBuffer(BufferRole::Index))?;
         let size = u64::from(format.byte_size());
         require(bound.offset.is_multiple_of(size), || Error::Misaligned {
@@ -97,8 +99,10 @@ impl Recorder {
         });
         let indices =
             Indices { slice: self.readable_words(BufferRole::Index, used)?, origin: bound.offset, wide: size == 4 };
-        let fits = indices.list_bytes() <= self.capabilities.max_readable_bytes().min(MAX_STRIP_LIST_BYTES);
-        require(fits || !makes_list, || Unsupported::RangeTooLarge(BufferRole::Index))?;
+        let bytes = listed.map_or(0, |topology| indices.list_bytes(topology));
+        require(bytes <= self.capabilities.max_readable_bytes().min(MAX_STRIP_LIST_BYTES), || {
+            Unsupported::RangeTooLarge(BufferRole::Index)
+        })?;
         Ok(indices)
     }
 }

@@ -1,59 +1,14 @@
 //! Makes the caller's vertex shader and geometry function callable from the library's kernels.
 
-use naga::{Expression, Function, Handle, Module, Span, Statement, Type, TypeInner};
+use naga::{Expression, Function, Handle, Module, Span, Statement, Type};
 
-use super::outputs::{Leaf, leaves};
-use crate::rules::Topology;
+use super::geometry::{EMIT_VERTEX, END_PRIMITIVE, detach, emitted_type};
+use super::layout::{Layout, lay_out};
+use super::leaves::leaves;
+use crate::rules::GeometryLayout;
 use crate::shader::link::Links;
-use crate::shader::{self, Varying, find_function};
-use crate::types::{Error, GeometryState, Primitive, require};
-
-const EMIT_VERTEX: &str = "emit_vertex";
-const END_PRIMITIVE: &str = "end_primitive";
-
-fn is_u32(module: &Module, argument: &naga::FunctionArgument) -> bool {
-    module.types[argument.ty].inner == TypeInner::Scalar(naga::Scalar::U32)
-}
-
-/// Adds a call of the geometry function to the start of a vertex entry point. The call is never run.
-///
-/// The call makes the function's resources count as the vertex stage's, and keeps the function alive through
-/// compaction.
-pub(crate) fn with_geometry(
-    mut module: Module,
-    entry: usize,
-    geometry: &GeometryState<'_>,
-    topology: Topology,
-) -> Result<Module, Error> {
-    let name = geometry.function;
-    let function = find_function(&module, name)
-        .ok_or_else(|| Error::Shader(format!("the vertex shader's module has no function named {name:?}")))?;
-    let shaded = module.entry_points[entry].function.result.as_ref().map(|result| result.ty);
-    let signature = &module.functions[function];
-    let corners =
-        match (signature.arguments.first().map(|input| &module.types[input.ty].inner), signature.arguments.get(1..)) {
-            (Some(&TypeInner::Array { base, size: naga::ArraySize::Constant(corners), .. }), Some(rest))
-                if Some(base) == shaded
-                    && signature.result.is_none()
-                    && rest.len() <= 1
-                    && rest.iter().all(|id| is_u32(&module, id)) =>
-            {
-                Primitive::ALL.iter().find(|primitive| primitive.corners() == corners.get())
-            }
-            _ => None,
-        };
-    let &expected = corners.ok_or_else(|| {
-        Error::Shader(format!("{name:?} must take an array of 1 to 3 of the vertex shader's result, then at most a u32, and return nothing"))
-    })?;
-    require(expected == topology.primitive, || Error::WrongPrimitive { drawn: topology.primitive, expected })?;
-
-    let types: Vec<Handle<Type>> = signature.arguments.iter().map(|argument| argument.ty).collect();
-    let entry = &mut module.entry_points[entry].function;
-    let arguments =
-        types.into_iter().map(|ty| entry.expressions.append(Expression::ZeroValue(ty), Span::UNDEFINED)).collect();
-    entry.body.splice(0..0, naga::Block::from_vec(vec![Statement::Call { function, arguments, result: None }]));
-    Ok(module)
-}
+use crate::shader::{self, Interface, Slot, Varying, find_function};
+use crate::types::{Error, FeedbackLayout};
 
 /// An argument of the vertex shader.
 pub(super) struct Argument {
@@ -61,39 +16,51 @@ pub(super) struct Argument {
     pub varyings: Vec<Varying>,
 }
 
-/// The caller's functions, with what is needed to call them.
-pub(super) struct CallersCode {
-    pub module: Module,
+/// The caller's stages before the rasterizer, with what is needed to call them and to capture their outputs.
+pub(crate) struct LinkedCode {
+    pub(super) module: Module,
     /// Links the kernels' stubs, `caller_vertex`, `caller_geometry` and `reset_private_variables`, to these functions.
-    pub links: Links,
-    pub arguments: Vec<Argument>,
+    pub(super) links: Links,
+    pub(super) arguments: Vec<Argument>,
     /// `shaded` is the type of the vertex shader's result. `emitted` is the type that is captured and rasterized.
-    pub shaded: Handle<Type>,
-    pub emitted: Handle<Type>,
-    pub outputs: Vec<Leaf>,
-    pub takes_primitive_id: bool,
+    pub(super) shaded: Handle<Type>,
+    pub(super) emitted: Handle<Type>,
+    /// How many numbers the geometry function takes after the vertices.
+    pub(super) geometry_ids: usize,
+    pub geometry: Option<GeometryLayout>,
+    /// The outputs of the last stage, for a fragment shader to read.
+    pub slots: Vec<Slot>,
+    pub layout: Layout,
 }
 
-impl CallersCode {
-    /// Takes a specialized module, which has been through [`with_geometry`] if `has_geometry`.
-    pub fn new(mut module: Module, has_geometry: bool) -> Result<Self, Error> {
+impl std::fmt::Debug for LinkedCode {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        formatter.debug_struct("LinkedCode").field("outputs", &self.layout.outputs).finish_non_exhaustive()
+    }
+}
+
+impl LinkedCode {
+    /// Takes a specialized module, to which any `geometry` stage is attached. `interface` is that of the last stage.
+    pub fn new(
+        mut module: Module,
+        interface: Option<&Interface>,
+        geometry: Option<GeometryLayout>,
+        feedback: FeedbackLayout<'_>,
+    ) -> Result<Self, Error> {
         let mut vertex = module.entry_points.remove(0).function;
-        let geometry = match vertex.body.first() {
-            Some(&Statement::Call { function, .. }) if has_geometry => Some(function),
-            _ => None,
-        };
-        vertex.body.cull(..usize::from(geometry.is_some()));
+        let function = geometry.and_then(|_| detach(&mut vertex));
         let shaded = vertex
             .result
             .as_ref()
             .map(|result| result.ty)
             .ok_or_else(|| Error::Shader("the vertex shader returns nothing".to_owned()))?;
-        let (emitted, outputs) = match geometry {
-            Some(_) => {
-                emitted_type(&module).map(|ty| (ty, leaves(&module, shader::varyings(&module, ty, None), None)))?
-            }
-            None => (shaded, leaves(&module, shader::outputs(&module, &vertex), Some(&vertex))),
+        let (emitted, outputs) = match function {
+            Some(_) => emitted_type(&module).map(|ty| (ty, shader::varyings(&module, ty, None)))?,
+            None => (shaded, shader::outputs(&module, &vertex)),
         };
+        let slots = Slot::of_outputs(&module, &outputs, interface);
+        let leaves = leaves(&module, &outputs, interface, function.is_none().then_some(&vertex));
+        let layout = lay_out(&leaves, interface, feedback)?;
         let arguments = vertex.arguments.iter().map(|argument| Argument {
             ty: argument.ty,
             varyings: shader::varyings(&module, argument.ty, argument.binding.as_ref()),
@@ -101,16 +68,21 @@ impl CallersCode {
         let arguments = arguments.collect();
 
         let mut links = Links::default();
-        if let Some(geometry) = geometry {
+        if let Some(function) = function {
             let stubs = [EMIT_VERTEX, END_PRIMITIVE].map(|name| Some((name, find_function(&module, name)?)));
             links.to_library.extend(stubs.into_iter().flatten());
             links
                 .to_caller
-                .extend([("caller_geometry", geometry), ("reset_private_variables", add_reset(&mut module))]);
+                .extend([("caller_geometry", function), ("reset_private_variables", add_reset(&mut module))]);
         }
         links.to_caller.push(("caller_vertex", shader::demote(&mut module, vertex, "vertex_shader")));
-        let takes_primitive_id = geometry.is_some_and(|function| module.functions[function].arguments.len() == 2);
-        Ok(Self { module, links, arguments, shaded, emitted, outputs, takes_primitive_id })
+        let geometry_ids = function.map_or(0, |function| module.functions[function].arguments.len() - 1);
+        Ok(Self { module, links, arguments, shaded, emitted, geometry_ids, geometry, slots, layout })
+    }
+
+    pub fn reads_vertex_index(&self) -> bool {
+        let mut inputs = self.arguments.iter().flat_map(|argument| &argument.varyings);
+        inputs.any(|input| input.built_in() == Some(naga::BuiltIn::VertexIndex))
     }
 
     /// A kernel that does nothing but name the caller's resources, for wgpu to check a layout against.
@@ -143,22 +115,4 @@ fn add_reset(module: &mut Module) -> Handle<Function> {
     }
     function.body.push(Statement::Return { value: None }, Span::UNDEFINED);
     module.functions.append(function, Span::UNDEFINED)
-}
-
-fn emitted_type(module: &Module) -> Result<Handle<Type>, Error> {
-    let signature = |name: &str| find_function(module, name).map(|handle| &module.functions[handle]);
-    let takes_stream = |function: &Function, count: usize| {
-        function.result.is_none() && function.arguments.len() == count && is_u32(module, &function.arguments[0])
-    };
-    let emitted =
-        signature(EMIT_VERTEX).filter(|function| takes_stream(function, 2)).map(|function| function.arguments[1].ty);
-    let is_struct = |ty: &Handle<Type>| matches!(module.types[*ty].inner, TypeInner::Struct { .. });
-    emitted
-        .filter(is_struct)
-        .filter(|_| signature(END_PRIMITIVE).is_none_or(|function| takes_stream(function, 1)))
-        .ok_or_else(|| {
-            let stubs =
-                "`fn emit_vertex(stream: u32, vertex: SomeStruct) {}`, and may call `fn end_primitive(stream: u32) {}`";
-            Error::Shader(format!("the geometry function must call {stubs}"))
-        })
 }

@@ -3,15 +3,17 @@
 //! The functions are generated as WGSL, which calls stubs until it is linked with the caller's real functions. Only
 //! numbers are written into that WGSL, never the caller's text.
 
+use std::sync::Arc;
+
 use naga::{BuiltIn, Handle, Module, Type, TypeInner};
 
 use super::attributes::{self, Kind};
-use super::callers_code::CallersCode;
-use super::outputs::{Layout, lay_out};
+use super::callers_code::LinkedCode;
+use super::layout::{BufferLayout, Layout};
 use crate::rules::Topology;
 use crate::shader::link::link;
 use crate::shader::{Varying, VertexLayout, parse_wgsl, remove_side_effects, shader_files};
-use crate::types::{CapturedOutput, Error, FeedbackDescriptor, ProvokingVertex, Unsupported, require};
+use crate::types::{Error, Unsupported, require};
 
 /// The first binding of vertex data. Lower bindings hold the parameters, the draws, the table and the output.
 pub(crate) const FIRST_SOURCE_BINDING: u32 = 4;
@@ -40,68 +42,55 @@ pub(crate) enum Entry {
 
 /// The generated parts of a program's shaders.
 pub(crate) struct Glue {
-    code: CallersCode,
+    code: Arc<LinkedCode>,
     shared: String,
     store: String,
     /// The resources that the caller's code writes.
     written: Vec<naga::ResourceBinding>,
     /// For each source binding, the vertex buffer slots that it holds. The last binding also holds the indices.
     pub sources: Vec<Vec<u32>>,
-    /// For each feedback buffer, the words of one vertex.
-    pub strides: Vec<u32>,
-    pub outputs: Vec<CapturedOutput>,
 }
 
 impl std::fmt::Debug for Glue {
     fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        formatter.debug_struct("Glue").field("outputs", &self.outputs).finish_non_exhaustive()
+        formatter.debug_struct("Glue").finish_non_exhaustive()
     }
 }
 
 impl Glue {
+    /// A geometry stage rasterizes the `flat_members` of what it emits from GL's provoking vertex.
     pub fn new(
-        module: naga::Module,
+        code: &Arc<LinkedCode>,
         written: Vec<naga::ResourceBinding>,
-        layouts: &[(u32, &VertexLayout)],
-        topology: Topology,
-        descriptor: &FeedbackDescriptor<'_>,
+        (layouts, topology): (&[(u32, &VertexLayout)], Topology),
+        flat_members: &[u32],
         Bindings { group, max_sources, are_parameters_uniform, are_draws_uniform }: Bindings,
     ) -> Result<Self, Error> {
-        let code = CallersCode::new(module, descriptor.geometry.is_some())?;
-        let mut fetcher = Fetcher { code: &code, layouts, max_sources, sources: Vec::new() };
-        let shade = fetcher.shade(descriptor.geometry.is_some())?;
+        let mut fetcher = Fetcher { code, layouts, max_sources, sources: Vec::new() };
+        let shade = fetcher.shade(code.geometry.is_some())?;
         let mut sources = fetcher.sources;
         if sources.len() < max_sources {
             sources.push(Vec::new());
         }
         let space = |is_uniform: bool| if is_uniform { "uniform" } else { "storage" };
-        let output = descriptor.geometry.map_or(topology.primitive, |geometry| geometry.output);
+        let output = code.geometry.map_or(topology.primitive, |geometry| geometry.output);
         let mut shared = vec![
-            stubs(&code),
+            stubs(code),
             format!("const GROUP = {group}u;\nconst OUTPUT_CORNERS = {}u;", output.corners()),
             format!("const INPUT_CORNERS = {}u;\nconst IS_STRIP = {};", topology.corners(), topology.strip),
-            format!("const KEEPS_FIRST_VERTEX = {};", descriptor.provoking_vertex == ProvokingVertex::First),
             format!("@group(GROUP) @binding(0) var<{}> parameters: Parameters;", space(are_parameters_uniform)),
             format!("@group(GROUP) @binding(1) var<{}> draws: array<Draw, BOUND_DRAWS>;", space(are_draws_uniform)),
             source_word(sources.len()),
             shade,
         ];
-        if let Some(geometry) = descriptor.geometry {
-            shared.push(format!("const MAX_VERTICES = {}u;", geometry.max_vertices));
-            shared.push(run_geometry(topology.corners(), code.takes_primitive_id));
+        if let Some(geometry) = code.geometry {
+            shared.push(format!(
+                "const MAX_VERTICES = {}u;\nconst INVOCATIONS = {}u;",
+                geometry.max_vertices, geometry.invocations
+            ));
+            shared.extend([run_geometry(topology.corners(), code.geometry_ids), with_flat_outputs(flat_members)]);
         }
-        let layout = lay_out(&code.module, &code.outputs, descriptor)?;
-        let (store, strides) = (store_vertex(&layout), layout.buffers.iter().map(|&(stride, _)| stride).collect());
-        Ok(Self { code, shared: shared.join("\n"), store, written, sources, strides, outputs: layout.outputs })
-    }
-
-    pub fn reads_vertex_index(&self) -> bool {
-        let mut inputs = self.code.arguments.iter().flat_map(|argument| &argument.varyings);
-        inputs.any(|input| input.built_in() == Some(BuiltIn::VertexIndex))
-    }
-
-    pub fn naming_resources(&self) -> Result<naga::Module, Error> {
-        self.code.naming_resources()
+        Ok(Self { code: code.clone(), shared: shared.join("\n"), store: store_vertex(&code.layout), written, sources })
     }
 
     pub fn module(&self, entry: Entry) -> Result<naga::Module, Error> {
@@ -182,7 +171,7 @@ fn add_structs(module: &Module, ty: Handle<Type>, structs: &mut Vec<Handle<Type>
 }
 
 /// Declares `caller_vertex`, and the structs that stand for the caller's until they are linked.
-fn stubs(code: &CallersCode) -> String {
+fn stubs(code: &LinkedCode) -> String {
     let module = &code.module;
     let types = code.arguments.iter().map(|argument| argument.ty);
     let parameters: Vec<String> =
@@ -207,17 +196,29 @@ fn stubs(code: &CallersCode) -> String {
 ///
 /// The corners are shaded in a loop, because compilers inline each call, and three separate calls take SwiftShader
 /// minutes to compile.
-fn run_geometry(corners: u32, takes_primitive_id: bool) -> String {
-    let (parameter, argument) = if takes_primitive_id { ("id: u32", "id") } else { ("", "") };
+fn run_geometry(corners: u32, ids: usize) -> String {
+    // A geometry function may take the primitive's id. A geometry shader takes that and the invocation's, as GLSL has them.
+    let (parameters, arguments) =
+        [("", ""), ("id: u32", "id"), ("id: i32, invocation: i32", "i32(id), i32(invocation)")][ids];
     format!(
         "fn reset_private_variables() {{}}
-        fn caller_geometry(vertices: array<Shaded, {corners}>, {parameter}) {{}}
-        fn run_geometry(input: u32, id: u32) {{
+        fn caller_geometry(vertices: array<Shaded, {corners}>, {parameters}) {{}}
+        fn run_geometry(input: u32, id: u32, invocation: u32) {{
             var vertices: array<Shaded, {corners}>;
             for (var corner = 0u; corner < {corners}u; corner++) {{ vertices[corner] = input_vertex(draws[0], input, corner); }}
             reset_private_variables();
-            caller_geometry(vertices, {argument});
+            caller_geometry(vertices, {arguments});
         }}"
+    )
+}
+
+fn with_flat_outputs(members: &[u32]) -> String {
+    let copies: String =
+        members.iter().map(|member| format!("vertex.member_{member} = provoking.member_{member}; ")).collect();
+    format!(
+        "const HAS_FLAT_OUTPUTS = {};
+        fn with_flat_outputs(own: Emitted, provoking: Emitted) -> Emitted {{ var vertex = own; {copies}return vertex; }}",
+        !members.is_empty()
     )
 }
 
@@ -240,7 +241,7 @@ fn source_word(sources: usize) -> String {
 
 /// Writes `shade`, and shares the vertex buffers that it reads among the source bindings.
 struct Fetcher<'a> {
-    code: &'a CallersCode,
+    code: &'a LinkedCode,
     layouts: &'a [(u32, &'a VertexLayout)],
     max_sources: usize,
     sources: Vec<Vec<u32>>,
@@ -319,7 +320,8 @@ impl Fetcher<'_> {
 }
 
 fn store_vertex(layout: &Layout) -> String {
-    let cases = layout.buffers.iter().enumerate().map(|(buffer, (stride, words))| {
+    let used = layout.buffers.iter().enumerate().filter(|(_, buffer)| !buffer.words.is_empty());
+    let cases = used.map(|(buffer, BufferLayout { stride, words, .. })| {
         let stores = words
             .iter()
             .map(|(offset, value)| format!("store_word(index * {stride}u + {offset}u, bitcast<u32>({value}));\n"));
