@@ -9,6 +9,7 @@ use crate::shell;
 
 pub const LAVAPIPE: &[&str] = &["mesa-vulkan-drivers", "libvulkan1"];
 pub const OPENGL: &[&str] = &["libegl1", "libegl-mesa0", "libgl1-mesa-dri"];
+pub const PIGLIT: &[&str] = &["piglit", "glslang-tools", "libgl1", "libgles2"];
 pub const VALIDATION_LAYERS: &[&str] = &["vulkan-validationlayers"];
 pub const WINDOW_SYSTEM: &[&str] = &["xvfb", "xauth", "libxkbcommon-x11-0", "libxcursor1", "libxi6", "libx11-xcb1"];
 /// A Rust that can build its standard library for wasm. Only Debian itself has it.

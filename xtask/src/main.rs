@@ -6,6 +6,7 @@ mod debian;
 #[path = "../../replay/src/files.rs"]
 mod files;
 mod package;
+mod piglit;
 mod platforms;
 mod server;
 mod shell;
@@ -47,6 +48,8 @@ enum Task {
         #[arg(value_name = "PATH", required = true, trailing_var_arg = true, allow_hyphen_values = true)]
         arguments: Vec<OsString>,
     },
+    /// Run piglit's tests on the library, natively and then with emulated sample counts.
+    Piglit(piglit::Arguments),
     /// Run the scripts on every adapter of this machine, and print a table for a bug report.
     Adapters,
     /// Run the benchmark on the lavapipe, Zink and llvmpipe of Mesa 25.
@@ -69,6 +72,9 @@ fn main() -> Result<ExitCode> {
         Task::Test { parts } => suite::run(&parts)?,
         Task::Browser(arguments) => browser::run_scripts(&arguments)?,
         Task::Dx12 { arguments } => return platforms::replay_on_dx12(&arguments),
+        Task::Piglit(arguments) => {
+            return Ok(if piglit::run(&arguments)? { ExitCode::SUCCESS } else { ExitCode::FAILURE });
+        }
         Task::Adapters => {
             return shell::exit_code(&mut shell::cargo("run --locked --package replay -- --adapters tests/scripts"));
         }
