@@ -28,7 +28,7 @@ pub enum Canvas {
     Window,
     /// A texture of Mesa's, and its level.
     Level(u32, i32),
-    /// No attachment, and this size and number of samples.
+    /// No attachment, and this size and number of samples. That is 1 or 4, as WebGPU has them.
     Empty([u32; 2], u32),
 }
 
@@ -53,7 +53,7 @@ impl Canvas {
             ),
             gl::NONE => Self::Empty(
                 [gl::FRAMEBUFFER_DEFAULT_WIDTH, gl::FRAMEBUFFER_DEFAULT_HEIGHT].map(default),
-                default(gl::FRAMEBUFFER_DEFAULT_SAMPLES).max(1),
+                if default(gl::FRAMEBUFFER_DEFAULT_SAMPLES) == 0 { 1 } else { 4 },
             ),
             _ => gap("renderbuffers"),
         }

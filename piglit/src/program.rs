@@ -108,7 +108,7 @@ impl Front {
     }
 
     fn new_program(&self, name: u32, sources: [Vec<String>; 3], varyings: Varyings) -> Result<Rc<Program>, Error> {
-        let [mut vertex, geometry, mut fragment] = sources;
+        let [mut vertex, mut geometry, mut fragment] = sources;
         if vertex.is_empty() {
             vertex.push(FIXED_VERTEX.to_owned());
         }
@@ -116,15 +116,15 @@ impl Front {
             let has_color = if geometry.is_empty() { &vertex } else { &geometry }.concat().contains("gl_FrontColor");
             fragment.push(if has_color { COLORED_FRAGMENT } else { WHITE_FRAGMENT }.to_owned());
         }
-        if geometry.is_empty() {
-            vertex = vertex.iter().map(|source| with_point_size(source)).collect();
+        let has_geometry = !geometry.is_empty();
+        for source in if has_geometry { &mut geometry } else { &mut vertex } {
+            *source = with_point_size(source, has_geometry);
         }
 
         let mut compiler = Compiler::default();
         let vertex = self.module(compiler.compile("vert", &vertex))?;
         let fragment = self.module(compiler.compile("frag", &fragment))?;
-        let geometry =
-            (!geometry.is_empty()).then(|| self.gl.create_geometry_shader(compiler.compile("geom", &geometry)));
+        let geometry = has_geometry.then(|| self.gl.create_geometry_shader(compiler.compile("geom", &geometry)));
         let geometry = geometry.transpose()?;
         let mut descriptor = ProgramDescriptor::new(&vertex)
             .with_feedback(FeedbackLayout::Varyings(&varyings))

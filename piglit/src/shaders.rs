@@ -101,13 +101,18 @@ impl Compiler {
     }
 }
 
-/// Makes a vertex shader write `glPointSize`'s value, unless it writes its own.
-pub fn with_point_size(source: &str) -> String {
-    if !words_of(source).any(|word| word == "main") || source.contains("gl_PerVertex") {
+/// Makes the last shader before the rasterizer write `glPointSize`'s value, unless it writes its own.
+pub fn with_point_size(source: &str, is_geometry: bool) -> String {
+    if !words_of(source).any(|word| word == "main")
+        || ["gl_PerVertex", "gl_PointSize"].iter().any(|it| source.contains(it))
+    {
         return source.to_owned();
     }
-    let main = format!("uniform float {POINT_SIZE}; void main() {{ gl_PointSize = {POINT_SIZE}; own_main(); }}");
-    format!("#define main own_main\n{source}\n#undef main\n{main}")
+    // A geometry shader's calls go to the new function, and a vertex shader's `main` becomes the inner one.
+    let (renamed, outer, inner) =
+        if is_geometry { ("EmitVertex", "front_function", "EmitVertex") } else { ("main", "main", "front_function") };
+    let function = format!("uniform float {POINT_SIZE}; void {outer}() {{ gl_PointSize = {POINT_SIZE}; {inner}(); }}");
+    format!("void front_function();\n#define {renamed} front_function\n{source}\n#undef {renamed}\n{function}")
 }
 
 fn is_in_word(letter: char) -> bool {

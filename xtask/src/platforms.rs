@@ -63,12 +63,16 @@ pub fn test() -> Result<()> {
 
     eprintln!("\n---- DX12");
     on_dx12(|cargo| {
-        let test = |arguments: &str| {
-            shell::run(cargo(&format!("test --locked {PACKAGES} --exclude xtask"))?.args(arguments.split(' ')))
-        };
-        test("--test gpu -- --quiet")?;
+        let command = |arguments: &str| cargo(&format!("test --locked {PACKAGES} --exclude xtask {arguments}"));
+        let test = |arguments: &str| shell::run(&mut command(arguments)?);
+        test("--test gpu --test scripts --test wine --no-run")?;
         // libtest-mimic does not join its threads, so Wine would kill them at exit, halfway out of the driver.
-        test("--test scripts -- --quiet --test-threads 1")?;
+        // So the scripts get one thread, and run beside the other tests.
+        let mut scripts = command("--test scripts -- --quiet --test-threads 1")?;
+        std::thread::scope(|scope| {
+            let scripts = scope.spawn(move || shell::run(&mut scripts));
+            test("--test gpu -- --quiet").and(scripts.join().map_err(|_| anyhow!("a thread panicked"))?)
+        })?;
         test("--test wine -- --quiet --ignored")
     })?;
 
