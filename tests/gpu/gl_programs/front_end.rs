@@ -80,7 +80,8 @@ fn the_provoking_vertex_may_change_during_a_capture() {
 fn draws_that_wgpu_lacks_are_converted_for_either_provoking_vertex() {
     use DrawMode::*;
     const R: u32 = u32::MAX;
-    let cases: [(DrawMode, &[u8], [&[u32]; 2]); 6] = [
+    type LastThenFirst<'a> = [&'a [u32]; 2];
+    let cases: [(DrawMode, &[u8], LastThenFirst<'_>); 6] = [
         (TriangleFan, &[0, 1, 2, 3], [&[0, 1, 2, 0, 2, 3], &[1, 2, 0, 2, 3, 0]]),
         (Polygon, &[0, 1, 2, 3], [&[1, 2, 0, 2, 3, 0], &[0, 1, 2, 0, 2, 3]]),
         (Quads, &[0, 1, 2, 3, 4], [&[0, 1, 3, 1, 2, 3], &[0, 1, 2, 0, 2, 3]]),

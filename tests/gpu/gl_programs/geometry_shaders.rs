@@ -29,7 +29,7 @@ fn each_invocation_emits_to_its_streams_in_order() {
         let words = captured((&stage, &mut gl), &program, (LineStrip, Primitive::Points), |pass| {
             pass.draw(4..7, 0..1).unwrap()
         });
-        targets.into_iter().for_each(|target| _ = gl.end_query(target).unwrap());
+        targets.into_iter().for_each(|target| gl.end_query(target).unwrap());
         assert_eq!(words, [vec![4, 5, 0, 4, 5, 1, 5, 6, 0, 5, 6, 1], vec![100, 101]], "{language:?}");
         assert_eq!(queries.map(|query| gl.result(query).unwrap()), [2, 4, 4]);
     }
