@@ -1,5 +1,6 @@
 //! An owned copy of a render pipeline's descriptor, from which the pipeline and its variants are made.
 
+use super::Link;
 use super::{ProgrammableStage, Shaders};
 use crate::gpu::{Gpu, PassFormats};
 use crate::shader::{Fit, Slot, VertexLayout};
@@ -55,12 +56,14 @@ impl PipelineDescriptor {
     }
 
     /// How the last stage before the rasterizer, which has these `outputs`, is to be joined to the fragment shader.
-    pub fn fit(&self, gpu: &Gpu, outputs: &[Slot], clip_space: ClipSpace) -> Result<Option<Fit>, Error> {
+    pub fn fit(&self, gpu: &Gpu, outputs: &[Slot], link: Option<&Link>) -> Result<Option<Fit>, Error> {
+        let program = link.filter(|link| link.of_pipeline.is_none()).map(|link| link.clip_space);
         let Some(inputs) = self.fragment.as_ref().map_or(Some(Vec::new()), ProgrammableStage::input_slots) else {
             let refusal = "a fragment shader with per-vertex inputs needs wgpu's clip space";
-            return require(clip_space == ClipSpace::WGPU, || Error::Shader(refusal.to_owned())).map(|()| None);
+            return require(program.unwrap_or_default() == ClipSpace::WGPU, || Error::Shader(refusal.to_owned()))
+                .map(|()| None);
         };
-        Fit::new(outputs, inputs, clip_space, gpu.capabilities.limits.max_inter_stage_shader_variables).map(Some)
+        Fit::new(outputs, inputs, program, gpu.capabilities.limits.max_inter_stage_shader_variables).map(Some)
     }
 
     /// The formats of the passes that the pipeline can draw in.

@@ -34,7 +34,7 @@ use wgpu::{PrimitiveTopology, ShaderStages};
 use crate::gpu::{Attempt, Gpu, Kernel, atomic_layout, label, lock, marking_layout};
 use crate::rules::Topology;
 use crate::shader::VertexLayout;
-use crate::types::{CapturedOutput, ClipSpace, Error, FeedbackDescriptor, Primitive, Profile, Unsupported, require};
+use crate::types::{CapturedOutput, Error, FeedbackDescriptor, Primitive, Profile, Unsupported, require};
 
 /// A render pipeline whose draws a [`Context`](crate::Context) can count, skip and capture.
 ///
@@ -154,14 +154,15 @@ impl RenderPipeline {
         let program = program.transpose()?.map(Arc::new);
         // Plain WGSL is left for wgpu to check.
         let may_need_fit = link.is_some() || descriptor.stages().any(|stage| stage.interface().is_some());
-        if may_need_fit && descriptor.has_targets() && !has_geometry {
-            let clip_space = link.map_or(ClipSpace::WGPU, |link| link.clip_space);
-            if let Some(fit) =
-                descriptor.fit(gpu, &descriptor.vertex.output_slots(), clip_space)?.filter(|it| !it.is_needless())
-            {
-                let module = fit.apply(descriptor.vertex.specialize()?)?;
-                descriptor.vertex = ProgrammableStage::generated(gpu, descriptor.label.as_deref(), module)?;
-            }
+        if may_need_fit
+            && descriptor.has_targets()
+            && !has_geometry
+            && let Some(fit) = descriptor
+                .fit(gpu, &descriptor.vertex.output_slots(), link.map(|link| &**link))?
+                .filter(|it| !it.is_needless())
+        {
+            let module = fit.apply(descriptor.vertex.specialize()?)?;
+            descriptor.vertex = ProgrammableStage::generated(gpu, descriptor.label.as_deref(), module)?;
         }
         // The vertex stage that rasterizes makes no stores, but it may still ask for the size of a written resource.
         let is_written = |global: &naga::GlobalVariable| global.binding.is_some_and(|it| kernels_write.contains(&it));

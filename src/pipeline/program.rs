@@ -126,7 +126,7 @@ impl Program {
             descriptor.buffers.len().saturating_sub(1) as u32,
             limits.max_vertex_buffers.min(16),
         )?;
-        let fit = if rasterizes_geometry { descriptor.fit(gpu, &link.code.slots, link.clip_space)? } else { None };
+        let fit = if rasterizes_geometry { descriptor.fit(gpu, &link.code.slots, Some(link))? } else { None };
         // A feedback pipeline takes flat outputs from the first vertex, as wgpu does.
         let follows_gl = rasterizes_geometry && link.of_pipeline.is_none();
         let flat_members = fit.as_ref().filter(|_| follows_gl).map(Fit::flat_members).unwrap_or_default();

@@ -25,11 +25,24 @@ pub(crate) struct Fit {
 }
 
 impl Fit {
-    /// `max_locations` is the device's limit on inter-stage variables.
-    pub fn new(outputs: &[Slot], inputs: Vec<Slot>, clip_space: ClipSpace, max_locations: u32) -> Result<Self, Error> {
-        let mut wired = Vec::new();
+    /// `program` has the clip space of a linked program, if the pipeline is one's. `max_locations` is the device's limit on
+    /// inter-stage variables.
+    pub fn new(
+        outputs: &[Slot],
+        inputs: Vec<Slot>,
+        program: Option<ClipSpace>,
+        max_locations: u32,
+    ) -> Result<Self, Error> {
+        // wgpu lets a stage have one variable with no location, and puts that at location 0 whatever its name.
+        let count_unlocated = |slots: &[Slot]| slots.iter().filter(|slot| slot.goes_by_name).count();
+        let is_as_in_wgpu = program.is_none() && count_unlocated(outputs) <= 1 && count_unlocated(&inputs) <= 1;
+        let (clip_space, mut wired) = (program.unwrap_or_default(), Vec::new());
         for input in inputs {
-            match input.connect(outputs)? {
+            let mut wiring = input.connect(outputs)?;
+            if wiring.is_none() && is_as_in_wgpu && input.place.is_some_and(|place| place.location == 0) {
+                wiring = Slot { goes_by_name: false, ..input.clone() }.connect(outputs)?;
+            }
+            match wiring {
                 Some(wiring) => wired.push((input, wiring)),
                 // Another output may be at the location that this input was given.
                 None if input.goes_by_name => {

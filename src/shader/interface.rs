@@ -46,6 +46,8 @@ pub(crate) struct Declared {
     pub members: Range<u32>,
     /// `None` for a built-in. The members' own locations differ from this if outputs share a location.
     pub place: Option<Place>,
+    /// The shader gives it no location, so its place was chosen for it.
+    pub is_unlocated: bool,
     pub stream: u32,
     /// Its `xfb_buffer` and `xfb_offset`.
     pub captured_at: Option<(u32, u32)>,
@@ -66,7 +68,7 @@ pub(crate) struct Slot {
     pub name: String,
     /// `None` for a built-in.
     pub place: Option<Place>,
-    /// An input that the shader gives no location is found by its name.
+    /// The shader gives it no location. Such an input finds its output by name.
     pub goes_by_name: bool,
     pub scalar: Scalar,
     pub size: u32,
@@ -113,9 +115,10 @@ impl Slot {
             let mut name =
                 output.built_in().and_then(gl_name).or(output.name.as_deref()).unwrap_or_default().to_owned();
             let mut place = output.location().map(|location| Place { location, component: 0 });
-            let member = output.member.unwrap_or_default();
+            let (member, mut goes_by_name) = (output.member.unwrap_or_default(), false);
             if let Some(declared) = interface.and_then(|it| it.outputs.iter().find(|it| it.members.contains(&member))) {
                 let column = member - declared.members.start;
+                goes_by_name = declared.is_unlocated;
                 name = column_name(declared.names.across_stages(), column, declared.members.len() > 1);
                 place = declared.place.map(|place| Place { location: place.location + column, ..place });
             }
@@ -124,6 +127,7 @@ impl Slot {
                 slots.extend(slot.map(|slot| Self {
                     binding: output.binding.clone(),
                     path: [output.member, element],
+                    goes_by_name,
                     ..slot
                 }));
             };
@@ -165,14 +169,10 @@ impl Slot {
         let mismatch =
             || Error::Shader(format!("the input {:?} has another type than the output that feeds it", self.name));
         if self.goes_by_name {
-            if let Some(output) = outputs.iter().find(|output| output.name == self.name && !self.name.is_empty()) {
-                require((output.scalar, output.size) == (self.scalar, self.size), mismatch)?;
-                return Ok(Some(Wiring((0..self.size).map(|component| Some((output.clone(), component))).collect())));
-            }
-            // naga puts an input or output with no location at location 0, whatever its name.
-            if self.place.is_none_or(|place| place.location != 0) {
-                return Ok(None);
-            }
+            let output = outputs.iter().find(|output| output.name == self.name && !self.name.is_empty());
+            let Some(output) = output else { return Ok(None) };
+            require((output.scalar, output.size) == (self.scalar, self.size), mismatch)?;
+            return Ok(Some(Wiring((0..self.size).map(|component| Some((output.clone(), component))).collect())));
         }
         let Some(Place { location, component: first }) = self.place else { return Ok(None) };
         let source = |component: u32| {

@@ -124,7 +124,7 @@ fn access(varying: &Varying) -> String {
 }
 
 fn add_declared(module: &Module, outputs: &[Varying], declared: &Declared, leaves: &mut Vec<Leaf>) {
-    let Declared { names, members, place, stream, captured_at } = declared;
+    let Declared { names, members, place, stream, captured_at, .. } = declared;
     let columns = &outputs[members.start as usize..members.end as usize];
     let leaf = Leaf {
         name: names.own.clone(),

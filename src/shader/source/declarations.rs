@@ -139,6 +139,17 @@ pub(super) struct Modes {
 }
 
 impl Modes {
+    /// Whether these still say all that `earlier` did.
+    pub fn agree_with(self, earlier: Self) -> bool {
+        fn keeps<T: PartialEq>(now: Option<T>, earlier: Option<T>) -> bool {
+            earlier.is_none() || now == earlier
+        }
+        keeps(self.input, earlier.input)
+            && keeps(self.output, earlier.output)
+            && keeps(self.max_vertices, earlier.max_vertices)
+            && keeps(self.invocations, earlier.invocations)
+    }
+
     pub fn layout(self) -> Result<GeometryLayout, Error> {
         let missing = |what: &str| Error::Shader(format!("the geometry shader does not declare {what}"));
         let layout = GeometryLayout {

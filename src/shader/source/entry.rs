@@ -16,10 +16,8 @@ use crate::types::{Error, MAX_VERTEX_STREAMS, require};
 
 /// Rewrites a vertex or fragment entry point.
 pub(super) fn build(module: &mut Module, declarations: &Declarations) -> Result<Interface, Error> {
-    let Parts { mut inputs, outputs, strides } = Parts::new(module, declarations, None)?;
+    let Parts { inputs, outputs, strides } = Parts::new(module, declarations, None)?;
     let is_vertex = module.entry_points[declarations.entry].stage == naga::ShaderStage::Vertex;
-    // GL needs no output for an input that the fragment shader never reads.
-    inputs.retain(|input| is_vertex || input.is_used);
 
     let mut wrapper = Wrapper::of(module, declarations.entry);
     let mut interface = Interface { inputs: take_inputs(module, &inputs, &mut wrapper)?, outputs: Vec::new(), strides };
@@ -116,6 +114,7 @@ impl<'a> Outputs<'a> {
                 names: output.names.clone(),
                 members: first..members.len() as u32,
                 place: output.place(),
+                is_unlocated: output.is_unlocated,
                 stream,
                 captured_at: qualifiers.xfb_offset.map(|offset| (buffer, offset)),
             });

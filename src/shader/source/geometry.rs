@@ -1,15 +1,17 @@
 //! Gives a geometry shader the form of a geometry function, less what depends on the vertex shader.
 
-use naga::{Expression, FunctionResult, Module, Scalar, Span, Statement, TypeInner};
+use naga::{Expression, FunctionResult, Literal, Module, Scalar, Span, Statement, TypeInner};
 
 use super::declarations::{BuiltIn, Declarations, EMIT_STREAM_VERTEX, END_STREAM_PRIMITIVE};
 use super::entry::Outputs;
 use super::parts::Parts;
 use crate::compat::bitcast_to_u32;
+use crate::rules::{GeometryLayout, check_stream};
 use crate::shader::builder::{Builder, add_struct, member};
 use crate::shader::feedback::{EMIT_VERTEX, END_PRIMITIVE};
+use crate::shader::walk;
 use crate::shader::{Interface, add_type, demote, find_function, link, rename_functions};
-use crate::types::{Error, require};
+use crate::types::{Error, Primitive, require};
 
 /// The function that runs a geometry shader. Its one argument is a struct: `gl_PrimitiveIDIn`, `gl_InvocationID`, and then
 /// the interface's inputs for each vertex in turn.
@@ -18,7 +20,13 @@ pub(in crate::shader) const GEOMETRY_SHADER: &str = "geometry_shader";
 /// Adds [`GEOMETRY_SHADER`], and has the shader call `emit_vertex` and `end_primitive` as a geometry function does.
 ///
 /// The module's one entry point only keeps those functions alive. It returns the struct that is emitted.
-pub(super) fn build(module: &mut Module, declarations: &Declarations, corners: u32) -> Result<Interface, Error> {
+pub(super) fn build(
+    module: &mut Module,
+    declarations: &Declarations,
+    layout: GeometryLayout,
+) -> Result<Interface, Error> {
+    check_streams(module, layout)?;
+    let corners = layout.corners();
     let Parts { inputs, outputs, strides } = Parts::new(module, declarations, Some(corners))?;
     let outputs = Outputs::new(module, &outputs)?;
     let [int, uint] = [Scalar::I32, Scalar::U32].map(|scalar| add_type(module, TypeInner::Scalar(scalar)));
@@ -83,4 +91,32 @@ pub(super) fn build(module: &mut Module, declarations: &Declarations, corners: u
     entry.call(emit_vertex, vec![stream, vertex]);
     module.entry_points[0].function = entry.finish(Some(vertex));
     Ok(Interface { inputs: slots, outputs: outputs.declared, strides })
+}
+
+/// Checks the stream of each `EmitStreamVertex` and `EndStreamPrimitive`.
+fn check_streams(module: &mut Module, layout: GeometryLayout) -> Result<(), Error> {
+    let stubs = [EMIT_STREAM_VERTEX, END_STREAM_PRIMITIVE].map(|name| find_function(module, name));
+    let mut streams = Vec::new();
+    for caller in walk::functions(module) {
+        walk::statements(&mut caller.body, &mut |statement| {
+            if let Statement::Call { function, arguments, .. } = statement
+                && stubs.contains(&Some(*function))
+            {
+                streams.extend(arguments.iter().map(|&stream| caller.expressions[stream].clone()));
+            }
+        });
+    }
+    for mut stream in streams {
+        while let Expression::Constant(constant) = stream {
+            stream = module.global_expressions[module.constants[constant].init].clone();
+        }
+        let Expression::Literal(Literal::I32(stream)) = stream else {
+            return Err(Error::Shader("a geometry shader's stream must be a constant".to_owned()));
+        };
+        check_stream(stream as u32)?;
+        require(stream == 0 || layout.output == Primitive::Points, || {
+            Error::Shader("a geometry shader that emits to a stream other than 0 must emit points".to_owned())
+        })?;
+    }
+    Ok(())
 }

@@ -80,6 +80,6 @@ pub(crate) fn read_geometry(
         return Err(Error::Shader(format!("a geometry shader needs {needs}")));
     };
     let layout = declarations.modes.layout()?;
-    let interface = geometry::build(&mut module, declarations, layout.corners())?;
+    let interface = geometry::build(&mut module, declarations, layout)?;
     Ok((Source { module, interfaces: vec![Some(interface)] }, layout))
 }

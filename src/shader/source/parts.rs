@@ -284,6 +284,7 @@ impl Parts {
     /// For a geometry shader, `corners` is the number of vertices in its input primitive.
     pub fn new(module: &mut Module, declarations: &Declarations, corners: Option<u32>) -> Result<Self, Error> {
         let (uses, mut declared_strides) = (uses(module), declarations.strides.clone());
+        let is_fragment = module.entry_points[declarations.entry].stage == naga::ShaderStage::Fragment;
         let mut cut = |is_output: bool| {
             let (corners, strides) = (corners.filter(|_| !is_output), &mut declared_strides);
             let mut cutter =
@@ -293,6 +294,8 @@ impl Parts {
                 .iter()
                 .filter(|it| it.is_output == is_output)
                 .try_for_each(|it| cutter.declaration(it))?;
+            // An input that a fragment shader never reads needs no output, and takes no location.
+            cutter.parts.retain(|part| part.is_used || !is_fragment);
             Ok::<_, Error>(cutter.finish())
         };
         let (inputs, mut outputs) = (cut(false)?, cut(true)?);

@@ -321,6 +321,8 @@ fn rewrite(
         }
         match (op, operands) {
             (Op::Capability, &[capability]) if HANDLED.iter().any(|&it| it as u32 == capability) => {}
+            // naga knows line numbers only inside functions.
+            (Op::Line | Op::NoLine, _) => {}
             (Op::EntryPoint, &[model, function, ..]) => {
                 for entry in
                     kept.iter().filter(|entry| (entry.model as u32, entry.function) == (model, function)).take(1)

@@ -155,6 +155,16 @@ fn what_cannot_run_is_refused_by_name() {
     for (layout, cause) in [
         ("layout(points, max_vertices = 1) out;", "input primitive"),
         ("layout(points) in; layout(points) out;", "max_vertices"),
+        ("layout(points) in; layout(lines) in; layout(points, max_vertices = 1) out;", "contradicts"),
+        ("layout(points) in; layout(points, max_vertices = 1) out; void f() { EmitStreamVertex(7); }", "7"),
+        (
+            "layout(points) in; layout(points, max_vertices = 1) out; void f(int s) { EndStreamPrimitive(s); }",
+            "constant",
+        ),
+        (
+            "layout(points) in; layout(line_strip, max_vertices = 1) out; void f() { EmitStreamVertex(1); }",
+            "must emit points",
+        ),
         ("layout(points) in; layout(points, max_vertices = 257) out;", "257"),
         ("layout(points, invocations = 33) in; layout(points, max_vertices = 1) out;", "33"),
         ("layout(lines) in; layout(points, max_vertices = 1) out; in int id[3];", "array of 2"),
@@ -170,8 +180,7 @@ fn what_cannot_run_is_refused_by_name() {
         ("in int other[]; void main() { x = other[0]; }", "no output feeds"),
         ("in float id[]; void main() { x = int(id[0]); }", "another type"),
     ] {
-        let source =
-            format!("layout(points) in; layout(points, max_vertices = 1) out; out int x; in vec2 first[]; {input}");
+        let source = format!("layout(points) in; layout(points, max_vertices = 1) out; out int x; {input}");
         let geometry = gl.create_geometry_shader(text(&source, ShaderStage::Vertex)).unwrap();
         assert_refused(with(&gl, Language::Glsl, &geometry, &[]), cause);
     }
@@ -181,4 +190,26 @@ fn what_cannot_run_is_refused_by_name() {
         gl.create_program_pipeline(&program, &state(&program, TriangleList)),
         Err(Error::WrongPrimitive { .. })
     ));
+}
+
+#[test]
+fn inputs_may_be_arrays_and_clip_distances_get_their_size_from_the_outputs_indices() {
+    let (stage, mut gl) = open();
+    let vertex =
+        crate::shaders::glsl(&gl, "out int pair[2]; void main() { pair = int[2](10 * int(gl_VertexIndex), 1); }");
+    let link_with = |gl: &Context, body: &str, name: &str| {
+        let source = format!("layout(triangles) in; layout(points, max_vertices = 1) out; const int K = 1; {body}");
+        let geometry = gl.create_geometry_shader(text(&source, ShaderStage::Vertex)).unwrap();
+        link(gl, ProgramDescriptor::new(&vertex).with_geometry(&geometry), &[name]).unwrap()
+    };
+    let program = link_with(
+        &gl,
+        "in int pair[][2]; out int x; void main() { x = pair[2][0] + pair[0][K]; EmitStreamVertex(K - 1); }",
+        "x",
+    );
+    let [words, _] =
+        captured((&stage, &mut gl), &program, (TriangleList, Primitive::Points), |pass| pass.draw(0..3, 0..1).unwrap());
+    assert_eq!(words, [21]);
+    let body = "void main() { gl_ClipDistance[K] = gl_in[0].gl_ClipDistance[5] + gl_in[0].gl_CullDistance[6]; }";
+    assert_eq!(link_with(&gl, body, "gl_ClipDistance").feedback_stride(0), 8);
 }

@@ -197,3 +197,48 @@ fn a_small_draw_is_captured_from_a_binding_that_no_kernel_can_read_whole() {
         assert_eq!(written(&stage, &mut gl, &buffer), [2_000_001, 2_000_002, 6, 1_500_010, 1_500_003], "{usage:?}");
     }
 }
+
+#[test]
+fn glsl_that_naga_misreads_gives_gls_values() {
+    let (stage, mut gl) = open();
+    let cases: [(&str, &[i32]); 4] = [
+        (
+            "out int a[2][3];
+            void main() { for (int i = 0; i < 2; i++) for (int j = 0; j < 3; j++) if (i < 0) {} else a[i][j] = 10 * i + j; }",
+            &[0, 1, 2, 10, 11, 12],
+        ),
+        (
+            "out int[2][3] a; int one = 1, b[2][3];
+            void main() { b = int[2][3](int[3](1, 2, 3), int[3](4, 5, 6)); b[one][2] = max(b[0][2], b[1][0]); a = b; }",
+            &[1, 2, 3, 4, 5, 4],
+        ),
+        (
+            "int first = int(gl_VertexIndex) + 5, none, second = 2 * first; out int a[2][2]; int last[2] = int[2](second, 3);
+            void main() { a[0] = int[2](first, second); a[1] = last; }",
+            &[5, 10, 10, 3],
+        ),
+        ("out int a[2][1]; int pair[2], lone = 8; void main() { a[0][0] = pair.length() + 5; a[1][0] = lone; }", &[7, 8]),
+    ];
+    for (source, expected) in cases {
+        let program = link(&gl, ProgramDescriptor::new(&glsl(&gl, source)), &["a[0]", "a[1]"]).unwrap();
+        assert_eq!(one_point(&stage, &mut gl, &program), expected, "{source}");
+    }
+}
+
+#[test]
+fn a_fragment_input_with_no_location_needs_an_output_of_its_name() {
+    let (_, gl) = open();
+    let pipelines = |outputs: &str, inputs: &str| {
+        let vertex = glsl(&gl, &format!("{outputs} void main() {{ color = vec4(1); gl_Position = vec4(0); }}"));
+        let source =
+            text(&format!("{inputs} out vec4 pixel; void main() {{ pixel = colour; }}"), ShaderStage::Fragment);
+        let fragment = gl.create_shader_module(wgpu::ShaderModuleDescriptor { label: None, source }).unwrap();
+        let program = gl.link_program(&ProgramDescriptor::new(&vertex)).unwrap();
+        let state = drawn(&program, PrimitiveTopology::TriangleList, &fragment);
+        [gl.create_program_pipeline(&program, &state).is_ok(), gl.create_render_pipeline(&state).is_ok()]
+    };
+    assert_eq!(pipelines("out vec4 normal, color;", "in vec4 colour;"), [false, false]);
+    // wgpu joins a lone pair of these whatever their names, and so does a pipeline that has no linked program.
+    assert_eq!(pipelines("out vec4 color;", "in vec4 colour;"), [false, true]);
+    assert_eq!(pipelines("out vec4 unread[19], color, colour;", "in vec4 unread[19], colour;"), [true, true]);
+}

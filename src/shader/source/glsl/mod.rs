@@ -1,5 +1,6 @@
 //! Takes the inputs and outputs out of GLSL, and declares what naga lacks of a geometry shader, so that naga can parse it.
 
+mod mend;
 mod rewrite;
 mod tokens;
 
@@ -23,7 +24,10 @@ const OUTPUTS: [(&str, &str); 4] = [
     ("gl_CullDistance", "out gl_PerVertex { float gl_CullDistance[]; };"),
 ];
 const OF_GEOMETRY: [(&str, &str); 4] = [
-    ("gl_in", "in gl_PerVertex { vec4 gl_Position; float gl_PointSize; float gl_ClipDistance[8]; } gl_in[];"),
+    (
+        "gl_in",
+        "in gl_PerVertex { vec4 gl_Position; float gl_PointSize; float gl_ClipDistance[8], gl_CullDistance[8]; } gl_in[];",
+    ),
     ("gl_PrimitiveIDIn", "in int gl_PrimitiveIDIn;"),
     ("gl_InvocationID", "in int gl_InvocationID;"),
     ("gl_PrimitiveID", "out int gl_PrimitiveID;"),
@@ -52,7 +56,9 @@ pub(super) fn lower(
         add_built_ins(&mut tokens, &first, own_stage)?;
     }
     let mut rewritten = rewrite(&tokens, settings)?;
-    let mut module = parse(&wgpu::ShaderSource::Glsl { shader: print(&rewritten.tokens).into(), stage, defines: &[] })?;
+    mend::reverse_array_sizes(&mut rewritten.tokens);
+    let shader = print(&mend::split_globals(&rewritten.tokens)).into();
+    let mut module = parse(&wgpu::ShaderSource::Glsl { shader, stage, defines: &[] })?;
     if rewritten.values > 0 {
         let values = (0..rewritten.values).map(|index| layout_value(&module, index)).collect::<Result<Vec<_>, _>>()?;
         rewritten = rewrite(&tokens, Settings { values: &values, ..settings })?;
@@ -73,12 +79,20 @@ fn mentions(tokens: &[Token], name: &str) -> bool {
     tokens.windows(2).any(|pair| &pair[0] != "." && &pair[1] == name)
 }
 
-/// The size of a `gl_ClipDistance` that is given none: one more than its largest index, if all of those are numbers.
+/// The size of a `gl_ClipDistance` that is given none: one more than its largest index. It is the most that there can be
+/// unless each index is a number, or a constant that is defined as one.
 fn distances(tokens: &[Token]) -> u32 {
-    let uses =
-        tokens.windows(4).filter(|it| (&it[0] == "gl_ClipDistance" || &it[0] == "gl_CullDistance") && &it[2] != "]");
+    let number = |token: &Token| token.text.trim_end_matches('u').parse::<u32>().ok();
+    let constant = |name: &Token| {
+        let is_definition =
+            |it: &&[Token]| &it[0] == "const" && it[2].text == name.text && &it[3] == "=" && &it[5] == ";";
+        number(&tokens.windows(6).find(is_definition)?[4])
+    };
+    let is_distance = |token: &Token| token == "gl_ClipDistance" || token == "gl_CullDistance";
+    let uses = tokens.windows(5).filter(|it| &it[0] != "." && is_distance(&it[1]) && &it[2] == "[" && &it[3] != "]");
     let sizes = uses.map(|it| {
-        it[2].text.parse::<u32>().ok().filter(|_| &it[3] == "]").map_or(MAX_DISTANCES, |last| last.saturating_add(1))
+        let index = number(&it[3]).or_else(|| constant(&it[3])).filter(|_| &it[4] == "]");
+        index.map_or(MAX_DISTANCES, |last| last.saturating_add(1))
     });
     sizes.max().unwrap_or(1).min(MAX_DISTANCES)
 }

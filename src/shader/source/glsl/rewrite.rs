@@ -217,6 +217,7 @@ impl Rewriter<'_> {
                 [name, equals, expression @ ..] if equals == "=" => (name, Some(self.value(expression))),
                 _ => return Err(self.error("a layout qualifier is expected")),
             };
+            let earlier = self.out.modes;
             let (modes, is_geometry) = (&mut self.out.modes, self.settings.stage == Stage::Geometry);
             match (name.text.as_str(), value, prefix.is_output) {
                 ("location", Some(_), _) => qualifiers.location = value,
@@ -233,6 +234,10 @@ impl Rewriter<'_> {
                     require(is_known, || self.error(&format!("the layout qualifier {other:?} does not belong here")))?;
                 }
             }
+            let is_settled = self.out.values == 0 || !self.settings.values.is_empty();
+            require(!is_settled || self.out.modes.agree_with(earlier), || {
+                self.error(&format!("the layout qualifier {:?} contradicts an earlier one", name.text))
+            })?;
         }
         Ok(qualifiers)
     }

@@ -24,7 +24,7 @@ impl Token {
     }
 
     /// How much it adds to the depth of brackets.
-    fn nesting(&self) -> i32 {
+    pub fn nesting(&self) -> i32 {
         match self.text.as_str() {
             "(" | "[" | "{" => 1,
             ")" | "]" | "}" => -1,
