@@ -21,7 +21,7 @@ use crate::setup::Gpu;
 
 type ResultFuture = Pin<Box<dyn Future<Output = Result<u64, Error>>>>;
 
-#[expect(clippy::large_enum_variant, reason = "a run has only one")]
+#[allow(clippy::large_enum_variant, reason = "a run has only one")]
 enum Pass {
     Render(wgpu::RenderPass<'static>),
     /// With the kernel that is bound.
