@@ -69,10 +69,7 @@ pub fn test() -> Result<()> {
         // libtest-mimic does not join its threads, so Wine would kill them at exit, halfway out of the driver.
         // So the scripts get one thread, and run beside the other tests.
         let mut scripts = command("--test scripts -- --quiet --test-threads 1")?;
-        std::thread::scope(|scope| {
-            let scripts = scope.spawn(move || shell::run(&mut scripts));
-            test("--test gpu -- --quiet").and(scripts.join().map_err(|_| anyhow!("a thread panicked"))?)
-        })?;
+        shell::both(|| test("--test gpu -- --quiet"), || shell::run(&mut scripts))?;
         test("--test wine -- --quiet --ignored")
     })?;
 

@@ -46,6 +46,14 @@ pub fn run(command: &mut Command) -> Result<()> {
     Ok(())
 }
 
+/// Runs two jobs at once, and gives the first one's error if both fail.
+pub fn both(first: impl FnOnce() -> Result<()>, second: impl FnOnce() -> Result<()> + Send) -> Result<()> {
+    std::thread::scope(|scope| {
+        let second = scope.spawn(second);
+        first().and(second.join().ok().context("a job panicked")?)
+    })
+}
+
 /// Runs a command whose exit code becomes ours.
 pub fn exit_code(command: &mut Command) -> Result<ExitCode> {
     let status = command.status().with_context(|| format!("`{}` did not start", describe(command)))?;

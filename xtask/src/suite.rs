@@ -177,23 +177,27 @@ fn validation() -> Result<()> {
         eprintln!("this part runs only on Debian and Ubuntu, with lavapipe");
         return Ok(());
     }
-    for (targets, environment) in
-        [("--test scripts --test gpu --test lavapipe", main_adapter()), ("--test scripts --test gpu", baseline())]
-    {
-        let mut command =
-            shell::cargo(&format!("test --locked {PACKAGES} {targets} -- --quiet --nocapture --test-threads 1"));
-        command.envs(environment).envs([("WGPU_VALIDATION", "1"), ("WGPU_DEBUG", "0"), ("VK_LOADER_DEBUG", "layer")]);
-        let output = command.output()?;
-        let (printed, log) = (String::from_utf8_lossy(&output.stdout), String::from_utf8_lossy(&output.stderr));
-        print!("{printed}");
-        ensure!(output.status.success(), "the tests failed under the validation layers");
-        ensure!(log.contains("Insert instance layer \"VK_LAYER_KHRONOS_validation"), "the layers did not load");
-        let kinds = ["Validation Error: [", "Validation Warning: ["];
-        let is_known = |line: &str| [NAGA_SAMPLE_MASK, FIXED_LINE_WIDTH].iter().any(|known| line.contains(known));
-        let mut lines = printed.lines().chain(log.lines()).filter(|line| !is_known(line));
-        let message = lines.find(|line| kinds.iter().any(|kind| line.contains(kind)));
-        ensure!(message.is_none(), "the layers said: {}", message.unwrap_or_default());
-    }
+    // Each set-up has one thread, so the two run side by side.
+    shell::both(
+        || validate("--test scripts --test gpu --test lavapipe", main_adapter()),
+        || validate("--test scripts --test gpu", baseline()),
+    )
+}
+
+fn validate(targets: &str, environment: Environment) -> Result<()> {
+    let mut command =
+        shell::cargo(&format!("test --locked {PACKAGES} {targets} -- --quiet --nocapture --test-threads 1"));
+    command.envs(environment).envs([("WGPU_VALIDATION", "1"), ("WGPU_DEBUG", "0"), ("VK_LOADER_DEBUG", "layer")]);
+    let output = command.output()?;
+    let (printed, log) = (String::from_utf8_lossy(&output.stdout), String::from_utf8_lossy(&output.stderr));
+    print!("{printed}");
+    ensure!(output.status.success(), "the tests failed under the validation layers");
+    ensure!(log.contains("Insert instance layer \"VK_LAYER_KHRONOS_validation"), "the layers did not load");
+    let kinds = ["Validation Error: [", "Validation Warning: ["];
+    let is_known = |line: &str| [NAGA_SAMPLE_MASK, FIXED_LINE_WIDTH].iter().any(|known| line.contains(known));
+    let mut lines = printed.lines().chain(log.lines()).filter(|line| !is_known(line));
+    let message = lines.find(|line| kinds.iter().any(|kind| line.contains(kind)));
+    ensure!(message.is_none(), "the layers said: {}", message.unwrap_or_default());
     Ok(())
 }
 
