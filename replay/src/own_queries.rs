@@ -17,6 +17,12 @@ const FORMAT: wgpu::TextureFormat = wgpu::TextureFormat::Rgba16Float;
 /// A timestamp in the encoder, one before each query and after the last, and another in the encoder.
 const TIMESTAMPS: u32 = SAMPLES.len() as u32 + 3;
 
+/// Whether the timestamps of a program's own set are all written, and in order if the driver keeps one. llvmpipe's OpenGL
+/// does not: it takes some on the calling thread, while its rasterizer still has to take earlier ones.
+pub fn are_in_order(times: &[u64], device: &wgpu::Device) -> bool {
+    !times.contains(&0) && (times.is_sorted() || device.adapter_info().backend == wgpu::Backend::Gl)
+}
+
 /// Returns the problems.
 pub async fn run(gpu: &Gpu) -> Result<Vec<String>, String> {
     let mut problems = Vec::new();
@@ -30,7 +36,7 @@ pub async fn run(gpu: &Gpu) -> Result<Vec<String>, String> {
         if !samples.iter().zip(SAMPLES).all(is_right) {
             problems.push(format!("occlusion queries of {SAMPLES:?} samples gave {samples:?}"));
         }
-        if !times.is_sorted() || times.first() == Some(&0) {
+        if !are_in_order(&times, &device) {
             problems.push(format!("the timestamps are {times:?}"));
         }
     }

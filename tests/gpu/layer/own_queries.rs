@@ -2,6 +2,8 @@
 
 use wgpu::QueryType;
 
+use replay::own_queries::are_in_order;
+
 use super::*;
 
 const INSIDE: Features = Features::TIMESTAMP_QUERY_INSIDE_ENCODERS.union(Features::TIMESTAMP_QUERY_INSIDE_PASSES);
@@ -143,7 +145,10 @@ fn timestamps_inside_a_pass_work_with_metals_workarounds() {
         encoder.copy_buffer_to_buffer(&resolved, 12, &staging, 20, None);
     });
     let times: Vec<u64> = world.map(&staging);
-    assert!(times[0] == 0 && times[1] > 0 && times.is_sorted() && times[3] - times[1] < 60_000_000_000, "{times:?}");
+    assert!(
+        times[0] == 0 && are_in_order(&times[1..], &world.device) && times[3].abs_diff(times[1]) < 60_000_000_000,
+        "{times:?}"
+    );
     assert_eq!((world.read::<u64>(&resolved), world.rows()), (times[1..].to_vec(), [9, 9]));
     // Only the timestamp between the two draws breaks the pass.
     assert_eq!((world.layer().counters().pass_breaks, world.queue.get_timestamp_period()), (1, 1.0));
@@ -226,7 +231,7 @@ fn timestamps_round_a_pass_that_breaks_are_in_order() {
             encoder.write_timestamp(&set, 3);
         });
         let times = world.resolve(&set, 1);
-        assert!(times[0] > 0 && times.is_sorted(), "{times:?}");
+        assert!(are_in_order(&times, &world.device), "{times:?}");
         assert!(world.error_of(|| world.submit(|encoder| encoder.write_timestamp(&set, 4))).is_some());
     }
 }
