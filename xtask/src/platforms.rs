@@ -63,7 +63,11 @@ pub fn test() -> Result<()> {
 
     eprintln!("\n---- DX12");
     on_dx12(|cargo| {
-        let command = |arguments: &str| cargo(&format!("test --locked {PACKAGES} --exclude xtask {arguments}"));
+        let command = |arguments: &str| -> Result<Command> {
+            let mut command = cargo(&format!("test --locked {PACKAGES} --exclude xtask"))?;
+            command.args(arguments.split(' '));
+            Ok(command)
+        };
         let test = |arguments: &str| shell::run(&mut command(arguments)?);
         test("--test gpu --test scripts --test wine --no-run")?;
         // libtest-mimic does not join its threads, so Wine would kill them at exit, halfway out of the driver.
