@@ -82,3 +82,24 @@ pub(super) fn split_globals(tokens: &[Token]) -> Vec<Token> {
     }
     output
 }
+
+/// Outside a fragment shader GL's `texture` samples level 0. This makes each such call name that level, unless it compares
+/// depth. naga's own way to say level 0 gives valid HLSL only for comparisons.
+pub(super) fn name_first_level(tokens: &mut Vec<Token>) {
+    for index in (0..tokens.len()).rev() {
+        let (explicit, count) = match tokens[index].text.as_str() {
+            "texture" => ("textureLod", 2),
+            "textureProj" => ("textureProjLod", 2),
+            "textureOffset" => ("textureLodOffset", 3),
+            "textureProjOffset" => ("textureProjLodOffset", 3),
+            _ => continue,
+        };
+        let arguments = split_brackets(&tokens[index + 1..]).map_or(Vec::new(), |(inside, _)| list(inside));
+        let [sampler @ [ty, open, ..], coordinates, ..] = arguments[..] else { continue };
+        if arguments.len() == count && open == "(" && ty.text.contains("sampler") && !ty.text.ends_with("Shadow") {
+            let (end, line) = (index + 3 + sampler.len() + coordinates.len(), ty.line);
+            explicit.clone_into(&mut tokens[index].text);
+            tokens.splice(end..end, [",", "0.0"].map(|text| Token { text: text.to_owned(), line }));
+        }
+    }
+}

@@ -54,6 +54,7 @@ pub(super) fn lower(
         let first = rewrite(&tokens, settings)?;
         settings.corners = first.modes.input.map_or(1, |mode| Topology::of_geometry_input(mode).corners());
         add_built_ins(&mut tokens, &first, own_stage)?;
+        mend::name_first_level(&mut tokens);
     }
     let mut rewritten = rewrite(&tokens, settings)?;
     mend::reverse_array_sizes(&mut rewritten.tokens);
@@ -130,7 +131,7 @@ fn layout_value(module: &Module, index: usize) -> Result<u32, Error> {
     }
 }
 
-/// Outside a fragment shader there are no derivatives, and GL's `texture` samples level 0.
+/// Outside a fragment shader there are no derivatives, so the depth comparisons that name no level sample level 0.
 fn sample_first_level(module: &mut Module) {
     for (_, expression) in walk::functions(module).flat_map(|function| function.expressions.iter_mut()) {
         if let Expression::ImageSample { level: level @ SampleLevel::Auto, .. } = expression {
