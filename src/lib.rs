@@ -59,6 +59,7 @@
 // Each module imports only from those before it in `docs/design.md`. `tests/modules.rs` checks that.
 mod api;
 mod compat;
+pub mod culling;
 mod encode;
 mod gpu;
 #[cfg(feature = "layer")]
@@ -92,6 +93,7 @@ const _: () = {
     is_send_and_sync::<(Context, RenderPass<'_>, RenderPipeline, ShaderModule, Captured, Error)>();
     is_send_and_sync::<(Bundle, BundleEncoder, KnownView, QueryRing, PipelineMaker, Report)>();
     is_send_and_sync::<(LinkedProgram, GeometryShader, EmptyFramebuffer)>();
+    is_send_and_sync::<(culling::Culler, culling::Outcome)>();
     is_send_and_sync::<(Measurement, MeasurementScope, Condition, ConditionScope)>();
 };
 

@@ -3,9 +3,18 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
+// The culler must use only public calls. So it is compiled here too, where the library's modules are its public items.
+#[allow(dead_code, unused_imports, reason = "it is only compiled")]
+#[path = "../src/culling/mod.rs"]
+mod culling;
+
+#[cfg(feature = "layer")]
+use wgpu_gl_query::layer;
+use wgpu_gl_query::{self as api, self as pipeline, self as types};
+
 /// Each may import only from those before it.
-const ORDER: [&str; 11] =
-    ["compat", "types", "rules", "shader", "gpu", "pipeline", "plan", "encode", "submit", "api", "layer"];
+const ORDER: [&str; 12] =
+    ["compat", "types", "rules", "shader", "gpu", "pipeline", "plan", "encode", "submit", "api", "layer", "culling"];
 
 fn src() -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("src")

@@ -16,7 +16,8 @@ const WRITE_BIAS: u32 = 5u;
 const WRITE_LEAST: u32 = 7u;
 const WRITE_MOST: u32 = 9u;
 const WRITE_TIMESTAMPS: u32 = 11u;
-const WRITE_WORDS: u32 = 12u;
+const WRITE_IS_MASK: u32 = 12u;
+const WRITE_WORDS: u32 = 13u;
 
 // Twin: gpu::clock.
 fn is_valid(ticks: vec2u) -> bool {
@@ -45,6 +46,15 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
     }
     let job = parameters.jobs + thread_number(id) * WRITE_WORDS;
     let value = checked_value(word(job + WRITE_VALUE), word(job + WRITE_TIMESTAMPS));
+    let output = word(job + WRITE_OUTPUT);
+    if word(job + WRITE_IS_MASK) != 0u {
+        let zeroed = select(0u, word(job + WRITE_OUTPUT_WORDS), all(value == vec2u()));
+        for (var index = 0u; index < zeroed; index++) {
+            set_word(output + index, 0u);
+        }
+        return;
+    }
+
     var result = scaled(value, wide_word(job + WRITE_SCALE));
     result = wide_add(result, wide_word(job + WRITE_BIAS));
     let least = wide_word(job + WRITE_LEAST);
@@ -52,7 +62,6 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
     result = select(result, least, wide_less(result, least));
     result = select(result, most, wide_less(most, result));
 
-    let output = word(job + WRITE_OUTPUT);
     set_word(output, result.x);
     if word(job + WRITE_OUTPUT_WORDS) == 2u {
         set_word(output + 1u, result.y);

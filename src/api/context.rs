@@ -58,6 +58,16 @@ impl Context {
         })
     }
 
+    /// The device that the context was made with.
+    pub fn device(&self) -> &wgpu::Device {
+        &self.gpu.device
+    }
+
+    /// The queue that the context was made with.
+    pub fn queue(&self) -> &wgpu::Queue {
+        &self.gpu.queue
+    }
+
     /// The version of GL that this context follows.
     pub fn profile(&self) -> Profile {
         self.queries.version().profile

@@ -6,7 +6,7 @@ use std::ops::DerefMut;
 use std::sync::Arc;
 
 use super::measurement::Value;
-use super::{Condition, Context, Measurement};
+use super::{Condition, Context, Measurement, Written};
 use crate::gpu::Gpu;
 use crate::plan::MeasurementId;
 use crate::rules::BindingPoint;
@@ -47,12 +47,14 @@ impl Issuer {
         condition: Condition,
         real: fn(&wgpu::Buffer) -> &wgpu::Buffer,
     ) -> Result<Condition, Error> {
-        let check = |measurement: &Measurement| {
-            self.check_owner(measurement)?;
-            let checked = self.gpu.capabilities.check_condition(measurement.target());
-            checked.map_err(|cause| cause.of_measurement(measurement.label()))
-        };
-        condition.for_layer(check, real)
+        condition.for_layer(|measurement| self.check_testable(measurement), real)
+    }
+
+    /// Checks that the GPU can test whether a measurement is zero.
+    pub fn check_testable(&self, measurement: &Measurement) -> Result<(), Error> {
+        self.check_owner(measurement)?;
+        let checked = self.gpu.capabilities.check_condition(measurement.target());
+        checked.map_err(|cause| cause.of_measurement(measurement.label()))
     }
 }
 
@@ -74,7 +76,17 @@ pub(crate) fn is_nearly_full(gl: &Context) -> bool {
 
 /// Writes 64 bits to a buffer, in command order.
 pub(crate) fn write_constant(gl: &mut Context, value: u64, buffer: &wgpu::Buffer, offset: u64) -> Result<(), Error> {
-    Value::Known(value).write(gl, Target::SamplesPassed, ResultType::U64, (buffer, offset))
+    Value::Known(value).write(gl, Target::SamplesPassed, &Written::Result(ResultType::U64), (buffer, offset))
+}
+
+/// Begins what [`RenderPass::isolate`](super::RenderPass::isolate) does round its closure.
+pub(crate) fn begin_isolation(gl: &mut Context) {
+    gl.planner.begin_isolation();
+}
+
+/// Ends the innermost isolation. Returns whether there was one.
+pub(crate) fn end_isolation(gl: &mut Context) -> bool {
+    gl.planner.end_isolation()
 }
 
 /// Ends every measurement that counts commands, with `cause` as its result.
@@ -134,13 +146,13 @@ pub(crate) fn record_regardless<P: DerefMut<Target = Context>>(
     let sets = (1..=LeftOut::all().bits()).map(LeftOut::from_bits_retain).filter(|&set| active.contains(set));
     let mut refusal = cause.clone();
     for left_out in sets {
-        let aside: Vec<_> =
-            pass.planner.counting.active().filter(|&(target, _)| left_out.intersects(kind(target))).collect();
-        pass.planner.set_aside(&aside);
+        let is_left_out = |target: Target| left_out.intersects(kind(target));
+        let aside: Vec<_> = pass.planner.counting.active().filter(|&(target, _)| is_left_out(target)).collect();
+        pass.planner.set_aside(is_left_out);
         pass.set_condition_suspended(left_out.contains(LeftOut::CONDITIONS));
         let outcome = record(pass);
         pass.set_condition_suspended(false);
-        pass.planner.take_back(&aside);
+        pass.planner.take_back();
         match outcome {
             Ok(()) => {
                 fail(pass, aside, cause);

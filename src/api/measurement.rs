@@ -131,6 +131,23 @@ pub(super) enum Value {
     Known(u64),
 }
 
+/// What a measurement writes to a buffer.
+#[derive(Clone, Debug)]
+pub(crate) enum Written<'a> {
+    Result(ResultType),
+    /// These bytes if the result is not zero, and otherwise as many zeros.
+    IfNotZero(Cow<'a, [u8]>),
+}
+
+impl Written<'_> {
+    pub fn size(&self) -> u64 {
+        match self {
+            Self::Result(ty) => ty.size(),
+            Self::IfNotZero(data) => data.len() as u64,
+        }
+    }
+}
+
 impl Measurement {
     /// Finds the value of the measurement, which must be of `gl` and have ended. With `as_boolean`, only zero or not matters.
     pub(super) fn value(&self, gl: &Context, as_boolean: bool) -> Result<Value, Error> {
@@ -158,17 +175,11 @@ impl Measurement {
         find().map_err(|cause: Error| cause.of_measurement(&ticket.label))
     }
 
-    pub(super) fn write(
-        &self,
-        gl: &mut Context,
-        ty: ResultType,
-        buffer: &wgpu::Buffer,
-        offset: u64,
-    ) -> Result<(), Error> {
+    pub(crate) fn write(&self, gl: &mut Context, written: &Written<'_>, to: (&wgpu::Buffer, u64)) -> Result<(), Error> {
         gl.submitter.retire(&mut gl.planner);
         gl.planner.end_left_scopes();
-        let written = self.value(gl, false)?.write(gl, self.target(), ty, (buffer, offset));
-        written.map_err(|cause| cause.of_measurement(self.label()))
+        let value = self.value(gl, matches!(written, Written::IfNotZero(_)))?;
+        value.write(gl, self.target(), written, to).map_err(|cause| cause.of_measurement(self.label()))
     }
 
     /// Notes that this thread records the measurement's commands.
@@ -201,7 +212,7 @@ impl Value {
         self,
         gl: &mut Context,
         target: Target,
-        ty: ResultType,
+        written: &Written<'_>,
         destination: (&wgpu::Buffer, u64),
     ) -> Result<(), Error> {
         let Planner { counting, recorder, .. } = &mut gl.planner;
@@ -209,12 +220,21 @@ impl Value {
             Self::InPlanner(id) => id,
             Self::Known(result) => counting.known_measurement(target, result),
         };
-        let written =
-            counting.write_query_buffer(id, QueryParameter::Result, ty, destination, gl.submitter.clock(), recorder);
+        let outcome = match written {
+            Written::Result(ty) => counting.write_query_buffer(
+                id,
+                QueryParameter::Result,
+                *ty,
+                destination,
+                gl.submitter.clock(),
+                recorder,
+            ),
+            Written::IfNotZero(data) => counting.write_if(id, data, destination, recorder),
+        };
         if let Self::Known(_) = self {
             gl.planner.release(id);
         }
-        written
+        outcome
     }
 }
 

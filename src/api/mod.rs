@@ -29,8 +29,10 @@ pub use bundle::{Bundle, BundleEncoder};
 pub use empty_framebuffer::EmptyFramebuffer;
 pub use feedback::{Captured, TransformFeedback};
 pub(crate) use for_layer::{
-    Issuer, fail_counting, is_nearly_full, record_regardless, sees_commands, take_results, write_constant,
+    Issuer, begin_isolation, end_isolation, fail_counting, is_nearly_full, record_regardless, sees_commands,
+    take_results, write_constant,
 };
+pub(crate) use measurement::Written;
 pub use measurement::{Measurement, MeasurementScope};
 pub use only_if::{Condition, ConditionScope};
 pub use pass::{ComputePass, RenderPass};

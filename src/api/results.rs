@@ -277,6 +277,26 @@ impl Context {
         buffer: &wgpu::Buffer,
         offset: wgpu::BufferAddress,
     ) -> Result<(), Error> {
-        measurement.write(self, ty, buffer, offset)
+        measurement.write(self, &super::Written::Result(ty), (buffer, offset))
+    }
+
+    /// Writes `data` to `buffer` if the result of a measurement is not zero, and otherwise writes as many zeros. The
+    /// GPU decides, in command order, and the CPU does not wait.
+    ///
+    /// Use it for the arguments of indirect draws, which then run only if the measurement saw something. Writes that
+    /// follow each other in the buffer share one copy. They break a pass as
+    /// [`write_query_buffer`](Self::write_query_buffer) does.
+    ///
+    /// # Errors
+    /// The errors of [`write_measurement`](Self::write_measurement). The cause is [`Error::Misaligned`] if the length
+    /// of `data` is not a multiple of 4, and [`Error::NotAConditionTarget`] for a timer.
+    pub fn write_if(
+        &mut self,
+        measurement: &Measurement,
+        data: &[u8],
+        buffer: &wgpu::Buffer,
+        offset: wgpu::BufferAddress,
+    ) -> Result<(), Error> {
+        measurement.write(self, &super::Written::IfNotZero(data.into()), (buffer, offset))
     }
 }

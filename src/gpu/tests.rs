@@ -24,7 +24,7 @@ fn records_have_the_layouts_that_kernels_read() {
     let draw_job = fields!(DrawJob: arguments source source_words flags condition element_limit instance_limit
         draw_count draw_index primitive_counters vertex_counters);
     assert_record::<DrawJob>(&module(Kernel::CheckDraws), "JOB", draw_job);
-    let write_job = fields!(WriteJob: value output output_words scale bias least most timestamps);
+    let write_job = fields!(WriteJob: value output output_words scale bias least most timestamps is_mask);
     assert_record::<WriteJob>(&module(Kernel::Evaluate), "WRITE", write_job);
     assert_record::<SumJob>(&module(Kernel::Sum), "SUM", fields!(SumJob: value word counter));
     assert_record::<ConditionTest>(
@@ -91,6 +91,7 @@ fn a_failed_timestamp_writes_no_wild_time_to_a_buffer() {
             least: split(least),
             most: split(u64::MAX),
             timestamps,
+            is_mask: 0,
         };
         let words = [&[7, 7][..], &split(end), &split(start), &[0], bytemuck::cast_slice(&[job])].concat();
         let arena = buffer(&words, BufferUsages::STORAGE | BufferUsages::COPY_SRC);

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::backend::{Buffer, Real};
 use super::record::{Encoder, Mark, PassRecorder, Recording, Span, Subject};
-use crate::api::{Condition, Measurement};
+use crate::api::{Condition, Measurement, Written};
 use crate::types::{BufferRole, Error, ResultType, Target, require};
 
 /// Measurements and conditions on the encoders and passes of a [wrapped](super::wrap_device) device.
@@ -71,17 +71,61 @@ pub trait Measure: sealed::Recorder {
     ) -> Result<(), Error> {
         let recording = self.recording().get()?;
         recording.shared.issuer.check_owner(measurement)?;
-        BufferRole::Query.check_range(buffer, offset, ty.size())?;
-        BufferRole::Query.check_usage(buffer, wgpu::BufferUsages::COPY_DST)?;
-        let destination = buffer.as_custom::<Buffer>().ok_or(Error::ForeignHandle("buffer"))?.destination(offset);
-        let mark = Mark::Write { measurement: measurement.clone(), ty, destination };
-        require(recording.push_mark(mark).is_ok(), || Error::PassEnded)
+        push_write(recording, measurement, Written::Result(ty), (buffer, offset))
     }
+
+    /// As [`Context::write_if`](crate::Context::write_if). A measurement with no result leaves the buffer as it is, as in
+    /// [`write_measurement`](Self::write_measurement).
+    ///
+    /// # Errors
+    /// The errors of `write_measurement`, and those that [`only_if`](Self::only_if) gives for a measurement.
+    fn write_if(
+        &mut self,
+        measurement: &Measurement,
+        data: &[u8],
+        buffer: &wgpu::Buffer,
+        offset: wgpu::BufferAddress,
+    ) -> Result<(), Error> {
+        let recording = self.recording().get()?;
+        recording.shared.issuer.check_testable(measurement)?;
+        push_write(recording, measurement, Written::IfNotZero(data.to_vec().into()), (buffer, offset))
+    }
+}
+
+fn push_write(
+    recording: &Recording,
+    measurement: &Measurement,
+    written: Written<'static>,
+    (buffer, offset): (&wgpu::Buffer, u64),
+) -> Result<(), Error> {
+    BufferRole::Query.check_write(buffer, offset, written.size())?;
+    let destination = buffer.as_custom::<Buffer>().ok_or(Error::ForeignHandle("buffer"))?.destination(offset);
+    let mark = Mark::Write { measurement: measurement.clone(), written, destination };
+    require(recording.push_mark(mark).is_ok(), || Error::PassEnded)
 }
 
 impl Measure for wgpu::CommandEncoder {}
 impl Measure for wgpu::RenderPass<'_> {}
 impl Measure for wgpu::ComputePass<'_> {}
+
+/// Lets a helper draw in someone else's render pass, on a [wrapped](super::wrap_device) device.
+pub trait Isolate: Measure {
+    /// As [`RenderPass::isolate`](crate::RenderPass::isolate). wgpu's own queries do not count the draws either.
+    ///
+    /// # Errors
+    /// [`Error::NotWrapped`] if the device is not wrapped. `record` is not called then.
+    fn isolate<T>(&mut self, record: impl FnOnce(&mut Self) -> T) -> Result<T, Error>;
+}
+
+impl Isolate for wgpu::RenderPass<'_> {
+    fn isolate<T>(&mut self, record: impl FnOnce(&mut Self) -> T) -> Result<T, Error> {
+        let recording = sealed::Recorder::recording(self).get()?.clone();
+        drop(recording.push_mark(Mark::BeginIsolation));
+        let value = record(self);
+        drop(recording.push_mark(Mark::EndIsolation));
+        Ok(value)
+    }
+}
 
 mod sealed {
     use super::{Arc, Encoder, Error, PassRecorder, Recording};

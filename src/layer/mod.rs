@@ -42,7 +42,7 @@ mod shared;
 
 pub use backend::Real;
 pub use handle::Layer;
-pub use measure::{ConditionScope, Measure, MeasurementScope};
+pub use measure::{ConditionScope, Isolate, Measure, MeasurementScope};
 
 use crate::types::{ContextDescriptor, Error};
 

@@ -19,6 +19,7 @@ mod counting;
 mod dispatch;
 mod draw;
 mod feedback;
+mod isolation;
 mod journal;
 mod opaque;
 mod pieces;
@@ -48,6 +49,7 @@ pub(crate) use scopes::{Scope, ScopeGuard};
 use condition::{Conditions, Verdict};
 use counting::Counting;
 use feedback::ActiveFeedback;
+use isolation::Isolation;
 use journal::Journal;
 use pieces::{Admitted, Needs};
 use recorder::Recorder;
@@ -71,6 +73,8 @@ pub(crate) struct Planner {
     suspended: Suspended,
     /// As the caller has set it. The recorder has it as it applies.
     rasterizer_discard: bool,
+    /// The isolations that are in force, the innermost last.
+    isolations: Vec<Isolation>,
     left_scopes: Arc<LeftScopes>,
     /// An empty list, whose memory is swapped with that of `left_scopes`.
     ending_scopes: Vec<Scope>,
@@ -101,6 +105,7 @@ impl Planner {
             feedback: Feedback::new(profile),
             suspended: Suspended::empty(),
             rasterizer_discard: false,
+            isolations: Vec::new(),
             left_scopes: Arc::default(),
             ending_scopes: Vec::new(),
             open_measurements: 0,
@@ -169,16 +174,14 @@ impl Planner {
         self.recorder.rasterizer_discard = discard && !self.suspended.contains(Suspended::RASTERIZER_DISCARD);
     }
 
-    /// Keeps some active measurements from counting, until [`take_back`](Self::take_back).
-    pub fn set_aside(&mut self, measurements: &[(Target, MeasurementId)]) {
-        for &measurement in measurements {
-            self.conditions.previews.note_uncounted();
-            self.counting.set_credited(measurement, false, &mut self.recorder.plan);
-        }
+    /// Keeps the active measurements whose target `is_chosen` from counting, until [`take_back`](Self::take_back).
+    pub fn set_aside(&mut self, is_chosen: impl Fn(Target) -> bool) {
+        self.conditions.previews.note_uncounted();
+        self.counting.set_aside(is_chosen, &mut self.recorder.plan);
     }
 
-    pub fn take_back(&mut self, measurements: &[(Target, MeasurementId)]) {
-        measurements.iter().for_each(|&it| self.counting.set_credited(it, true, &mut self.recorder.plan));
+    pub fn take_back(&mut self) {
+        self.counting.take_back(&mut self.recorder.plan);
     }
 
     /// Whether something counts or may skip the next draw or dispatch.

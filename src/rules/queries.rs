@@ -29,6 +29,11 @@ impl BindingPoint {
         })
     }
 
+    /// The binding point whose [`index`](Self::index) this is.
+    pub const fn at(index: usize) -> Self {
+        Self(index as u32)
+    }
+
     pub const fn index(self) -> usize {
         self.0 as usize
     }

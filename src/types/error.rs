@@ -247,6 +247,13 @@ pub enum Error {
     /// There is no query of your own to end.
     #[error("no {0} query of your own is open")]
     NoCallersQuery(&'static str),
+    /// A [`Culler`](crate::culling::Culler) cannot work with its descriptor or its viewpoint.
+    #[error("cannot cull: {0}")]
+    Culling(&'static str),
+    /// The bounding box of an object, which has this index among those given to a [`Culler`](crate::culling::Culler), is
+    /// not a box.
+    #[error("the bounding box of object {0} has a NaN, or a minimum above its maximum")]
+    InvalidBounds(usize),
     /// The library cannot give GL's exact answer for this call on this device.
     #[error(transparent)]
     Unsupported(#[from] Unsupported),
@@ -466,6 +473,13 @@ impl std::fmt::Display for BufferRole {
 }
 
 impl BufferRole {
+    /// Checks that a copy can write `size` bytes at `offset`.
+    pub(crate) fn check_write(self, buffer: &wgpu::Buffer, offset: u64, size: u64) -> Result<(), Error> {
+        self.check_range(buffer, offset, size)?;
+        self.check_aligned(size)?;
+        self.check_usage(buffer, wgpu::BufferUsages::COPY_DST)
+    }
+
     pub(crate) fn check_usage(self, buffer: &wgpu::Buffer, any_of: wgpu::BufferUsages) -> Result<(), Error> {
         require(buffer.usage().intersects(any_of), || Error::MissingUsage { buffer: self, any_of })
     }

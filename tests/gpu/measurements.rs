@@ -253,3 +253,25 @@ fn rings_nest() {
     let parts: Vec<_> = std::iter::from_fn(|| part.poll(&mut gl).unwrap()).collect();
     assert_eq!((whole.latest(&mut gl), parts), (Ok(Some(13)), vec![(1, 1), (2, 2), (3, 3)]));
 }
+
+#[test]
+fn data_or_zeros_are_written_before_and_after_the_result_is_read_back() {
+    let (stage, mut gl) = open();
+    let data: Vec<u32> = (1..=70_000).collect();
+    let results = [3, 0].map(|width| samples(&stage, &mut gl, width));
+    for _pending_then_known in 0..2 {
+        let buffer = stage.buffer(&vec![7u32; 2 * data.len() + 2], Usage::COPY_DST | Usage::COPY_SRC);
+        for (measurement, offset) in results.iter().zip([4, 4 + 4 * data.len() as u64]) {
+            gl.write_if(measurement, bytemuck::cast_slice(&data), &buffer, offset).unwrap();
+        }
+        assert!(stage.read::<u32>(&mut gl, &buffer) == [&[7], &data[..], &vec![0; data.len()], &[7]].concat());
+    }
+
+    let (buffer, role) = (stage.buffer(&[7u32; 2], Usage::COPY_DST), BufferRole::Query);
+    let timer = gl.measure(Target::TimeElapsed, "timer").unwrap().end();
+    let mut refusal =
+        |measurement, data: &[u8]| gl.write_if(measurement, data, &buffer, 0).unwrap_err().root_cause().clone();
+    assert_eq!(refusal(&results[0], &[1; 6]), Error::Misaligned { buffer: role, value: 6 });
+    assert_eq!(refusal(&results[0], &[1; 12]), Error::BufferOverrun(role));
+    assert_eq!(refusal(&timer, &[1; 4]), Error::NotAConditionTarget(Target::TimeElapsed));
+}

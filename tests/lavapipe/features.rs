@@ -411,7 +411,7 @@ fn the_callers_statistics_count_its_own_work_and_never_the_librarys() {
 }
 
 #[test]
-fn immediates_outlast_breaks_and_other_pipelines_of_their_layout() {
+fn immediates_outlast_breaks_isolations_and_other_pipelines_of_their_layout() {
     let (stage, mut gl) = with(Features::IMMEDIATES);
     let layout = wgpu::PipelineLayoutDescriptor { immediate_size: 32, ..Default::default() };
     let layout = stage.device.create_pipeline_layout(&layout);
@@ -427,10 +427,20 @@ fn immediates_outlast_breaks_and_other_pipelines_of_their_layout() {
         pass.set_pipeline(pipeline);
         pass.flush();
         stage.rect(&mut pass, [0, y, 1, 1], 0.5);
+        pass.isolate(|pass| {
+            pass.set_pipeline(&tinted);
+            pass.set_immediates(0, &[0; 16]);
+            pass.set_pipeline(&stage.pipeline);
+            stage.rect(pass, [2, y, 1, 1], 0.5);
+        });
+        stage.rect(&mut pass, [1, y, 1, 1], 0.5);
     }
     drop(pass);
     let (image, magenta) = (stage.image(&mut gl), [255, 0, 255, 255]);
-    assert_eq!([0, 1, 2, 3].map(|y| image.at(0, y)), [magenta, magenta, magenta, WHITE]);
+    assert_eq!(
+        [0, 1, 2, 3].map(|y| [image.at(0, y), image.at(1, y)]),
+        [magenta, magenta, magenta, WHITE].map(|it| [it; 2])
+    );
 }
 
 #[cfg(wgpu_30)]

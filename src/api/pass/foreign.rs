@@ -48,6 +48,38 @@ impl RenderPass<'_> {
         let is_drawn = context.live_planner()?.lend()?;
         Ok(is_drawn.then(|| context.submitter.lend(&mut context.planner, draw)).flatten())
     }
+
+    /// Calls `record` so that the code around it does not notice its draws. This is for a helper that draws in someone
+    /// else's pass, as a [`Culler`](crate::culling::Culler) does.
+    ///
+    /// - The queries and measurements that are active do not count those draws, and transform feedback does not capture
+    ///   them. Timers keep running, and conditions still apply.
+    /// - Measurements that begin inside count as usual, even if counting was [suspended](Context::set_suspended).
+    /// - Afterwards the pass has its earlier pipeline, bind groups, buffers and immediates again. A viewport, scissor,
+    ///   blend constant or stencil reference that `record` sets remains.
+    ///
+    /// ```
+    /// # use wgpu_gl_query::*;
+    /// fn is_visible(pass: &mut RenderPass, bounding_box: &RenderPipeline) -> Result<Measurement, Error> {
+    ///     pass.isolate(|pass| {
+    ///         let scope = pass.measure(Target::AnySamplesPassed, "bounding box")?;
+    ///         pass.set_pipeline(bounding_box);
+    ///         pass.draw(0..36, 0..1)?;
+    ///         Ok(scope.end())
+    ///     })
+    /// }
+    /// ```
+    pub fn isolate<T>(&mut self, record: impl FnOnce(&mut Self) -> T) -> T {
+        /// Ends the isolation even if `record` panics.
+        struct Isolated<'a, 'context>(&'a mut RenderPass<'context>);
+        impl Drop for Isolated<'_, '_> {
+            fn drop(&mut self) {
+                self.0.planner.end_isolation();
+            }
+        }
+        self.planner.begin_isolation();
+        record(Isolated(self).0)
+    }
 }
 
 /// # Your own queries

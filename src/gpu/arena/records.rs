@@ -140,6 +140,8 @@ pub(crate) struct WriteJob {
     pub most: [u32; 2],
     /// How many timestamps the value is made of: 1 for `TIMESTAMP`, 2 for `TIME_ELAPSED`, else 0.
     pub timestamps: u32,
+    /// If this is 1, no result is written. The output is kept if the value is not zero, and is otherwise zeroed.
+    pub is_mask: u32,
 }
 
 /// A 64-bit number as kernels hold it: low word first.

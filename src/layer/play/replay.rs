@@ -62,14 +62,16 @@ impl<'a, 'batch> Replay<'a, 'batch> {
                 edge.span.begin(context).unwrap_or_else(|cause| shared.note_error(IGNORED, cause));
             }
             Mark::Edge(edge) => edge.span.end(),
-            Mark::Write { measurement, ty, destination } => {
+            Mark::Write { measurement, written, destination } => {
                 self.make_room(context);
                 self.batch.poll_once(context);
-                match context.write_measurement(measurement, *ty, &destination.real, destination.offset) {
-                    Ok(()) => destination.note_write(ty.size(), None),
+                match measurement.write(context, written, (&destination.real, destination.offset)) {
+                    Ok(()) => destination.note_write(written.size(), None),
                     Err(cause) => shared.note_error("a result was not written to its buffer", cause),
                 }
             }
+            Mark::BeginIsolation => api::begin_isolation(context),
+            Mark::EndIsolation => _ = api::end_isolation(context),
         }
     }
 
@@ -107,6 +109,8 @@ impl<'a, 'batch> Replay<'a, 'batch> {
                 })
             });
             self.draws(&mut pass, &objects, &pipelines, is_multiview);
+            // A closure that panicked has left its isolation open.
+            while api::end_isolation(&mut pass) {}
         }
         timestamp(context, served.and_then(|writes| writes.end));
         Ok(())

@@ -69,6 +69,10 @@ impl BundleRecorder {
         Self { shared: shared.clone(), descriptor, list: List::default() }
     }
 
+    fn ordered_list(&mut self) -> &mut List {
+        &mut self.list
+    }
+
     fn work(&mut self, op: Op) {
         self.list.ops.push(op);
     }

@@ -264,15 +264,16 @@ impl List {
     }
 }
 
-/// The methods that render passes and bundle encoders have in common, for a type with a `list` and a method `work`.
+/// The methods that render passes and bundle encoders have in common, for a type with a `list`, and the methods
+/// `ordered_list` and `work`.
 macro_rules! impl_drawing {
     () => {
         fn set_bind_group(&mut self, index: u32, group: Option<&wgpu::custom::DispatchBindGroup>, offsets: &[u32]) {
-            self.list.set_bind_group(index, group, offsets);
+            self.ordered_list().set_bind_group(index, group, offsets);
         }
 
         fn set_immediates(&mut self, offset: u32, data: &[u8]) {
-            self.list.set_immediates(offset, data);
+            self.ordered_list().set_immediates(offset, data);
         }
 
         fn set_vertex_buffer(
@@ -282,7 +283,7 @@ macro_rules! impl_drawing {
             offset: u64,
             size: Option<crate::compat::BindingSize>,
         ) {
-            self.list.set_vertex_buffer(slot, buffer, offset, size.map(Into::into));
+            self.ordered_list().set_vertex_buffer(slot, buffer, offset, size.map(Into::into));
         }
 
         fn set_index_buffer(
@@ -292,7 +293,7 @@ macro_rules! impl_drawing {
             offset: u64,
             size: Option<crate::compat::BindingSize>,
         ) {
-            self.list.set_index_buffer(buffer, format, offset, size.map(Into::into));
+            self.ordered_list().set_index_buffer(buffer, format, offset, size.map(Into::into));
         }
 
         fn draw(&mut self, vertices: std::ops::Range<u32>, instances: std::ops::Range<u32>) {

@@ -67,13 +67,18 @@ impl PassRecorder {
         &self.recording
     }
 
-    /// Records a command whose order among the scopes matters.
+    /// The list, for a command whose order among the marks matters. That includes the state which an isolation puts back.
     #[inline(always)]
-    fn in_order(&mut self, op: Op) {
+    fn ordered_list(&mut self) -> &mut List {
         if self.recording.has_pass_marks() {
             self.take_marks();
         }
-        self.list.ops.push(op);
+        &mut self.list
+    }
+
+    #[inline(always)]
+    fn in_order(&mut self, op: Op) {
+        self.ordered_list().ops.push(op);
     }
 
     #[cold]
@@ -161,7 +166,7 @@ impl RenderPassInterface for PassRecorder {
 
     fn set_pipeline(&mut self, pipeline: &DispatchRenderPipeline) {
         self.has_pipeline = true;
-        self.list.set_render_pipeline(pipeline);
+        self.ordered_list().set_render_pipeline(pipeline);
     }
 
     fn set_blend_constant(&mut self, color: wgpu::Color) {

@@ -1,12 +1,13 @@
-//! The layer's own calls in a list: where a measurement or a condition begins and ends, and where a result is written.
+//! The layer's own calls in a list: where a measurement or a condition begins and ends, where a result is written,
+//! and which commands are isolated.
 
 use std::sync::{Arc, Mutex};
 
-use crate::api::{Condition, ConditionScope, Context, Measurement, MeasurementScope};
+use crate::api::{Condition, ConditionScope, Context, Measurement, MeasurementScope, Written};
 use crate::gpu::lock;
 use crate::layer::backend::Destination;
 use crate::layer::shared::Shared;
-use crate::types::{Error, ResultType};
+use crate::types::Error;
 
 #[derive(Debug)]
 pub(in crate::layer) enum Subject {
@@ -114,7 +115,9 @@ impl Drop for Edge {
 #[derive(Debug)]
 pub(in crate::layer) enum Mark {
     Edge(Edge),
-    Write { measurement: Measurement, ty: ResultType, destination: Destination },
+    Write { measurement: Measurement, written: Written<'static>, destination: Destination },
+    BeginIsolation,
+    EndIsolation,
 }
 
 impl Mark {

@@ -46,6 +46,8 @@ pub(crate) struct Counting {
     /// For each binding point, GL's query and the measurements that are open. They all share the cells that count a
     /// command, so a cell is closed whenever one of them begins or ends.
     active: [SmallVec<[(Target, MeasurementId); 1]>; BindingPoint::COUNT],
+    /// The groups of measurements that are open but [count nothing for now](Self::set_aside), the latest last.
+    aside: Vec<Vec<(BindingPoint, Target, MeasurementId)>>,
     /// The most demanding target among the active ones at the occlusion point.
     occlusion_target: Option<Target>,
     /// The counter that the active queries of each point share, if they have one.
@@ -69,6 +71,7 @@ impl Counting {
             capabilities,
             measurements: Measurements::default(),
             active: Default::default(),
+            aside: Vec::new(),
             occlusion_target: None,
             counters: Default::default(),
             bits: 0,
@@ -126,7 +129,9 @@ impl Counting {
     #[inline]
     pub(super) fn end(&mut self, id: MeasurementId, point: BindingPoint, recorder: &mut Recorder) {
         let active = &mut self.active[point.index()];
-        let Some(position) = active.iter().rposition(|&(_, other)| other == id) else { return };
+        let Some(position) = active.iter().rposition(|&(_, other)| other == id) else {
+            return self.end_aside(id, &recorder.plan);
+        };
         let (target, _) = active.remove(position);
         self.note_change(target, point, &mut recorder.plan);
         if target.is_timer() {
@@ -139,13 +144,35 @@ impl Counting {
         self.active.iter().flatten().copied()
     }
 
-    /// Stops or resumes crediting an active measurement of stream 0, without ending it.
-    pub(super) fn set_credited(&mut self, (target, id): (Target, MeasurementId), is_credited: bool, plan: &mut Plan) {
-        let point = BindingPoint::of(target, 0);
-        let active = &mut self.active[point.index()];
-        active.retain(|&mut (_, other)| other != id);
-        active.extend(is_credited.then_some((target, id)));
-        self.note_change(target, point, plan);
+    /// Stops crediting the active measurements whose target `is_chosen`, until [`take_back`](Self::take_back). Timers go
+    /// on.
+    pub(super) fn set_aside(&mut self, is_chosen: impl Fn(Target) -> bool, plan: &mut Plan) {
+        let mut group = Vec::new();
+        for (index, active) in self.active.iter_mut().enumerate() {
+            active.retain(|&mut (target, id)| {
+                let stays = target.is_timer() || !is_chosen(target);
+                group.extend((!stays).then_some((BindingPoint::at(index), target, id)));
+                stays
+            });
+        }
+        group.iter().for_each(|&(point, target, _)| self.note_change(target, point, plan));
+        self.aside.push(group);
+    }
+
+    /// Credits the measurements again that were set aside last.
+    pub(super) fn take_back(&mut self, plan: &mut Plan) {
+        for (point, target, id) in self.aside.pop().unwrap_or_default() {
+            self.active[point.index()].push((target, id));
+            self.note_change(target, point, plan);
+        }
+    }
+
+    /// Ends a measurement if it has been set aside.
+    #[cold]
+    fn end_aside(&mut self, id: MeasurementId, plan: &Plan) {
+        if self.aside.iter_mut().any(|group| group.extract_if(.., |&mut (.., other)| other == id).count() > 0) {
+            self.end_measurement(id, plan);
+        }
     }
 
     /// Closes the cells that count for `point`, where a measurement of `target` has just begun or ended.
@@ -391,6 +418,7 @@ impl Counting {
     pub(super) fn next_submission(&mut self) -> Vec<MeasurementId> {
         self.measurements.forget_sums();
         self.ended.extend(self.active.iter().flatten().map(|&(_, id)| id));
+        self.ended.extend(self.aside.iter().flatten().map(|&(.., id)| id));
         let next = Vec::with_capacity(self.ended.len());
         std::mem::replace(&mut self.ended, next)
     }

@@ -1,5 +1,8 @@
 //! A query's value on the GPU: for a condition, or in one of the caller's buffers.
 
+use bytemuck::Zeroable;
+use smallvec::SmallVec;
+
 use super::measurement::Sum;
 use super::{Counting, MeasurementId};
 use crate::gpu::records::{WriteJob, split};
@@ -10,6 +13,9 @@ use crate::types::{BufferRole, Error, QueryParameter, ResultType, Target, Unsupp
 
 /// More cells than this are added up once, and not by each kernel thread that needs their sum.
 const FEW_CELLS: usize = 16;
+
+/// The most words that one thread zeroes. lavapipe ends a thread's loops after 65,535 iterations in all.
+const WORDS_PER_THREAD: usize = 256;
 
 /// A scale factor of 1, in 32.32 fixed point.
 const UNSCALED: u64 = 1 << 32;
@@ -43,8 +49,7 @@ impl Counting {
         clock: &Clock,
         Recorder { plan, handles, .. }: &mut Recorder,
     ) -> Result<(), Error> {
-        BufferRole::Query.check_range(buffer, offset, ty.size())?;
-        BufferRole::Query.check_usage(buffer, wgpu::BufferUsages::COPY_DST)?;
+        BufferRole::Query.check_write(buffer, offset, ty.size())?;
         let measurement = &self.measurements[id];
         plan.check_room(32 + measurement.sum.cells.len() as u64)?;
 
@@ -76,10 +81,36 @@ impl Counting {
                 Target::TimeElapsed => 2,
                 _ => 0,
             },
+            is_mask: 0,
         });
         let words = split(known.unwrap_or(0).min(ty.max()));
         let destination = handles.place(buffer, offset);
         plan.store(&words[..ty.size() as usize / 4], job, destination, buffer.usage());
+        Ok(())
+    }
+
+    /// Writes `data` to `buffer` if a measurement that has ended is not zero, and otherwise as many zeros.
+    pub fn write_if(
+        &mut self,
+        id: MeasurementId,
+        data: &[u8],
+        (buffer, offset): (&wgpu::Buffer, u64),
+        Recorder { plan, handles, .. }: &mut Recorder,
+    ) -> Result<(), Error> {
+        BufferRole::Query.check_write(buffer, offset, data.len() as u64)?;
+        plan.check_room(32 + (self.measurements[id].sum.cells.len() + data.len() / 2) as u64)?;
+
+        let result = self.measurements[id].known();
+        let is_pending = result.is_none() && data.iter().any(|&byte| byte != 0);
+        let job = is_pending.then(|| {
+            self.measurements.note_awaited(id);
+            WriteJob { value: self.value_record(id, Reader::AfterPiece, plan), is_mask: 1, ..Zeroable::zeroed() }
+        });
+        let word = |bytes: &[u8]| if result == Some(0) { 0 } else { bytemuck::pod_read_unaligned(bytes) };
+        for (part, offset) in data.chunks(4 * WORDS_PER_THREAD).zip((offset..).step_by(4 * WORDS_PER_THREAD)) {
+            let words: SmallVec<[u32; 8]> = part.chunks(4).map(word).collect();
+            plan.store(&words, job, handles.place(buffer, offset), buffer.usage());
+        }
         Ok(())
     }
 }

@@ -157,6 +157,10 @@ impl Bound {
         self.has_immediates = false;
     }
 
+    pub fn forget_pipeline(&mut self) {
+        Key::Pipeline.index().into_iter().for_each(|index| self.keys[index] = UNSET);
+    }
+
     #[inline]
     pub fn has_immediates(&self) -> bool {
         self.has_immediates

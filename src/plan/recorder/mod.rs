@@ -6,6 +6,7 @@ mod bound;
 mod buffers;
 mod callers_queries;
 mod handles;
+mod kept;
 mod state;
 
 pub(crate) use attachments::{Attachments, ViewInfo, srgb_twin};
@@ -15,6 +16,7 @@ use callers_queries::CallersQueries;
 pub(crate) use callers_queries::CallersQuery;
 pub(super) use handles::push;
 pub(crate) use handles::{Handles, Transitions, intern, lend_buffers, lend_textures};
+pub(super) use kept::KeptBindings;
 
 use super::pieces::{Admitted, Needs};
 use super::{BreakCause, Call, Op, Plan};
@@ -64,6 +66,7 @@ pub(crate) struct Recorder {
     /// The plan's passes. Only the last can be open.
     passes: Vec<Pass>,
     is_pass_open: bool,
+    passes_begun: u64,
     /// The state of the open pass.
     bound: Bound,
     /// Whether the open pass has a pipeline whose draws wgpu can make as they are.
@@ -83,6 +86,7 @@ impl Recorder {
             context,
             passes: Vec::new(),
             is_pass_open: false,
+            passes_begun: 0,
             bound: Bound::default(),
             has_plain_pipeline: false,
             callers_queries: CallersQueries::default(),
@@ -99,6 +103,7 @@ impl Recorder {
             self.plan.time_pass();
         }
         self.is_pass_open = true;
+        self.passes_begun += 1;
     }
 
     /// Ends the open pass, if there is one, and the caller's queries that are still open in it.
