@@ -47,7 +47,7 @@ fn main() -> common::Result {
     env_logger::init();
     let (device, queue) = common::headless_device()?;
     let mut gl = Context::new(&device, &queue, &ContextDescriptor::default())?;
-    let city = City::new(&gl, &device, COLOR_FORMAT, 1)?;
+    let city = City::new(&gl, COLOR_FORMAT, 1)?;
     let (mirror, view) = (Framebuffer::new(&device, SIZE, 1), Framebuffer::new(&device, SIZE, 1));
     let mut profiler = Profiler::default();
 
@@ -64,7 +64,7 @@ fn main() -> common::Result {
         let whole = profiler.part(&mut gl, "whole")?;
         {
             let _part = profiler.part(&mut gl, "reflection")?;
-            city.draw_occluders(&mut mirror.begin(&mut gl, SKY))?;
+            city.draw_bodies(&mut mirror.begin(&mut gl, SKY))?;
         }
         {
             let _part = profiler.part(&mut gl, "view")?;

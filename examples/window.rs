@@ -1,4 +1,5 @@
-//! The city in a window. Space switches culling, the arrow keys steer, and Escape quits.
+//! The city in a window. The arrow keys steer, and Escape quits. Space switches culling, B shows the bounding boxes, and F
+//! freezes the culler's decisions.
 //!
 //! A number as the argument is how many frames to show before it checks its counts and exits.
 
@@ -7,7 +8,8 @@ mod common;
 mod screen;
 
 use common::Framebuffer;
-use common::city::{Camera, City, Queries, Report, SKY};
+use common::city::{Camera, SKY};
+use common::culled_city::{CulledCity, Report};
 use screen::{Screen, Viewer};
 use wgpu::util::{TextureBlitter, TextureBlitterBuilder};
 use wgpu_gl_query::{Context, ContextDescriptor};
@@ -48,42 +50,40 @@ impl Overlay {
 
 struct CityViewer {
     gl: Context,
-    city: City,
+    scene: CulledCity,
     overlay: Overlay,
-    queries: Queries,
     last_report: Option<Report>,
     camera: Camera,
-    is_culled: bool,
 }
 
 impl Viewer for CityViewer {
     fn new(screen: &Screen) -> common::Result<Self> {
         let gl = Context::new(&screen.device, &screen.queue, &ContextDescriptor::default())?;
         Ok(Self {
-            city: City::new(&gl, &screen.device, screen.configuration.format, 1)?,
+            scene: CulledCity::new(&gl, screen.configuration.format, 1)?,
             overlay: Overlay::new(&screen.device, screen.configuration.format, screen.size()),
-            queries: Queries::default(),
             last_report: None,
             camera: Camera::at(0.0),
-            is_culled: true,
             gl,
         })
     }
 
     fn handle(&mut self, _: &Screen, event: &WindowEvent) {
-        let WindowEvent::KeyboardInput {
-            event: KeyEvent { logical_key: Key::Named(key), state: ElementState::Pressed, .. },
-            ..
-        } = event
+        let WindowEvent::KeyboardInput { event: KeyEvent { logical_key, state: ElementState::Pressed, .. }, .. } =
+            event
         else {
             return;
         };
-        match key {
-            NamedKey::Space => self.is_culled = !self.is_culled,
-            NamedKey::ArrowLeft => self.camera.heading -= 0.05,
-            NamedKey::ArrowRight => self.camera.heading += 0.05,
-            NamedKey::ArrowUp => self.camera.eye.z -= 4.0,
-            NamedKey::ArrowDown => self.camera.eye.z += 4.0,
+        let (Self { scene, camera, .. }, step) = (self, 4.0);
+        let forward = glam::vec3(camera.heading.sin(), 0.0, -camera.heading.cos());
+        match logical_key.as_ref() {
+            Key::Named(NamedKey::Space) => scene.is_culled = !scene.is_culled,
+            Key::Character("b" | "B") => scene.shows_boxes = !scene.shows_boxes,
+            Key::Character("f" | "F") => scene.culler.set_frozen(!scene.culler.is_frozen()),
+            Key::Named(NamedKey::ArrowLeft) => camera.heading -= 0.05,
+            Key::Named(NamedKey::ArrowRight) => camera.heading += 0.05,
+            Key::Named(NamedKey::ArrowUp) => camera.eye += step * forward,
+            Key::Named(NamedKey::ArrowDown) => camera.eye -= step * forward,
             _ => {}
         }
     }
@@ -92,13 +92,13 @@ impl Viewer for CityViewer {
         if self.overlay.size != screen.size() {
             self.overlay = Overlay::new(&screen.device, screen.configuration.format, screen.size());
         }
-        while let Some(report) = self.queries.next_report()? {
+        while let Some(report) = self.scene.next_report()? {
             screen.window.set_title(&describe(&report));
-            self.overlay.show(&screen.queue, &self.city.map(&report, self.camera, MAP_SIZE));
+            self.overlay.show(&screen.queue, &self.scene.city.map(&report.decisions, self.camera, MAP_SIZE));
             self.last_report = Some(report);
         }
-        self.city.look(&screen.queue, self.camera, screen.size());
-        self.city.draw_measured(&mut framebuffer.begin(&mut self.gl, SKY), &mut self.queries, self.is_culled)?;
+        let viewpoint = self.scene.city.look(&screen.queue, self.camera, screen.size());
+        self.scene.draw(&mut framebuffer.begin(&mut self.gl, SKY), viewpoint)?;
         let map = self.overlay.texture.create_view(&Default::default());
         self.overlay.blitter.copy(&screen.device, self.gl.encoder(), &map, &framebuffer.color);
         screen.queue.submit(self.gl.finish());

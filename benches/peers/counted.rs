@@ -76,7 +76,7 @@ impl Counted {
             };
             ([rectangles::SIZE; 2], content)
         } else {
-            let city = City::new(&gl, &device, COLOR_FORMAT, 1)?;
+            let city = City::new(&gl, COLOR_FORMAT, 1)?;
             city.look(&gpu.queue, Camera::at(0.0), CITY_SIZE);
             let depth_stencil = common::depth_test(wgpu::CompareFunction::Less, false);
             let flare = gl.create_render_pipeline(&wgpu::RenderPipelineDescriptor {

@@ -2,6 +2,7 @@
 
 mod bundles;
 mod capture;
+mod city;
 #[path = "../../examples/common/mod.rs"]
 mod common;
 mod counted;
@@ -50,6 +51,10 @@ const WORKLOADS: &[(&str, &[(&str, f64)])] = &[
     ("layer-primitives", &[("wgpu", 2.0)]),
     ("layer-around", &[("wgpu", 2.0)]),
     ("layer-threads", &[("wgpu", 1.3)]),
+    ("city", &[("by hand", 1.1)]),
+    ("city-multi-draw", &[("by hand", 1.1)]),
+    ("city-20000", &[("2000", 12.0)]),
+    ("city-20000-multi-draw", &[("2000", 12.0)]),
     ("cull-none", &[]),
     ("cull-batched", &[]),
     ("cull-wait", &[]),
@@ -120,6 +125,11 @@ trait Contender {
         self.run()?;
         Ok(start.elapsed().as_secs_f64() * 1e3)
     }
+
+    /// Whether its runs differ, so that it must keep in step with the other contenders.
+    fn has_one_run_a_turn(&self) -> bool {
+        false
+    }
 }
 
 /// What the passes of one run would cost a tiled GPU.
@@ -176,6 +186,9 @@ impl Gpu {
 fn wgpu_contenders(gpu: &Gpu, workload: &str) -> Result<Field> {
     if let Some(frame) = Frame::of(workload) {
         return frame.contenders(gpu);
+    }
+    if let Some(field) = city::contenders(gpu, workload) {
+        return field;
     }
     if let Some(first) = first_frame::First::of(workload) {
         return Ok(first.contenders(gpu));

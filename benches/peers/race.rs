@@ -71,7 +71,8 @@ impl Entry {
 
     fn take_turn(&mut self) {
         let mut times = Vec::new();
-        while times.iter().sum::<f64>() < TURN_MILLISECONDS {
+        let milliseconds = if self.contender.has_one_run_a_turn() { 0.0 } else { TURN_MILLISECONDS };
+        while times.is_empty() || times.iter().sum::<f64>() < milliseconds {
             let Some(time) = self.time() else { return };
             times.push(time);
         }

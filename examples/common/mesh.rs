@@ -16,12 +16,21 @@ pub struct Vertex {
     color: [u8; 4],
 }
 
-/// The index ranges of one kind of building.
+/// One kind of building: its bounding box, and the index ranges of its parts.
 pub struct Model {
+    pub min: Vec3,
+    pub max: Vec3,
     pub body: Range<u32>,
     pub details: Range<u32>,
-    /// A box round the details.
+    /// A box round the details, for the benchmark's hand-written culling.
     pub bounds: Range<u32>,
+}
+
+impl Model {
+    /// The body and the details.
+    pub fn whole(&self) -> Range<u32> {
+        self.body.start..self.details.end
+    }
 }
 
 #[derive(Default)]
@@ -69,6 +78,8 @@ impl Mesh {
             mesh.cuboid(Quat::IDENTITY, Vec3::Y * (heights.start + half), vec3(half_width, half, half_width), color);
         };
         Model {
+            min: vec3(-HALF_WIDTH - 1.2, 0.0, -HALF_WIDTH - 1.2),
+            max: vec3(HALF_WIDTH + 1.2, height + 1.8, HALF_WIDTH + 1.2),
             body: self.part(|mesh| upright(mesh, HALF_WIDTH, 0.0..height, [255; 4])),
             details: self.part(|mesh| {
                 upright(mesh, HALF_WIDTH + 1.2, 0.0..0.25, [170, 168, 160, 0]);

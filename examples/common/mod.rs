@@ -2,9 +2,10 @@
 #![allow(dead_code, reason = "each program uses a part")]
 
 pub mod city;
+pub mod culled_city;
 #[cfg(not(target_family = "wasm"))]
 pub mod image;
-mod mesh;
+pub mod mesh;
 
 use wgpu::util::DeviceExt;
 

@@ -23,7 +23,7 @@ fn main() -> common::Result {
     env_logger::init();
     let (device, queue) = common::headless_device()?;
     let mut gl = Context::new(&device, &queue, &ContextDescriptor::default())?;
-    let city = City::new(&gl, &device, COLOR_FORMAT, 1)?;
+    let city = City::new(&gl, COLOR_FORMAT, 1)?;
     city.look(&queue, Camera::at(0.0), SIZE);
 
     let shader = gl.create_shader_module(wgpu::include_wgsl!("lens_flare.wgsl"))?;

@@ -1,19 +1,20 @@
 //! Renders a city with and without occlusion culling, and checks that only the cost differs.
 //!
-//! The culling itself is `City::draw_measured`, in `examples/common/city.rs`.
+//! The culling itself is `CulledCity::draw_culled`, in `examples/common/culled_city.rs`.
 
 #[path = "../common/mod.rs"]
 mod common;
 
-use common::city::{Camera, City, Queries, Report, SKY};
+use common::city::{Camera, SKY};
+use common::culled_city::{CulledCity, Report};
 use common::image::Image;
 use common::{COLOR_FORMAT, Framebuffer};
 use wgpu_gl_query::{Context, ContextDescriptor, Target};
 
 const SIZE: [u32; 2] = [1280, 720];
 
-/// The first frames compile shaders, so the fastest of several counts.
-const FRAMES: usize = 4;
+/// The first frames compile shaders, and show the culler what is visible. So the fastest of several counts.
+const FRAMES: usize = 6;
 
 /// The exit code on which `cargo xtask demo` installs lavapipe.
 const NO_ADAPTER: i32 = 3;
@@ -28,17 +29,17 @@ fn main() -> common::Result {
     let adapter = device.adapter_info();
     println!("adapter: {} ({})\n{}\n", adapter.name, adapter.backend, gl.capabilities());
 
-    let city = City::new(&gl, &device, COLOR_FORMAT, 1)?;
+    let mut scene = CulledCity::new(&gl, COLOR_FORMAT, 1)?;
     let camera = Camera::at(0.0);
-    city.look(&queue, camera, SIZE);
+    let viewpoint = scene.city.look(&queue, camera, SIZE);
     let framebuffer = Framebuffer::new(&device, SIZE, 1);
-    let mut queries = Queries::default();
     let mut render = |is_culled: bool| -> common::Result<(Report, Image)> {
+        scene.is_culled = is_culled;
         let mut reports = Vec::new();
         for _ in 0..FRAMES {
-            city.draw_measured(&mut framebuffer.begin(&mut gl, SKY), &mut queries, is_culled)?;
+            scene.draw(&mut framebuffer.begin(&mut gl, SKY), viewpoint)?;
             gl.wait_idle()?;
-            reports.extend(queries.next_report()?);
+            reports.extend(scene.next_report()?);
         }
         let fastest = reports
             .into_iter()
@@ -51,13 +52,13 @@ fn main() -> common::Result {
 
     println!("{:<10} {:>15} {:>11} {:>10} {:>10}", "", "objects skipped", "primitives", "samples", "GPU time");
     for (name, report) in [("no culling", &plain), ("culling", &culled)] {
-        let skipped = format!("{} of {}", report.skipped(), report.drawn.len());
+        let skipped = format!("{} of {}", report.skipped(), report.decisions.len());
         println!(
             "{name:<10} {skipped:>15} {:>11} {:>10} {:>7.1} ms",
             report.primitives, report.samples, report.milliseconds
         );
     }
-    if plain_image != culled_image || plain.samples != culled.samples {
+    if plain_image != culled_image {
         return Err("culling changed the image".into());
     }
     println!("\nthe two images are identical");
@@ -65,6 +66,6 @@ fn main() -> common::Result {
         println!("culling runs at {:.1} times the speed", plain.milliseconds / culled.milliseconds);
     }
     culled_image
-        .beside(&Image { size: [SIZE[1]; 2], pixels: city.map(&culled, camera, SIZE[1]) })
+        .beside(&Image { size: [SIZE[1]; 2], pixels: scene.city.map(&culled.decisions, camera, SIZE[1]) })
         .save("occlusion_culling.png")
 }

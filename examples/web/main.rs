@@ -1,4 +1,4 @@
-//! The city in a browser, with a culling switch and live counts. `cargo xtask web` serves it.
+//! The city in a browser, with switches for the culler and live counts. `cargo xtask web` serves it.
 
 #[cfg(target_family = "wasm")]
 #[path = "../common/mod.rs"]

@@ -4,7 +4,8 @@ use web_sys::wasm_bindgen::JsCast;
 use web_sys::{HtmlCanvasElement, HtmlElement, HtmlInputElement, js_sys};
 use wgpu_gl_query::{Context, ContextDescriptor, Target};
 
-use crate::common::city::{Camera, City, Queries, Report, SKY};
+use crate::common::city::{Camera, SKY};
+use crate::common::culled_city::{CulledCity, Report};
 use crate::common::{self, DEPTH_FORMAT, Framebuffer};
 
 const FRAMES_IN_FLIGHT: usize = 2;
@@ -19,6 +20,10 @@ fn set_text(id: &str, text: &str) -> common::Result {
     element::<HtmlElement>(id).map(|element| element.set_text_content(Some(text)))
 }
 
+fn is_checked(id: &str) -> common::Result<bool> {
+    element::<HtmlInputElement>(id).map(|switch| switch.checked())
+}
+
 /// Waits for the next animation frame, and returns its time in seconds.
 async fn animation_frame() -> f32 {
     let promise = js_sys::Promise::new(&mut |resolve, _| {
@@ -29,7 +34,7 @@ async fn animation_frame() -> f32 {
 }
 
 fn show(report: &Report, has_timer: bool) -> common::Result {
-    set_text("skipped", &format!("{} of {}", report.skipped(), report.drawn.len()))?;
+    set_text("skipped", &format!("{} of {}", report.skipped(), report.decisions.len()))?;
     set_text("primitives", &report.primitives.to_string())?;
     set_text("samples", &report.samples.to_string())?;
     set_text("time", &if has_timer { format!("{:.1} ms", report.milliseconds) } else { "no timer".to_owned() })
@@ -45,7 +50,7 @@ async fn animate() -> common::Result {
     if !wgpu::util::is_browser_webgpu_supported().await {
         return Err(NO_WEBGPU.into());
     }
-    let (canvas, switch) = (element::<HtmlCanvasElement>("view")?, element::<HtmlInputElement>("culling")?);
+    let canvas = element::<HtmlCanvasElement>("view")?;
     let size = [canvas.width(), canvas.height()];
     let instance = wgpu::Instance::new(wgpu::InstanceDescriptor::new_without_display_handle());
     let surface = instance.create_surface(wgpu::SurfaceTarget::Canvas(canvas.clone()))?;
@@ -56,21 +61,23 @@ async fn animate() -> common::Result {
 
     let mut gl = Context::new(&device, &queue, &ContextDescriptor::default())?;
     let has_timer = gl.counter_bits(Target::TimeElapsed)? > 0;
-    let city = City::new(&gl, &device, configuration.format, 1)?;
+    let mut scene = CulledCity::new(&gl, configuration.format, 1)?;
     let depth = common::attachment(&device, DEPTH_FORMAT, size, 1);
-    let mut queries = Queries::default();
     canvas.set_hidden(false);
     element::<HtmlElement>("counts")?.set_hidden(false);
-    set_text("message", "Each building's details are drawn only if a query has seen its bounding box.")?;
+    set_text(
+        "message",
+        "The GPU skips each building whose bounding box is hidden. Freeze the decisions to see what is missing.",
+    )?;
 
     let start = animation_frame().await;
     loop {
         let seconds = animation_frame().await - start;
-        while let Some(report) = queries.next_report()? {
+        while let Some(report) = scene.next_report()? {
             show(&report, has_timer)?;
         }
         // A browser goes on asking for frames, however far behind the GPU is.
-        if queries.frames_in_flight() == FRAMES_IN_FLIGHT {
+        if scene.frames_in_flight() == FRAMES_IN_FLIGHT {
             continue;
         }
         let (wgpu::CurrentSurfaceTexture::Success(target) | wgpu::CurrentSurfaceTexture::Suboptimal(target)) =
@@ -78,9 +85,11 @@ async fn animate() -> common::Result {
         else {
             return Err("The canvas was lost.".into());
         };
-        city.look(&queue, Camera::at(seconds), size);
+        (scene.is_culled, scene.shows_boxes) = (is_checked("culling")?, is_checked("boxes")?);
+        scene.culler.set_frozen(is_checked("frozen")?);
+        let viewpoint = scene.city.look(&queue, Camera::at(seconds), size);
         let framebuffer = Framebuffer { color: target.texture.create_view(&Default::default()), depth: depth.clone() };
-        city.draw_measured(&mut framebuffer.begin(&mut gl, SKY), &mut queries, switch.checked())?;
+        scene.draw(&mut framebuffer.begin(&mut gl, SKY), viewpoint)?;
         gl.flush();
         queue.present(target);
     }

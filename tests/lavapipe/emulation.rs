@@ -2,7 +2,8 @@
 
 use wgpu::TextureFormat;
 
-use crate::support::common::city::{Camera, City, Queries, SKY};
+use crate::support::common::city::{Camera, SKY};
+use crate::support::common::culled_city::CulledCity;
 use crate::support::*;
 
 /// Native counting, then emulation by atomics where they are exact, then in an `f32`, then in an `f16`.
@@ -35,12 +36,12 @@ fn resolved(stage: &Stage, gl: &mut Context, view: &wgpu::TextureView) -> Image 
 fn the_city_counts_the_same() {
     for samples in [1, 4] {
         let [native, others @ ..] = setups(Features::empty()).map(|(stage, mut gl)| {
-            let (city, size) = (City::new(&gl, &stage.device, COLOR_FORMAT, samples).unwrap(), [333, 187]);
-            city.look(&stage.queue, Camera::at(3.0), size);
-            let (framebuffer, mut queries) = (Framebuffer::new(&stage.device, size, samples), Queries::default());
-            city.draw_measured(&mut framebuffer.begin(&mut gl, SKY), &mut queries, true).unwrap();
+            let (mut scene, size) = (CulledCity::new(&gl, COLOR_FORMAT, samples).unwrap(), [333, 187]);
+            let viewpoint = scene.city.look(&stage.queue, Camera::at(3.0), size);
+            let framebuffer = Framebuffer::new(&stage.device, size, samples);
+            scene.draw(&mut framebuffer.begin(&mut gl, SKY), viewpoint).unwrap();
             let image = resolved(&stage, &mut gl, &framebuffer.color);
-            let report = queries.next_report().unwrap().unwrap();
+            let report = scene.next_report().unwrap().unwrap();
             (report.samples, report.primitives, image)
         });
         assert!(native.0 > 333 * 187 / 2 * u64::from(samples));

@@ -93,7 +93,7 @@ fn main() -> Result<ExitCode> {
 
 fn demo(output: &Path) -> Result<()> {
     let command = || -> Command {
-        let mut command = shell::cargo("run --release --example occlusion_culling --");
+        let mut command = shell::cargo("run --profile demo --package demo --");
         command.arg(output);
         command
     };

@@ -12,7 +12,8 @@ mod tour;
 
 use caption::Caption;
 use common::Framebuffer;
-use common::city::{Camera, City, Queries, SKY};
+use common::city::{Camera, SKY};
+use common::culled_city::CulledCity;
 use panel::{Panel, Readings, Switches};
 use screen::{Screen, Viewer};
 use tour::Tour;
@@ -24,8 +25,7 @@ use winit::event::WindowEvent;
 struct Scene {
     gl: Context,
     counting: SampleCounting,
-    city: City,
-    queries: Queries,
+    city: CulledCity,
     caption_query: QueryRing,
 }
 
@@ -37,8 +37,7 @@ impl Scene {
         let is_native = gl.capabilities().sample_counting == SampleCounting::Native;
         let caption_target = if is_native { Target::SamplesPassed } else { Target::AnySamplesPassedConservative };
         Ok(Self {
-            city: City::new(&gl, &screen.device, screen.configuration.format, 1)?,
-            queries: Queries::default(),
+            city: CulledCity::new(&gl, screen.configuration.format, 1)?,
             caption_query: QueryRing::new(caption_target),
             counting,
             gl,
@@ -59,8 +58,8 @@ struct Renderer {
 impl Renderer {
     /// Takes in the results that have arrived.
     fn read(&mut self, screen: &Screen) -> common::Result {
-        let Scene { gl, queries, caption_query, .. } = &mut self.scene;
-        while let Some(report) = queries.next_report()? {
+        let Scene { gl, city, caption_query, .. } = &mut self.scene;
+        while let Some(report) = city.next_report()? {
             self.readings.add(report);
         }
         self.readings.caption = caption_query.latest(gl)?;
@@ -72,13 +71,15 @@ impl Renderer {
     }
 
     /// One pass has the city, the text and the panel. It breaks twice, and the profiler's scopes span that.
-    fn record(&mut self, framebuffer: &Framebuffer) -> common::Result {
-        let Scene { gl, city, queries, caption_query, .. } = &mut self.scene;
+    fn record(&mut self, screen: &Screen, framebuffer: &Framebuffer) -> common::Result {
+        let Scene { gl, city, caption_query, .. } = &mut self.scene;
+        city.is_culled = self.switches.is_culled;
+        let viewpoint = city.city.look(&screen.queue, Camera::at(0.0), screen.size());
         let frame = self.profiler.begin_query("frame", gl);
         let mut pass = framebuffer.begin(gl, SKY);
 
         let scope = self.profiler.begin_query("city", &mut pass).with_parent(Some(&frame));
-        city.draw_measured(&mut pass, queries, self.switches.is_culled)?;
+        city.draw(&mut pass, viewpoint)?;
         self.profiler.end_query(&mut pass, scope);
 
         let scope = self.profiler.begin_query("glyphon", &mut pass).with_parent(Some(&frame));
@@ -125,10 +126,9 @@ impl Viewer for Renderer {
         if self.scene.counting != self.switches.counting {
             self.scene = Scene::new(screen, self.switches.counting)?;
         }
-        self.scene.city.look(&screen.queue, Camera::at(0.0), screen.size());
         self.caption.prepare(screen)?;
         self.panel.prepare(screen, self.scene.gl.encoder());
-        self.record(framebuffer)?;
+        self.record(screen, framebuffer)?;
         self.scene.gl.flush();
         self.profiler.end_frame()?;
         self.panel.free_textures();

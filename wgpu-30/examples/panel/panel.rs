@@ -8,7 +8,7 @@ use wgpu_profiler::GpuTimerQueryResult;
 use winit::event::WindowEvent;
 
 use crate::common::DEPTH_FORMAT;
-use crate::common::city::Report;
+use crate::common::culled_city::Report;
 use crate::screen::Screen;
 
 const PLOTTED_FRAMES: usize = 120;
@@ -131,7 +131,7 @@ fn counts(readings: &Readings) -> Vec<(&'static str, String)> {
         Some(_) => "some",
     };
     vec![
-        ("Buildings skipped", format!("{} of {}", report.skipped(), report.drawn.len())),
+        ("Buildings skipped", format!("{} of {}", report.skipped(), report.decisions.len())),
         ("Primitives", report.primitives.to_string()),
         ("Samples", report.samples.to_string()),
         ("Samples of the text", caption.to_owned()),

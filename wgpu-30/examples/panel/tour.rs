@@ -57,11 +57,13 @@ impl Tour {
     }
 
     pub fn check(&self, readings: &Readings) -> Result {
-        let is_right = |(counts, setting): (&Counts, Switches)| {
+        let is_right = |(index, (counts, setting)): &(usize, (&Counts, Switches))| {
             println!("{setting:?}: {counts:?}");
-            (counts.skipped > 0) == setting.is_culled && counts.samples == self.counts[0].samples && counts.caption > 0
+            // Culling changes the order of the draws, and so the overdraw. The way of counting must change nothing.
+            let emulated = &self.counts[index % 2];
+            (counts.skipped > 0) == setting.is_culled && counts.samples == emulated.samples && counts.caption > 0
         };
-        if self.counts.iter().zip(SETTINGS).filter(|&pair| is_right(pair)).count() != SETTINGS.len() {
+        if self.counts.iter().zip(SETTINGS).enumerate().filter(is_right).count() != SETTINGS.len() {
             return Err("the settings do not agree, or the text was not counted".into());
         }
         let [frame] = &readings.scopes[..] else { return Err("the profiler has no frame".into()) };

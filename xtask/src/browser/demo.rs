@@ -27,13 +27,19 @@ fn counts(page: &mut Chromium, is_ready: fn(u64) -> bool) -> Result<[u64; 3]> {
     })
 }
 
-/// Loads the demo, flips its switch, and loads it again with no WebGPU.
+/// Loads the demo, flips its switches, and loads it again with no WebGPU.
 pub fn test_demo() -> Result<()> {
     let server = Server::start(demo_site(wasm::Profile::Dev)?, 0)?;
     let mut page = Chromium::open()?;
     page.go_to(&server.url())?;
     let culled = counts(&mut page, |skipped| skipped > 0)?;
     ensure!(text(&mut page, "time")?.ends_with(" ms"), "the demo shows no time");
+    page.evaluate("document.getElementById('boxes').click()")?;
+    // The time changes with each frame that arrives, and two may be on their way.
+    for _ in 0..3 {
+        let before = text(&mut page, "time")?;
+        retry("a frame with boxes", || Ok((text(&mut page, "time")? != before).then_some(())))?;
+    }
     page.screenshot(&shell::target()?.join("web-demo.png"))?;
     page.evaluate("document.getElementById('culling').click()")?;
     let plain = counts(&mut page, |skipped| skipped == 0)?;
