@@ -1,44 +1,59 @@
-//! OpenGL's query objects, conditional rendering and transform feedback for [wgpu].
+//! OpenGL's query objects, conditional rendering and transform feedback for [wgpu], with occlusion culling built on them.
 //!
-//! A [`Context`] records render and compute passes much as a `wgpu::CommandEncoder` does, and keeps
-//! GL's query state beside them. You bring the device, shaders, buffers and bind groups.
+//! | If you | Start with |
+//! |---|---|
+//! | Write your own renderer | [`Context`], which takes the place of wgpu's command encoder |
+//! | Want occlusion culling | The module [`culling`] |
+//! | Have an engine that keeps its own encoders | The module `layer`, which the cargo feature of that name adds |
+//! | Put GL on wgpu | The module [`raw`], which takes GL's own names and enums |
 //!
-//! # One frame
+//! The folder `docs` of the package has a manual with a page for each task.
+//!
+//! # Count, time and skip
+//!
+//! Make your shaders and render pipelines with a [`Context`], and begin your passes on it. Buffers, textures, bind groups
+//! and descriptors stay wgpu's.
 //!
 //! [`measure`](Context::measure) counts or times the commands in a scope, and gives a [`Measurement`]. [`Target`] lists
-//! what can be measured. [`only_if`](Context::only_if) has the GPU skip the commands in a scope.
+//! what you can measure. [`only_if`](Context::only_if) has the GPU skip the commands in a scope.
 //!
 //! ```
 //! # use wgpu_gl_query::*;
 //! # fn frame(gl: &mut Context, targets: &wgpu::RenderPassDescriptor,
-//! #     bounding_box: &RenderPipeline, statue: &RenderPipeline) -> Result<Measurement, Error> {
+//! #     door: &RenderPipeline, room: &RenderPipeline) -> Result<Measurement, Error> {
+//! let time = gl.measure(Target::TimeElapsed, "frame")?;
 //! let mut pass = gl.begin_render_pass(targets);
-//! let scope = pass.measure(Target::AnySamplesPassed, "bounding box")?;
-//! pass.set_pipeline(bounding_box);
-//! pass.draw(0..36, 0..1)?;
-//! let visible = scope.end();
 //!
-//! let if_visible = pass.only_if(&visible)?;
-//! pass.set_pipeline(statue);
-//! pass.draw(0..300_000, 0..1)?; // The GPU skips this if the box was hidden.
-//! if_visible.end();
+//! let scope = pass.measure(Target::AnySamplesPassed, "door")?;
+//! pass.set_pipeline(door);
+//! pass.draw(0..6, 0..1)?;
+//! let is_door_visible = scope.end();
+//!
+//! let scope = pass.only_if(&is_door_visible)?;
+//! pass.set_pipeline(room);
+//! pass.draw(0..300_000, 0..1)?; // The GPU skips this if the door was hidden.
+//! scope.end();
+//!
 //! drop(pass);
+//! let nanoseconds = time.end();
 //! gl.flush();
-//! Ok(visible) // Poll it in a later frame, or await it.
+//! Ok(nanoseconds) // Call its `poll` in a later frame.
 //! # }
 //! ```
 //!
-//! A [`Report`] tells what the library did with a frame, and what would make it cheaper.
+//! wgpu can use a query's result only after its pass has ended. So for the condition above, the library *breaks* the pass:
+//! it ends the wgpu pass, and begins another with the same attachments and state. A break stores and reloads the
+//! attachments. A [`Report`] lists the breaks and other costs of a frame, and says how to avoid each.
 //!
 //! # GL's calls
 //!
 //! 1. [`gen_query`](Context::gen_query) reserves a name.
 //! 2. [`begin_query`](Context::begin_query) and [`end_query`](Context::end_query) enclose any number
 //!    of draws, passes and submissions.
-//! 3. The GPU can use the result at once: to [skip commands](Context::begin_conditional_render), or
-//!    [in a buffer](Context::write_query_buffer).
-//! 4. The CPU gets it by [polling](Context::poll_result), [awaiting](Context::result_async) or, outside
-//!    a browser, blocking in `result`.
+//! 3. The GPU can use the result at once, to [skip commands](Context::begin_conditional_render) or to
+//!    [write it to a buffer](Context::write_query_buffer).
+//! 4. The CPU gets the result by [polling](Context::poll_result) or [awaiting](Context::result_async). Outside
+//!    a browser it can also block in `result`.
 //!
 //! # Promises
 //!
@@ -46,9 +61,6 @@
 //! - The CPU waits only when you ask it to.
 //! - While no query or condition is active, wgpu receives just the commands that you recorded.
 //! - WebGPU's baseline is enough. [`optional_features`] make the library faster, and add timers and statistics.
-//!
-//! Emulators can forward GL's calls to the [`raw`] module. An engine that keeps wgpu's own encoders can wrap its device
-//! with the module `layer`, which the cargo feature of that name adds.
 
 #![warn(clippy::missing_errors_doc)]
 // In a browser wgpu's handles are not `Send`, and nothing here needs them to be.
@@ -100,7 +112,9 @@ const _: () = {
 /// Compiles the code in the README and the manual.
 #[cfg(doctest)]
 #[doc = include_str!("../README.md")]
+#[doc = include_str!("../docs/culling.md")]
 #[doc = include_str!("../docs/measuring.md")]
+#[doc = include_str!("../docs/troubleshooting.md")]
 #[doc = include_str!("../docs/renderer.md")]
 #[doc = include_str!("../docs/transform-feedback.md")]
 #[doc = include_str!("../docs/browser.md")]

@@ -70,9 +70,10 @@ async fn animate() -> common::Result {
         "The GPU skips each building whose bounding box is hidden. Freeze the decisions to see what is missing.",
     )?;
 
-    let start = animation_frame().await;
+    let (mut seconds, mut now) = (0.0, animation_frame().await);
     loop {
-        let seconds = animation_frame().await - start;
+        let before = std::mem::replace(&mut now, animation_frame().await);
+        seconds += if is_checked("paused")? { 0.0 } else { now - before };
         while let Some(report) = scene.next_report()? {
             show(&report, has_timer)?;
         }

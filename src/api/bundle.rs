@@ -15,6 +15,20 @@ use crate::types::{Error, require};
 /// A [`wgpu::RenderBundle`] whose draws are counted, captured and skipped just like draws made on the pass.
 ///
 /// Run it with [`RenderPass::draw_bundles`](crate::RenderPass::draw_bundles). Clones are cheap.
+///
+/// ```
+/// # use wgpu_gl_query::*;
+/// # fn draw(pass: &mut RenderPass, targets: &wgpu::RenderBundleEncoderDescriptor, pipeline: &RenderPipeline)
+/// #     -> Result<(), Error> {
+/// let mut encoder = pass.create_render_bundle_encoder(targets);
+/// encoder.set_pipeline(pipeline);
+/// encoder.draw(0..3000, 0..1);
+/// let scenery = encoder.finish(&Default::default())?;
+///
+/// // In each frame:
+/// pass.draw_bundles([&scenery])?;
+/// # Ok(()) }
+/// ```
 #[derive(Clone)]
 pub struct Bundle(pub(super) Arc<BundleContents>);
 

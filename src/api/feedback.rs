@@ -13,6 +13,16 @@ use crate::types::{Error, FeedbackBinding, FeedbackState, Primitive, Profile, re
 /// how much it last captured.
 ///
 /// A context starts with the default object bound, whose name is 0.
+///
+/// ```
+/// # use wgpu_gl_query::*;
+/// fn capture_into(gl: &mut Context, buffer: &wgpu::Buffer) -> Result<TransformFeedback, Error> {
+///     let object = gl.create_transform_feedbacks(1)?[0];
+///     gl.bind_transform_feedback(Some(object))?;
+///     gl.bind_feedback_buffer(0, Some(buffer.slice(..)))?;
+///     Ok(object)
+/// }
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct TransformFeedback {
     context: u64,
@@ -29,6 +39,18 @@ impl TransformFeedback {
 /// How many vertices were captured between one begin and end of transform feedback. Drawing them reads nothing back.
 ///
 /// [`RenderPass::draw_transform_feedback`](crate::RenderPass::draw_transform_feedback) draws that many vertices.
+///
+/// ```
+/// # use wgpu_gl_query::*;
+/// # fn step(pass: &mut RenderPass, buffer: &wgpu::Buffer) -> Result<(), Error> {
+/// pass.begin_transform_feedback(Primitive::Points)?;
+/// pass.draw(0..1000, 0..1)?;
+/// let captured = pass.end_transform_feedback()?;
+///
+/// pass.set_vertex_buffer(0, buffer.slice(..));
+/// pass.draw_transform_feedback(&captured, 0, 1)?;
+/// # Ok(()) }
+/// ```
 #[derive(Clone)]
 pub struct Captured {
     context: u64,

@@ -90,6 +90,16 @@ impl std::fmt::Debug for Measurement {
 /// Keeps a measurement open. The measurement ends when this is dropped, as it is by `?` or a panic.
 ///
 /// It does not borrow the context, so you can keep it across passes and frames, and end scopes in any order.
+///
+/// ```
+/// # use wgpu_gl_query::*;
+/// # fn frame(gl: &mut Context, shadows: &wgpu::RenderPassDescriptor, scene: &wgpu::RenderPassDescriptor) -> Result<(), Error> {
+/// let scope = gl.measure(Target::TimeElapsed, "both passes")?;
+/// gl.begin_render_pass(shadows).draw(0..3000, 0..1)?;
+/// gl.begin_render_pass(scene).draw(0..3000, 0..1)?;
+/// let nanoseconds: Measurement = scope.end();
+/// # Ok(()) }
+/// ```
 #[must_use = "the measurement ends as soon as its scope is dropped"]
 pub struct MeasurementScope {
     measurement: Measurement,

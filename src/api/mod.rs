@@ -51,6 +51,22 @@ use crate::submit::Submitter;
 /// It takes the place of a [`wgpu::CommandEncoder`]: begin passes on it, then
 /// [`flush`](Self::flush). The passes dereference to the context, so each call here also works inside a pass.
 ///
+/// ```
+/// # use wgpu_gl_query::*;
+/// # fn run(device: &wgpu::Device, queue: &wgpu::Queue, targets: &wgpu::RenderPassDescriptor, pipeline: &RenderPipeline)
+/// #     -> Result<(), Error> {
+/// let mut gl = Context::new(device, queue, &ContextDescriptor::default())?;
+///
+/// // In each frame:
+/// let mut pass = gl.begin_render_pass(targets);
+/// pass.set_pipeline(pipeline);
+/// pass.draw(0..3, 0..1)?;
+/// drop(pass);
+/// gl.encoder().insert_debug_marker("copies and other crates' passes go here");
+/// gl.flush();
+/// # Ok(()) }
+/// ```
+///
 /// # Common errors
 ///
 /// The `# Errors` sections of the methods leave out these two:

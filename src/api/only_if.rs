@@ -160,6 +160,16 @@ impl From<&Self> for Condition {
 /// Keeps a condition in force. The condition ends when this is dropped, as it is by `?` or a panic.
 ///
 /// Bind it to a name such as `_scope`. With `let _ =` it is dropped at once.
+///
+/// ```
+/// # use wgpu_gl_query::*;
+/// # fn draw(pass: &mut RenderPass, is_visible: &Measurement) -> Result<(), Error> {
+/// let scope = pass.only_if(is_visible)?;
+/// pass.draw(0..3000, 0..1)?; // The GPU may skip this.
+/// scope.end();
+/// pass.draw(3000..3006, 0..1)?; // This always runs.
+/// # Ok(()) }
+/// ```
 #[must_use = "the condition ends as soon as its scope is dropped"]
 pub struct ConditionScope {
     _guard: ScopeGuard,

@@ -8,6 +8,26 @@ use crate::rules::BindingPoint;
 use crate::types::{Error, Target, TargetParameter, require};
 
 /// A query's name in one [`Context`]. Like GL's, it lives until it is deleted.
+///
+/// ```
+/// # use wgpu_gl_query::*;
+/// # fn frame(pass: &mut RenderPass) -> Result<(), Error> {
+/// let query = pass.gen_query()?;
+/// pass.begin_query(Target::AnySamplesPassed, query)?;
+/// pass.draw(0..36, 0..1)?;
+/// pass.end_query(Target::AnySamplesPassed)?;
+///
+/// pass.begin_conditional_render(query, ConditionalMode::Wait)?;
+/// pass.draw(36..300_000, 0..1)?;
+/// pass.end_conditional_render()?;
+///
+/// // In a later frame:
+/// if let Some(result) = pass.poll_result(query)? {
+///     println!("visible: {}", result != 0);
+///     pass.delete_query(query)?;
+/// }
+/// # Ok(()) }
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Query {
     context: u64,

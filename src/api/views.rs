@@ -18,6 +18,21 @@ type Registry = Mutex<FxHashMap<wgpu::TextureView, (ViewInfo, usize)>>;
 ///
 /// A `KnownView` dereferences to wgpu's type, so write `view: &view` in an attachment as usual. The context forgets the
 /// view when the last clone is dropped. A pass that has already begun keeps what it knows of the view.
+///
+/// ```
+/// # use wgpu_gl_query::*;
+/// fn cube_face(gl: &Context, cube: &wgpu::Texture, face: u32) -> Result<KnownView, Error> {
+///     let dimension = Some(wgpu::TextureViewDimension::D2);
+///     let one = Some(1);
+///     gl.create_view(cube, &wgpu::TextureViewDescriptor {
+///         dimension,
+///         mip_level_count: one,
+///         base_array_layer: face,
+///         array_layer_count: one,
+///         ..Default::default()
+///     })
+/// }
+/// ```
 #[derive(Clone)]
 pub struct KnownView(Arc<Registration>);
 

@@ -15,6 +15,14 @@ pub enum Decision {
 /// What a [`Culler`](super::Culler) drew and skipped in one frame.
 ///
 /// It prints as "2025 objects: 106 drawn, 412 hidden, 1507 out of view".
+///
+/// ```
+/// # use wgpu_gl_query::culling::*;
+/// fn drawn_entities(outcome: &Outcome) -> impl Iterator<Item = u64> {
+///     let objects = outcome.ids().iter().zip(outcome.decisions());
+///     objects.filter(|(_, decision)| **decision == Decision::Drawn).map(|(id, _)| *id)
+/// }
+/// ```
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Outcome {
     pub(super) frame: u64,

@@ -61,6 +61,12 @@ impl Object {
 }
 
 /// The camera of one frame.
+///
+/// ```
+/// # use wgpu_gl_query::culling::*;
+/// # let (projection, view) = (glam::Mat4::IDENTITY, glam::Mat4::IDENTITY);
+/// let viewpoint = Viewpoint::new((projection * view).to_cols_array_2d(), [1920, 1080]);
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Viewpoint {
     pub(super) view_projection: [[f32; 4]; 4],

@@ -53,6 +53,11 @@ use crate::types::{ContextDescriptor, Error};
 /// - Occlusion queries work in a browser.
 /// - A device with `TIMESTAMP_QUERY` also has `TIMESTAMP_QUERY_INSIDE_ENCODERS` and `TIMESTAMP_QUERY_INSIDE_PASSES`.
 ///   Where the real device lacks them, a timestamp between two draws breaks the pass, and the timestamp period is 1.
+///
+/// ```
+/// # use wgpu_gl_query::layer::LayerDescriptor;
+/// let descriptor = LayerDescriptor::default().with_exact_occlusion_queries(true);
+/// ```
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct LayerDescriptor {

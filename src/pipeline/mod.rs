@@ -39,6 +39,15 @@ use crate::types::{CapturedOutput, Error, FeedbackDescriptor, Primitive, Profile
 /// A render pipeline whose draws a [`Context`](crate::Context) can count, skip and capture.
 ///
 /// Clones are cheap. They share the pipeline's [variants](Variants), the altered copies that the library compiles.
+///
+/// ```
+/// # use wgpu_gl_query::*;
+/// fn load(gl: &Context, descriptor: &wgpu::RenderPipelineDescriptor) -> Result<RenderPipeline, Error> {
+///     let pipeline = gl.create_render_pipeline(descriptor)?;
+///     gl.prepare_pipeline(&pipeline, Variants::All)?; // Optional. No frame then waits for a variant to compile.
+///     Ok(pipeline)
+/// }
+/// ```
 #[derive(Clone)]
 pub struct RenderPipeline(Arc<Inner>);
 

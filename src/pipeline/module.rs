@@ -17,6 +17,15 @@ type Registry = Mutex<FxHashMap<wgpu::ShaderModule, Arc<ValidModule>>>;
 ///
 /// It dereferences to wgpu's type: write `module: &shader` in a pipeline descriptor as usual.
 /// It may be dropped once its pipelines are made.
+///
+/// ```
+/// # use wgpu_gl_query::*;
+/// # fn load(gl: &Context, source: wgpu::ShaderModuleDescriptor) -> Result<(), Error> {
+/// let shader = gl.create_shader_module(source)?;
+/// let vertex =
+///     wgpu::VertexState { module: &shader, entry_point: None, compilation_options: Default::default(), buffers: &[] };
+/// # Ok(()) }
+/// ```
 #[derive(Clone)]
 pub struct ShaderModule(Arc<Registration>);
 

@@ -36,6 +36,14 @@ pub fn optional_features() -> Features {
 }
 
 /// What a [`Context`](crate::Context) chose for its device. `Display` prints a report.
+///
+/// ```
+/// # use wgpu_gl_query::*;
+/// # fn explain(gl: &Context) {
+/// println!("{}", gl.capabilities());
+/// let has_timers = gl.capabilities().missing_features().all(|(feature, _)| feature != wgpu::Features::TIMESTAMP_QUERY);
+/// # }
+/// ```
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Capabilities {
@@ -248,6 +256,17 @@ impl std::fmt::Display for Capabilities {
 }
 
 /// Counts of what a context has done so far. Work is counted when it is encoded, not when it is recorded.
+///
+/// ```
+/// # use wgpu_gl_query::*;
+/// # fn draw_frame(_: &mut Context) {}
+/// # fn check(gl: &mut Context) {
+/// let before = gl.counters();
+/// draw_frame(gl);
+/// gl.flush();
+/// assert!(gl.counters().pass_breaks - before.pass_breaks <= 2);
+/// # }
+/// ```
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Counters {

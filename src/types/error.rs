@@ -5,6 +5,18 @@ use super::{DrawMode, ErrorCode, Primitive, Profile, Target};
 /// Why a call was refused, or a result cannot be given. A refused call changes no state.
 ///
 /// Queries are identified by their GL names; see [`Query::name`](crate::Query::name).
+///
+/// ```
+/// # use wgpu_gl_query::*;
+/// fn read(measurement: &Measurement) -> Option<u64> {
+///     measurement.poll().unwrap_or_else(|error| {
+///         if *error.root_cause() != Error::DeviceLost {
+///             eprintln!("{error}"); // The message has the measurement's label and the cause.
+///         }
+///         None
+///     })
+/// }
+/// ```
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {

@@ -8,6 +8,20 @@ use rustc_hash::FxHashMap;
 /// What the library did with your commands between [`Context::begin_report`](crate::Context::begin_report) and
 /// [`end_report`](crate::Context::end_report), and what would make them cheaper. `Display` prints a table.
 ///
+/// ```
+/// # use wgpu_gl_query::*;
+/// # fn draw_frame(_: &mut Context) {}
+/// # fn explain(gl: &mut Context) {
+/// gl.begin_report();
+/// draw_frame(gl);
+/// gl.flush();
+/// let report = gl.end_report();
+/// if report.count(Topic::Break) > 2 {
+///     println!("{report}");
+/// }
+/// # }
+/// ```
+///
 /// ```text
 /// topic      pass     count  what
 /// break      "scene"    200  a condition waits for a query of this pass [1]

@@ -7,6 +7,16 @@ use crate::types::Error;
 /// A [`wgpu::ComputePass`] whose dispatches are counted and obey the condition.
 ///
 /// It dereferences to its [`Context`], for queries and conditions.
+///
+/// ```
+/// # use wgpu_gl_query::*;
+/// fn animate(gl: &mut Context, skinning: &wgpu::ComputePipeline, was_visible: &Measurement) -> Result<(), Error> {
+///     let mut pass = gl.begin_compute_pass(&Default::default());
+///     let _scope = pass.only_if(was_visible)?;
+///     pass.set_pipeline(skinning);
+///     pass.dispatch_workgroups(64, 1, 1)
+/// }
+/// ```
 #[derive(Debug)]
 pub struct ComputePass<'context> {
     context: &'context mut Context,

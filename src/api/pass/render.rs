@@ -14,6 +14,17 @@ use crate::types::Error;
 /// It dereferences to its [`Context`], for queries and conditions. Where a query or a condition needs it, the library
 /// *breaks* the pass: it ends the wgpu pass and begins another, with the same attachment contents and state.
 ///
+/// ```
+/// # use wgpu_gl_query::*;
+/// fn draw(gl: &mut Context, targets: &wgpu::RenderPassDescriptor, mesh: &RenderPipeline) -> Result<Measurement, Error> {
+///     let mut pass = gl.begin_render_pass(targets);
+///     let samples = pass.measure(Target::SamplesPassed, "mesh")?; // This is a method of the context.
+///     pass.set_pipeline(mesh);
+///     pass.draw(0..3000, 0..1)?;
+///     Ok(samples.end()) // The pass ends when it is dropped.
+/// }
+/// ```
+///
 /// # Errors of draws
 ///
 /// A refused draw has no effect. The errors are:

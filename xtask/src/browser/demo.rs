@@ -27,6 +27,21 @@ fn counts(page: &mut Chromium, is_ready: fn(u64) -> bool) -> Result<[u64; 3]> {
     })
 }
 
+/// Clicks a switch, and waits until the frames from before that have passed.
+fn flip(page: &mut Chromium, id: &str) -> Result<()> {
+    page.evaluate(&format!("document.getElementById('{id}').click()"))?;
+    // The page sets its time again for each frame that arrives, and two frames may be on their way.
+    for _ in 0..3 {
+        page.evaluate("document.getElementById('time').textContent = ''")?;
+        retry("the next frame", || Ok((!text(page, "time")?.is_empty()).then_some(())))?;
+    }
+    Ok(())
+}
+
+fn picture(page: &mut Chromium) -> Result<String> {
+    Ok(text_of(&page.evaluate("document.getElementById('view').toDataURL()")?))
+}
+
 /// Loads the demo, flips its switches, and loads it again with no WebGPU.
 pub fn test_demo() -> Result<()> {
     let server = Server::start(demo_site(wasm::Profile::Dev)?, 0)?;
@@ -34,14 +49,13 @@ pub fn test_demo() -> Result<()> {
     page.go_to(&server.url())?;
     let culled = counts(&mut page, |skipped| skipped > 0)?;
     ensure!(text(&mut page, "time")?.ends_with(" ms"), "the demo shows no time");
-    page.evaluate("document.getElementById('boxes').click()")?;
-    // The time changes with each frame that arrives, and two may be on their way.
-    for _ in 0..3 {
-        let before = text(&mut page, "time")?;
-        retry("a frame with boxes", || Ok((text(&mut page, "time")? != before).then_some(())))?;
-    }
+    flip(&mut page, "paused")?;
+    let culled_picture = picture(&mut page)?;
+    flip(&mut page, "boxes")?;
+    ensure!(picture(&mut page)? != culled_picture, "the boxes do not show");
     page.screenshot(&shell::target()?.join("web-demo.png"))?;
-    page.evaluate("document.getElementById('culling').click()")?;
+    flip(&mut page, "culling")?;
+    ensure!(picture(&mut page)? == culled_picture, "culling changes the picture");
     let plain = counts(&mut page, |skipped| skipped == 0)?;
     println!("objects skipped, primitives and samples: {culled:?} with culling, {plain:?} without");
     ensure!(
