@@ -58,10 +58,11 @@ fn main() -> common::Result {
             report.primitives, report.samples, report.milliseconds
         );
     }
+    println!("\n{}", scene.culler.latest().ok_or("the culler has no outcome")?);
     if plain_image != culled_image {
         return Err("culling changed the image".into());
     }
-    println!("\nthe two images are identical");
+    println!("the two images are identical");
     if gl.counter_bits(Target::TimeElapsed)? > 0 {
         println!("culling runs at {:.1} times the speed", plain.milliseconds / culled.milliseconds);
     }

@@ -41,8 +41,8 @@ pub(crate) use pieces::{
     Jobs, Marking, MeshCall, OcclusionSet, Op, Piece, Plan, PreviewDraw, Shading, Slice, SpecialDraw, Step, Tally,
 };
 pub(crate) use recorder::{
-    Attachments, Bound, CallersQuery, Handles, Key, Keys, Pass, Recorded, TimestampWrites, Transitions, ViewInfo,
-    intern, lend_buffers, lend_textures, srgb_twin,
+    Attachments, Bound, CallersQuery, Color, Handles, Key, Keys, Pass, Recorded, TimestampWrites, Transitions,
+    ViewInfo, intern, lend_buffers, lend_textures, srgb_twin,
 };
 pub(crate) use scopes::{Scope, ScopeGuard};
 

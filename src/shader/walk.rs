@@ -179,3 +179,11 @@ pub(super) fn inner_types(inner: &mut TypeInner) -> SmallVec<[&mut Handle<Type>;
         _ => smallvec![],
     }
 }
+
+/// The literal that an expression is, or that it names through constants.
+pub(super) fn literal(module: &Module, mut expression: Expression) -> Option<naga::Literal> {
+    while let Expression::Constant(constant) = expression {
+        expression = module.global_expressions[module.constants[constant].init].clone();
+    }
+    if let Expression::Literal(literal) = expression { Some(literal) } else { None }
+}

@@ -11,6 +11,12 @@ use super::sampled::Sampled;
 use super::textures::Textures;
 use crate::setup::Gpu;
 
+/// The query set for the program's own occlusion queries.
+pub fn occlusion_set(gpu: &Gpu, program: &Program) -> wgpu::QuerySet {
+    let count = program.steps.len().clamp(1, wgpu::QUERY_SET_MAX_QUERIES as usize) as u32;
+    gpu.device.create_query_set(&wgpu::QuerySetDescriptor { label: None, ty: wgpu::QueryType::Occlusion, count })
+}
+
 /// What a run draws with and to, and what it has seen of that.
 pub struct Resources {
     pub buffers: Buffers,

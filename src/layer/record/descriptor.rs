@@ -5,6 +5,7 @@ use std::sync::Arc;
 use smallvec::SmallVec;
 
 use crate::layer::backend::{Foreign, QuerySet, Real};
+use crate::plan::Color;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(in crate::layer) enum PassKind {
@@ -12,14 +13,6 @@ pub(in crate::layer) enum PassKind {
     Compute,
     #[cfg(not(wgpu_30))]
     RayTracing,
-}
-
-#[derive(Debug)]
-struct Color {
-    view: wgpu::TextureView,
-    depth_slice: Option<u32>,
-    resolve_target: Option<wgpu::TextureView>,
-    ops: wgpu::Operations<wgpu::Color>,
 }
 
 #[derive(Debug)]
@@ -75,18 +68,10 @@ impl PassDescriptor {
             let (begin, end) = (writes.beginning_of_pass_write_index, writes.end_of_pass_write_index);
             QuerySet::of(writes.query_set).map(|set| Timestamps { set, begin, end })
         });
-        let colors = descriptor.color_attachments.iter().map(|color| {
-            color.as_ref().map(|color| Color {
-                view: color.view.clone(),
-                depth_slice: color.depth_slice,
-                resolve_target: color.resolve_target.cloned(),
-                ops: color.ops,
-            })
-        });
         Ok(Self {
             timestamps: timestamps.transpose()?,
             occlusion_set: descriptor.occlusion_query_set.map(QuerySet::of).transpose()?,
-            colors: colors.collect(),
+            colors: Color::all_of(descriptor).collect(),
             depth_stencil: descriptor.depth_stencil_attachment.as_ref().map(|attachment| DepthStencil {
                 view: attachment.view.clone(),
                 depth_ops: attachment.depth_ops,

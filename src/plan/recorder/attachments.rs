@@ -3,6 +3,7 @@
 use smallvec::SmallVec;
 use wgpu::{LoadOp, Operations, StoreOp, TextureFormat, TextureUsages, TextureView};
 
+use super::Color;
 use crate::gpu::PassFormats;
 use crate::plan::Piece;
 use crate::types::{Error, require};
@@ -13,14 +14,6 @@ pub(crate) struct ViewInfo {
     pub mip_level: u32,
     pub array_layer: u32,
     pub format: TextureFormat,
-}
-
-#[derive(Debug)]
-struct Color {
-    view: TextureView,
-    depth_slice: Option<u32>,
-    resolve_target: Option<TextureView>,
-    ops: Operations<wgpu::Color>,
 }
 
 #[derive(Debug)]
@@ -77,16 +70,8 @@ fn level_size(texture: &wgpu::Texture, level: u32) -> [u32; 2] {
 impl Attachments {
     /// `info` tells what is known of a view.
     pub fn new(descriptor: &wgpu::RenderPassDescriptor<'_>, info: impl Fn(&TextureView) -> Option<ViewInfo>) -> Self {
-        let colors = descriptor.color_attachments.iter().map(|color| {
-            color.as_ref().map(|color| Color {
-                view: color.view.clone(),
-                depth_slice: color.depth_slice,
-                resolve_target: color.resolve_target.cloned(),
-                ops: color.ops,
-            })
-        });
         let mut attachments = Self {
-            colors: colors.collect(),
+            colors: Color::all_of(descriptor).collect(),
             depth_stencil: descriptor.depth_stencil_attachment.as_ref().map(|attachment| DepthStencil {
                 view: attachment.view.clone(),
                 info: info(attachment.view),

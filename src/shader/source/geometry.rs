@@ -106,11 +106,8 @@ fn check_streams(module: &mut Module, layout: GeometryLayout) -> Result<(), Erro
             }
         });
     }
-    for mut stream in streams {
-        while let Expression::Constant(constant) = stream {
-            stream = module.global_expressions[module.constants[constant].init].clone();
-        }
-        let Expression::Literal(Literal::I32(stream)) = stream else {
+    for stream in streams {
+        let Some(Literal::I32(stream)) = walk::literal(module, stream) else {
             return Err(Error::Shader("a geometry shader's stream must be a constant".to_owned()));
         };
         check_stream(stream as u32)?;

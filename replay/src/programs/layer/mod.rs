@@ -82,11 +82,7 @@ pub async fn run(
         pipeline: 0,
         framebuffer: 0,
         bindings: Vec::new(),
-        own_set: gpu.device.create_query_set(&wgpu::QuerySetDescriptor {
-            label: None,
-            ty: wgpu::QueryType::Occlusion,
-            count: program.steps.len().clamp(1, wgpu::QUERY_SET_MAX_QUERIES as usize) as u32,
-        }),
+        own_set: super::resources::occlusion_set(gpu, program),
         own_queries: 0,
         pass: None,
         encoder: gpu.device.create_command_encoder(&Default::default()),

@@ -85,11 +85,7 @@ pub async fn run(
         pipeline: 0,
         framebuffer: 0,
         bindings: Vec::new(),
-        callers_set: gpu.device.create_query_set(&wgpu::QuerySetDescriptor {
-            label: None,
-            ty: wgpu::QueryType::Occlusion,
-            count: program.steps.len().clamp(1, wgpu::QUERY_SET_MAX_QUERIES as usize) as u32,
-        }),
+        callers_set: super::resources::occlusion_set(gpu, program),
         callers_queries: 0,
         queries: HashMap::new(),
         scopes: Default::default(),

@@ -121,12 +121,8 @@ fn add_built_ins(tokens: &mut Vec<Token>, found: &Rewritten, stage: Stage) -> Re
 
 fn layout_value(module: &Module, index: usize) -> Result<u32, Error> {
     let constant = module.constants.fetch_if(|constant| constant.name == Some(format!("{LAYOUT_VALUE}{index}")));
-    let mut value = constant.map(Expression::Constant);
-    while let Some(Expression::Constant(constant)) = value {
-        value = Some(module.global_expressions[module.constants[constant].init].clone());
-    }
-    match value {
-        Some(Expression::Literal(Literal::U32(value))) => Ok(value),
+    match constant.and_then(|constant| walk::literal(module, Expression::Constant(constant))) {
+        Some(Literal::U32(value)) => Ok(value),
         _ => Err(Error::Shader("the value of a layout qualifier is not a constant".to_owned())),
     }
 }
