@@ -65,17 +65,14 @@ impl Culler {
         Self::with(Maker::Context(gl.pipeline_maker()), (gl.device(), gl.queue()), descriptor)
     }
 
-    /// Makes a culler for wgpu's own render passes, on a [wrapped](crate::layer) device and its queue.
+    /// Makes a culler for wgpu's own render passes, on a [wrapped](crate::layer) device.
     ///
     /// # Errors
     /// [`Error::NotWrapped`] for any other device, and the errors of [`new`](Self::new).
     #[cfg(feature = "layer")]
-    pub fn for_wrapped_device(
-        device: &wgpu::Device,
-        queue: &wgpu::Queue,
-        descriptor: &CullerDescriptor,
-    ) -> Result<Self, Error> {
-        Self::with(Maker::Wrapped(device.clone()), (device, queue), descriptor)
+    pub fn for_wrapped_device(device: &wgpu::Device, descriptor: &CullerDescriptor) -> Result<Self, Error> {
+        let layer = crate::layer::Layer::of(device)?;
+        Self::with(Maker::Wrapped(layer.clone()), (device, layer.queue()), descriptor)
     }
 
     fn with(
@@ -110,27 +107,33 @@ impl Culler {
     /// The pass keeps the pipeline and bindings that you set, before this call or in `draw`. Your queries and
     /// measurements count your own draws that run, and not the culler's boxes.
     ///
+    /// Set the viewport and the scissor before this call, because the boxes need them too. `draw` must leave both as they are.
+    ///
     /// # Errors
     /// Nothing has been drawn if the error is one of these:
     ///
     /// - [`Error::Culling`] if the viewpoint has no size, has a matrix that cannot be inverted, or has depth that runs the
     ///   other way from [`CullerDescriptor::depth_compare`].
     /// - [`Error::InvalidBounds`] if an object's box has a NaN, or a minimum above its maximum.
-    /// - [`Error::ForeignHandle`] or [`Error::NotWrapped`] if the pass is not of the culler's context or wrapped device.
-    /// - [`Unsupported::CallersQuery`](crate::Unsupported::CallersQuery) on a context, inside an occlusion query of your
+    /// - [`Error::ForeignHandle`] if the pass is not of the culler's context or wrapped device.
+    /// - [`Unsupported::CallersQuery`](crate::Unsupported::CallersQuery) on a context, inside a query of your
     ///   own query set.
     ///
-    /// The first error of `draw` ends the frame, and is returned. The culler works as usual in the next frame.
+    /// The first error of `draw` ends the frame, and is returned. So does an [`Error::Culling`], if `draw` changes the
+    /// viewport or the scissor. The culler works as usual in the next frame.
+    ///
+    /// If the pass's attachments differ from the [`CullerDescriptor`], wgpu reports that, as it does for any pipeline.
     pub fn draw<P: Pass>(
         &mut self,
         pass: &mut P,
         viewpoint: Viewpoint,
         objects: impl IntoIterator<Item = Object>,
-        mut draw: impl FnMut(&mut P, usize) -> P::Drawn,
+        draw: impl FnMut(&mut P, usize) -> P::Drawn,
     ) -> Result<(), Error> {
         let mut recording = self.begin(pass, viewpoint, &objects.into_iter().collect::<Vec<_>>())?;
+        let mut draw = keeping_area(pass, viewpoint, draw);
         for (index, _) in recording.frame.entries.iter().enumerate().filter(|(_, entry)| entry.turn == Turn::Early) {
-            draw(pass, index).into_result()?;
+            draw(pass, index)?;
         }
         self.test_boxes(pass, &mut recording)?;
 
@@ -140,7 +143,7 @@ impl Culler {
             // A draw that waits for the last query brings all the results. The objects' own conditions then need not wait,
             // so a draw that the GPU cannot skip is made anyway, and not refused.
             pass.with_boxes(&self.faces, &recording.buffers[0], |pass| {
-                pass.on_condition((&queries[query]).into(), |pass| pass.draw_boxes(0..3, 0..1))
+                pass.on_condition((&queries[query]).into(), |pass| pass.draw_instances(0..3, 0..1))
             })?;
         }
         draw_on_conditions(pass, &recording.frame, |turn| turn == Turn::Late, draw)?;
@@ -154,7 +157,7 @@ impl Culler {
     /// offset 0. Draw all of them both times. An object has its instance count in at most one of the two buffers, and 0 in
     /// the other. The GPU writes the second buffer, where the other arguments of a skipped object may be 0 too.
     ///
-    /// You may draw from both buffers again in a later pass, if you submit that before the culler's next frame.
+    /// You may clone both buffers and draw from them again in a later pass, if you submit that before the culler's next frame.
     ///
     /// ```
     /// # use wgpu_gl_query::{Error, RenderPass, culling::*};
@@ -178,7 +181,7 @@ impl Culler {
         pass: &mut P,
         viewpoint: Viewpoint,
         objects: impl IntoIterator<Item = (Object, A)>,
-        mut draw: impl FnMut(&mut P, &wgpu::Buffer) -> P::Drawn,
+        draw: impl FnMut(&mut P, &wgpu::Buffer) -> P::Drawn,
     ) -> Result<(), Error> {
         let (objects, arguments): (Vec<Object>, Vec<A>) = objects.into_iter().unzip();
         let mut recording = self.begin(pass, viewpoint, &objects)?;
@@ -188,23 +191,30 @@ impl Culler {
             // The library reads the arguments if your measurements count their primitives.
             self.in_flight.upload(&arguments, BufferUsages::INDIRECT | BufferUsages::COPY_SRC)
         });
-        draw(pass, &early).into_result()?;
+        let mut draw = keeping_area(pass, viewpoint, draw);
+        draw(pass, &early)?;
         self.test_boxes(pass, &mut recording)?;
         write_late_arguments(pass, &recording.frame, &arguments, &late)?;
-        draw(pass, &late).into_result()?;
+        draw(pass, &late)?;
+        drop(draw);
         recording.buffers.extend([early, late]);
         self.end(pass, recording)
     }
 
     /// Draws the objects of the last frame again, in the order in which you gave them, and skips those that were hidden.
     ///
-    /// Use it for the colour pass after a depth prepass. It needs no query and no pass break, and the pass may have other
+    /// Use it for the colour pass after a depth prepass. In a later pass it needs no query and no break, and that pass may have other
     /// attachments than the culler's.
     ///
     /// # Errors
     /// [`Error::Culling`] if no frame has been drawn, or the last one ended with an error. Otherwise the first error of
     /// `draw`, or of [`Context::only_if`].
-    pub fn draw_again<P: Pass>(&self, pass: &mut P, draw: impl FnMut(&mut P, usize) -> P::Drawn) -> Result<(), Error> {
+    pub fn draw_again<P: Pass>(
+        &self,
+        pass: &mut P,
+        mut draw: impl FnMut(&mut P, usize) -> P::Drawn,
+    ) -> Result<(), Error> {
+        let draw = |pass: &mut P, index: usize| draw(pass, index).into_result();
         draw_on_conditions(pass, &self.last_frame()?.0, |turn| !matches!(turn, Turn::Never(_)), draw)
     }
 }
@@ -242,7 +252,7 @@ impl Culler {
     ///
     /// # Errors
     /// [`Error::Culling`] if the pass has no first colour attachment that takes floats, or as for
-    /// [`draw_again`](Self::draw_again). [`Error::ForeignHandle`] or [`Error::NotWrapped`] as for [`draw`](Self::draw).
+    /// [`draw_again`](Self::draw_again). [`Error::ForeignHandle`] as for [`draw`](Self::draw).
     pub fn draw_boxes<P: Pass>(&mut self, pass: &mut P) -> Result<(), Error> {
         let (frame, projection) = self.last_frame()?.clone();
         let edges = self.edges()?;
@@ -259,7 +269,7 @@ impl Culler {
             groups.iter().try_for_each(|(color, proxies)| {
                 let boxes = first..first + proxies.len() as u32;
                 first = boxes.end;
-                pass.draw_boxes(color * EDGE_VERTICES..(color + 1) * EDGE_VERTICES, boxes)
+                pass.draw_instances(color * EDGE_VERTICES..(color + 1) * EDGE_VERTICES, boxes)
             })
         })?;
         self.in_flight.push(Recorded { end: mark_end(pass)?, buffers: vec![buffer], frame: None });
@@ -286,7 +296,7 @@ impl Culler {
         };
         let buffer = self.in_flight.upload(&boxes.proxies, BufferUsages::VERTEX);
         // A query of no box finds out whether the pass accepts the others.
-        pass.with_boxes(&self.faces, &buffer, |pass| pass.in_query("culler", |pass| pass.draw_boxes(0..0, 0..0)))?;
+        pass.with_boxes(&self.faces, &buffer, |pass| pass.in_query("culler", |pass| pass.draw_instances(0..0, 0..0)))?;
 
         let frame = Frame { number: self.frames, entries, queries: Vec::new() };
         (self.frames, self.last) = (self.frames + 1, None);
@@ -300,7 +310,7 @@ impl Culler {
     ) -> Result<(), Error> {
         frame.queries = pass.with_boxes(&self.faces, &buffers[0], |pass| {
             let test = |members: &std::ops::Range<u32>| {
-                pass.in_query("bounding box", |pass| pass.draw_boxes(0..FACE_VERTICES, members.clone()))
+                pass.in_query("bounding box", |pass| pass.draw_instances(0..FACE_VERTICES, members.clone()))
             };
             boxes.queries.iter().map(test).collect()
         })?;
@@ -332,6 +342,21 @@ impl Culler {
     }
 }
 
+/// The caller's closure, with a check that it draws where the boxes are tested. Otherwise a visible object could be skipped.
+fn keeping_area<P: Pass, T, F: FnMut(&mut P, T) -> P::Drawn>(
+    pass: &P,
+    Viewpoint { size, .. }: Viewpoint,
+    mut draw: F,
+) -> impl FnMut(&mut P, T) -> Result<(), Error> + use<P, T, F> {
+    let area = pass.area(size);
+    move |pass: &mut P, what: T| {
+        draw(pass, what).into_result()?;
+        let refusal =
+            Error::Culling("the closure changed the viewport or the scissor; set them before the culler draws");
+        if pass.area(size) == area { Ok(()) } else { Err(refusal) }
+    }
+}
+
 fn mark_end(pass: &mut impl Pass) -> Result<Measurement, Error> {
     pass.in_query("culler", |_| Ok(()))
 }
@@ -341,10 +366,10 @@ fn draw_on_conditions<P: Pass>(
     pass: &mut P,
     Frame { entries, queries, .. }: &Frame,
     is_chosen: impl Fn(Turn) -> bool,
-    mut draw: impl FnMut(&mut P, usize) -> P::Drawn,
+    mut draw: impl FnMut(&mut P, usize) -> Result<(), Error>,
 ) -> Result<(), Error> {
     for (index, entry) in entries.iter().enumerate().filter(|(_, entry)| is_chosen(entry.turn)) {
-        let mut draw = |pass: &mut P| draw(pass, index).into_result();
+        let mut draw = |pass: &mut P| draw(pass, index);
         match entry.query {
             Some(query) => pass.on_condition(Condition::from(&queries[query]).no_wait(), draw)?,
             None => draw(pass)?,

@@ -28,8 +28,9 @@ pub struct CullerDescriptor {
     pub sample_count: u32,
     /// Whether your pipelines have [`wgpu::PrimitiveState::unclipped_depth`], and so draw outside the depth range.
     pub unclipped_depth: bool,
-    /// How far an object may reach beyond its bounding box, in world units. Use it for vertices that a shader moves, or for
-    /// a depth bias towards the eye.
+    /// Of your pipelines' depth biases, the one that pulls most towards the eye. A bias away from the eye does not matter.
+    pub depth_bias: wgpu::DepthBiasState,
+    /// How far an object may reach beyond its bounding box, in world units. Use it for vertices that a shader moves.
     ///
     /// The culler always adds a pixel to this, and enough for rounding errors.
     pub padding: f32,
@@ -43,7 +44,15 @@ impl CullerDescriptor {
         depth_compare: CompareFunction,
     ) -> Self {
         let color_formats = color_formats.to_vec();
-        Self { color_formats, depth_format, depth_compare, sample_count: 1, unclipped_depth: false, padding: 0.0 }
+        Self {
+            color_formats,
+            depth_format,
+            depth_compare,
+            sample_count: 1,
+            unclipped_depth: false,
+            depth_bias: Default::default(),
+            padding: 0.0,
+        }
     }
 
     /// Takes everything but the padding from a pipeline that you draw objects with.
@@ -54,11 +63,12 @@ impl CullerDescriptor {
         if pipeline.multiview_mask.is_some() {
             return Err(Error::Culling("the pipeline is for multiview, where occlusion cannot be queried"));
         }
-        let depth = pipeline.depth_stencil.as_ref().and_then(|state| Some((state.format, state.depth_compare?)));
-        let (depth_format, depth_compare) = depth.ok_or(Error::Culling("the pipeline has no depth test"))?;
+        let depth = pipeline.depth_stencil.as_ref().and_then(|state| Some((state, state.depth_compare?)));
+        let (depth, depth_compare) = depth.ok_or(Error::Culling("the pipeline has no depth test"))?;
         let targets = pipeline.fragment.iter().flat_map(|fragment| fragment.targets);
         let color_formats: Vec<_> = targets.map(|target| target.as_ref().map(|target| target.format)).collect();
-        Ok(Self::new(&color_formats, depth_format, depth_compare)
+        Ok(Self::new(&color_formats, depth.format, depth_compare)
+            .with_depth_bias(depth.bias)
             .with_sample_count(pipeline.multisample.count)
             .with_unclipped_depth(pipeline.primitive.unclipped_depth))
     }
@@ -75,6 +85,12 @@ impl CullerDescriptor {
         Self { unclipped_depth, ..self }
     }
 
+    /// Sets [`depth_bias`](Self::depth_bias).
+    #[must_use]
+    pub fn with_depth_bias(self, depth_bias: wgpu::DepthBiasState) -> Self {
+        Self { depth_bias, ..self }
+    }
+
     /// Sets [`padding`](Self::padding).
     #[must_use]
     pub fn with_padding(self, padding: f32) -> Self {
@@ -85,6 +101,15 @@ impl CullerDescriptor {
         matches!(self.depth_compare, CompareFunction::Greater | CompareFunction::GreaterEqual)
     }
 
+    /// The depth bias, with 0 for a part that pushes away from the eye.
+    pub(super) fn bias_towards_eye(&self) -> wgpu::DepthBiasState {
+        let wgpu::DepthBiasState { constant, slope_scale, clamp } = self.depth_bias;
+        match self.is_reversed() {
+            true => wgpu::DepthBiasState { constant: constant.max(0), slope_scale: slope_scale.max(0.0), clamp },
+            false => wgpu::DepthBiasState { constant: constant.min(0), slope_scale: slope_scale.min(0.0), clamp },
+        }
+    }
+
     pub(super) fn check(&self) -> Result<(), Error> {
         if !(self.is_reversed() || matches!(self.depth_compare, CompareFunction::Less | CompareFunction::LessEqual)) {
             Err(Error::Culling("depth_compare must be Less, LessEqual, Greater or GreaterEqual"))
@@ -92,6 +117,8 @@ impl CullerDescriptor {
             Err(Error::Culling("depth_format has no depth"))
         } else if !(0.0..f32::INFINITY).contains(&self.padding) {
             Err(Error::Culling("padding must be finite, and not negative"))
+        } else if !self.depth_bias.slope_scale.is_finite() {
+            Err(Error::Culling("the slope_scale of depth_bias must be finite"))
         } else {
             Ok(())
         }

@@ -6,7 +6,10 @@
 pub enum Decision {
     /// It was drawn. That does not prove that any of it could be seen.
     Drawn,
-    /// The GPU found its bounding box hidden, and skipped it.
+    /// The GPU found its bounding box hidden, and skipped its draws.
+    ///
+    /// A few kinds of draw cannot be skipped, and are made all the same: mesh draws, and on a context, lent passes and
+    /// wgpu's own bundles. A [`Report`](crate::Report) lists those as ignored.
     Hidden,
     /// Its bounding box was outside the view, so the CPU skipped it.
     OutOfView,

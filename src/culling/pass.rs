@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use super::pipelines::Pipeline;
 use crate::api::{Condition, Measurement, RenderPass};
+use crate::pipeline::RenderPipeline;
 use crate::types::{Error, Target};
 
 /// A false "visible" only costs a draw, so the hardware's cheapest query will do.
@@ -20,10 +21,16 @@ pub trait Pass: sealed::Calls {
 /// The arguments of one indirect draw: [`wgpu::util::DrawIndirectArgs`] or [`wgpu::util::DrawIndexedIndirectArgs`].
 pub trait DrawArguments: sealed::Arguments {}
 
+/// What is here is no part of the API, and may change.
 pub(super) mod sealed {
     use super::{Condition, Error, Measurement, Pipeline, Range};
 
     pub trait Calls: Sized {
+        type Pipeline;
+
+        /// The pipeline, if it suits this pass.
+        fn own_pipeline<'a>(&self, pipeline: &'a Pipeline) -> Result<&'a Self::Pipeline, Error>;
+
         /// Calls `record` in isolation, with the boxes in `buffer` ready to be drawn.
         fn with_boxes<T>(
             &mut self,
@@ -32,7 +39,10 @@ pub(super) mod sealed {
             record: impl FnOnce(&mut Self) -> Result<T, Error>,
         ) -> Result<T, Error>;
 
-        fn draw_boxes(&mut self, vertices: Range<u32>, boxes: Range<u32>) -> Result<(), Error>;
+        fn draw_instances(&mut self, vertices: Range<u32>, boxes: Range<u32>) -> Result<(), Error>;
+
+        /// The viewport and the scissor, in a pass whose attachments are taken to have this size.
+        fn area(&self, size: [u32; 2]) -> ([f32; 6], [u32; 4]);
 
         /// Calls `record` in an occlusion query.
         fn in_query(
@@ -62,8 +72,27 @@ pub(super) mod sealed {
 /// The methods whose code is the same for both kinds of pass, although they call different types.
 macro_rules! shared_calls {
     () => {
-        fn draw_boxes(&mut self, vertices: Range<u32>, boxes: Range<u32>) -> Result<(), Error> {
+        fn with_boxes<T>(
+            &mut self,
+            pipeline: &Pipeline,
+            buffer: &wgpu::Buffer,
+            record: impl FnOnce(&mut Self) -> Result<T, Error>,
+        ) -> Result<T, Error> {
+            let pipeline = self.own_pipeline(pipeline)?;
+            self.isolate(|pass| {
+                pass.set_pipeline(pipeline);
+                pass.set_vertex_buffer(0, buffer.slice(..));
+                record(pass)
+            })?
+        }
+
+        fn draw_instances(&mut self, vertices: Range<u32>, boxes: Range<u32>) -> Result<(), Error> {
             sealed::Drawn::into_result(self.draw(vertices, boxes))
+        }
+
+        fn area(&self, [width, height]: [u32; 2]) -> ([f32; 6], [u32; 4]) {
+            let viewport = self.viewport().unwrap_or([0.0, 0.0, width as f32, height as f32, 0.0, 1.0]);
+            (viewport, self.scissor_rect().unwrap_or([0, 0, width, height]))
         }
 
         fn in_query(
@@ -101,31 +130,23 @@ impl sealed::Drawn for Result<(), Error> {
 }
 
 impl sealed::Calls for RenderPass<'_> {
+    type Pipeline = RenderPipeline;
+
     shared_calls!();
 
-    fn with_boxes<T>(
-        &mut self,
-        pipeline: &Pipeline,
-        buffer: &wgpu::Buffer,
-        record: impl FnOnce(&mut Self) -> Result<T, Error>,
-    ) -> Result<T, Error> {
-        let pipeline = match pipeline {
-            Pipeline::Context(pipeline) => pipeline,
+    fn own_pipeline<'a>(&self, pipeline: &'a Pipeline) -> Result<&'a Self::Pipeline, Error> {
+        match pipeline {
+            Pipeline::Context(pipeline) => Ok(pipeline),
             #[cfg(feature = "layer")]
-            Pipeline::Wrapped(_) => return Err(Error::ForeignHandle("culler")),
-        };
-        self.isolate(|pass| {
-            pass.set_pipeline(pipeline);
-            pass.set_vertex_buffer(0, buffer.slice(..));
-            record(pass)
-        })
+            Pipeline::Wrapped(..) => Err(Error::ForeignHandle("culler")),
+        }
     }
 }
 
 #[cfg(feature = "layer")]
 mod wrapped {
     use super::{Condition, Error, Measurement, Pass, Pipeline, Range, TARGET, sealed};
-    use crate::layer::{Isolate, Measure};
+    use crate::layer::{Measure, RenderPassExt};
 
     impl Pass for wgpu::RenderPass<'_> {
         type Drawn = ();
@@ -138,20 +159,15 @@ mod wrapped {
     }
 
     impl sealed::Calls for wgpu::RenderPass<'_> {
+        type Pipeline = wgpu::RenderPipeline;
+
         shared_calls!();
 
-        fn with_boxes<T>(
-            &mut self,
-            pipeline: &Pipeline,
-            buffer: &wgpu::Buffer,
-            record: impl FnOnce(&mut Self) -> Result<T, Error>,
-        ) -> Result<T, Error> {
-            let Pipeline::Wrapped(pipeline) = pipeline else { return Err(Error::ForeignHandle("culler")) };
-            self.isolate(|pass| {
-                pass.set_pipeline(pipeline);
-                pass.set_vertex_buffer(0, buffer.slice(..));
-                record(pass)
-            })?
+        fn own_pipeline<'a>(&self, pipeline: &'a Pipeline) -> Result<&'a Self::Pipeline, Error> {
+            match pipeline {
+                Pipeline::Wrapped(pipeline, layer) if layer.owns(self) => Ok(pipeline),
+                _ => Err(Error::ForeignHandle("culler")),
+            }
         }
     }
 }

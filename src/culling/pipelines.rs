@@ -3,6 +3,8 @@
 use super::CullerDescriptor;
 use super::projection::Proxy;
 use crate::api::PipelineMaker;
+#[cfg(feature = "layer")]
+use crate::layer::Layer;
 use crate::pipeline::{RenderPipeline, Variants};
 use crate::types::Error;
 
@@ -20,7 +22,7 @@ pub(super) const EDGE_VERTICES: u32 = 24;
 pub enum Pipeline {
     Context(RenderPipeline),
     #[cfg(feature = "layer")]
-    Wrapped(wgpu::RenderPipeline),
+    Wrapped(wgpu::RenderPipeline, Layer),
 }
 
 /// What makes the pipelines for one of the two kinds of pass.
@@ -28,7 +30,7 @@ pub enum Pipeline {
 pub(super) enum Maker {
     Context(PipelineMaker),
     #[cfg(feature = "layer")]
-    Wrapped(wgpu::Device),
+    Wrapped(Layer),
 }
 
 /// What is drawn of a box.
@@ -50,8 +52,8 @@ impl Maker {
                 Ok(Pipeline::Context(pipeline))
             }
             #[cfg(feature = "layer")]
-            Self::Wrapped(device) => {
-                let layer = crate::layer::Layer::of(device)?;
+            Self::Wrapped(layer) => {
+                let device = layer.device();
                 let scope = device.push_error_scope(wgpu::ErrorFilter::Validation);
                 let module = device.create_shader_module(SHADER);
                 let pipeline = describe(style, pass, &module, |descriptor| device.create_render_pipeline(descriptor));
@@ -61,7 +63,7 @@ impl Maker {
                     return Err(Error::Pipeline(error.to_string()));
                 }
                 layer.prepare_pipeline(&pipeline, Variants::Conditions)?;
-                Ok(Pipeline::Wrapped(pipeline))
+                Ok(Pipeline::Wrapped(pipeline, layer.clone()))
             }
         }
     }
@@ -83,6 +85,8 @@ fn describe<T>(
         }
         Style::Edges => ("wgpu-gl-query outlines of bounding boxes", ["edges", "paint"], LineList, Always),
     };
+    // In a float format the unit of bias depends on the primitive's depth, and may be half as large for the box.
+    let constant = if style == Style::Faces { pass.bias_towards_eye().constant.saturating_mul(2) } else { 0 };
     let target = |(index, format): (usize, &Option<wgpu::TextureFormat>)| {
         let is_painted = style == Style::Edges && index == 0;
         let write_mask = if is_painted { wgpu::ColorWrites::ALL } else { wgpu::ColorWrites::empty() };
@@ -108,7 +112,7 @@ fn describe<T>(
             depth_write_enabled: Some(false),
             depth_compare: Some(depth_compare),
             stencil: Default::default(),
-            bias: Default::default(),
+            bias: wgpu::DepthBiasState { constant, ..Default::default() },
         }),
         multisample: wgpu::MultisampleState { count: pass.sample_count, ..Default::default() },
         fragment: Some(wgpu::FragmentState {

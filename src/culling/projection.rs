@@ -113,8 +113,8 @@ pub(super) struct Projection {
     /// The eye is at `eye / eye_weight`. An orthographic camera has a weight of 0, and `eye` then points to it.
     eye: Vector,
     eye_weight: f64,
-    /// The distance in world space that moves a point by a pixel both ways, where its w is 1.
-    pixel: f64,
+    /// How far a box must grow along each axis to reach a pixel further on the screen, where its w is 1.
+    pixel: Vector,
     /// The sign of a step in z towards the eye.
     nearer: f64,
     padding: f64,
@@ -152,10 +152,13 @@ impl Projection {
         let forward = if is_perspective { w.normal } else { xy };
         let pixel_along = |moved: Row, fixed: Row, pixels: u32| {
             let direction = cross(fixed.normal, forward);
-            length(direction) / dot(moved.normal, direction).abs() * 2.0 / f64::from(pixels)
+            direction.map(|part| (part / dot(moved.normal, direction)).abs() * 2.0 / f64::from(pixels))
         };
-        let pixel = pixel_along(x, y, size[0]).hypot(pixel_along(y, x, size[1]));
-        if side == 0.0 || !pixel.is_finite() {
+        let (across, down) = (pixel_along(x, y, size[0]), pixel_along(y, x, size[1]));
+        // A bias that grows with the slope gives a fragment the depth of the fragment so many pixels away.
+        let pixels = 1.0 + f64::from(pass.bias_towards_eye().slope_scale.abs());
+        let pixel = [0, 1, 2].map(|axis| pixels * (across[axis] + down[axis]));
+        if side == 0.0 || !length(pixel).is_finite() {
             return Err(Error::Culling("the viewpoint's matrix cannot be inverted"));
         } else if is_perspective && eye_weight < 0.0 {
             return Err(Error::Culling(match pass.is_reversed() {
@@ -171,14 +174,17 @@ impl Projection {
     }
 
     pub fn place(&self, object: &Object) -> Place {
+        if object.is_empty() {
+            return Place::OutOfView;
+        }
         let [.., w] = self.rows;
         let tight = Bounds::of(object);
         let reach = [0, 1, 2].map(|axis| tight.center[axis].abs() + tight.half[axis] + self.padding);
         // A pixel covers the snapping of vertices, the width of points and lines, and the jitter of temporal anti-aliasing.
         let farthest = w.range(tight).1 + self.padding * length(w.normal);
-        let padding = self.padding + self.pixel * farthest.max(0.0) + ROUNDING * length(reach);
-        let bounds = Bounds { half: tight.half.map(|half| half + padding), ..tight };
-        // Far from the eye, the padding is less than depth can resolve.
+        let padding = self.pixel.map(|pixel| self.padding + pixel * farthest.max(0.0) + ROUNDING * length(reach));
+        let bounds = Bounds { half: [0, 1, 2].map(|axis| tight.half[axis] + padding[axis]), ..tight };
+        // That padding is too little for depth to resolve if the box is far away, or faces the eye.
         let bias = ROUNDING * self.depth_terms.at(reach);
 
         // An infinite box gives NaNs. They fail each of these comparisons, which leaves the box untestable.
@@ -191,9 +197,9 @@ impl Projection {
         is_whole.then(|| self.proxy(bounds, bias)).flatten().map_or(Place::Untestable, Place::Testable)
     }
 
-    /// The box as it was given, unless it is infinite.
+    /// The box as it was given, unless it is empty or infinite.
     pub fn outline(&self, object: &Object) -> Option<Proxy> {
-        self.proxy(Bounds::of(object), 0.0)
+        self.proxy(Bounds::of(object), 0.0).filter(|_| !object.is_empty())
     }
 
     fn proxy(&self, Bounds { center, half }: Bounds, bias: f64) -> Option<Proxy> {

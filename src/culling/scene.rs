@@ -17,15 +17,18 @@ pub struct Object {
 }
 
 impl Object {
-    /// An opaque object that lies within this box, in world space. One with an infinite box is always drawn.
+    /// An opaque object that lies within this box, in world space.
+    ///
+    /// An object with an infinite box is always drawn. One with the usual empty box is never drawn: there every part of `min` is
+    /// `f32::MAX` or infinity, and every part of `max` is `f32::MIN` or minus infinity.
     pub fn new(min: impl Into<[f32; 3]>, max: impl Into<[f32; 3]>) -> Self {
         Self { min: min.into(), max: max.into(), id: None, is_blended: false }
     }
 
     /// Takes a box from model space to world space. The matrix is affine, and is given as its four columns.
     pub fn transformed(self, model_matrix: impl Into<[[f32; 4]; 4]>) -> Self {
-        // Transforming would make a valid box of an invalid one, and NaNs of an infinite one.
-        if !self.is_valid() {
+        // Transforming would make a valid box of an invalid or empty one.
+        if !self.is_valid() || self.is_empty() {
             return self;
         }
         let columns: [[f32; 4]; 4] = model_matrix.into();
@@ -56,7 +59,11 @@ impl Object {
     }
 
     pub(super) fn is_valid(&self) -> bool {
-        self.min.iter().zip(&self.max).all(|(min, max)| min <= max)
+        self.min.iter().zip(&self.max).all(|(min, max)| min <= max) || self.is_empty()
+    }
+
+    pub(super) fn is_empty(&self) -> bool {
+        self.min.iter().all(|&min| min >= f32::MAX) && self.max.iter().all(|&max| max <= f32::MIN)
     }
 }
 

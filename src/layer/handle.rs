@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::Measure;
 use super::backend::{self, Pipeline, Real};
 use super::shared::Shared;
 use crate::pipeline::Variants;
@@ -22,6 +23,7 @@ use crate::types::{Capabilities, Counters, Error, Report};
 #[derive(Clone)]
 pub struct Layer {
     device: wgpu::Device,
+    queue: wgpu::Queue,
     shared: Arc<Shared>,
 }
 
@@ -37,8 +39,23 @@ impl Layer {
     /// # Errors
     /// [`Error::NotWrapped`] for any other device.
     pub fn of(device: &wgpu::Device) -> Result<Self, Error> {
-        let shared = device.as_custom::<backend::Device>().ok_or(Error::NotWrapped)?.shared.clone();
-        Ok(Self { device: device.clone(), shared })
+        let wrapped = device.as_custom::<backend::Device>().ok_or(Error::NotWrapped)?;
+        Ok(Self { device: device.clone(), queue: wrapped.public_queue(), shared: wrapped.shared.clone() })
+    }
+
+    /// The wrapped device.
+    pub fn device(&self) -> &wgpu::Device {
+        &self.device
+    }
+
+    /// A wrapped queue of the device.
+    pub fn queue(&self) -> &wgpu::Queue {
+        &self.queue
+    }
+
+    /// Whether an encoder or a pass is of this wrapped device.
+    pub fn owns(&self, encoder_or_pass: &impl Measure) -> bool {
+        encoder_or_pass.recording().get().is_ok_and(|recording| Arc::ptr_eq(&recording.shared, &self.shared))
     }
 
     /// What was chosen for the device, and what its missing features cost.

@@ -108,33 +108,14 @@ impl Measure for wgpu::CommandEncoder {}
 impl Measure for wgpu::RenderPass<'_> {}
 impl Measure for wgpu::ComputePass<'_> {}
 
-/// Lets a helper draw in someone else's render pass, on a [wrapped](super::wrap_device) device.
-pub trait Isolate: Measure {
-    /// As [`RenderPass::isolate`](crate::RenderPass::isolate). wgpu's own queries do not count the draws either.
-    ///
-    /// # Errors
-    /// [`Error::NotWrapped`] if the device is not wrapped. `record` is not called then.
-    fn isolate<T>(&mut self, record: impl FnOnce(&mut Self) -> T) -> Result<T, Error>;
-}
-
-impl Isolate for wgpu::RenderPass<'_> {
-    fn isolate<T>(&mut self, record: impl FnOnce(&mut Self) -> T) -> Result<T, Error> {
-        let recording = sealed::Recorder::recording(self).get()?.clone();
-        drop(recording.push_mark(Mark::BeginIsolation));
-        let value = record(self);
-        drop(recording.push_mark(Mark::EndIsolation));
-        Ok(value)
-    }
-}
-
-mod sealed {
+pub(super) mod sealed {
     use super::{Arc, Encoder, Error, PassRecorder, Recording};
 
     /// The recording that an encoder or a pass adds to, if its device is wrapped.
     pub struct MaybeRecording<'a>(Option<&'a Arc<Recording>>);
 
     impl<'a> MaybeRecording<'a> {
-        pub(super) fn get(self) -> Result<&'a Arc<Recording>, Error> {
+        pub(in crate::layer) fn get(self) -> Result<&'a Arc<Recording>, Error> {
             self.0.ok_or(Error::NotWrapped)
         }
     }

@@ -35,6 +35,7 @@
 mod backend;
 mod callbacks;
 mod handle;
+mod helping;
 mod measure;
 mod play;
 mod record;
@@ -42,7 +43,8 @@ mod shared;
 
 pub use backend::Real;
 pub use handle::Layer;
-pub use measure::{ConditionScope, Isolate, Measure, MeasurementScope};
+pub use helping::RenderPassExt;
+pub use measure::{ConditionScope, Measure, MeasurementScope};
 
 use crate::types::{ContextDescriptor, Error};
 

@@ -432,7 +432,8 @@ fn immediates_outlast_breaks_isolations_and_other_pipelines_of_their_layout() {
             pass.set_immediates(0, &[0; 16]);
             pass.set_pipeline(&stage.pipeline);
             stage.rect(pass, [2, y, 1, 1], 0.5);
-        });
+        })
+        .unwrap();
         stage.rect(&mut pass, [1, y, 1, 1], 0.5);
     }
     drop(pass);

@@ -5,7 +5,7 @@ use smallvec::SmallVec;
 use super::RenderPass;
 use crate::api::{Bundle, Context};
 use crate::plan::{BundleContents, CallersQuery};
-use crate::types::{Error, require};
+use crate::types::{Error, Unsupported, require};
 
 /// # Bundles and other crates
 impl RenderPass<'_> {
@@ -49,14 +49,15 @@ impl RenderPass<'_> {
         Ok(is_drawn.then(|| context.submitter.lend(&mut context.planner, draw)).flatten())
     }
 
-    /// Calls `record` so that the code around it does not notice its draws. This is for a helper that draws in someone
-    /// else's pass, as a [`Culler`](crate::culling::Culler) does.
+    /// Calls `record` apart from the code around it. This is for a helper that draws in someone else's pass, as a
+    /// [`Culler`](crate::culling::Culler) does.
     ///
-    /// - The queries and measurements that are active do not count those draws, and transform feedback does not capture
-    ///   them. Timers keep running, and conditions still apply.
-    /// - Measurements that begin inside count as usual, even if counting was [suspended](Context::set_suspended).
-    /// - Afterwards the pass has its earlier pipeline, bind groups, buffers and immediates again. A viewport, scissor,
-    ///   blend constant or stencil reference that `record` sets remains.
+    /// - The queries, measurements and conditions that have begun do not apply to its commands, and transform feedback
+    ///   captures nothing. Timers keep running.
+    /// - Measurements and conditions that begin inside work as usual, whatever was [suspended](Context::set_suspended)
+    ///   outside. GL's calls still allow only one query for each target, and one condition.
+    /// - Afterwards the pass has its earlier pipeline, bind groups, buffers and immediates again, and the same things are
+    ///   suspended. Other state that `record` sets remains, such as the viewport, the scissor and rasterizer discard.
     ///
     /// ```
     /// # use wgpu_gl_query::*;
@@ -66,10 +67,14 @@ impl RenderPass<'_> {
     ///         pass.set_pipeline(bounding_box);
     ///         pass.draw(0..36, 0..1)?;
     ///         Ok(scope.end())
-    ///     })
+    ///     })?
     /// }
     /// ```
-    pub fn isolate<T>(&mut self, record: impl FnOnce(&mut Self) -> T) -> T {
+    ///
+    /// # Errors
+    /// [`Unsupported::CallersQuery`](crate::Unsupported::CallersQuery) inside [a query of your own](Self#your-own-queries),
+    /// which would count the draws. `record` is not called then.
+    pub fn isolate<T>(&mut self, record: impl FnOnce(&mut Self) -> T) -> Result<T, Error> {
         /// Ends the isolation even if `record` panics.
         struct Isolated<'a, 'context>(&'a mut RenderPass<'context>);
         impl Drop for Isolated<'_, '_> {
@@ -77,8 +82,10 @@ impl RenderPass<'_> {
                 self.0.planner.end_isolation();
             }
         }
-        self.planner.begin_isolation();
-        record(Isolated(self).0)
+        let planner = self.live_planner()?;
+        require(!planner.recorder.callers_queries().is_any_open(), || Unsupported::CallersQuery("isolated draws"))?;
+        planner.begin_isolation();
+        Ok(record(Isolated(self).0))
     }
 }
 

@@ -6,7 +6,7 @@ use wgpu::{Buffer, BufferAddress};
 
 use crate::api::{Captured, Context};
 use crate::pipeline::{Changes, RenderPipeline};
-use crate::plan::{Call, Clear, Direct, MeshCall, Op};
+use crate::plan::{Call, Clear, Direct, Key, MeshCall, Op};
 use crate::types::Error;
 
 /// A [`wgpu::RenderPass`] whose draws are counted, captured and skipped as GL's are.
@@ -82,6 +82,18 @@ impl<'context> RenderPass<'context> {
     /// As [`wgpu::RenderPass::set_viewport`].
     pub fn set_viewport(&mut self, x: f32, y: f32, w: f32, h: f32, min_depth: f32, max_depth: f32) {
         self.context.planner.recorder.set(Op::SetViewport([x, y, w, h, min_depth, max_depth]));
+    }
+
+    /// The arguments of the pass's latest [`set_viewport`](Self::set_viewport), if it has had one.
+    pub fn viewport(&self) -> Option<[f32; 6]> {
+        let Op::SetViewport(viewport) = self.context.planner.recorder.current(Key::Viewport)? else { return None };
+        Some(viewport)
+    }
+
+    /// The arguments of the pass's latest [`set_scissor_rect`](Self::set_scissor_rect), if it has had one.
+    pub fn scissor_rect(&self) -> Option<[u32; 4]> {
+        let Op::SetScissor(rect) = self.context.planner.recorder.current(Key::Scissor)? else { return None };
+        Some(rect)
     }
 
     /// As [`wgpu::RenderPass::set_blend_constant`].

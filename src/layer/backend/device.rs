@@ -43,11 +43,15 @@ impl Device {
 
     pub fn into_public(self) -> (wgpu::Device, wgpu::Queue) {
         #[cfg(wgpu_30)]
-        let queue = wgpu::Queue::from_custom(Queue { shared: self.shared.clone(), indices: self.indices.clone() });
+        let queue = self.public_queue();
         let device = wgpu::Device::from_custom(self);
         #[cfg(not(wgpu_30))]
         let queue = device.queue();
         (device, queue)
+    }
+
+    pub fn public_queue(&self) -> wgpu::Queue {
+        wgpu::Queue::from_custom(Queue { shared: self.shared.clone(), indices: self.indices.clone() })
     }
 
     fn real(&self) -> &wgpu::Device {

@@ -47,6 +47,8 @@ pub(in crate::layer) struct PassRecorder {
     descriptor: PassDescriptor,
     list: List,
     has_pipeline: bool,
+    pub viewport: Option<[f32; 6]>,
+    pub scissor: Option<[u32; 4]>,
     misuse: Option<Misuse>,
 }
 
@@ -60,7 +62,15 @@ impl PassRecorder {
             Err(foreign) => Some(Misuse::Foreign(*foreign)),
         };
         let descriptor = descriptor.unwrap_or_else(|_| PassDescriptor::new(kind, None));
-        Self { recording: recording.clone(), descriptor, list: List::default(), has_pipeline: false, misuse }
+        Self {
+            recording: recording.clone(),
+            descriptor,
+            list: List::default(),
+            has_pipeline: false,
+            viewport: None,
+            scissor: None,
+            misuse,
+        }
     }
 
     pub fn recording(&self) -> &Arc<Recording> {
@@ -174,11 +184,12 @@ impl RenderPassInterface for PassRecorder {
     }
 
     fn set_scissor_rect(&mut self, x: u32, y: u32, width: u32, height: u32) {
-        self.list.ops.push(Op::Raster(Raster::Scissor([x, y, width, height])));
+        self.list.ops.push(Op::Raster(Raster::Scissor(*self.scissor.insert([x, y, width, height]))));
     }
 
     fn set_viewport(&mut self, x: f32, y: f32, width: f32, height: f32, min_depth: f32, max_depth: f32) {
-        self.list.ops.push(Op::Raster(Raster::Viewport([x, y, width, height, min_depth, max_depth])));
+        let viewport = *self.viewport.insert([x, y, width, height, min_depth, max_depth]);
+        self.list.ops.push(Op::Raster(Raster::Viewport(viewport)));
     }
 
     fn set_stencil_reference(&mut self, reference: u32) {

@@ -154,6 +154,8 @@ impl Condition {
 pub(crate) struct Conditions {
     /// In the order in which they began.
     active: Vec<Condition>,
+    /// The groups of conditions that have not ended but [do not apply for now](Self::set_aside), the latest last.
+    aside: Vec<Vec<Condition>>,
     begun: u64,
     is_suspended: bool,
     /// How many breaks the open pass has had for modes that do not wait.
@@ -174,18 +176,23 @@ impl Conditions {
         self.active.iter().flat_map(|condition| condition.parts.tests())
     }
 
+    /// Every condition that has not ended.
+    fn open(&self) -> impl Iterator<Item = &Condition> {
+        self.aside.iter().flatten().chain(&self.active)
+    }
+
     #[cfg(test)]
     pub fn ids(&self) -> Vec<ConditionId> {
         self.active.iter().map(|condition| condition.id).collect()
     }
 
     pub fn count(&self) -> usize {
-        self.active.len()
+        self.open().count()
     }
 
-    /// How many parts the active conditions have. A condition with none counts as one.
+    /// How many parts the open conditions have. A condition with none counts as one.
     pub fn size(&self) -> usize {
-        self.active.iter().map(|condition| condition.parts.branches.len().max(1)).sum()
+        self.open().map(|condition| condition.parts.branches.len().max(1)).sum()
     }
 
     /// Begins a condition on measurements that have ended, and have not lost their results.
@@ -196,8 +203,9 @@ impl Conditions {
         recorder: &mut Recorder,
         counting: &mut Counting,
     ) -> ConditionId {
+        let open_parts = self.open().flat_map(|condition| condition.parts.tests());
         let mut awaited_previews =
-            self.parts().filter(|part| part.awaits_preview(counting, &recorder.plan)).count() as u32;
+            open_parts.filter(|part| part.awaits_preview(counting, &recorder.plan)).count() as u32;
         let mut is_interleaved = false;
         let parts = tests.map(|&(query, mode)| {
             let (mut choice, mut reliability) = (Choice::Query, None);
@@ -260,8 +268,9 @@ impl Conditions {
 
     #[inline]
     pub(super) fn end(&mut self, id: ConditionId, counting: &mut Counting, plan: &mut Plan) {
-        let Some(position) = self.active.iter().rposition(|condition| condition.id == id) else { return };
-        for part in self.active.remove(position).parts.tests() {
+        let take = |list: &mut Vec<Condition>| Some(list.remove(list.iter().rposition(|it| it.id == id)?));
+        let Some(condition) = take(&mut self.active).or_else(|| self.aside.iter_mut().find_map(take)) else { return };
+        for part in condition.parts.tests() {
             plan.journal.note(|| part.remark());
             let unused = (part.owns_query && !self.adopts(part.query)).then_some(part.query);
             unused.into_iter().chain(part.preview).for_each(|id| counting.remove(id));
@@ -271,8 +280,18 @@ impl Conditions {
     /// Takes over a measurement that nobody else holds any more, if a condition is on it. Returns whether it did.
     #[inline]
     pub(super) fn adopts(&mut self, id: MeasurementId) -> bool {
-        let mut parts = self.active.iter_mut().rev().flat_map(|condition| condition.parts.tests_mut());
+        let open = self.aside.iter_mut().flatten().chain(&mut self.active);
+        let mut parts = open.rev().flat_map(|condition| condition.parts.tests_mut());
         parts.find(|part| part.query == id).map(|part| part.owns_query = true).is_some()
+    }
+
+    /// Keeps the conditions that have begun from applying, until [`take_back`](Self::take_back).
+    pub(super) fn set_aside(&mut self) {
+        self.aside.push(std::mem::take(&mut self.active));
+    }
+
+    pub(super) fn take_back(&mut self) {
+        self.active.splice(..0, self.aside.pop().unwrap_or_default());
     }
 
     pub(super) fn set_suspended(&mut self, suspended: bool) {

@@ -120,9 +120,9 @@ pub(super) fn kept_attached(
     draw: &ValidDraw,
     needs: &Needs,
     pipeline: Option<&Rewritable>,
-    Planner { recorder, conditions, .. }: &Planner,
+    planner @ Planner { recorder, conditions, .. }: &Planner,
 ) -> Option<TallyKind> {
-    let kind = recorder.plan.idle_tally(needs, conditions.is_interleaved());
+    let kind = planner.isolated_tally().or_else(|| recorder.plan.idle_tally(needs, conditions.is_interleaved()));
     // The pass breaks after a run of uncounted draws beside a tally. A query of the caller's could not span that break.
     let kind = kind.filter(|_| !recorder.callers_queries().is_any_open())?;
     // A later subdraw might come after a break, in a piece with no tally.

@@ -85,6 +85,11 @@ impl Plan {
         self.piece.tally.is_some()
     }
 
+    /// The kind of the tally that the open piece has beside the caller's targets.
+    pub fn attached_tally(&self) -> Option<TallyKind> {
+        self.piece.tally.as_ref().map(|tally| tally.kind).filter(|kind| !kind.shadow)
+    }
+
     /// The kind of tally that an uncounted draw with these needs should have attached and leave idle, to save a break.
     ///
     /// `is_interleaved` tells that the draw's condition directly follows its query, so that another query is likely

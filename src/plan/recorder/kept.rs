@@ -32,7 +32,8 @@ impl Recorder {
         if !self.is_pass_open || kept.pass != self.passes_begun {
             return;
         }
-        // If no pipeline was set before, the next draw must be refused, and not use the latest.
+        // A draw that lacks a pipeline or a binding must be refused, and not use one that was set meanwhile.
+        self.unbind(|key| kept.ops.iter().all(|(_, op)| Key::bound_by(op) != Some(key)));
         self.bound.forget_pipeline();
         self.has_plain_pipeline = kept.has_plain_pipeline;
         for (position, op) in kept.ops {

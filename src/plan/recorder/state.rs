@@ -186,14 +186,20 @@ impl Recorder {
     /// Unbinds everything, as a bundle does when it starts and ends.
     pub fn forget_bindings(&mut self) {
         // wgpu must refuse a draw that lacks a binding, and not give it one from before.
+        self.unbind(|_| true);
+        self.note_bundle();
+    }
+
+    /// Unbinds the bind groups and vertex buffers whose key `is_chosen`. wgpu cannot unbind an index buffer.
+    pub(super) fn unbind(&mut self, is_chosen: impl Fn(Key) -> bool) {
         for position in self.bound.positions() {
             match self.plan.ops.get(position as usize) {
+                op if !Key::bound_by(&op).is_some_and(&is_chosen) => {}
                 Op::SetBindGroup { index, group: Some(_), .. } => self.set_bind_group(index, None, &[]),
                 Op::SetVertexBuffer { slot, slice: Some(_) } => self.set_vertex_buffer(slot, None),
                 _ => {}
             }
         }
-        self.note_bundle();
     }
 
     pub fn save(&self) -> SavedState {

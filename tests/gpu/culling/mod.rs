@@ -241,16 +241,14 @@ fn frames_that_are_dropped_do_not_stop_later_ones() {
 fn in_pixels(gl: &Context) -> (Culler, Viewpoint) {
     let descriptor = CullerDescriptor::new(&[Some(COLOR_FORMAT)], DEPTH_FORMAT, CompareFunction::Less);
     let camera = Mat4::orthographic_lh(0.0, 64.0, 64.0, 0.0, 0.0, 1.0);
-    // Depth has few units, and the padding is a pixel each way.
-    let scaled = camera * Mat4::from_scale(vec3(1.0, 1.0, 0.01));
-    (Culler::new(gl, &descriptor).unwrap(), Viewpoint::new(scaled.to_cols_array_2d(), [SIZE; 2]))
+    (Culler::new(gl, &descriptor).unwrap(), Viewpoint::new(camera.to_cols_array_2d(), [SIZE; 2]))
 }
 
 /// Two squares of four pixels, of which a wall at depth 0.2 hides the first.
 const SQUARES: [[u32; 4]; 2] = [[4, 4, 2, 2], [40, 4, 2, 2]];
 
 fn squares() -> [Object; 2] {
-    SQUARES.map(|[x, y, ..]| Object::new([x as f32, y as f32, 50.0], [x as f32 + 2.0, y as f32 + 2.0, 50.0]))
+    SQUARES.map(|[x, y, ..]| Object::new([x as f32, y as f32, 0.5], [x as f32 + 2.0, y as f32 + 2.0, 0.5]))
 }
 
 #[test]
@@ -304,12 +302,12 @@ fn padding_and_unclipped_depth_keep_objects_that_would_be_skipped() {
     let at_depth = |z: f32| Object::new([4.0, 4.0, z], [6.0, 6.0, z]);
     let plain = CullerDescriptor::new(&[Some(COLOR_FORMAT)], DEPTH_FORMAT, CompareFunction::Less);
     let outcomes =
-        [plain.clone(), plain.clone().with_padding(10.0), plain.with_unclipped_depth(true)].map(|descriptor| {
+        [plain.clone(), plain.clone().with_padding(0.1), plain.with_unclipped_depth(true)].map(|descriptor| {
             let mut culler = Culler::new(&gl, &descriptor).unwrap();
             let mut pass = stage.begin(&mut gl);
             stage.rect(&mut pass, [0, 0, 64, 64], 0.2);
             let everywhere = Object::new([f32::NEG_INFINITY; 3], [f32::INFINITY; 3]);
-            let objects = [at_depth(-50.0), at_depth(28.0), at_depth(150.0), everywhere].map(Object::blended);
+            let objects = [at_depth(-0.5), at_depth(0.28), at_depth(1.5), everywhere].map(Object::blended);
             culler.draw(&mut pass, viewpoint, objects, |_, _| Ok(())).unwrap();
             pass.wait_idle().unwrap();
             culler.latest().unwrap().decisions().to_vec()
@@ -331,4 +329,74 @@ fn a_transformed_box_holds_the_transformed_corners() {
         ]);
     let object = Object::new([1.0, 2.0, 3.0], [2.0, 4.0, f32::INFINITY]).transformed(turned.to_cols_array_2d());
     assert_eq!(object, Object::new([6.0, 4.0, f32::NEG_INFINITY], [8.0, 8.0, -3.0]));
+}
+
+#[test]
+fn an_empty_box_is_never_drawn() {
+    let (stage, mut gl) = open();
+    let (mut culler, viewpoint) = in_pixels(&gl);
+    let empty = [f32::MAX, f32::INFINITY].map(|far| Object::new([far; 3], [-far; 3]));
+    let objects = [empty[0], empty[1], empty[1].transformed(Mat4::IDENTITY.to_cols_array_2d())];
+    culler.draw(&mut stage.begin(&mut gl), viewpoint, objects, |_, index| panic!("object {index} was drawn")).unwrap();
+}
+
+#[test]
+fn a_depth_bias_towards_the_eye_keeps_an_object_that_it_brings_in_front() {
+    let (stage, mut gl) = open();
+    let (viewpoint, module) = (in_pixels(&gl).1, shader(&gl, &[VERTEX, FRAGMENT]));
+    // The square lies a little behind a wall that slopes from depth 0.25 to 0.89.
+    let sloped = |area, behind: f32| rect_vertices(area, 0.0).map(|[x, y, _]| [x, y, 0.25 + x / 100.0 + behind]);
+    for (constant, slope_scale, behind) in [(-3_000_000, 0.0, 0.04), (0, -8.0, 0.06)] {
+        let mut biased = descriptor(&module, RGBA);
+        biased.depth_stencil.as_mut().unwrap().bias = wgpu::DepthBiasState { constant, slope_scale, clamp: 0.0 };
+        let pipeline = gl.create_render_pipeline(&biased).unwrap();
+        let mut culler = Culler::new(&gl, &CullerDescriptor::of_pipeline(&biased).unwrap()).unwrap();
+        let mut pass = stage.begin(&mut gl);
+        pass.set_vertex_buffer(0, stage.buffer(&sloped([0, 0, 64, 64], 0.0), Usage::VERTEX).slice(..));
+        pass.draw(0..6, 0..1).unwrap();
+        let square = sloped([4, 4, 2, 2], behind);
+        pass.set_pipeline(&pipeline);
+        pass.set_vertex_buffer(0, stage.buffer(&square, Usage::VERTEX).slice(..));
+        let samples = measure(&mut pass, Target::SamplesPassed, |pass| {
+            culler.draw(pass, viewpoint, [Object::new(square[0], square[5])], |pass, _| pass.draw(0..6, 0..1)).unwrap();
+        });
+        assert_eq!(pass.result(samples), Ok(4), "{constant}, {slope_scale}");
+    }
+}
+
+#[test]
+fn a_condition_around_the_culler_does_not_hide_its_boxes() {
+    let (stage, mut gl) = open();
+    let (mut culler, viewpoint) = in_pixels(&gl);
+    let mut pass = stage.begin(&mut gl);
+    stage.rect(&mut pass, [0, 0, 16, 16], 0.2);
+    let never = stage.outcome(&mut pass, false);
+    when(&mut pass, never, |pass| {
+        let draw = |pass: &mut RenderPass<'_>, index: usize| {
+            stage.rect(pass, SQUARES[index], 0.5);
+            Ok(())
+        };
+        culler.draw(pass, viewpoint, squares(), draw).unwrap();
+    });
+    assert_eq!(stage.image(&mut pass).at(40, 4), CLEAR);
+    assert_eq!(culler.latest().unwrap().decisions(), [Decision::Hidden, Decision::Drawn]);
+}
+
+#[test]
+fn a_count_by_blending_around_the_culler_adds_no_break() {
+    let (stage, mut gl) = open_with(ContextDescriptor::default().with_like_browser(true));
+    let (mut culler, viewpoint) = in_pixels(&gl);
+    let area = |index: usize| [index as u32 % 64, index as u32 / 64, 1, 1];
+    let objects = (0..128).map(|index| rect_vertices(area(index), 0.5)).map(|it| Object::new(it[0], it[5]));
+    let mut pass = stage.begin(&mut gl);
+    let samples = measure(&mut pass, Target::SamplesPassed, |pass| {
+        stage.rect(pass, [0, 0, 32, 8], 0.2);
+        let draw = |pass: &mut RenderPass<'_>, index: usize| {
+            stage.rect(pass, area(index), 0.5);
+            Ok(())
+        };
+        culler.draw(pass, viewpoint, objects, draw).unwrap();
+    });
+    drop(pass);
+    assert_eq!((gl.result(samples), gl.counters().pass_breaks), (Ok(32 * 8 + 64), 1));
 }

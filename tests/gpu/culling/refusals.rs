@@ -13,7 +13,7 @@ fn assert_says<T: std::fmt::Debug>(outcome: Result<T, Error>, words: &str) {
 
 /// An object that is drawn first, if the frame is accepted.
 fn large() -> Object {
-    Object::new([0.0, 0.0, 50.0], [64.0, 64.0, 50.0])
+    Object::new([0.0, 0.0, 0.5], [64.0, 64.0, 0.5])
 }
 
 #[test]
@@ -26,10 +26,12 @@ fn a_bad_descriptor_is_refused() {
     for padding in [-1.0, f32::NAN, f32::INFINITY] {
         assert_says(Culler::new(&gl, &good.clone().with_padding(padding)), "padding");
     }
+    let bias = wgpu::DepthBiasState { slope_scale: f32::NAN, ..Default::default() };
+    assert_says(Culler::new(&gl, &good.clone().with_depth_bias(bias)), "slope_scale");
     assert!(matches!(Culler::new(&gl, &good.clone().with_sample_count(3)), Err(Error::Pipeline(_))));
-    assert_eq!(Culler::for_wrapped_device(&stage.device, &stage.queue, &good).err(), Some(Error::NotWrapped));
-    let (device, queue) = layer::wrap_device(&stage.device, &stage.queue, &Default::default()).unwrap();
-    assert!(matches!(Culler::for_wrapped_device(&device, &queue, &good.with_sample_count(3)), Err(Error::Pipeline(_))));
+    assert_eq!(Culler::for_wrapped_device(&stage.device, &good).err(), Some(Error::NotWrapped));
+    let (device, _) = layer::wrap_device(&stage.device, &stage.queue, &Default::default()).unwrap();
+    assert!(matches!(Culler::for_wrapped_device(&device, &good.with_sample_count(3)), Err(Error::Pipeline(_))));
 
     let module = shader(&gl, &[VERTEX, FRAGMENT]);
     let no_depth = wgpu::RenderPipelineDescriptor { depth_stencil: None, ..descriptor(&module, RGBA) };
@@ -80,13 +82,18 @@ fn a_pass_that_cannot_take_the_queries_is_refused_before_any_draw() {
     let foreign = culler.draw(&mut stage.framebuffer.begin(&mut other, Color::BLACK), viewpoint, [large()], never);
     assert!(matches!(foreign, Err(Error::ForeignHandle(_))), "{foreign:?}");
 
-    let mut encoder = stage.device.create_command_encoder(&Default::default());
-    let mut plain = stage.framebuffer.pass(None, |descriptor| encoder.begin_render_pass(&descriptor));
-    assert_eq!(culler.draw(&mut plain, viewpoint, [large()], |_, _| panic!()), Err(Error::ForeignHandle("culler")));
-    assert_eq!(
-        World::new(WRAPPED).culler.draw(&mut plain, viewpoint, [large()], |_, _| panic!()),
-        Err(Error::NotWrapped)
-    );
+    let (mut one, another) = (World::new(WRAPPED), World::new(WRAPPED));
+    for device in [&stage.device, &another.device] {
+        let mut encoder = device.create_command_encoder(&Default::default());
+        let mut pass =
+            Framebuffer::new(device, [1; 2], 1).pass(None, |descriptor| encoder.begin_render_pass(&descriptor));
+        for culler in [&mut culler, &mut one.culler] {
+            assert_eq!(
+                culler.draw(&mut pass, viewpoint, [large()], |_, _| panic!()),
+                Err(Error::ForeignHandle("culler"))
+            );
+        }
+    }
 
     let ty = wgpu::QueryType::Occlusion;
     let set = stage.device.create_query_set(&wgpu::QuerySetDescriptor { label: None, ty, count: 1 });
@@ -94,7 +101,10 @@ fn a_pass_that_cannot_take_the_queries_is_refused_before_any_draw() {
         gl.begin_render_pass(&wgpu::RenderPassDescriptor { occlusion_query_set: Some(&set), ..descriptor })
     });
     pass.begin_occlusion_query(0).unwrap();
-    assert_says(culler.draw(&mut pass, viewpoint, [large()], never), "your own query set");
+    assert_says(
+        culler.draw(&mut pass, viewpoint, [large()], never),
+        "your own query set cannot include isolated draws",
+    );
 }
 
 #[test]
@@ -127,4 +137,28 @@ fn a_pass_with_only_depth_is_culled_but_has_no_room_for_outlines() {
     assert_says(culler.draw_boxes(&mut pass), "first colour attachment");
     pass.wait_idle().unwrap();
     assert_eq!(culler.latest().unwrap().decisions(), [Decision::Hidden, Decision::Drawn]);
+}
+
+#[test]
+fn a_closure_may_set_the_viewport_and_the_scissor_only_to_what_they_were() {
+    let (stage, mut gl) = open();
+    let ((mut culler, viewpoint), mut world) = (in_pixels(&gl), World::new(WRAPPED));
+    for (width, depth) in [(64, 1.0), (32, 1.0), (64, 0.5)] {
+        let on_context = culler.draw(&mut stage.begin(&mut gl), viewpoint, [large()], |pass, _| {
+            pass.set_scissor_rect(0, 0, width, 64);
+            pass.set_viewport(0.0, 0.0, 64.0, 64.0, 0.0, depth);
+            Ok(())
+        });
+        let mut encoder = world.device.create_command_encoder(&Default::default());
+        let framebuffer = Framebuffer::new(&world.device, [64; 2], 1);
+        let mut pass = framebuffer.pass(None, |descriptor| encoder.begin_render_pass(&descriptor));
+        let scene = [(large(), wgpu::util::DrawIndirectArgs::default())];
+        let wrapped = world.culler.draw_indirect(&mut pass, viewpoint, scene, |pass, _| {
+            pass.set_scissor_rect(0, 0, width, 64);
+            pass.set_viewport(0.0, 0.0, 64.0, 64.0, 0.0, depth);
+        });
+        for outcome in [on_context, wrapped] {
+            if (width, depth) == (64, 1.0) { outcome.unwrap() } else { assert_says(outcome, "the closure changed") }
+        }
+    }
 }

@@ -187,7 +187,7 @@ impl World {
             }
         }
         let culler = match setup.is_wrapped {
-            true => Culler::for_wrapped_device(&device, &queue, &descriptors[0]).unwrap(),
+            true => Culler::for_wrapped_device(&device, &descriptors[0]).unwrap(),
             false => Culler::new(&gl, &descriptors[0]).unwrap(),
         };
         Self { stage, gl, culler, setup, device, queue, layout, pipelines, wrapped_pipelines, unsubmitted: Vec::new() }
