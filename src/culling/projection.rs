@@ -155,9 +155,12 @@ impl Projection {
             direction.map(|part| (part / dot(moved.normal, direction)).abs() * 2.0 / f64::from(pixels))
         };
         let (across, down) = (pixel_along(x, y, size[0]), pixel_along(y, x, size[1]));
+        // In perspective, as much again towards the eye leaves room for a GPU that interpolates depth coarsely.
+        let inwards =
+            w.abs().normal.map(|part| if is_perspective { part / length(w.normal) * length(across) } else { 0.0 });
         // A bias that grows with the slope gives a fragment the depth of the fragment so many pixels away.
         let pixels = 1.0 + f64::from(pass.bias_towards_eye().slope_scale.abs());
-        let pixel = [0, 1, 2].map(|axis| pixels * (across[axis] + down[axis]));
+        let pixel = [0, 1, 2].map(|axis| pixels * (across[axis] + down[axis] + inwards[axis]));
         if side == 0.0 || !length(pixel).is_finite() {
             return Err(Error::Culling("the viewpoint's matrix cannot be inverted"));
         } else if is_perspective && eye_weight < 0.0 {
@@ -184,7 +187,7 @@ impl Projection {
         let farthest = w.range(tight).1 + self.padding * length(w.normal);
         let padding = self.pixel.map(|pixel| self.padding + pixel * farthest.max(0.0) + ROUNDING * length(reach));
         let bounds = Bounds { half: [0, 1, 2].map(|axis| tight.half[axis] + padding[axis]), ..tight };
-        // That padding is too little for depth to resolve if the box is far away, or faces the eye.
+        // That padding is too little for depth to resolve if the box is far away, or faces an orthographic camera.
         let bias = ROUNDING * self.depth_terms.at(reach);
 
         // An infinite box gives NaNs. They fail each of these comparisons, which leaves the box untestable.

@@ -400,3 +400,17 @@ fn a_count_by_blending_around_the_culler_adds_no_break() {
     drop(pass);
     assert_eq!((gl.result(samples), gl.counters().pass_breaks), (Ok(32 * 8 + 64), 1));
 }
+
+#[test]
+fn a_second_culler_in_a_pass_skips_what_the_latest_draws_hide() {
+    let (stage, mut gl) = open();
+    let [(first, viewpoint), (second, _)] = [(); 2].map(|()| in_pixels(&gl));
+    let mut pass = stage.begin(&mut gl);
+    let primitives = [(first, [0, 0, 16, 16]), (second, [32, 0, 16, 16])].map(|(mut culler, wall)| {
+        stage.rect(&mut pass, wall, 0.2);
+        let draw = |pass: &mut RenderPass<'_>, _| pass.draw(0..3, 0..1);
+        measure(&mut pass, Target::PrimitivesGenerated, |pass| culler.draw(pass, viewpoint, squares(), draw).unwrap())
+    });
+    drop(pass);
+    assert_eq!((primitives.map(|query| gl.result(query)), gl.counters().pass_breaks), ([Ok(1), Ok(0)], 2));
+}
