@@ -92,5 +92,5 @@ pub struct Context {
     reading: results::Reading,
     raw: raw::State,
     /// The CPU's waits so far, when the report that is being made began.
-    waits_before_report: Option<u64>,
+    waits_before_report: Option<[u64; 2]>,
 }

@@ -1,13 +1,29 @@
 //! Gathers a report from the planner, the compiler and the submitter.
 
 use super::Context;
-use crate::types::{Report, ReportEntry, Topic};
+use crate::types::{Remark, Report, ReportEntry, Topic};
+
+const WAITS: [Remark; 2] = [
+    Topic::Wait.advise(
+        "the CPU blocked until the GPU caught up",
+        "Poll results a frame or two later, or await them in another task. A browser cannot block.",
+    ),
+    Topic::Wait.advise(
+        "a measurement was awaited on the thread that records, before its result had been read",
+        "If you block on that future, the CPU waits for the GPU. Poll the measurement in a later frame instead.",
+    ),
+];
+
+/// How often each of the [`WAITS`] has happened so far.
+fn waits(gl: &Context) -> [u64; 2] {
+    [gl.counters().cpu_waits, gl.submitter.deliveries.early_awaits()]
+}
 
 pub(super) fn begin(gl: &mut Context) {
     gl.planner.end_left_scopes();
     gl.planner.recorder.begin_report();
     gl.gpu.compilations.begin_list();
-    gl.waits_before_report = Some(gl.counters().cpu_waits);
+    gl.waits_before_report = Some(waits(gl));
 }
 
 pub(super) fn end(gl: &mut Context) -> Report {
@@ -15,20 +31,17 @@ pub(super) fn end(gl: &mut Context) -> Report {
     let mut report = gl.planner.end_report();
     let compiled = Topic::Compilation.advise(
         "",
-        "Call prepare_pipeline with Variants::All before the first frame. That covers all but clears inside a pass.",
+        "Call prepare_pipeline with Variants::All before the first frame. Then only a clear inside a pass compiles.",
     );
     for label in gl.gpu.compilations.end_list() {
         report
             .add(ReportEntry { what: format!("the pipeline {label:?}").into(), ..ReportEntry::new(compiled, None, 1) });
     }
-    let waits = gl.waits_before_report.take().map_or(0, |before| gl.counters().cpu_waits - before);
-    if waits > 0 {
-        let advice = "Poll results a frame or two later, or await them. A browser cannot block.";
-        report.add(ReportEntry::new(
-            Topic::Wait.advise("the CPU blocked until the GPU caught up", advice),
-            None,
-            waits,
-        ));
+    let before = gl.waits_before_report.take().unwrap_or_else(|| waits(gl));
+    for ((remark, now), before) in WAITS.into_iter().zip(waits(gl)).zip(before) {
+        if now > before {
+            report.add(ReportEntry::new(remark, None, now - before));
+        }
     }
     report
 }

@@ -17,7 +17,7 @@ pub enum Decision {
 
 /// What a [`Culler`](super::Culler) drew and skipped in one frame.
 ///
-/// It prints as "2025 objects: 106 drawn, 412 hidden, 1507 out of view".
+/// It prints as "2025 objects: 105 drawn, 1090 hidden, 830 out of view".
 ///
 /// ```
 /// # use wgpu_gl_query::culling::*;

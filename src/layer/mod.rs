@@ -26,7 +26,7 @@
 //!
 //! A program with a window should call [`wrap_instance`] instead, so that its surface is wrapped too.
 //!
-//! - With no measurement, condition or mended query, wgpu gets the commands that you recorded, and gives its own errors.
+//! - While nothing is measured or skipped, wgpu gets the commands that you recorded, and gives its own errors.
 //! - A draw that cannot be counted is still drawn. The measurements that miss it fail, and name the cause.
 //! - A command that cannot be skipped still runs, and [`Layer::take_errors`] tells why.
 //! - wgpu's own query sets work better: see [`LayerDescriptor`].
@@ -50,7 +50,7 @@ use crate::types::{ContextDescriptor, Error};
 
 /// Describes the layer on a device.
 ///
-/// Whatever is set here, the layer mends two things about wgpu's own query sets:
+/// Whatever is set here, the layer improves two things about wgpu's own query sets:
 ///
 /// - Occlusion queries work in a browser.
 /// - A device with `TIMESTAMP_QUERY` also has `TIMESTAMP_QUERY_INSIDE_ENCODERS` and `TIMESTAMP_QUERY_INSIDE_PASSES`.

@@ -62,12 +62,14 @@ impl Delivery {
     }
 }
 
-/// Wakes the futures that wait for a context to flush.
+/// What a context shares with all of its tickets. It wakes the futures that wait for the context to flush.
 #[derive(Debug, Default)]
 struct Flushes {
     pulse: Pulse,
     /// Why the context will never flush again.
     end: OnceLock<Error>,
+    /// For [`Deliveries::early_awaits`].
+    early_awaits: AtomicU64,
 }
 
 /// A number that no other thread has. Unlike a `ThreadId`, it fits in an atomic.
@@ -193,6 +195,10 @@ impl Ticket {
             let is_recorded = matches!(self.origin, Origin::Recorded(_));
             return self.outcome().unwrap_or(Err(if is_recorded { Error::NotSubmitted } else { Error::NotFlushed }));
         };
+        // A browser cannot block, so awaiting does no harm there.
+        if cfg!(not(target_family = "wasm")) && !is_elsewhere() && self.delivered().is_none() {
+            self.flushes.early_awaits.fetch_add(1, Ordering::Relaxed);
+        }
         while let Some((gpu, submission)) = delivery.advance() {
             let unsubmitted = lock(&delivery.pending).as_ref().map(|pending| pending.unsubmitted.clone());
             if let Some(unsubmitted) = unsubmitted.filter(|_| is_elsewhere()) {
@@ -221,6 +227,11 @@ impl Deliveries {
             unflushed: Vec::new(),
             in_flight: VecDeque::new(),
         }
+    }
+
+    /// How often the thread that recorded a measurement has awaited it before its result was delivered.
+    pub fn early_awaits(&self) -> u64 {
+        self.maker.flushes.early_awaits.load(Ordering::Relaxed)
     }
 
     /// How many measurements have handles, and have not been flushed.

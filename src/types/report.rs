@@ -28,7 +28,7 @@ use rustc_hash::FxHashMap;
 /// counting   "scene"    200  draws counted by the hardware's occlusion query
 /// condition  "scene"    200  decided on the GPU
 ///
-/// [1] Issue all queries before their conditions, or use a condition that does not wait.
+/// [1] Issue all queries before their conditions, as a Culler does, or use no_wait. One such break is normal.
 /// ```
 #[derive(Clone, Debug, Default)]
 pub struct Report {
@@ -69,7 +69,7 @@ pub enum Topic {
     Capture,
     /// Pipelines that the library compiled because a command needed them.
     Compilation,
-    /// Calls that blocked until the GPU had caught up.
+    /// Calls that blocked until the GPU had caught up, and futures of measurements that you may have blocked on.
     Wait,
 }
 

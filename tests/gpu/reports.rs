@@ -156,3 +156,20 @@ fn a_report_lists_what_commands_compile_on_any_thread_and_not_what_is_prepared()
     gl.flush();
     assert_eq!(gl.end_report().count(Topic::Compilation), 1);
 }
+
+#[test]
+fn blocking_on_a_measurement_is_reported_unless_its_result_was_there() {
+    let (stage, mut gl) = open();
+    let mut pass = stage.begin(&mut gl);
+    let scope = pass.measure(Target::AnySamplesPassed, "dot").unwrap();
+    stage.rect(&mut pass, [0, 0, 1, 1], 0.5);
+    let measurement = scope.end();
+    drop(pass);
+    stage.queue.submit(gl.finish());
+    let waits = [(); 2].map(|()| {
+        gl.begin_report();
+        assert_eq!(pollster::block_on(measurement.result()), Ok(1));
+        gl.end_report().count(Topic::Wait)
+    });
+    assert_eq!(waits, [1, 0]);
+}

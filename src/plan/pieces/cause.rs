@@ -56,7 +56,7 @@ impl BreakCause {
         let (what, advice) = match self {
             Self::ReadsOwnResult => (
                 "a condition waits for a query of this pass",
-                "Issue all queries before their conditions, or use a condition that does not wait.",
+                "Issue all queries before their conditions, as a Culler does, or use no_wait. One such break is normal.",
             ),
             Self::FollowsTimestamp => ("a timer begins or ends between two commands", BETWEEN_PASSES),
             Self::OvertakesTimestamp => ("the library's work for a draw must follow a timestamp", BETWEEN_PASSES),
@@ -84,7 +84,7 @@ impl BreakCause {
             ),
             Self::LeavesTally => ("the attachment that counts samples is removed", GROUP),
             Self::OptionalWait => (
-                "a condition that need not wait does, so that earlier draws hide later ones",
+                "a condition that need not wait has waited anyway, so that earlier draws hide later ones",
                 "Issue all queries before their conditions, after drawing the large occluders.",
             ),
             Self::Previews => (
