@@ -1,5 +1,5 @@
-//! The city in a window. The arrow keys steer, and Escape quits. Space switches culling, B shows the bounding boxes, and F
-//! freezes the culler's decisions.
+//! The city in a window. The arrow keys steer, and Escape quits. Space switches culling, B shows the bounding boxes,
+//! and F freezes the culler's decisions.
 //!
 //! A number as the argument is how many frames to show before it checks its counts and exits.
 

@@ -1,4 +1,5 @@
-//! OpenGL's query objects, conditional rendering and transform feedback for [wgpu], with occlusion culling built on them.
+//! OpenGL's query objects, conditional rendering and transform feedback for [wgpu], with occlusion culling built on
+//! them.
 //!
 //! | If you | Start with |
 //! |---|---|
@@ -11,8 +12,8 @@
 //!
 //! # Count, time and skip
 //!
-//! Make your shaders and render pipelines with a [`Context`], and begin your passes on it. Buffers, textures, bind groups
-//! and descriptors stay wgpu's.
+//! Make your shaders and render pipelines with a [`Context`], and begin your passes on it. Buffers, textures, bind
+//! groups and descriptors stay wgpu's.
 //!
 //! [`measure`](Context::measure) counts or times the commands in a scope, and gives a [`Measurement`]. [`Target`] lists
 //! what you can measure. [`only_if`](Context::only_if) has the GPU skip the commands in a scope.
@@ -41,8 +42,8 @@
 //! # }
 //! ```
 //!
-//! wgpu can use a query's result only after its pass has ended. So for the condition above, the library *breaks* the pass:
-//! it ends the wgpu pass, and begins another with the same attachments and state. A break stores and reloads the
+//! wgpu can use a query's result only after its pass has ended. So for the condition above, the library *breaks* the
+//! pass: it ends the wgpu pass, and begins another with the same attachments and state. A break stores and reloads the
 //! attachments. A [`Report`] lists the breaks and other costs of a frame, and says how to avoid each.
 //!
 //! # GL's calls

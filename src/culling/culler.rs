@@ -107,13 +107,14 @@ impl Culler {
     /// The pass keeps the pipeline and bindings that you set, before this call or in `draw`. Your queries and
     /// measurements count your own draws that run, and not the culler's boxes.
     ///
-    /// Set the viewport and the scissor before this call, because the boxes need them too. `draw` must leave both as they are.
+    /// Set the viewport and the scissor before this call, because the boxes need them too. `draw` must leave both as
+    /// they are.
     ///
     /// # Errors
     /// Nothing has been drawn if the error is one of these:
     ///
-    /// - [`Error::Culling`] if the viewpoint has no size, has a matrix that cannot be inverted, or has depth that runs the
-    ///   other way from [`CullerDescriptor::depth_compare`].
+    /// - [`Error::Culling`] if the viewpoint has no size, has a matrix that cannot be inverted, or has depth that runs
+    ///   the other way from [`CullerDescriptor::depth_compare`].
     /// - [`Error::InvalidBounds`] if an object's box has a NaN, or a minimum above its maximum.
     /// - [`Error::ForeignHandle`] if the pass is not of the culler's context or wrapped device.
     /// - [`Unsupported::CallersQuery`](crate::Unsupported::CallersQuery) on a context, inside a query of your
@@ -140,8 +141,8 @@ impl Culler {
         let Frame { entries, queries, .. } = &recording.frame;
         let last_query = entries.iter().filter(|entry| entry.turn == Turn::Late).filter_map(|entry| entry.query).max();
         if let Some(query) = last_query {
-            // A draw that waits for the last query brings all the results. The objects' own conditions then need not wait,
-            // so a draw that the GPU cannot skip is made anyway, and not refused.
+            // A draw that waits for the last query brings all the results. The objects' own conditions then need not
+            // wait, so a draw that the GPU cannot skip is made anyway, and not refused.
             pass.with_boxes(&self.faces, &recording.buffers[0], |pass| {
                 pass.on_condition((&queries[query]).into(), |pass| pass.draw_instances(0..3, 0..1))
             })?;
@@ -154,10 +155,11 @@ impl Culler {
     /// draw.
     ///
     /// `draw` is called twice, each time with an indirect buffer that has the arguments of all objects, in order from
-    /// offset 0. Draw all of them both times. An object has its instance count in at most one of the two buffers, and 0 in
-    /// the other. The GPU writes the second buffer, where the other arguments of a skipped object may be 0 too.
+    /// offset 0. Draw all of them both times. An object has its instance count in at most one of the two buffers, and 0
+    /// in the other. The GPU writes the second buffer, where the other arguments of a skipped object may be 0 too.
     ///
-    /// You may clone both buffers and draw from them again in a later pass, if you submit that before the culler's next frame.
+    /// You may clone both buffers and draw from them again in a later pass, if you submit that before the culler's next
+    /// frame.
     ///
     /// ```
     /// # use wgpu_gl_query::{Error, RenderPass, culling::*};
@@ -201,10 +203,11 @@ impl Culler {
         self.end(pass, recording)
     }
 
-    /// Draws the objects of the last frame again, in the order in which you gave them, and skips those that were hidden.
+    /// Draws the objects of the last frame again, in the order in which you gave them, and skips those that were
+    /// hidden.
     ///
-    /// Use it for the colour pass after a depth prepass. In a later pass it needs no query and no break, and that pass may have other
-    /// attachments than the culler's.
+    /// Use it for the colour pass after a depth prepass. In a later pass it needs no query and no break, and that pass
+    /// may have other attachments than the culler's.
     ///
     /// # Errors
     /// [`Error::Culling`] if no frame has been drawn, or the last one ended with an error. Otherwise the first error of
@@ -231,11 +234,11 @@ impl Culler {
         self.latest.as_ref()
     }
 
-    /// Freezes or thaws the decisions. While they are frozen, each frame draws just the objects that the last culled frame
-    /// drew, so you can move the camera and see what was skipped.
+    /// Freezes or thaws the decisions. While they are frozen, each frame draws just the objects that the last culled
+    /// frame drew, so you can move the camera and see what was skipped.
     ///
-    /// An object with a new [id](Object::with_id) is drawn. So is every object, for the moment until the GPU has finished
-    /// that last frame. [`latest`](Self::latest) stays at that frame.
+    /// An object with a new [id](Object::with_id) is drawn. So is every object, for the moment until the GPU has
+    /// finished that last frame. [`latest`](Self::latest) stays at that frame.
     pub fn set_frozen(&mut self, is_frozen: bool) {
         self.is_frozen = is_frozen;
     }
@@ -247,8 +250,8 @@ impl Culler {
 
     /// Draws the edges of the last frame's bounding boxes in front of everything, into the first colour attachment.
     ///
-    /// The colour of a box is its [`latest`](Self::latest) decision: green if it was drawn, red if it was hidden, and grey
-    /// if it was out of view. The first call compiles a pipeline.
+    /// The colour of a box is its [`latest`](Self::latest) decision: green if it was drawn, red if it was hidden, and
+    /// grey if it was out of view. The first call compiles a pipeline.
     ///
     /// # Errors
     /// [`Error::Culling`] if the pass has no first colour attachment that takes floats, or as for
@@ -342,7 +345,8 @@ impl Culler {
     }
 }
 
-/// The caller's closure, with a check that it draws where the boxes are tested. Otherwise a visible object could be skipped.
+/// The caller's closure, with a check that it draws where the boxes are tested. Otherwise a visible object could be
+/// skipped.
 fn keeping_area<P: Pass, T, F: FnMut(&mut P, T) -> P::Drawn>(
     pass: &P,
     Viewpoint { size, .. }: Viewpoint,

@@ -28,7 +28,8 @@ pub struct CullerDescriptor {
     pub sample_count: u32,
     /// Whether your pipelines have [`wgpu::PrimitiveState::unclipped_depth`], and so draw outside the depth range.
     pub unclipped_depth: bool,
-    /// Of your pipelines' depth biases, the one that pulls most towards the eye. A bias away from the eye does not matter.
+    /// Of your pipelines' depth biases, the one that pulls most towards the eye. A bias away from the eye does not
+    /// matter.
     pub depth_bias: wgpu::DepthBiasState,
     /// How far an object may reach beyond its bounding box, in world units. Use it for vertices that a shader moves.
     ///

@@ -104,8 +104,9 @@ impl History {
 
     /// Gives each box a query of its own, if there are enough.
     ///
-    /// Otherwise hidden objects share queries, as they will most likely all stay hidden. Visible objects never share one,
-    /// because that would keep them all visible. They are drawn anyway, so their queries can wait for a later frame.
+    /// Otherwise hidden objects share queries, as they will most likely all stay hidden. Visible objects never share
+    /// one, because that would keep them all visible. They are drawn anyway, so their queries can wait for a later
+    /// frame.
     fn share_queries(
         &mut self,
         visible: &[(usize, Proxy)],

@@ -1,7 +1,7 @@
 //! The culler's buffers, and the frames that the GPU has yet to finish.
 //!
-//! A queue writes to a buffer ahead of all commands that are not submitted yet. So each frame has buffers of its own, which
-//! are used again only when that frame has run.
+//! A queue writes to a buffer ahead of all commands that are not submitted yet. So each frame has buffers of its own,
+//! which are used again only when that frame has run.
 
 use std::collections::VecDeque;
 use std::sync::Arc;

@@ -35,9 +35,9 @@
 //! An object is skipped only because of this frame's depth. So no visible object is ever missing, however the camera or
 //! the objects move, and the CPU never waits. Earlier frames only decide which objects go first.
 //!
-//! The results of step 3 must leave the wgpu pass before step 4 can use them. So the library *breaks* your pass there: it
-//! ends the wgpu pass and begins another on the same attachments. A frame takes one such break, or two if its queries
-//! span two query sets.
+//! The results of step 3 must leave the wgpu pass before step 4 can use them. So the library *breaks* your pass there:
+//! it ends the wgpu pass and begins another on the same attachments. A frame takes one such break, or two if its
+//! queries span two query sets.
 //!
 //! The objects are not drawn in the order in which you give them. That shows only if you blend, which you must declare
 //! with [`Object::blended`], or where two objects have exactly the same depth.

@@ -10,11 +10,11 @@ use crate::types::{Error, Target};
 /// A false "visible" only costs a draw, so the hardware's cheapest query will do.
 const TARGET: Target = Target::AnySamplesPassedConservative;
 
-/// A render pass in which a [`Culler`](super::Culler) can draw: a [`RenderPass`] of a context, or with the feature `layer`,
-/// a [`wgpu::RenderPass`] of a wrapped device.
+/// A render pass in which a [`Culler`](super::Culler) can draw: a [`RenderPass`] of a context, or with the feature
+/// `layer`, a [`wgpu::RenderPass`] of a wrapped device.
 pub trait Pass: sealed::Calls {
-    /// What a draw returns on this kind of pass, and so what your closure returns: `Result<(), Error>` on a context, and
-    /// `()` on a wrapped device.
+    /// What a draw returns on this kind of pass, and so what your closure returns: `Result<(), Error>` on a context,
+    /// and `()` on a wrapped device.
     type Drawn: sealed::Drawn;
 }
 

@@ -183,7 +183,8 @@ impl Projection {
         let [.., w] = self.rows;
         let tight = Bounds::of(object);
         let reach = [0, 1, 2].map(|axis| tight.center[axis].abs() + tight.half[axis] + self.padding);
-        // A pixel covers the snapping of vertices, the width of points and lines, and the jitter of temporal anti-aliasing.
+        // A pixel covers the snapping of vertices, the width of points and lines, and the jitter of temporal
+        // anti-aliasing.
         let farthest = w.range(tight).1 + self.padding * length(w.normal);
         let padding = self.pixel.map(|pixel| self.padding + pixel * farthest.max(0.0) + ROUNDING * length(reach));
         let bounds = Bounds { half: [0, 1, 2].map(|axis| tight.half[axis] + padding[axis]), ..tight };

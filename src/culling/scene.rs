@@ -19,8 +19,8 @@ pub struct Object {
 impl Object {
     /// An opaque object that lies within this box, in world space.
     ///
-    /// An object with an infinite box is always drawn. One with the usual empty box is never drawn: there every part of `min` is
-    /// `f32::MAX` or infinity, and every part of `max` is `f32::MIN` or minus infinity.
+    /// An object with an infinite box is always drawn. One with the usual empty box is never drawn: there every part of
+    /// `min` is `f32::MAX` or infinity, and every part of `max` is `f32::MIN` or minus infinity.
     pub fn new(min: impl Into<[f32; 3]>, max: impl Into<[f32; 3]>) -> Self {
         Self { min: min.into(), max: max.into(), id: None, is_blended: false }
     }
@@ -44,16 +44,16 @@ impl Object {
 
     /// Names the object from frame to frame. Without this, its id is its index.
     ///
-    /// Give ids if you sort your objects, or add and remove them. The picture is right with any ids, but an object whose
-    /// id has changed may be drawn needlessly for a few frames.
+    /// Give ids if you sort your objects, or add and remove them. The picture is right with any ids, but an object
+    /// whose id has changed may be drawn needlessly for a few frames.
     pub fn with_id(self, id: u64) -> Self {
         Self { id: Some(id), ..self }
     }
 
     /// Declares that the order of drawing matters, as it does for an object that blends or writes no depth.
     ///
-    /// This object, and every object that you give after it, is drawn after those before it. None of them hides others. So
-    /// give blended objects last.
+    /// This object, and every object that you give after it, is drawn after those before it. None of them hides others.
+    /// So give blended objects last.
     pub fn blended(self) -> Self {
         Self { is_blended: true, ..self }
     }

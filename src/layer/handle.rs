@@ -99,8 +99,8 @@ impl Layer {
     /// Wraps a buffer of the real device, such as one from `create_buffer_from_hal`. It must not be mapped.
     ///
     /// An index or indirect buffer needs `COPY_SRC` or `STORAGE` too, if its draws are to be counted and skipped. A buffer
-    /// that queries are resolved into needs `COPY_DST`, or the queries that the layer improves are not written. The layer adds
-    /// those usages only to the buffers that it makes.
+    /// that queries are resolved into needs `COPY_DST`, or the queries that the layer improves are not written. The
+    /// layer adds those usages only to the buffers that it makes.
     pub fn wrap_buffer(&self, buffer: &wgpu::Buffer) -> wgpu::Buffer {
         backend::wrap_buffer(&self.device, buffer.real())
     }

@@ -74,8 +74,8 @@ pub trait Measure: sealed::Recorder {
         push_write(recording, measurement, Written::Result(ty), (buffer, offset))
     }
 
-    /// As [`Context::write_if`](crate::Context::write_if). A measurement with no result leaves the buffer as it is, as in
-    /// [`write_measurement`](Self::write_measurement).
+    /// As [`Context::write_if`](crate::Context::write_if). A measurement with no result leaves the buffer as it is, as
+    /// in [`write_measurement`](Self::write_measurement).
     ///
     /// # Errors
     /// The errors of `write_measurement`, and those that [`only_if`](Self::only_if) gives for a measurement.

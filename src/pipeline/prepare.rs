@@ -19,8 +19,8 @@ pub enum Variants {
     Conditions,
     /// The variants for sample counting, for conditions, for both together, and for rasterizer discard.
     All,
-    /// No variants, but only the *kernels*: the compute shaders that run capture and a geometry stage. Those are compiled
-    /// whichever value you choose.
+    /// No variants, but only the *kernels*: the compute shaders that run capture and a geometry stage. Those are
+    /// compiled whichever value you choose.
     KernelsOnly,
 }
 

@@ -262,8 +262,8 @@ pub enum Error {
     /// A [`Culler`](crate::culling::Culler) cannot work with its descriptor or its viewpoint.
     #[error("cannot cull: {0}")]
     Culling(&'static str),
-    /// The bounding box of an object, which has this index among those given to a [`Culler`](crate::culling::Culler), is
-    /// not a box.
+    /// The bounding box of an object, which has this index among those given to a [`Culler`](crate::culling::Culler),
+    /// is not a box.
     #[error("the bounding box of object {0} has a NaN, or a minimum above its maximum")]
     InvalidBounds(usize),
     /// The library cannot give GL's exact answer for this call on this device.

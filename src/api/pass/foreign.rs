@@ -56,8 +56,9 @@ impl RenderPass<'_> {
     ///   captures nothing. Timers keep running.
     /// - Measurements and conditions that begin inside work as usual, whatever was [suspended](Context::set_suspended)
     ///   outside. GL's calls still allow only one query for each target, and one condition.
-    /// - Afterwards the pass has its earlier pipeline, bind groups, buffers and immediates again, and the same things are
-    ///   suspended. Other state that `record` sets remains, such as the viewport, the scissor and rasterizer discard.
+    /// - Afterwards the pass has its earlier pipeline, bind groups, buffers and immediates again, and the same things
+    ///   are suspended. Other state that `record` sets remains, such as the viewport, the scissor and rasterizer
+    ///   discard.
     ///
     /// ```
     /// # use wgpu_gl_query::*;
@@ -72,8 +73,8 @@ impl RenderPass<'_> {
     /// ```
     ///
     /// # Errors
-    /// [`Unsupported::CallersQuery`](crate::Unsupported::CallersQuery) inside [a query of your own](Self#your-own-queries),
-    /// which would count the draws. `record` is not called then.
+    /// [`Unsupported::CallersQuery`](crate::Unsupported::CallersQuery) inside [a query of your
+    /// own](Self#your-own-queries), which would count the draws. `record` is not called then.
     pub fn isolate<T>(&mut self, record: impl FnOnce(&mut Self) -> T) -> Result<T, Error> {
         /// Ends the isolation even if `record` panics.
         struct Isolated<'a, 'context>(&'a mut RenderPass<'context>);

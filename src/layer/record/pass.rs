@@ -77,7 +77,8 @@ impl PassRecorder {
         &self.recording
     }
 
-    /// The list, for a command whose order among the marks matters. That includes the state which an isolation puts back.
+    /// The list, for a command whose order among the marks matters. That includes the state which an isolation puts
+    /// back.
     #[inline(always)]
     fn ordered_list(&mut self) -> &mut List {
         if self.recording.has_pass_marks() {

@@ -144,8 +144,8 @@ impl Counting {
         self.active.iter().flatten().copied()
     }
 
-    /// Stops crediting the active measurements whose target `is_chosen`, until [`take_back`](Self::take_back). Timers go
-    /// on.
+    /// Stops crediting the active measurements whose target `is_chosen`, until [`take_back`](Self::take_back). Timers
+    /// go on.
     pub(super) fn set_aside(&mut self, is_chosen: impl Fn(Target) -> bool, plan: &mut Plan) {
         let mut group = Vec::new();
         for (index, active) in self.active.iter_mut().enumerate() {

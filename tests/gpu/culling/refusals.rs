@@ -162,3 +162,13 @@ fn a_closure_may_set_the_viewport_and_the_scissor_only_to_what_they_were() {
         }
     }
 }
+
+#[test]
+fn more_objects_than_one_buffer_holds_are_refused() {
+    let required_limits = wgpu::Limits { max_buffer_size: 1 << 22, ..Default::default() };
+    let (device, queue) = wgpu::Device::noop(&wgpu::DeviceDescriptor { required_limits, ..Default::default() });
+    let (stage, mut gl) = Stage::new(device, queue, &ContextDescriptor::default());
+    let (mut culler, viewpoint) = in_pixels(&gl);
+    let refusal = culler.draw(&mut stage.begin(&mut gl), viewpoint, vec![large(); (1 << 16) + 1], never);
+    assert_says(refusal, "more than 65536 objects");
+}
