@@ -126,18 +126,7 @@ impl City {
             .collect();
         buildings.sort_by_key(|building| building.model);
 
-        let ty = wgpu::BindingType::Buffer {
-            ty: wgpu::BufferBindingType::Uniform,
-            has_dynamic_offset: false,
-            min_binding_size: None,
-        };
-        let entry = wgpu::BindGroupLayoutEntry { binding: 0, visibility: wgpu::ShaderStages::VERTEX, ty, count: None };
-        let group_layout =
-            device.create_bind_group_layout(&wgpu::BindGroupLayoutDescriptor { label: None, entries: &[entry] });
-        let layout = device.create_pipeline_layout(&wgpu::PipelineLayoutDescriptor {
-            bind_group_layouts: &[Some(&group_layout)],
-            ..Default::default()
-        });
+        let (group_layout, layout) = super::camera_layouts(device);
         let style =
             Style { shader: gl.create_shader_module(wgpu::include_wgsl!("city.wgsl"))?, layout, format, samples };
         let camera = super::buffer(device, &[Mat4::IDENTITY], BufferUsages::UNIFORM | BufferUsages::COPY_DST);

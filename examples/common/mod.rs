@@ -49,6 +49,22 @@ pub fn kernel(device: &wgpu::Device, module: &wgpu::ShaderModule) -> wgpu::Compu
     })
 }
 
+/// The layouts of a pipeline whose only binding is a camera: a uniform buffer for its vertex shader.
+pub fn camera_layouts(device: &wgpu::Device) -> (wgpu::BindGroupLayout, wgpu::PipelineLayout) {
+    let ty = wgpu::BindingType::Buffer {
+        ty: wgpu::BufferBindingType::Uniform,
+        has_dynamic_offset: false,
+        min_binding_size: None,
+    };
+    let entry = wgpu::BindGroupLayoutEntry { binding: 0, visibility: wgpu::ShaderStages::VERTEX, ty, count: None };
+    let group = device.create_bind_group_layout(&wgpu::BindGroupLayoutDescriptor { label: None, entries: &[entry] });
+    let pipeline = device.create_pipeline_layout(&wgpu::PipelineLayoutDescriptor {
+        bind_group_layouts: &[Some(&group)],
+        ..Default::default()
+    });
+    (group, pipeline)
+}
+
 /// A bind group of whole buffers, at bindings 0 and up.
 pub fn bind_buffers(
     device: &wgpu::Device,

@@ -4,10 +4,6 @@ use crate::support::*;
 
 const RED: &str = "@fragment fn shade() -> @location(0) vec4f { return vec4f(1, 0, 0, 1); }";
 
-fn wait(measurement: &Measurement) -> u64 {
-    pollster::block_on(measurement.result()).unwrap()
-}
-
 #[test]
 fn outer_queries_miss_isolated_draws_across_flushes_and_may_end_inside() {
     let (stage, mut gl) = open();

@@ -6,10 +6,6 @@ use pollster::block_on;
 
 use crate::support::*;
 
-fn wait(measurement: &Measurement) -> u64 {
-    block_on(measurement.result()).unwrap()
-}
-
 fn cause<T: std::fmt::Debug>(outcome: Result<T, Error>, expected_label: &str) -> Error {
     match outcome.unwrap_err() {
         Error::Measurement { label, cause } if &*label == expected_label => *cause,

@@ -137,6 +137,11 @@ pub fn measure<C: std::ops::DerefMut<Target = Context>>(
     query
 }
 
+/// Blocks for the result of a measurement that has been flushed.
+pub fn wait(measurement: &Measurement) -> u64 {
+    pollster::block_on(measurement.result()).unwrap()
+}
+
 /// Runs `record` under a condition that waits.
 pub fn when<C: std::ops::DerefMut<Target = Context>>(gl: &mut C, query: Query, record: impl FnOnce(&mut C)) {
     gl.begin_conditional_render(query, ConditionalMode::Wait).unwrap();

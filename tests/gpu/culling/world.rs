@@ -149,15 +149,7 @@ impl World {
             true => layer::wrap_device(&stage.device, &stage.queue, &Default::default()).unwrap(),
             false => (stage.device.clone(), stage.queue.clone()),
         };
-        let ty =
-            wgpu::BindingType::Buffer { ty: Default::default(), has_dynamic_offset: false, min_binding_size: None };
-        let entries =
-            &[wgpu::BindGroupLayoutEntry { binding: 0, visibility: wgpu::ShaderStages::VERTEX, ty, count: None }];
-        let layout = device.create_bind_group_layout(&wgpu::BindGroupLayoutDescriptor { label: None, entries });
-        let pipeline_layout = device.create_pipeline_layout(&wgpu::PipelineLayoutDescriptor {
-            bind_group_layouts: &[Some(&layout)],
-            ..Default::default()
-        });
+        let (layout, pipeline_layout) = common::camera_layouts(&device);
         let own_module = shader(&gl, &[SHADER]);
         let source = wgpu::ShaderSource::Wgsl(SHADER.into());
         let wrapped_module = device.create_shader_module(wgpu::ShaderModuleDescriptor { label: None, source });
